@@ -1,0 +1,1 @@
+"""The one definition of the wire format: requests, results and jobs."""

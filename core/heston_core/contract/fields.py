@@ -1,0 +1,169 @@
+"""Field types that read values as people send them, and refuse the rest with a cure."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Annotated, Any, NoReturn, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+Location = tuple[str | int, ...]
+
+LARGEST_EXACT_INTEGER = 2**53 - 1
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def described(text: str, example: Any, unit: str | None = None, **constraints: Any) -> Any:
+    """A field with what the OpenAPI document says of it."""
+    description = f"{text} Unit: {unit}." if unit else text
+    return Field(description=description, examples=[example], **constraints)
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and printable enough to stand in a message."""
+    text = str(value).encode(errors="backslashreplace").decode()
+    return f"'{text}'" if len(text) <= 40 else f"'{text[:40]}...'"
+
+
+def _error(location: Location, message: str) -> InitErrorDetails:
+    kind = PydanticCustomError("invalid", "{message}", {"message": message})
+    return InitErrorDetails(type=kind, loc=location, input=None)
+
+
+def refuse(location: Location, message: str) -> NoReturn:
+    """Blame one field or list entry. Inside a validator, pydantic prefixes the location."""
+    raise ValidationError.from_exception_data("request", [_error(location, message)])
+
+
+def _suggestion(given: str, known: Iterable[str]) -> str:
+    names = list(known)
+    nearest = difflib.get_close_matches(given.strip().lower()[:80], names, n=1)
+    hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
+    return f"{hint}Choose from: {', '.join(names)}."
+
+
+def read_name(value: object, known: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
+    """The known name that `value` spells, whatever its case and separators."""
+    names = [str(name) for name in known]
+    if not isinstance(value, str):
+        raise ValueError(f"Must be a name in quotes. {_suggestion('', names)}")
+    name = re.sub(r"[\s-]+", "_", value.strip().lower())
+    name = (aliases or {}).get(name, name)
+    if name not in names:
+        raise ValueError(f"{quoted(value)} is not known. {_suggestion(name, names)}")
+    return name
+
+
+def named(choices: type[StrEnum], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
+    return BeforeValidator(lambda value: read_name(value, choices, aliases))
+
+
+def _read_quoted_number(text: str) -> float:
+    if _DECIMAL.fullmatch(text.strip()):
+        return float(text)
+    if "%" in text:
+        cure = "Write a percentage as a fraction: 0.05 for 5%."
+    elif "," in text:
+        cure = "Use a decimal point and no thousands separator: 0.04, 1000000."
+    else:
+        cure = "Write it in digits, such as 0.04 or 1e6."
+    raise ValueError(f"{quoted(text)} is not a number. {cure}")
+
+
+def _read_number(value: object) -> float:
+    if isinstance(value, str):
+        value = _read_quoted_number(value)
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number. Write it in digits.")
+    if not isinstance(value, int | float):
+        raise ValueError("Must be one number, written in digits.")
+    if not abs(value) < 1e308:
+        raise ValueError("Must be a finite number: NaN, Infinity and values past 1e308 cannot be priced.")
+    return float(value)
+
+
+def _read_count(value: object) -> int:
+    number = _read_number(value)
+    if number != math.floor(number):
+        raise ValueError(f"{number} is not a whole number. Round it.")
+    if abs(number) > LARGEST_EXACT_INTEGER:
+        raise ValueError(f"Must be at most {LARGEST_EXACT_INTEGER} (2^53 - 1): JSON readers round past that.")
+    return int(number)
+
+
+Number = Annotated[float, BeforeValidator(_read_number)]
+Count = Annotated[int, BeforeValidator(_read_count)]
+# Bounds stand before the reader, or pydantic leaves them out of the JSON schema.
+Amount = Annotated[float, Field(ge=1e-12, le=1e15), BeforeValidator(_read_number)]
+Years = Annotated[float, Field(ge=1e-9, le=1e4), BeforeValidator(_read_number)]
+StepCount = Annotated[int, Field(ge=1), BeforeValidator(_read_count)]
+PathCount = Annotated[int, Field(ge=2), BeforeValidator(_read_count)]
+Seed = Annotated[int, Field(ge=0, le=LARGEST_EXACT_INTEGER), BeforeValidator(_read_count)]
+Tolerance = Annotated[float, Field(ge=1e-30), BeforeValidator(_read_number)]
+
+
+class Output(BaseModel):
+    """An immutable value that the service sends. Every field is always present."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Input(BaseModel):
+    """An immutable value that a user sends. A misspelt field never falls back to a default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain_errors(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Self:
+        if isinstance(value, dict):
+            # pydantic gives up on the whole object at a key that is not valid Unicode.
+            value = {str(key).encode(errors="backslashreplace").decode(): item for key, item in value.items()}
+        try:
+            validated: Self = validate(value)
+        except ValidationError as failure:
+            errors = [_error(error["loc"], cls._explain(error)) for error in failure.errors()]
+            raise ValidationError.from_exception_data(cls.__name__, errors) from None
+        return validated
+
+    @classmethod
+    def _explain(cls, error: ErrorDetails) -> str:
+        match error["type"], error["loc"]:
+            case "extra_forbidden", (str(name),):
+                return f"Unknown field. {_suggestion(name, cls.model_fields)}"
+            case "missing", (str(name),):
+                return f"Required: add it. {cls.model_fields[name].description}"
+        return plain_message(error)
+
+
+def plain_message(error: ErrorDetails) -> str:
+    """pydantic's message, in the words of JSON instead of Python's."""
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "greater_than_equal":
+            positive = "positive, " if 0 < context["ge"] < 1 else ""
+            return f"Must be {positive}at least {context['ge']:g}, not {error['input']}."
+        case "less_than_equal":
+            return f"Must be at most {context['le']:g}, not {error['input']}."
+        case "model_type" | "model_attributes_type":
+            return "Must be a JSON object, in braces."
+        case "list_type":
+            return "Must be a JSON list, in square brackets."
+        case "too_short":
+            return f"Needs at least {context['min_length']} entry. Add one."
+        case "bool_type" | "bool_parsing":
+            return "Must be true or false."
+    return error["msg"]

@@ -1,0 +1,178 @@
+"""What users ask for."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import field_validator, model_validator
+
+from heston_core.contract.choices import SCHEME_ALIASES, Greek, Scheme, StudyMethod
+from heston_core.contract.fields import (
+    Input,
+    Location,
+    Number,
+    PathCount,
+    Seed,
+    StepCount,
+    Tolerance,
+    described,
+    named,
+    refuse,
+)
+from heston_core.contract.model import HestonModel
+from heston_core.contract.payoffs import AnyPayoff, Payoff
+
+DEFAULT_PATHS = 1_000_000
+# exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
+_LARGEST_GROWTH = 50
+
+_MODEL = {"spot": 100, "v0": 0.04, "kappa": 5, "theta": 0.04, "sigma": 0.61, "rho": -0.7, "rate": 0.0319}
+_CALL = {"type": "call", "strike": 100, "maturity": 1}
+EXAMPLE_REQUEST = {"model": _MODEL, "payoff": _CALL, "scheme": "symmetrized_euler"}
+
+GreekName = Annotated[Greek, named(Greek)]
+
+
+class _OnModel(Input):
+    model: HestonModel = described("The Heston model.", _MODEL)
+
+    def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
+        """Each payoff with its place in the request, so that an error can name it."""
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _check_growth(self) -> Self:
+        longest = max(payoff.maturity for _, payoff in self.located_payoffs())
+        for name in ("rate", "dividend"):
+            if abs(getattr(self.model, name)) * longest > _LARGEST_GROWTH:
+                refuse(
+                    ("model", name),
+                    f"{name} times maturity is beyond {_LARGEST_GROWTH}, so compounding overflows. "
+                    "Give rates as fractions (0.05 for 5%) and maturities in years.",
+                )
+        return self
+
+
+class _Simulated(_OnModel):
+    scheme: Annotated[Scheme, named(Scheme, SCHEME_ALIASES)] = described(
+        "Discretization scheme. SE, AE and QE are understood too.", "symmetrized_euler"
+    )
+    seed: Seed | None = described(
+        "Same request and seed, same bits. Drawn and echoed when absent.", 1, "none", default=None
+    )
+    variance_reduction: bool = described(
+        "Lower the standard error and keep the scheme's bias. False gives the plain average of payoffs.",
+        True,
+        default=True,
+    )
+
+
+class _OnOneGrid(_Simulated):
+    steps: StepCount = described(
+        "Time steps to the last maturity. Fixing dates can add some: the result has the number used.",
+        128,
+        "steps",
+        default=128,
+    )
+    paths: PathCount | None = described(
+        f"Paths to simulate: {DEFAULT_PATHS} if neither this nor `target_standard_error` is given.",
+        DEFAULT_PATHS,
+        "paths",
+        default=None,
+    )
+    target_standard_error: Tolerance | None = described(
+        "Instead of `paths`: simulate until the price, or a portfolio's total, has this standard error.",
+        0.001,
+        "currency",
+        default=None,
+    )
+
+    @model_validator(mode="after")
+    def _settle_paths(self) -> Self:
+        if self.target_standard_error is None and self.paths is None:
+            object.__setattr__(self, "paths", DEFAULT_PATHS)
+        if self.target_standard_error is not None and self.paths is not None:
+            refuse(("target_standard_error",), "Is an alternative to `paths`. Give only one of the two.")
+        return self
+
+
+class PriceRequest(_OnOneGrid):
+    """Price one option by Monte Carlo."""
+
+    payoff: Payoff = described("The option.", _CALL)
+    greeks: list[GreekName] = described("Derivatives of the price to estimate too.", ["delta"], default=[])
+
+    def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
+        return [(("payoff",), self.payoff)]
+
+
+class StudyRequest(_Simulated):
+    """Measure how fast the scheme's bias falls as steps are added."""
+
+    payoff: Payoff = described("The option.", _CALL)
+    steps: list[StepCount] = described(
+        "Step count of each level. For a path-dependent payoff, each is the same multiple of the last.",
+        [8, 16, 32, 64],
+        "steps",
+        default=[8, 16, 32, 64, 128, 256],
+        min_length=1,
+    )
+    paths: PathCount = described("Paths per level.", DEFAULT_PATHS, "paths", default=DEFAULT_PATHS)
+    method: Annotated[StudyMethod, named(StudyMethod)] = described(
+        "`deterministic` has no noise, and ignores `paths`, `seed` and `variance_reduction`.",
+        "monte_carlo",
+        default=StudyMethod.MONTE_CARLO,
+    )
+    target_bias: Tolerance | None = described(
+        "Ask how many steps bring the size of the bias down to this.", 0.01, "currency", default=None
+    )
+
+    @field_validator("steps")
+    @classmethod
+    def _sort_levels(cls, steps: list[int]) -> list[int]:
+        seen: set[int] = set()
+        for index, count in enumerate(steps):
+            if count in seen:
+                refuse((index,), f"{count} is listed twice. List each step count once.")
+            seen.add(count)
+        return sorted(steps)
+
+    def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
+        return [(("payoff",), self.payoff)]
+
+
+class Position(Input):
+    """A holding of one option."""
+
+    label: str = described("Your name for it.", "ATM call", default="", max_length=200)
+    quantity: Number = described("Size; negative when short.", 10, "options", default=1.0, ge=-1e15, le=1e15)
+    payoff: Payoff = described("The option.", _CALL)
+
+    @field_validator("label", mode="before")
+    @classmethod
+    def _accept_trade_numbers(cls, label: Any) -> Any:
+        return str(label) if type(label) is int else label
+
+
+class PortfolioRequest(_OnOneGrid):
+    """Price many positions on the same paths."""
+
+    positions: list[Position] = described(
+        "The book. Maturities may differ.",
+        [{"label": "ATM call", "quantity": 10, "payoff": _CALL}],
+        min_length=1,
+    )
+
+    def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
+        return [(("positions", index, "payoff"), held.payoff) for index, held in enumerate(self.positions)]
+
+
+class ReferenceRequest(_OnModel):
+    """Price options by Fourier inversion, without sampling or time steps."""
+
+    payoffs: list[Payoff] = described("European options or geometric Asians.", [_CALL], min_length=1)
+    greeks: list[GreekName] = described("Derivatives of each price to return too.", ["delta"], default=[])
+
+    def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
+        return [(("payoffs", index), payoff) for index, payoff in enumerate(self.payoffs)]
+
+
+JobRequest = PriceRequest | StudyRequest | PortfolioRequest

@@ -1,0 +1,131 @@
+"""What the service answers about prices."""
+
+from typing import Literal
+
+from heston_core.contract.choices import Greek, Scheme
+from heston_core.contract.fields import Output, described
+
+
+class ResultWarning(Output):
+    """A reason to read a result with care."""
+
+    code: str = described("Stable name, for programs.", "low_feller_index")
+    message: str = described("What it means and what to do.", "The Feller index is 0.63.")
+
+
+class _Warned(Output):
+    warnings: list[ResultWarning] = described("Reasons to read this result with care.", [])
+
+
+class ModelResult(_Warned):
+    feller_index: float | None = described("2 kappa theta / sigma^2; null when sigma is 0.", 1.075, "none")
+
+
+class Estimate(Output):
+    """A Monte Carlo price, and how wrong it is."""
+
+    price: float = described("Monte Carlo estimate of the scheme's price.", 9.3451, "currency")
+    standard_error: float = described("Standard error of `price`.", 0.0009, "currency")
+    confidence_interval: list[float] = described(
+        "Low and high end of the 95% interval for the scheme's price. It does not allow for the bias.",
+        [9.3433, 9.3469],
+        "currency",
+        min_length=2,
+        max_length=2,
+    )
+    reference: float | None = described("The model's Fourier price; null if none exists.", 9.2851, "currency")
+    bias: float | None = described("`price` minus `reference`.", 0.06, "currency")
+    bias_significant: bool | None = described(
+        "Whether the bias is beyond 3 standard errors; null without a reference.", True
+    )
+
+
+GreekMethod = Literal["conditional", "pathwise", "common_random_numbers"]
+
+
+class GreekValue(Output):
+    """A derivative of the price."""
+
+    name: Greek = described("Which derivative.", "delta")
+    value: float = described("Its value.", 0.6612, "see `unit`")
+    unit: str = described("What `value` is measured in.", "price per 1 of spot")
+
+
+class GreekEstimate(GreekValue):
+    """A derivative of the price, by Monte Carlo."""
+
+    standard_error: float = described("Standard error of `value`.", 0.0001, "see `unit`")
+    reference: float | None = described("The Fourier value; null if none exists.", 0.6627, "see `unit`")
+    method: GreekMethod = described("The kind of estimator.", "conditional")
+
+
+class _Sampled(ModelResult):
+    paths: int = described("Paths behind this result.", 1_000_000, "paths")
+    steps: int = described("Time steps really used.", 128, "steps")
+
+
+class PriceResult(_Sampled, Estimate):
+    """The price of one option."""
+
+    greeks: list[GreekEstimate] = described("The Greeks that were asked for.", [])
+
+
+class PositionResult(Estimate):
+    """One position. Its price, error, reference and bias are those of one option."""
+
+    label: str = described("Your name for it.", "ATM call")
+    quantity: float = described("Size.", 10, "options")
+    value: float = described("`quantity` times `price`.", 93.451, "currency")
+    steps: int = described("Time steps up to its last date.", 128, "steps")
+
+
+class PortfolioResult(_Sampled):
+    """A book, position by position and in total."""
+
+    total: Estimate = described(
+        "Sum of the positions' values. Its standard error allows for their correlation.",
+        {
+            "price": 93.451,
+            "standard_error": 0.009,
+            "confidence_interval": [93.433, 93.469],
+            "reference": 92.851,
+            "bias": 0.6,
+            "bias_significant": True,
+        },
+    )
+    positions: list[PositionResult] = described("In the order of the request.", [])
+
+
+class ReferencePrice(Output):
+    """The model's own price, free of sampling and of time steps."""
+
+    price: float = described("The Fourier price.", 9.28511687, "currency")
+    error_estimate: float = described("Estimated size of its numerical error.", 1e-12, "currency")
+    implied_volatility: float | None = described(
+        "Black-Scholes volatility of a call or put; null for other payoffs and where no time value is left.",
+        0.1941,
+        "fraction per square root of a year",
+    )
+    greeks: list[GreekValue] = described("The Greeks that were asked for.", [])
+
+
+class ReferenceResult(_Warned):
+    """Fourier prices."""
+
+    prices: list[ReferencePrice] = described("In the order of the request.", [])
+
+
+class SchemeInfo(Output):
+    """A scheme, its source and its use."""
+
+    name: Scheme = described("What to send as `scheme`.", "symmetrized_euler")
+    paper: str = described("Where it is defined.", "Mickel and Neuenkirch, section 1")
+    advice: str = described("When to use it.", "Use it to study the paper.")
+    weak_order: str | None = described("The proven order; null without a theorem.", "min(1, nu)")
+    deterministic: bool = described("Whether a study of it can use `method: deterministic`.", True)
+
+
+class SchemeList(Output):
+    """Every scheme on offer."""
+
+    schemes: list[SchemeInfo] = described("One entry per scheme.", [])

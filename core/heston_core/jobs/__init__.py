@@ -1,0 +1,1 @@
+"""Job state in Redis, and the queue of chunks."""

@@ -1,0 +1,1 @@
+"""The mathematics: schemes, payoffs, estimators, Fourier references and order fits."""

@@ -1,0 +1,22 @@
+"""A job's request as chunks to run, and their merged state as a result."""
+
+from heston_core.contract.choices import StudyMethod
+from heston_core.contract.requests import JobRequest, PortfolioRequest, PriceRequest, StudyRequest
+from heston_core.pricing.calculations.base import Calculation
+from heston_core.pricing.calculations.deterministic_study import DeterministicStudy
+from heston_core.pricing.calculations.portfolio import PortfolioCalculation
+from heston_core.pricing.calculations.price import PriceCalculation
+from heston_core.pricing.calculations.sampled_study import SampledStudy
+
+
+def calculation_for(request: JobRequest) -> Calculation:
+    """Raises a ValidationError that names the field if the request cannot be priced."""
+    match request:
+        case PriceRequest():
+            return PriceCalculation(request)
+        case PortfolioRequest():
+            return PortfolioCalculation(request)
+        case StudyRequest(method=StudyMethod.DETERMINISTIC):
+            return DeterministicStudy(request)
+        case StudyRequest():
+            return SampledStudy(request)

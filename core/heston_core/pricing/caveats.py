@@ -1,0 +1,109 @@
+"""Warnings about a request or its sample, in plain words."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from heston_core.contract.results import ResultWarning
+from heston_core.pricing.fourier.claims import Quote
+from heston_core.pricing.fourier.moments import log_moment
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.schemes.base import Discretization
+
+Warnings = Iterator[ResultWarning]
+
+_FEW_PATHS = 50
+_AS_FRACTION = "Rates are fractions: write 0.05 for 5%."
+_AS_VARIANCE = "It is a variance: write 0.04 for a volatility of 20%."
+_PLAUSIBLE = {
+    "rate": (0.5, _AS_FRACTION),
+    "dividend": (0.5, _AS_FRACTION),
+    "v0": (3.0, _AS_VARIANCE),
+    "theta": (3.0, _AS_VARIANCE),
+    "sigma": (10.0, "It is not in percent: write 0.61 for 61%."),
+}
+
+
+def unit_warnings(pricers: Sequence[AnyPricer]) -> Warnings:
+    """Values that are legal, but probably in the wrong unit."""
+    model = pricers[0].model
+    doubts = [
+        f"{name} is {getattr(model, name):g}. {cure}"
+        for name, (largest, cure) in _PLAUSIBLE.items()
+        if abs(getattr(model, name)) > largest
+    ]
+    if (maturity := max(pricer.payoff.maturity for pricer in pricers)) > 50:
+        doubts.append(f"maturity is {maturity:g}. It is in years: write 0.25 for three months.")
+    if far := [
+        pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / model.spot < 50
+    ]:
+        doubts.append(f"strike is {far[0]:g} and spot is {model.spot:g}. Both are prices, in one currency.")
+    for doubt in doubts:
+        yield ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
+
+
+def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Warnings:
+    model, index = pricer.model, pricer.model.feller_index
+    if scheme.explicit_drift and index is not None and index <= 1:
+        expect = (
+            f"Expect weak order {index:.2f} instead of 1" if scheme.has_feller_order else "Expect more bias"
+        )
+        yield ResultWarning(
+            code="low_feller_index",
+            message=f"The Feller index is {index:.3g}, at most 1, so the variance keeps returning to zero. "
+            f"{expect}: more steps help slowly. quadratic_exponential usually has far less bias here.",
+        )
+    if (longest := max(grid.step_lengths)) * model.kappa >= 1 - 1e-12:
+        harm = (
+            "the Euler variance overshoots its mean" if scheme.explicit_drift else "mean reversion is missed"
+        )
+        yield ResultWarning(
+            code="coarse_step",
+            message=f"A step of {longest:.3g} years is 1/kappa or longer, so {harm} and the bias can be large. "
+            f"Use more than {math.floor(model.kappa * grid.dates[-1] + 1e-9)} steps.",
+        )
+
+
+def payoff_warnings(pricer: AnyPricer, in_the_money: float, paths: int) -> Warnings:
+    yield from pricer.warnings()
+    if pricer.is_unbounded and math.isinf(log_moment(pricer.model, 2, pricer.dates[-1])):
+        cure = (
+            "Price the put instead"
+            if pricer.variance_reduction
+            else "Set variance_reduction, or price the put"
+        )
+        yield ResultWarning(
+            code="infinite_variance",
+            message="In this model the price has infinite variance by the last date, and this payoff grows "
+            f"with it. The standard error is then too small and the estimate usually too low. {cure}.",
+        )
+    if rare := rare_side(pricer, in_the_money, paths):
+        yield ResultWarning(
+            code="few_paths_in_the_money" if rare[1] == "in" else "few_paths_out_of_the_money",
+            message=f"Only about {rare[0]:.0f} of {paths} paths end {rare[1]} the money, so the standard error "
+            "means little. Use more paths, or the reference price where there is one.",
+        )
+
+
+def rare_side(pricer: AnyPricer, in_the_money: float, paths: int) -> tuple[float, str] | None:
+    """The count and the name of the outcome that too few paths have seen, if there is one."""
+    if pricer.is_certain:
+        return None
+    if in_the_money < _FEW_PATHS:
+        return in_the_money, "in"
+    if pricer.rests_on_both_sides and paths - in_the_money < _FEW_PATHS:
+        return max(paths - in_the_money, 0.0), "out of"
+    return None
+
+
+def inexact_reference(pricers: Sequence[AnyPricer], quotes: Sequence[Quote | None]) -> Warnings:
+    errors = [
+        quote.error
+        for pricer, quote in zip(pricers, quotes, strict=True)
+        if quote and quote.error > 1e-8 * max(pricer.size, quote.price)
+    ]
+    if errors:
+        yield ResultWarning(
+            code="inexact_reference",
+            message=f"The Fourier integral converges slowly here: a reference may be off by {max(errors):.1g}.",
+        )

@@ -1,0 +1,1 @@
+"""The scheme's price without sampling, and what a series of levels says about convergence."""

@@ -1,0 +1,93 @@
+"""The scheme's price minus the model's, by Lewis's formula on the difference of their transforms.
+
+Both are martingales, so the difference has no pole, and a call and a put have the same bias.
+"""
+
+import math
+
+import numpy as np
+
+from heston_core.contract.model import HestonModel
+from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.pricing.convergence.recursion import Fix, Recursion, Resolution
+from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.fourier.characteristic import dynamics_of, log_transform
+from heston_core.pricing.fourier.moments import expected_total_variance
+from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
+from heston_core.pricing.montecarlo.paths import Checkpoint
+
+ACCURACY = 1e-8  # aimed at, as a share of the strike or of a digital's payout
+_RESOLUTIONS = (
+    Resolution(8, 26, 6.0),
+    Resolution(11, 34, 6.5),
+    Resolution(16, 48, 7.5),
+    Resolution(24, 72, 8.5),
+)
+_MOST_PANELS = 16
+
+
+def exact_bias(
+    model: HestonModel, payoff: EuropeanPayoff, fix: Fix, steps: int, checkpoint: Checkpoint
+) -> tuple[float, float]:
+    """The bias and its error: the change from the resolution before, plus what the integral left out."""
+    if expected_total_variance(model, payoff.maturity) < 1e-28:
+        return 0.0, 0.0
+    forward = model.forward(payoff.maturity)
+    size = model.discount(payoff.maturity) * (1.0 if payoff.is_digital else payoff.strike)
+    scale = math.sqrt(forward / payoff.strike) / math.pi * (-1 if payoff.type == "digital_put" else 1)
+    best, previous = (math.nan, math.inf), math.nan
+    for resolution in _RESOLUTIONS:
+        with np.errstate(all="ignore"):
+            recursion = Recursion(model, payoff.maturity, steps, fix, resolution)
+            integral, left_out = _integrate(recursion, model, payoff, ACCURACY / abs(scale) / 10, checkpoint)
+        error = abs(scale) * (abs(integral - previous) + left_out) + 1e-14 * steps
+        if math.isfinite(error):
+            best = (size * scale * integral, size * error)
+        if error < ACCURACY:
+            break
+        previous = integral
+    if not best[1] < max(size, size * forward / payoff.strike):
+        message = f"The recursion does not converge for this model at {steps} steps. Use monte_carlo."
+        raise CalculationError("no_convergence", message)
+    return best
+
+
+def load_kernels() -> None:
+    """Those that the recursion calls, without the tenth of a second that running it would take."""
+    series = np.empty((2, ORDER))
+    log_transform(0.5 + 0j, (1.0, 1.0, 1.0, 1.0, 0.0), np.ones(1), np.ones(1))
+    expand(np.zeros(ORDER, complex), series)
+    integrate_panel(series, 1.0, 1.0, 0.0, 0.0)
+
+
+def _integrate(
+    recursion: Recursion, model: HestonModel, payoff: EuropeanPayoff, tolerance: float, checkpoint: Checkpoint
+) -> tuple[float, float]:
+    """Panels that widen until the integrand has died out."""
+    moneyness = math.log(model.forward(payoff.maturity) / payoff.strike)
+    segment = dynamics_of(model), np.array([payoff.maturity]), np.ones(1)
+    series = np.empty((2, ORDER))
+    start, half = 0.0, 1 / math.sqrt(expected_total_variance(model, payoff.maturity))
+    integral = error = 0.0
+    tail = math.inf
+    for attempt in range(_MOST_PANELS):
+        u = start + half * (1 + NODES)
+        exact = np.exp([log_transform(complex(0.5, each), *segment) for each in u])
+        gaps = exact - recursion.transform(u, checkpoint)
+        if not np.abs(gaps).max() <= 2:  # neither transform can exceed 1: the grid no longer resolves it
+            break
+        values = gaps * [lewis_factor(each, payoff.is_digital) for each in u]
+        # Gauss nodes integrate twice the degree that they interpolate, unless the wave is fast.
+        roughness = half * expand(values, series)
+        panel_error = roughness * (1.0 if abs(moneyness) * half > ORDER / 4 else 1e-2)
+        if panel_error > tolerance and attempt < _MOST_PANELS // 2:
+            half /= 2.5
+            continue
+        integral += integrate_panel(series, start + half, half, 0.0, moneyness)
+        error += panel_error
+        start += 2 * half
+        tail = float(np.abs(values[-4:]).max()) * start
+        if tail < tolerance:
+            break
+        half *= 2
+    return integral, error + tail

@@ -1,0 +1,1 @@
+"""The model's own prices, from its characteristic function."""

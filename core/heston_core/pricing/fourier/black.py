@@ -1,0 +1,42 @@
+"""Black's formula, undiscounted, and its inverse. A call has sign 1 and a put -1."""
+
+import math
+
+from heston_core.pricing.simd.compiler import kernel
+
+
+@kernel
+def black_price(forward: float, strike: float, deviation: float, sign: float, digital: bool) -> float:
+    if deviation == 0 or forward == 0:
+        # At the strike the digital put pays, as the paper's does.
+        exercised = forward > strike if sign > 0 else forward <= strike
+        return (1.0 if digital else sign * (forward - strike)) if exercised else 0.0
+    d2 = math.log(forward / strike) / deviation - deviation / 2
+    exercise = math.erfc(-sign * d2 / math.sqrt(2)) / 2
+    if digital:
+        return exercise
+    return sign * (forward * math.erfc(-sign * (d2 + deviation) / math.sqrt(2)) / 2 - strike * exercise)
+
+
+@kernel
+def _deviation(forward: float, strike: float, time_value: float) -> float:
+    """Bisection on the out-of-the-money option: it cannot diverge, and takes two microseconds."""
+    sign = 1.0 if strike > forward else -1.0
+    low, high = 1e-16, 40.0
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        if black_price(forward, strike, middle, sign, False) < time_value:
+            low = middle
+        else:
+            high = middle
+    return middle
+
+
+def implied_volatility(
+    price: float, error: float, forward: float, strike: float, maturity: float, sign: float
+) -> float | None:
+    """None where the price is too near a no-arbitrage bound, for its error, to pin a volatility down."""
+    time_value = price - max(sign * (forward - strike), 0.0)
+    if not 1000 * error < time_value < min(forward, strike) - 1000 * error:
+        return None
+    return _deviation(forward, strike, time_value) / math.sqrt(maturity)

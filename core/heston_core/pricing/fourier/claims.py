@@ -1,0 +1,59 @@
+"""What Fourier inversion can price: options on the exponential of a weighted sum of log-returns."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.contract.model import HestonModel
+from heston_core.pricing.fourier.characteristic import dynamics_of
+from heston_core.pricing.fourier.inversion import TOLERANCE, invert
+
+
+class Underlying(NamedTuple):
+    """level * exp(sum of weight times the increment of log(S / forward) over each duration)."""
+
+    level: float
+    durations: tuple[float, ...]
+    weights: tuple[float, ...]
+
+
+class Option(NamedTuple):
+    underlying: Underlying
+    strike: float
+    sign: float
+    digital: bool
+    discount: float
+
+
+class Quote(NamedTuple):
+    price: float
+    error: float
+
+
+# A payoff whose value is already certain needs no inversion.
+Claim = Option | Quote
+
+
+def price_claims(model: HestonModel, claims: Sequence[Claim], tolerance: float = TOLERANCE) -> list[Quote]:
+    quotes: list[Quote] = []
+    groups: defaultdict[tuple[Underlying, bool], dict[int, Option]] = defaultdict(dict)
+    for index, claim in enumerate(claims):
+        if isinstance(claim, Option):
+            groups[claim.underlying, claim.digital][index] = claim
+        quotes.append(claim if isinstance(claim, Quote) else Quote(0.0, 0.0))
+    for (underlying, digital), options in groups.items():
+        prices, errors = invert(
+            dynamics_of(model),
+            np.array(underlying.durations),
+            np.array(underlying.weights),
+            underlying.level,
+            np.array([option.strike for option in options.values()]),
+            np.array([option.sign for option in options.values()]),
+            digital,
+            tolerance,
+        ).tolist()
+        for (index, option), price, error in zip(options.items(), prices, errors, strict=True):
+            quotes[index] = Quote(option.discount * price, option.discount * error)
+    return quotes

@@ -1,0 +1,46 @@
+"""Moments of the continuous model. They size bumps and flag heavy tails; they are never controls."""
+
+import math
+
+from heston_core.contract.model import HestonModel
+
+_HEAVY_FOURTH_MOMENT = 1e4
+
+
+def expected_total_variance(model: HestonModel, time: float) -> float:
+    reversion = model.kappa * time
+    memory = -math.expm1(-reversion) / reversion if reversion else 1.0
+    return time * (model.v0 * memory + model.theta * (1 - memory))
+
+
+def log_moment(model: HestonModel, power: float, time: float, share: float = 1.0) -> float:
+    """log E[M^power] for power > 1; infinite once the moment explodes (Andersen and Piterbarg 2007).
+
+    M is S / forward for a `share` of 1, and its mean given the variance path for a share of rho^2.
+    """
+    alpha = share * power * (power - 1) / 2
+    total_variance = expected_total_variance(model, time)
+    if model.sigma * time < 1e-5 or alpha * total_variance == 0:
+        return alpha * total_variance
+    # B = -2 w' / (sigma^2 w) turns the Riccati equation into a linear one. The moment explodes at w = 0.
+    beta = model.kappa - power * model.rho * model.sigma
+    discriminant = beta**2 - 2 * model.sigma**2 * alpha
+    half_angle = math.sqrt(abs(discriminant)) * time / 2
+    if discriminant >= 0:
+        tangent = math.tanh(half_angle) / half_angle if half_angle else 1.0
+        log_cosine = half_angle + math.log((1 + math.exp(-2 * half_angle)) / 2)
+        sine, level = tangent * time / 2, 1 + beta * tangent * time / 2
+    elif half_angle < math.pi:
+        log_cosine, sine = 0.0, math.sin(half_angle) / half_angle * time / 2
+        level = math.cos(half_angle) + beta * sine
+    else:
+        return math.inf
+    if level <= 0:
+        return math.inf
+    log_w = log_cosine + math.log(level) - beta * time / 2
+    return 2 * (alpha * sine / level * model.v0 - model.kappa * model.theta * log_w / model.sigma**2)
+
+
+def has_heavy_tail(model: HestonModel, time: float, share: float = 1.0) -> bool:
+    """Whether a sample variance of M (see `log_moment`) cannot be trusted."""
+    return log_moment(model, 4, time, share) > math.log(_HEAVY_FOURTH_MOMENT)

@@ -1,0 +1,1 @@
+"""Paths, estimators and their moments."""

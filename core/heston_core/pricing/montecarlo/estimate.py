@@ -1,0 +1,43 @@
+"""From moments to a price with its interval and bias."""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple, Self
+
+from heston_core.pricing.caveats import rare_side
+from heston_core.pricing.fourier.claims import Quote
+from heston_core.pricing.montecarlo.moments import Moments
+from heston_core.pricing.payoffs import AnyPricer
+
+SIGNIFICANCE = 3.0  # standard errors
+_INTERVAL = NormalDist().inv_cdf(0.975)
+_ROUNDING = 1e-11  # of a payoff's size
+
+
+class Reading(NamedTuple):
+    price: float
+    standard_error: float
+    # What outcomes too rare to have shown up could add. The standard error cannot see those.
+    unseen: float
+
+    @classmethod
+    def of_leg(cls, moments: Moments, index: int, pricer: AnyPricer) -> Self:
+        is_rare = rare_side(pricer, moments.in_the_money[index], moments.paths)
+        unseen = 3 * pricer.size / moments.paths if is_rare else 0.0
+        return cls(moments.mean(index), moments.standard_error(index), unseen)
+
+    def noise(self, size: float) -> float:
+        """What a gap to another number must exceed to count."""
+        return SIGNIFICANCE * self.standard_error + self.unseen + _ROUNDING * max(size, abs(self.price))
+
+    def against(self, reference: Quote | None, size: float) -> dict[str, Any]:
+        """The fields of an Estimate."""
+        margin = _INTERVAL * self.standard_error
+        return {
+            "price": self.price,
+            "standard_error": self.standard_error,
+            "confidence_interval": [self.price - margin, self.price + margin],
+            "reference": reference and reference.price,
+            "bias": reference and self.price - reference.price,
+            "bias_significant": reference
+            and abs(self.price - reference.price) > self.noise(size) + reference.error,
+        }

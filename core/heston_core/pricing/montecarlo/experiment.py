@@ -1,0 +1,148 @@
+"""Several valuations on the same random numbers, and weighted sums of them."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.fourier.characteristic import dynamics_of
+from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
+from heston_core.pricing.montecarlo.paths import Batch, Checkpoint, Paths
+from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.payoffs.base import Sample
+from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.simd.compiler import Doubles
+
+# Path counts. They are part of what a seed means, so they depend on nothing but the request.
+_BATCH = 8192
+_SMALLEST_BATCH = 1024
+_LARGEST_PILOT = 16384
+# In Euler path-steps. A chunk takes about 40 ms.
+_CHUNK_WORK = 6e7
+_LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
+
+_OVERFLOW = (
+    "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
+    "use more steps or quadratic_exponential, and check the units of the model."
+)
+
+
+class Leg(NamedTuple):
+    pricer: AnyPricer
+    grid: Grid
+    draws_per_step: int = 1  # above 1 on a coarse grid that shares the noise of a finer one
+
+
+class Experiment:
+    """Its moments list the legs first, then the `sums`, each a map from leg index to weight."""
+
+    def __init__(
+        self,
+        scheme: Discretization,
+        legs: Sequence[Leg],
+        sums: Sequence[Mapping[int, float]],
+        seed: int,
+        stream: int = 0,
+    ) -> None:
+        self.scheme, self.legs, self._sums, self._seed, self._stream = scheme, legs, sums, seed, stream
+        self._coefficients: dict[int, Doubles] | None = None
+        shared: defaultdict[object, list[int]] = defaultdict(list)
+        for index, leg in enumerate(legs):
+            shared[dynamics_of(leg.pricer.model), id(leg.grid), leg.draws_per_step].append(index)
+        self._path_sharers = list(shared.values())
+
+    @property
+    def distinct_paths(self) -> list[Leg]:
+        """One leg for each set of paths that must be simulated."""
+        return [self.legs[sharers[0]] for sharers in self._path_sharers]
+
+    @cached_property
+    def steps_per_path(self) -> int:
+        return sum(leg.grid.steps for leg in self.distinct_paths)
+
+    @cached_property
+    def cost_per_path(self) -> float:
+        """In Euler steps."""
+        payoffs = sum(leg.pricer.cost(leg.grid.steps) for leg in self.legs)
+        return self.scheme.cost * self.steps_per_path + payoffs
+
+    @cached_property
+    def chunk_paths(self) -> int:
+        return self._batch_paths * max(1, int(_CHUNK_WORK / self.cost_per_path / self._batch_paths))
+
+    def run(self, first_path: int, paths: int, planned_paths: int, checkpoint: Checkpoint) -> Moments:
+        """`planned_paths`, those of all runs together, only sizes the pilot."""
+        with np.errstate(all="ignore"):
+            if self._coefficients is None:
+                self._coefficients = self._run_pilot(planned_paths, checkpoint)
+            total = None
+            for first in range(first_path, first_path + paths, self._batch_paths):
+                batch = Batch(
+                    self._seed, 2 * self._stream, first, min(self._batch_paths, first_path + paths - first)
+                )
+                moments = self._run_batch(batch, self._coefficients, checkpoint)
+                total = total.merged(moments) if total else moments
+        if total is None or not np.isfinite(total.squares).all():
+            raise CalculationError("overflow", _OVERFLOW)
+        return total
+
+    @cached_property
+    def _batch_paths(self) -> int:
+        followers = sum(leg.pricer.is_path_dependent for leg in self.legs)
+        paths = _BATCH
+        while paths > _SMALLEST_BATCH and (
+            paths * self.cost_per_path > _CHUNK_WORK or paths * followers > _LIVE_LANES
+        ):
+            paths //= 2
+        return paths
+
+    def _run_pilot(self, planned_paths: int, checkpoint: Checkpoint) -> dict[int, Doubles]:
+        if not any(leg.pricer.variance_reduction for leg in self.legs):
+            return {}
+        largest = _LARGEST_PILOT if self._batch_paths == _BATCH else self._batch_paths
+        paths = min(largest, max(_SMALLEST_BATCH, planned_paths // 32 * 2))
+        samples = self._samples(Batch(self._seed, 2 * self._stream + 1, 0, paths), checkpoint)
+        return {
+            index: fit_coefficients(sample.values, sample.controls)
+            for index, sample in samples
+            if sample.controls is not None
+        }
+
+    def _run_batch(self, batch: Batch, coefficients: dict[int, Doubles], checkpoint: Checkpoint) -> Moments:
+        means, squares, in_the_money = np.zeros((3, len(self.legs) + len(self._sums)))
+        totals = np.zeros((len(self._sums), batch.paths))
+        for index, sample in self._samples(batch, checkpoint):
+            if sample.controls is not None:
+                subtract_controls(sample.values, sample.controls, coefficients[index])
+            values = sample.values[: batch.paths]
+            means[index], squares[index] = mean_and_squares(values)
+            in_the_money[index] = sample.in_the_money * batch.paths / batch.lanes
+            for row, weights in enumerate(self._sums):
+                if index in weights:
+                    add_multiple(totals[row], values, weights[index])
+        for index, total in enumerate(totals, len(self.legs)):
+            means[index], squares[index] = mean_and_squares(total)
+        return Moments(batch.paths, means, squares, in_the_money)
+
+    def _samples(self, batch: Batch, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
+        """Each leg's sample, as soon as the paths have passed its last date."""
+        for sharers in self._path_sharers:
+            pricer, grid, draws = self.legs[sharers[0]]
+            paths = Paths(pricer.model, self.scheme, grid, batch, draws)
+            waiting = [(0, index, self.legs[index].pricer.value(paths)) for index in sharers]
+            while waiting:
+                step, index, valuation = waiting[0]
+                paths.advance_to(step, checkpoint)
+                try:
+                    heapq.heapreplace(waiting, (next(valuation), index, valuation))
+                except StopIteration as finished:
+                    heapq.heappop(waiting)
+                    yield index, finished.value
+            if paths.has_overflowed():
+                raise CalculationError("overflow", _OVERFLOW)

@@ -1,0 +1,61 @@
+"""Time grids that hit every date a payoff needs."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Self
+
+from heston_core.contract.payoffs import SAME_DATE
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Segments that end on `dates`, each cut into its count of equal steps."""
+
+    dates: tuple[float, ...]
+    counts: tuple[int, ...]
+
+    @classmethod
+    def through(cls, dates: Iterable[float], steps: int) -> Self:
+        """The fewest steps that hit each date, none longer than the last date over `steps`."""
+        ends: list[float] = []
+        for date in sorted(dates):
+            if not ends or date > ends[-1] + SAME_DATE:
+                ends.append(date)
+        shares = ((end - start) / ends[-1] for start, end in pairwise([0.0, *ends]))
+        # The slack keeps dates that were rounded to six digits from adding a step each.
+        return cls(tuple(ends), tuple(max(1, math.ceil(steps * share - 1e-3)) for share in shares))
+
+    @cached_property
+    def last_steps(self) -> tuple[int, ...]:
+        """Steps taken by the end of each segment."""
+        return tuple(accumulate(self.counts))
+
+    @cached_property
+    def step_lengths(self) -> tuple[float, ...]:
+        segments = zip(pairwise([0.0, *self.dates]), self.counts, strict=True)
+        return tuple((end - start) / count for (start, end), count in segments)
+
+    @property
+    def steps(self) -> int:
+        return self.last_steps[-1]
+
+    def step_at(self, date: float) -> int:
+        return self.last_steps[bisect_left(self.dates, date - 1.001 * SAME_DATE)]
+
+    def segment_of(self, step: int) -> int:
+        """The segment in which step number `step`, counted from 1, lies."""
+        return bisect_left(self.last_steps, step)
+
+    def time_at(self, step: int) -> float:
+        segment = self.segment_of(step)
+        return self.dates[segment] - (self.last_steps[segment] - step) * self.step_lengths[segment]
+
+    def refined(self, factor: int) -> Self:
+        return type(self)(self.dates, tuple(count * factor for count in self.counts))
+
+    def postponed(self, years: float) -> Self:
+        return type(self)(tuple(date + years for date in self.dates), self.counts)

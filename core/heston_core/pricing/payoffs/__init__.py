@@ -1,0 +1,25 @@
+"""Payoffs: how each is valued on simulated paths and, where it can be, by Fourier inversion."""
+
+from typing import Any
+
+from heston_core.contract.model import HestonModel
+from heston_core.contract.payoffs import AnyPayoff, AsianPayoff, BarrierPayoff, EuropeanPayoff
+from heston_core.pricing.payoffs.asian import AsianPricer
+from heston_core.pricing.payoffs.barrier import BarrierPricer
+from heston_core.pricing.payoffs.base import Pricer
+from heston_core.pricing.payoffs.breached import BreachedPricer
+from heston_core.pricing.payoffs.european import EuropeanPricer
+
+AnyPricer = Pricer[Any]
+
+
+def pricer_for(model: HestonModel, payoff: AnyPayoff, variance_reduction: bool = True) -> AnyPricer:
+    pricer: type[AnyPricer]
+    match payoff:
+        case EuropeanPayoff():
+            pricer = EuropeanPricer
+        case AsianPayoff():
+            pricer = AsianPricer
+        case BarrierPayoff():
+            pricer = BreachedPricer if payoff.is_breached_at(model.spot) else BarrierPricer
+    return pricer(model, payoff, variance_reduction)

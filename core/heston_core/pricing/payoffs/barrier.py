@@ -1,0 +1,139 @@
+"""Options that a barrier starts or ends.
+
+Each path carries the probability that it has not met the barrier. On monitoring dates that is 0 or 1.
+Monitored continuously, each step multiplies it by the chance that a Brownian bridge stays clear:
+
+    1 - exp(-2 d d' / (variance of the step)),   d and d' the log-distances to the barrier at its ends
+
+A knock-in is valued on the same paths as its knock-out, so without rebates the two sum to the vanilla.
+"""
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+
+import numpy as np
+
+from heston_core.contract.choices import Direction, Knock
+from heston_core.contract.payoffs import SAME_DATE, BarrierPayoff
+from heston_core.contract.results import ResultWarning
+from heston_core.pricing.fourier.moments import expected_total_variance, has_heavy_tail
+from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
+from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation
+from heston_core.pricing.schemes.base import INTEGRAL
+from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
+from heston_core.pricing.simd.functions import exp
+
+_SURVIVAL, _DISCOUNTED_BREACH, _LAST_DISTANCE, _LAST_INTEGRAL = range(4)
+
+
+class BarrierPricer(Pricer[BarrierPayoff]):
+    is_path_dependent = True
+
+    @property
+    def dates(self) -> list[float]:
+        times, maturity = self.payoff.monitoring_times or [], self.payoff.maturity
+        return times if times and times[-1] >= maturity - SAME_DATE else [*times, maturity]
+
+    def value(self, paths: Paths) -> Valuation:
+        payoff = self.payoff
+        watch = aligned_zeros(4, paths.lanes)
+        watch[_SURVIVAL] = 1.0
+        yield from (self._watch_dates if payoff.monitoring_times else self._watch_always)(paths, watch)
+        yield paths.grid.step_at(payoff.maturity)
+
+        terms = Terms.vanilla(self.model.forward(payoff.maturity), payoff.strike, self.sign, self.discount)
+        vanilla, _ = intrinsic_value(paths.price(), terms)
+        if payoff.knock is Knock.OUT:
+            alive, rebates = watch[_SURVIVAL], payoff.rebate * watch[_DISCOUNTED_BREACH]
+        else:
+            alive, rebates = 1 - watch[_SURVIVAL], payoff.rebate * self.discount * watch[_SURVIVAL]
+        values, in_the_money = alive * vanilla + rebates, float(alive[vanilla > 0].sum())
+        if not self.variance_reduction:
+            return Sample(values, in_the_money)
+        expected, _ = paths.conditional_price.value(terms)
+        is_tame = not has_heavy_tail(self.model, payoff.maturity)
+        surprise = (vanilla - expected) * ((is_tame or not payoff.is_call) / self.size)
+        controls = np.vstack([surprise, (paths.price() - 1) * is_tame, paths.martingales])
+        return Sample(values, in_the_money, controls)
+
+    def cost(self, steps: int) -> float:
+        return super().cost(steps) + (0 if self.payoff.monitoring_times else 6.0 * steps)
+
+    @property
+    def smoothness(self) -> Smoothness:
+        # The bridge's probability is continuous, but as steep as the variance is small.
+        return Smoothness.JUMPS
+
+    @property
+    def is_unbounded(self) -> bool:
+        payoff = self.payoff
+        watched_at_maturity = payoff.monitoring_times in (None, self.dates)
+        is_capped = payoff.direction is Direction.UP and payoff.knock is Knock.OUT and watched_at_maturity
+        return payoff.is_call and not is_capped
+
+    @property
+    def rests_on_both_sides(self) -> bool:
+        return False
+
+    @property
+    def largest_spot_bump(self) -> float:
+        """The price has a kink at the barrier, rounded only by the time to the first check."""
+        times = self.payoff.monitoring_times
+        rounding = self.model.spot * math.sqrt(expected_total_variance(self.model, times[0])) if times else 0
+        return max(abs(self.payoff.barrier - self.model.spot) / 2, rounding / 5)
+
+    def warnings(self) -> list[ResultWarning]:
+        if not self.payoff.is_beyond(self.model.spot):
+            return []
+        message = (
+            "The spot is beyond the barrier, but that counts only on a monitoring date. "
+            "If it was beyond on a past date, set already_breached."
+        )
+        return [ResultWarning(code="spot_beyond_barrier", message=message)]
+
+    def _watch_dates(self, paths: Paths, watch: Doubles) -> Generator[int, None, None]:
+        for time in self.payoff.monitoring_times or []:
+            yield paths.grid.step_at(time)
+            _check_date(watch, paths.log_price(), self._level(time), self._side, self.model.discount(time))
+
+    def _watch_always(self, paths: Paths, watch: Doubles) -> Generator[int, None, None]:
+        watch[_LAST_DISTANCE] = self._side * self._level(0.0)
+        start = 0.0
+        for step in range(1, paths.grid.step_at(self.payoff.maturity) + 1):
+            yield step
+            end, log_price = paths.time, paths.log_price(every_step=True)
+            discount = self.model.discount((start + end) / 2)
+            _check_bridge(watch, log_price, paths.state[INTEGRAL], self._level(end), self._side, discount)
+            start = end
+
+    def _level(self, time: float) -> float:
+        return math.log(self.payoff.barrier / self.model.forward(time))
+
+    @cached_property
+    def _side(self) -> float:
+        return 1.0 if self.payoff.direction is Direction.UP else -1.0
+
+
+@kernel
+def _check_date(watch: Doubles, log_price: Doubles, level: float, side: float, discount: float) -> None:
+    for i in range(len(log_price)):
+        lost = watch[_SURVIVAL, i] * (1.0 if side * (level - log_price[i]) <= 0 else 0.0)
+        watch[_SURVIVAL, i] -= lost
+        watch[_DISCOUNTED_BREACH, i] += discount * lost
+
+
+@kernel
+def _check_bridge(
+    watch: Doubles, log_price: Doubles, integral: Doubles, level: float, side: float, discount: float
+) -> None:
+    for i in range(len(log_price)):
+        distance = side * (level - log_price[i])
+        clearance = 2 * distance * watch[_LAST_DISTANCE, i] / (integral[i] - watch[_LAST_INTEGRAL, i])
+        # A path that is out already has no clearance, and nothing left to lose.
+        crossing = 0.0 if clearance > 40 else exp(-clearance)
+        lost = watch[_SURVIVAL, i] * (crossing if distance > 0 and clearance > 0 else 1.0)
+        watch[_SURVIVAL, i] -= lost
+        watch[_DISCOUNTED_BREACH, i] += discount * lost
+        watch[_LAST_DISTANCE, i], watch[_LAST_INTEGRAL, i] = distance, integral[i]

@@ -1,0 +1,27 @@
+"""Absorbed Euler: v' = max(v + kappa (theta - v) dt + sigma sqrt(v) dW, 0).
+
+Tested against the noise-free biases of the paper's 24 cases, and a literal NumPy version.
+"""
+
+import numpy as np
+
+from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel, positive_part
+from heston_core.pricing.simd.compiler import inlined
+
+
+@inlined
+def next_variance(v: float, inflow: float, reversion: float, shock: float) -> float:
+    return positive_part((1 - reversion) * v + inflow + shock)
+
+
+SCHEME = Discretization(
+    paper="Mickel and Neuenkirch, The weak convergence order of two Euler-type discretization schemes "
+    "for the log-Heston model, section 1",
+    advice="For studying convergence, or matching a system that absorbs. Its order is proven, and on the "
+    "paper's models its bias is about half that of symmetrized_euler.",
+    advance=euler_kernel(next_variance),
+    coefficients=euler_coefficients,
+    has_feller_order=True,
+    fix=lambda variance: np.maximum(variance, 0.0),
+)

@@ -1,0 +1,38 @@
+"""What every scheme provides.
+
+A scheme steps the variance alone, with one normal a step. Given that path the log-price is Gaussian:
+
+    log(S / forward) = LOG_MEAN - (1 - rho^2) INTEGRAL / 2 + sqrt((1 - rho^2) INTEGRAL) Z
+
+and likewise between any two dates. Under the discrete scheme itself, exp(LOG_MEAN) - 1, NOISE and
+NOISE^2 - NOISE_VARIANCE must have mean zero exactly: as controls they then leave the bias alone.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from heston_core.contract.model import HestonModel
+from heston_core.pricing.simd.compiler import Doubles, Words
+
+# Rows of the state of a batch of paths.
+VARIANCE, INTEGRAL, NOISE, NOISE_VARIANCE, LOG_MEAN = range(5)
+STATE_ROWS = 5
+
+Coefficients = tuple[float, ...]
+# (state, generators, steps, draws per step, coefficients)
+Advance = Callable[[Doubles, Words, int, int, Coefficients], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Discretization:
+    paper: str
+    advice: str
+    advance: Advance
+    coefficients: Callable[[HestonModel, float], Coefficients]  # of a step of this length
+    cost: float = 1.0  # of a step, in Euler steps
+    explicit_drift: bool = True  # overshoots once kappa dt reaches 1
+    has_feller_order: bool = False  # weak order min(1, nu) is proven
+    # How the unfixed Euler variance is made non-negative, where the noise-free recursion applies.
+    fix: Callable[[Doubles], Doubles] | None = None
+    # Why a step of this length cannot be taken from this variance (None: from any), if it cannot.
+    obstacle: Callable[[HestonModel, float, float | None], str | None] = lambda model, dt, variance: None

@@ -1,0 +1,23 @@
+"""Partial truncation: v' = v + kappa (theta - v) dt + sigma sqrt(v+) dW. v may stay negative.
+
+Tested against a literal NumPy version.
+"""
+
+from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel
+from heston_core.pricing.simd.compiler import inlined
+
+
+@inlined
+def next_variance(v: float, inflow: float, reversion: float, shock: float) -> float:
+    return (1 - reversion) * v + inflow + shock
+
+
+SCHEME = Discretization(
+    paper="Lord, Koekkoek and van Dijk (2010), A comparison of biased simulation schemes for stochastic "
+    "volatility models",
+    advice="For matching a system that uses it. Its bias usually lies between those of absorbed_euler "
+    "and full_truncation_euler.",
+    advance=euler_kernel(next_variance),
+    coefficients=euler_coefficients,
+)

@@ -1,0 +1,76 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import DTypeLike, NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Doubles = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Words = NDArray[np.uint32]
+Complexes = NDArray[np.complex128]
+
+# Fused multiply-adds but no reordering, so NaN and infinity keep their meaning.
+# error_model="numpy" drops the division checks that block vectorisation.
+_OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
+_CACHE_LINE = 64
+
+
+def cache_folder() -> Path:
+    """One folder per processor type and version of the kernels.
+
+    Numba alone misses a change to a function inlined from another file, and two processor types
+    that fill one index at once can swap its entries.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    digest.update(f"{numba.config.CPU_NAME} {numba.config.CPU_FEATURES}".encode())
+    digest.update(llvmlite.binding.get_host_cpu_name().encode())
+    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@inlined" in source:
+            digest.update(source)
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
+    return Path(os.environ.get("HESTON_KERNEL_CACHE") or user_cache / "heston") / digest.hexdigest()[:16]
+
+
+def _use_cache_folder() -> bool:
+    folder = cache_folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    numba.config.CACHE_DIR = str(folder)
+    return os.access(folder, os.W_OK)
+
+
+CACHE_IS_WRITABLE = _use_cache_folder()
+KERNELS: list[Any] = []
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, or load from the cache."""
+    compiled = numba.njit(cache=CACHE_IS_WRITABLE, nogil=True, **_OPTIONS)(function)
+    KERNELS.append(compiled)
+    return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """Part of a kernel. A call left inside a loop would keep the loop scalar."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def aligned_zeros(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that a vector never straddles two."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(rows, columns)

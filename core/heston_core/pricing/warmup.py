@@ -1,0 +1,46 @@
+"""Load or compile every kernel, so that no job waits for the compiler."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import event
+
+from heston_core.contract.choices import Scheme
+from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, ReferenceRequest
+from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.convergence.exact_bias import load_kernels
+from heston_core.pricing.reference import reference_prices
+from heston_core.pricing.simd.compiler import KERNELS
+
+_CALL = {"type": "call", "strike": 100, "maturity": 1}
+_BARRIER = _CALL | {"type": "barrier_call", "barrier": 120, "direction": "up", "knock": "out"}
+_PAYOFFS = [
+    _CALL,
+    _CALL | {"type": "asian_call", "fixing_times": [1]},
+    _BARRIER,
+    _BARRIER | {"monitoring_times": [1]},
+]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if dispatcher in KERNELS:
+            self._announce(dispatcher.__qualname__.strip("_"))
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
+    """`announce` hears the name of each kernel that is not in the cache."""
+    model, positions = EXAMPLE_REQUEST["model"], [{"payoff": payoff} for payoff in _PAYOFFS]
+    with event.install_listener("numba:compile", _Announcer(announce)):
+        reference_prices(ReferenceRequest.model_validate({"model": model, "payoffs": [_CALL]}))
+        for scheme in Scheme:
+            book = {"model": model, "scheme": scheme, "positions": positions, "steps": 8, "paths": 2}
+            calculation_for(PortfolioRequest.model_validate(book)).run_here()
+        load_kernels()

@@ -1,0 +1,1 @@
+"""The HTTP API, its console and the `heston` command."""
