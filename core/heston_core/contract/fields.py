@@ -48,7 +48,7 @@ def refuse(location: Location, message: str) -> NoReturn:
 
 def _suggestion(given: str, known: Iterable[str]) -> str:
     names = list(known)
-    nearest = difflib.get_close_matches(given.strip().lower()[:80], names, n=1)
+    nearest = difflib.get_close_matches(given.strip().lower()[:80], names, n=1, cutoff=0.5)
     hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return f"{hint}Choose from: {', '.join(names)}."
 
@@ -127,9 +127,6 @@ class Input(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _explain_errors(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Self:
-        if isinstance(value, dict):
-            # pydantic gives up on the whole object at a key that is not valid Unicode.
-            value = {str(key).encode(errors="backslashreplace").decode(): item for key, item in value.items()}
         try:
             validated: Self = validate(value)
         except ValidationError as failure:

@@ -1,4 +1,8 @@
-"""The Heston model: dS = (rate - dividend) S dt + sqrt(V) S dB, dV = kappa (theta - V) dt + sigma sqrt(V) dW."""
+"""The Heston model.
+
+dS = (rate - dividend) S dt + sqrt(V) S dB
+dV = kappa (theta - V) dt + sigma sqrt(V) dW,   with dB dW = rho dt
+"""
 
 import math
 

@@ -59,8 +59,8 @@ def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Wa
         )
         yield ResultWarning(
             code="coarse_step",
-            message=f"A step of {longest:.3g} years is 1/kappa or longer, so {harm} and the bias can be large. "
-            f"Use more than {math.floor(model.kappa * grid.dates[-1] + 1e-9)} steps.",
+            message=f"A step of {longest:.3g} years is 1/kappa or longer, so {harm} and the bias can "
+            f"be large. Use more than {math.floor(model.kappa * grid.dates[-1] + 1e-9)} steps.",
         )
 
 
@@ -80,8 +80,8 @@ def payoff_warnings(pricer: AnyPricer, in_the_money: float, paths: int) -> Warni
     if rare := rare_side(pricer, in_the_money, paths):
         yield ResultWarning(
             code="few_paths_in_the_money" if rare[1] == "in" else "few_paths_out_of_the_money",
-            message=f"Only about {rare[0]:.0f} of {paths} paths end {rare[1]} the money, so the standard error "
-            "means little. Use more paths, or the reference price where there is one.",
+            message=f"Only about {rare[0]:.0f} of {paths} paths end {rare[1]} the money, so the standard "
+            "error means little. Use more paths, or the reference price where there is one.",
         )
 
 
@@ -105,5 +105,5 @@ def inexact_reference(pricers: Sequence[AnyPricer], quotes: Sequence[Quote | Non
     if errors:
         yield ResultWarning(
             code="inexact_reference",
-            message=f"The Fourier integral converges slowly here: a reference may be off by {max(errors):.1g}.",
+            message=f"The Fourier integral converges slowly: a price may be off by {max(errors):.1g}.",
         )

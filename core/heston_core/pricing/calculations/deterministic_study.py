@@ -76,8 +76,9 @@ class DeterministicStudy(Calculation):
         warnings = []
         if (worst := max(part["error"] for part in state)) > 10 * ACCURACY * study.pricer.size:
             message = (
-                f"The recursion fell short of its usual accuracy: a level may be off by {worst:.1g}. That happens "
-                "with rho near -1 or 1, or with almost no variance. See error_estimate, or use monte_carlo."
+                f"The recursion fell short of its usual accuracy: a level may be off by {worst:.1g}. "
+                "That happens with rho near -1 or 1, or with almost no variance. "
+                "See error_estimate, or use monte_carlo."
             )
             warnings.append(ResultWarning(code="accuracy_not_reached", message=message))
         is_final = len(state) == plan.chunks

@@ -68,7 +68,7 @@ def paths_to_resolve(gaps: Sequence[Gap], paths: int, expected_order: float) -> 
 
 def remaining_bias(difference: float, ratio: float, order: float) -> float:
     """The finer level's bias, if biases fall by ratio^order from level to level."""
-    return -difference / (ratio**order - 1)
+    return -difference / math.expm1(order * math.log(ratio))
 
 
 def extrapolate(

@@ -3,7 +3,8 @@
 One segment of weight 1 gives the price at maturity; falling weights give a geometric average. The model
 is affine, so on each segment the Riccati equation
 
-    B' = alpha - beta B + sigma^2 B^2 / 2,   A' = kappa theta B,   alpha = (z^2 - z) / 2,  beta = kappa - rho sigma z
+    B' = alpha - beta B + sigma^2 B^2 / 2,   A' = kappa theta B
+    alpha = (z^2 - z) / 2,   beta = kappa - rho sigma z
 
 is solved in closed form, backwards from the last. The form is the one without a branch-cut jump
 (Albrecher et al. 2007), rearranged so that nothing is divided by a small sigma or kappa.

@@ -14,12 +14,12 @@ AnyPricer = Pricer[Any]
 
 
 def pricer_for(model: HestonModel, payoff: AnyPayoff, variance_reduction: bool = True) -> AnyPricer:
-    pricer: type[AnyPricer]
     match payoff:
         case EuropeanPayoff():
-            pricer = EuropeanPricer
+            return EuropeanPricer(model, payoff, variance_reduction)
         case AsianPayoff():
-            pricer = AsianPricer
+            return AsianPricer(model, payoff, variance_reduction)
+        case BarrierPayoff() if payoff.is_breached_at(model.spot):
+            return BreachedPricer(model, payoff, variance_reduction)
         case BarrierPayoff():
-            pricer = BreachedPricer if payoff.is_breached_at(model.spot) else BarrierPricer
-    return pricer(model, payoff, variance_reduction)
+            return BarrierPricer(model, payoff, variance_reduction)

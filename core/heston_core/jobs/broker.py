@@ -1,0 +1,96 @@
+"""Taskiq's Redis Streams broker, made to outlive dead workers and a Redis that restarts.
+
+The stock broker reclaims a dead worker's message only when a new one arrives, spins while Redis is
+down, never renews a lease, and keeps acknowledged messages for ever.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator
+from functools import partial
+from typing import Any
+
+from redis.asyncio import Redis
+from redis.exceptions import ResponseError
+from taskiq import AckableMessage
+from taskiq_redis import RedisStreamBroker
+
+from heston_core.jobs.connection import RECONNECT_SECONDS, REDIS_FAILURES, OutageLog, connection_options
+from heston_core.jobs.keys import QUEUE, WORKER_GROUP
+
+LEASE_SECONDS = 4.0
+_RECLAIM_SECONDS = 1.0
+_FORGET_CONSUMER_MS = 3_600_000
+
+
+class ChunkBroker(RedisStreamBroker):
+    """Hands out one message at a time."""
+
+    def __init__(self, url: str, worker: str, outage: OutageLog) -> None:
+        super().__init__(
+            url, QUEUE, consumer_group_name=WORKER_GROUP, consumer_name=worker, **connection_options()
+        )
+        self._redis: Any = Redis(connection_pool=self.connection_pool)
+        self._outage, self._reclaim_at, self._held = outage, 0.0, b""
+
+    async def listen(self) -> AsyncGenerator[AckableMessage, None]:
+        has_group = False
+        while True:
+            try:
+                if not has_group:
+                    await self._join_group()
+                    has_group = True
+                entries = await self._reclaim() or await self._read()
+            except REDIS_FAILURES as failure:
+                has_group = False  # Redis may come back empty
+                self._outage.failed(failure)
+                await asyncio.sleep(RECONNECT_SECONDS)
+                continue
+            self._outage.answered()
+            for self._held, fields in entries:
+                yield AckableMessage(data=fields[b"data"], ack=partial(self._acknowledge, self._held))
+
+    async def renew_lease(self) -> None:
+        """On the message that was handed out last."""
+        await self._redis.xclaim(QUEUE, WORKER_GROUP, self.consumer_name, 0, [self._held], justid=True)
+
+    async def _join_group(self) -> None:
+        try:
+            consumers = await self._redis.xinfo_consumers(QUEUE, WORKER_GROUP)
+        except ResponseError:
+            # From id 0: the default would skip what was queued before the first worker came.
+            await self._redis.xgroup_create(QUEUE, WORKER_GROUP, id="0", mkstream=True)
+            return
+        for consumer in consumers:
+            if not consumer["pending"] and consumer["idle"] > _FORGET_CONSUMER_MS:
+                await self._redis.xgroup_delconsumer(QUEUE, WORKER_GROUP, consumer["name"])
+
+    async def _reclaim(self) -> Any:
+        if time.monotonic() < self._reclaim_at:
+            return []
+        lease_ms = round(LEASE_SECONDS * 1000)
+        cursor = b"0-0"
+        # Each call looks at only ten pending messages, and there is one for every busy worker.
+        while True:
+            cursor, entries, _ = await self._redis.xautoclaim(
+                QUEUE, WORKER_GROUP, self.consumer_name, lease_ms, cursor, count=1
+            )
+            if entries:
+                return entries
+            if cursor == b"0-0":
+                self._reclaim_at = time.monotonic() + _RECLAIM_SECONDS
+                return []
+
+    async def _read(self) -> Any:
+        block_ms = round(_RECLAIM_SECONDS * 1000)
+        streams = await self._redis.xreadgroup(WORKER_GROUP, self.consumer_name, {QUEUE: ">"}, 1, block_ms)
+        return streams[0][1] if streams else []
+
+    async def _acknowledge(self, message_id: bytes) -> None:
+        # No MULTI, which a full Redis refuses. Deleting first is safe: reclaiming drops what is gone.
+        await (
+            self._redis.pipeline(transaction=False)
+            .xdel(QUEUE, message_id)
+            .xack(QUEUE, WORKER_GROUP, message_id)
+            .execute()
+        )

@@ -1,0 +1,61 @@
+"""Jobs, as a worker sees them. Every call is atomic, and safe to repeat."""
+
+from typing import NamedTuple
+
+from redis.asyncio import Redis
+
+from heston_core.contract.jobs import JobError, JobKind, JobStatus
+from heston_core.jobs.connection import load_script
+from heston_core.jobs.keys import job_key
+
+
+class Definition(NamedTuple):
+    kind: JobKind
+    request: str
+    plan: str
+
+
+class Attempt(NamedTuple):
+    number: int  # from 1
+    definition: Definition | None
+
+
+class Backlog(NamedTuple):
+    """Parts that follow the merged ones without a gap."""
+
+    merged: int
+    state: str
+    parts: list[str]
+
+
+class ChunkLedger:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._begin, self._deliver = load_script(redis, "begin"), load_script(redis, "deliver")
+        self._merge, self._stop = load_script(redis, "merge"), load_script(redis, "stop")
+        self._heartbeat = load_script(redis, "heartbeat")
+
+    async def begin(self, job_id: str, chunk: int, with_definition: bool) -> Attempt | None:
+        """None if the chunk is no longer needed."""
+        reply = await self._begin(args=[job_id, chunk, int(with_definition)])
+        return Attempt(reply[0], Definition(*reply[1]) if reply[1] else None) if reply else None
+
+    async def deliver(
+        self, job_id: str, chunk: int, part: str, seconds: float, path_steps: int
+    ) -> Backlog | None:
+        reply = await self._deliver(args=[job_id, chunk, part, f"{seconds:.6f}", path_steps])
+        return Backlog(*reply) if reply else None
+
+    async def merge(
+        self, job_id: str, merged: int, state: str, result: str, progress: float, is_final: bool
+    ) -> None:
+        await self._merge(args=[job_id, merged, state, result, progress, int(is_final)])
+
+    async def fail(self, job_id: str, error: JobError) -> None:
+        await self._stop(args=[job_id, JobStatus.FAILED.value, error.model_dump_json()])
+
+    async def is_wanted(self, job_id: str) -> bool:
+        return await self._redis.hget(job_key(job_id), "status") == JobStatus.RUNNING
+
+    async def heartbeat(self, worker: str, lifetime_seconds: float) -> None:
+        await self._heartbeat(args=[worker, round(lifetime_seconds * 1000)])

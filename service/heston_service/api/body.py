@@ -1,0 +1,118 @@
+"""Reads a JSON body however it was encoded or labelled, and refuses what JSON parsers let slip."""
+
+import json
+from collections.abc import Callable, Coroutine
+from email.message import Message
+from typing import Any
+
+from fastapi import HTTPException, Request, Response
+from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
+
+from heston_core.contract.fields import Location, refuse
+from heston_service.api.limits import check_list_length, over_limit
+from heston_service.settings import Settings
+
+_MOST_FIELDS = 40  # several times what any object has
+
+
+class _Pairs(list[tuple[str, Any]]):
+    """An object as it was written, before duplicate keys are lost."""
+
+
+class _ParsedRequest(Request):
+    def __init__(self, request: Request, document: dict[str, Any]) -> None:
+        headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
+        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+        super().__init__(request.scope, request.receive)
+        self._document = document
+
+    async def body(self) -> bytes:
+        return b"parsed"  # FastAPI asks only whether there is one
+
+    async def json(self) -> dict[str, Any]:
+        return self._document
+
+
+class JsonBodyRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def parse_then_handle(request: Request) -> Response:
+            settings: Settings = request.app.state.backend.settings
+            text = _decode(await _read(request, settings), request.headers.get("content-type", ""))
+            return await handle(_ParsedRequest(request, _parse(text, settings)))
+
+        return parse_then_handle if self.body_field else handle
+
+
+async def _read(request: Request, settings: Settings) -> bytes:
+    too_large = HTTPException(413, over_limit("The body is too large", "max_body_bytes", settings))
+    if int(request.headers.get("content-length", 0)) > settings.max_body_bytes:
+        raise too_large
+    body = bytearray()
+    try:
+        async for piece in request.stream():
+            body += piece
+            if len(body) > settings.max_body_bytes:
+                raise too_large
+    except ClientDisconnect:
+        raise HTTPException(400, "The connection closed before the body ended.") from None
+    return bytes(body)
+
+
+def _decode(body: bytes, content_type: str) -> str:
+    try:
+        return body.decode(json.detect_encoding(body))
+    except UnicodeDecodeError as failure:
+        position = failure.start
+    header = Message()
+    header["content-type"] = content_type
+    try:
+        return body.decode(header.get_content_charset("utf-8"))
+    except (ValueError, LookupError):
+        refuse((), f"Byte {position} is not valid text. Send UTF-8, or name the charset in Content-Type.")
+
+
+def _parse(text: str, settings: Settings) -> dict[str, Any]:
+    if not text.strip():
+        refuse((), "Is empty. Send the request as a JSON object; /docs has examples.")
+    try:
+        # Python refuses very long integers. As floats they reach their field, which names itself.
+        written = json.loads(
+            text, object_pairs_hook=_Pairs, parse_int=lambda n: int(n) if len(n) < 20 else float(n)
+        )
+    except json.JSONDecodeError as failure:
+        near = text[max(0, failure.pos - 20) : failure.pos + 20]
+        refuse(
+            (),
+            f"Not valid JSON at line {failure.lineno}, column {failure.colno}, near {near!r}: {failure.msg}. "
+            "JSON takes double quotes, a decimal point, no comments and no comma after the last item.",
+        )
+    except RecursionError:
+        refuse((), over_limit("Is nested too deeply", "max_nesting", settings))
+    if not isinstance(written, _Pairs):
+        refuse((), "Must be one JSON object, in braces.")
+    document: dict[str, Any] = _checked(written, (), settings)
+    return document
+
+
+def _checked(value: Any, location: Location, settings: Settings) -> Any:
+    if not isinstance(value, list):
+        return value
+    if len(location) >= settings.max_nesting:
+        refuse(location, over_limit("Is nested too deeply", "max_nesting", settings))
+    if not isinstance(value, _Pairs):
+        check_list_length(location, len(value), settings)
+        return [_checked(item, (*location, index), settings) for index, item in enumerate(value)]
+    if len(value) > _MOST_FIELDS:
+        refuse(
+            location, f"Has {len(value)} fields, far more than any object here. /docs lists the known ones."
+        )
+    fields: dict[str, Any] = {}
+    for written_name, item in value:
+        name = written_name.encode(errors="backslashreplace").decode()  # a lone surrogate cannot be sent back
+        if name in fields:
+            refuse((*location, name), "Is given twice. Keep one.")
+        fields[name] = _checked(item, (*location, name), settings)
+    return fields

@@ -1,0 +1,1 @@
+"""Routes: thin, with the work done elsewhere."""

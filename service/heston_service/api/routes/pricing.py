@@ -1,0 +1,148 @@
+"""Asking for prices."""
+
+import secrets
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Header, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
+from heston_core.contract.jobs import JobKind, PortfolioJob, PriceJob, StudyJob
+from heston_core.contract.requests import (
+    EXAMPLE_REQUEST,
+    JobRequest,
+    PortfolioRequest,
+    PriceRequest,
+    ReferenceRequest,
+    StudyRequest,
+)
+from heston_core.contract.results import ReferenceResult, SchemeList
+from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
+from heston_core.pricing.reference import reference_prices
+from heston_core.pricing.schemes import catalogue
+from heston_service.api.backend import Backend, WithBackend
+from heston_service.api.body import JsonBodyRoute
+from heston_service.api.following import wait_for_end
+from heston_service.api.limits import check_reference_work, over_limit, plan_within_limits
+from heston_service.api.openapi import problems
+from heston_service.api.parameters import Waiting, WithWaiting
+from heston_service.api.problems import come_back_later
+
+router = APIRouter(prefix="/v1", tags=["pricing"], route_class=JsonBodyRoute)
+
+_MODEL, _CALL = EXAMPLE_REQUEST["model"], EXAMPLE_REQUEST["payoff"]
+_BOOK = {
+    "model": _MODEL,
+    "scheme": "quadratic_exponential",
+    "positions": [{"label": "ATM call", "payoff": _CALL}],
+}
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        description="Makes a retry safe: the same key and request give the same job, while it is kept.",
+        examples=["eod-2026-01-05-book-7"],
+        max_length=255,
+    ),
+]
+
+
+def _example(request: dict[str, Any]) -> Any:
+    return Body(openapi_examples={"model_1": {"summary": "The paper's Model 1", "value": request}})
+
+
+def _submission(job: type) -> dict[str, Any]:
+    location = {"Location": {"description": "The job's address.", "schema": {"type": "string"}}}
+    responses = {
+        200: {
+            "model": job,
+            "description": "The job ended within `wait`. See its `status`.",
+            "headers": location,
+        },
+        202: {"model": job, "description": "The job is stored, and will be run.", "headers": location},
+    }
+    return {"status_code": 202, "response_model": job, "responses": responses | problems(413, 422, 429, 503)}
+
+
+@router.post("/prices", **_submission(PriceJob))
+async def create_price(
+    body: Annotated[PriceRequest, _example(EXAMPLE_REQUEST)],
+    request: Request,
+    backend: WithBackend,
+    waiting: WithWaiting,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Price one option by Monte Carlo, with its standard error, Fourier reference and bias."""
+    return await _submit("price", body, request, backend, waiting, key)
+
+
+@router.post("/convergence-studies", **_submission(StudyJob))
+async def create_study(
+    body: Annotated[StudyRequest, _example(EXAMPLE_REQUEST)],
+    request: Request,
+    backend: WithBackend,
+    waiting: WithWaiting,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Measure the bias at several step counts, and fit the weak order."""
+    return await _submit("convergence_study", body, request, backend, waiting, key)
+
+
+@router.post("/portfolios", **_submission(PortfolioJob))
+async def create_portfolio(
+    body: Annotated[PortfolioRequest, _example(_BOOK)],
+    request: Request,
+    backend: WithBackend,
+    waiting: WithWaiting,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Price a book on shared paths."""
+    return await _submit("portfolio", body, request, backend, waiting, key)
+
+
+@router.post("/reference-prices", responses=problems(413, 422))
+def get_reference_prices(
+    body: Annotated[ReferenceRequest, _example({"model": _MODEL, "payoffs": [_CALL]})], backend: WithBackend
+) -> ReferenceResult:
+    """The model's own prices, by Fourier inversion. Answered at once."""
+    check_reference_work(body, backend.settings)
+    return reference_prices(body)
+
+
+@router.get("/schemes")
+async def list_schemes() -> SchemeList:
+    """Each scheme, with its paper and when to use it."""
+    return SchemeList(schemes=catalogue())
+
+
+async def _submit(
+    kind: JobKind, body: JobRequest, request: Request, backend: Backend, waiting: Waiting, key: str | None
+) -> Response:
+    settings = backend.settings
+    # A book can take long enough to plan that other requests would feel it.
+    if kind == "portfolio":
+        plan = await run_in_threadpool(plan_within_limits, body, settings)
+    else:
+        plan = plan_within_limits(body, settings)
+    # Without defaults, so that a field added by a later release leaves the fingerprint as it is.
+    idempotency = Idempotency(key, kind + body.model_dump_json(exclude_defaults=True)) if key else None
+    if body.seed is None:
+        body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
+    job = NewJob(kind, body.model_dump_json(), plan.model_dump_json(), plan.chunks)
+    try:
+        record = await backend.store.submit(
+            job, settings.retention_seconds, settings.max_queued_jobs, idempotency
+        )
+    except QueueFullError:
+        detail = over_limit(
+            "Too many jobs are queued or running", "max_queued_jobs", settings, "Try again soon"
+        )
+        raise come_back_later(429, detail) from None
+    except KeyReusedError:
+        refuse(("Idempotency-Key",), "Was used for another request. Use a new key for each new request.")
+    backend.outage.answered()
+    request.state.job_id = record.id
+    record = await wait_for_end(backend, request, record, waiting.wait)
+    status = 200 if waiting.wait and record.status.is_final else 202
+    return Response(record.json(), status, {"Location": f"/v1/jobs/{record.id}"}, "application/json")

@@ -1,0 +1,123 @@
+"""The `heston` command. Commands import what they need, so that --help is quick."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from heston_core.contract.fields import plain_message
+from heston_service.runtime.logs import configure_logs
+from heston_service.runtime.supervisor import StartError
+from heston_service.settings import Settings
+
+# A traceback that shows local variables could show a password.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _flag(name: str, text: str) -> Any:
+    default = Settings.model_fields[name].default
+    shown = str(default) if default else False
+    return typer.Option(
+        f"--{name.replace('_', '-')}", help=text, envvar=f"HESTON_{name.upper()}", show_default=shown
+    )
+
+
+Workers = Annotated[int | None, _flag("workers", "Worker processes; by default one per usable core.")]
+LogJson = Annotated[bool | None, _flag("log_json", "Write logs as JSON lines.")]
+
+
+@app.callback()
+def heston() -> None:
+    """Heston Monte Carlo prices that tell you how wrong they are."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, _flag("host", "Address to listen on.")] = None,
+    port: Annotated[int | None, _flag("port", "Port to listen on; 0 picks a free one.")] = None,
+    workers: Workers = None,
+    redis_url: Annotated[str | None, _flag("redis_url", "Use this Redis, not the embedded server.")] = None,
+    data_dir: Annotated[Path | None, _flag("data_dir", "Where the embedded server keeps jobs.")] = None,
+    allow_public_without_keys: Annotated[
+        bool | None, _flag("allow_public_without_keys", "Listen beyond loopback without HESTON_API_KEYS.")
+    ] = None,
+    log_json: LogJson = None,
+) -> None:
+    """Run the API, the workers and, unless you name a Redis, the embedded server."""
+    with _configured(**locals()) as settings:
+        from heston_service.runtime import launch
+
+        launch.serve(settings)
+
+
+@app.command()
+def worker(
+    redis_url: Annotated[str | None, _flag("redis_url", "The Redis that the API uses.")] = None,
+    workers: Workers = None,
+    log_json: LogJson = None,
+) -> None:
+    """Add capacity to a service, from any machine that reaches its Redis."""
+    with _configured(**locals()) as settings:
+        from heston_service.runtime import launch
+
+        launch.work(settings)
+
+
+@app.command()
+def reproduce_paper(
+    url: Annotated[
+        str, typer.Option(envvar="HESTON_URL", help="A running service.")
+    ] = "http://127.0.0.1:8000",
+    api_key: Annotated[str | None, typer.Option(envvar="HESTON_API_KEY", help="If it needs one.")] = None,
+    paper_setup: Annotated[
+        bool,
+        typer.Option("--paper-setup", envvar="HESTON_PAPER_SETUP", help="The plain estimator on 2e7 paths."),
+    ] = False,
+) -> None:
+    """Print Tables 1-4 of Mickel and Neuenkirch beside our Monte Carlo and noise-free orders."""
+    from heston_service.reproduce import reproduce
+
+    with _reporting_errors():
+        reproduce(url, api_key, paper_setup)
+
+
+@app.command()
+def openapi() -> None:
+    """Print the OpenAPI document."""
+    from heston_service.api.app import create_app
+
+    print(json.dumps(create_app(Settings.model_construct(), "redis://").openapi(), indent=2))
+
+
+@contextmanager
+def _reporting_errors() -> Iterator[None]:
+    try:
+        yield
+    except StartError as failure:
+        sys.exit(f"heston: {failure}")
+
+
+@contextmanager
+def _configured(**flags: Any) -> Iterator[Settings]:
+    with _reporting_errors():
+        try:
+            settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as failure:
+            faults = (
+                f"HESTON_{str(error['loc'][0]).upper()}: {plain_message(error)}" for error in failure.errors()
+            )
+            raise StartError(" ".join(faults)) from None
+        configure_logs(settings.log_json)
+        yield settings
+
+
+def main() -> None:
+    # Before NumPy loads: each worker is one thread, and a parent with threads is not safe to fork.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
+    app()

@@ -1,0 +1,1 @@
+"""Results in forms other than JSON."""

@@ -1,0 +1,62 @@
+"""A result as CSV."""
+
+import csv
+import io
+import unicodedata
+from typing import Any
+
+from heston_core.contract.jobs import JobResult
+from heston_core.contract.results import Estimate, PortfolioResult, PriceResult
+from heston_core.contract.study_results import StudyResult
+
+Row = dict[str, Any]
+
+
+def result_table(result: JobResult) -> bytes:
+    match result:
+        case PortfolioResult():
+            rows = _book_rows(result)
+        case StudyResult():
+            whole = result.model_dump(
+                include={"reference", "order", "order_standard_error", "theoretical_order"}
+            )
+            rows = [level.model_dump() | whole for level in result.levels]
+        case PriceResult():
+            rows = [{"name": "price", "value": result.price} | _errors(result)]
+            columns = {"name", "value", "standard_error", "reference"}
+            rows += [greek.model_dump(include=columns) for greek in result.greeks]
+    rows[0]["warnings"] = " ".join(warning.message for warning in result.warnings)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
+
+
+def _book_rows(book: PortfolioResult) -> list[Row]:
+    positions = [
+        {"label": _as_text(held.label), "row": "position"}
+        | held.model_dump(include={"quantity", "value", "price", "steps"})
+        | _errors(held)
+        for held in book.positions
+    ]
+    total = {"label": "Total", "row": "total", "value": book.total.price, "steps": book.steps}
+    return [*positions, total | _errors(book.total)]
+
+
+def _errors(estimate: Estimate) -> Row:
+    low, high = estimate.confidence_interval
+    against_reference = estimate.model_dump(include={"reference", "bias", "bias_significant"})
+    return {
+        "standard_error": estimate.standard_error,
+        "interval_low": low,
+        "interval_high": high,
+    } | against_reference
+
+
+def _as_text(label: str) -> str:
+    """A leading apostrophe stops a spreadsheet from reading a formula. Some drop what is invisible first."""
+    visible = (
+        char for char in unicodedata.normalize("NFKC", label) if unicodedata.category(char)[0] not in "CZ"
+    )
+    return f"'{label}" if next(visible, " ") in "=+-@" or label.startswith(("\t", "\r", "\n")) else label

@@ -1,0 +1,66 @@
+"""What an operator can set. Each is the environment variable HESTON_ + its name; some are flags too."""
+
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from redis.asyncio.connection import parse_url
+
+
+def _split_at_commas(value: object) -> object:
+    return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="HESTON_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    workers: int | None = Field(default=None, ge=0)
+    redis_url: SecretStr | None = None
+    data_dir: Path = Path("heston-data")
+    log_json: bool = False
+
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
+    allow_public_without_keys: bool = False
+    allowed_origins: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
+
+    retention_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
+    max_body_bytes: PositiveInt = 4 * 2**20
+    max_nesting: int = Field(default=16, ge=1, le=200)
+    max_list_length: PositiveInt = 10_000
+    max_positions: PositiveInt = 1000
+    max_levels: PositiveInt = 32
+    max_paths: PositiveInt = 10**10
+    max_steps: PositiveInt = 100_000
+    max_work: PositiveFloat = 2e12
+    max_reference_work: PositiveInt = 250_000
+    max_queued_jobs: PositiveInt = 5000
+    max_streams: PositiveInt = 500
+
+    @field_validator("redis_url")
+    @classmethod
+    def _check_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
+        try:
+            if url:
+                parse_url(url.get_secret_value())
+        except ValueError:
+            # The parser's own message can quote the password.
+            raise ValueError(
+                "Write it as redis://:PASSWORD@HOST:6379/0, rediss://... or unix:///path, "
+                "with any / # ? or @ in the password percent-encoded."
+            ) from None
+        return url
+
+    @field_validator("allowed_origins")
+    @classmethod
+    def _check_origins(cls, origins: list[str]) -> list[str]:
+        origins = [origin.lower().rstrip("/") for origin in origins]
+        for parts in map(urlsplit, origins):
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.path:
+                raise ValueError("Write each origin as https://desk.example.com or http://localhost:3000.")
+        return origins

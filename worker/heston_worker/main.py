@@ -1,0 +1,59 @@
+"""One worker process. Warm the kernels first: it takes work at once."""
+
+import asyncio
+import os
+import secrets
+import signal
+import socket
+from typing import Annotated
+
+import uvloop
+from taskiq import Context, TaskiqDepends
+from taskiq.acks import AcknowledgeType
+from taskiq.receiver import Receiver
+
+from heston_core.jobs.broker import LEASE_SECONDS, ChunkBroker
+from heston_core.jobs.connection import OutageLog, connect
+from heston_core.jobs.keys import CHUNK_TASK
+from heston_core.jobs.ledger import ChunkLedger
+from heston_worker.chunks import ChunkRunner
+
+_HEARTBEAT_SECONDS = 1.0
+
+
+def run_worker(redis_url: str) -> None:
+    """Until SIGTERM, after which it finishes the chunk that it holds."""
+    uvloop.run(_work(redis_url))
+
+
+async def _work(redis_url: str) -> None:
+    name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
+    outage, redis = OutageLog(), connect(redis_url)
+    broker, ledger = ChunkBroker(redis_url, name, outage), ChunkLedger(redis)
+    runner = ChunkRunner(ledger, broker.renew_lease, outage)
+
+    async def run_chunk(job_id: str, chunk: int, context: Annotated[Context, TaskiqDepends()]) -> None:
+        with outage.absorb():
+            if await runner.settle(job_id, chunk):
+                await context.ack()
+
+    async def beat() -> None:
+        while True:
+            with outage.absorb():
+                await ledger.heartbeat(name, LEASE_SECONDS)
+            await asyncio.sleep(_HEARTBEAT_SECONDS)
+
+    broker.register_task(run_chunk, CHUNK_TASK)
+    stopping = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopping.set)
+    heartbeat = asyncio.create_task(beat())
+    # Taskiq would otherwise acknowledge a task that raised, and its chunk would be lost.
+    receiver = Receiver(
+        broker, validate_params=False, max_async_tasks=1, run_startup=False, ack_type=AcknowledgeType.MANUAL
+    )
+    await receiver.listen(stopping)
+    heartbeat.cancel()
+    with outage.absorb():
+        await ledger.heartbeat(name, 0)
+    await redis.aclose()
+    await broker.shutdown()
