@@ -41,7 +41,7 @@ def exact_bias(
             recursion = Recursion(model, payoff.maturity, steps, fix, resolution)
             integral, left_out = _integrate(recursion, model, payoff, ACCURACY / abs(scale) / 10, checkpoint)
         error = abs(scale) * (abs(integral - previous) + left_out) + 1e-14 * steps
-        if math.isfinite(error):
+        if size * error < best[1]:
             best = (size * scale * integral, size * error)
         if error < ACCURACY:
             break

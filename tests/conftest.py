@@ -1,0 +1,31 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in a worker; must be set before NumPy loads
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from heston_core.pricing.warmup import warm_up
+from tests.support.processes import Service
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        warm_up()  # once, before the test processes would each compile
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """A default service with two workers, shared by the tests that do it no harm."""
+    with Service(tmp_path_factory.mktemp("service"), workers=2) as running:
+        yield running
+
+
+@pytest.fixture
+def http(service):
+    return service.http

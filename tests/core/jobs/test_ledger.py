@@ -1,0 +1,89 @@
+"""The scripts' promises, on a real server."""
+
+import asyncio
+
+import pytest
+from taskiq import InMemoryBroker
+
+from heston_core.contract.jobs import JobError
+from heston_core.jobs.connection import connect
+from heston_core.jobs.keys import CHUNK_TASK, PREFIX, QUEUE
+from heston_core.jobs.ledger import ChunkLedger
+from heston_core.jobs.store import JobStore, NewJob
+from tests.support.processes import RedisServer
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    async def play(script, chunks):
+        async with connect(server.url) as redis:
+            store = JobStore(redis)
+            record = await store.submit(NewJob("price", "{}", "{}", chunks), 60, 10)
+            await script(redis, store, ChunkLedger(redis), record.id)
+
+    with RedisServer(tmp_path) as server:
+        yield lambda script, chunks=5: asyncio.run(play(script, chunks))
+
+
+async def snapshot(redis):
+    return {key: await redis.execute_command("DUMP", key, NEVER_DECODE=True) for key in await redis.keys()}
+
+
+def test_parts_merge_in_order_and_a_repeat_changes_nothing(scenario):
+    async def script(redis, store, ledger, job_id):
+        await ledger.begin(job_id, 0, False)
+        assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
+        assert await ledger.deliver(job_id, 0, "a", 0.25, 10) == (0, "[]", ["a", "b"])
+        before = await snapshot(redis)
+        assert await ledger.deliver(job_id, 0, "other", 9, 10) == (0, "[]", ["a", "b"])
+        assert await snapshot(redis) == before
+
+        await ledger.merge(job_id, 2, "ab", "{}", 0.4, False)
+        before = await snapshot(redis)
+        await ledger.merge(job_id, 2, "again", "{}", 0.4, False)
+        await ledger.merge(job_id, 1, "late", "{}", 0.2, False)
+        assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
+        assert await ledger.begin(job_id, 1, False) is None
+        assert await snapshot(redis) == before
+        assert await ledger.deliver(job_id, 2, "c", 0, 10) == (2, "ab", ["c"])
+        assert (await store.get(job_id)).summary().compute_seconds == 0.75
+
+    scenario(script)
+
+
+def test_an_ended_job_stays_as_it_ended(scenario):
+    async def script(redis, store, ledger, job_id):
+        await store.cancel(job_id)
+        before = await snapshot(redis)
+        assert await ledger.begin(job_id, 0, True) is None
+        assert await ledger.deliver(job_id, 0, "a", 1, 1) is None
+        await ledger.merge(job_id, 5, "", "{}", 1, True)
+        await ledger.fail(job_id, JobError(code="late", message=""))
+        assert await snapshot(redis) == before
+
+    scenario(script)
+
+
+def test_a_stuck_chunk_bounds_what_piles_up_behind_it(scenario):
+    async def script(redis, store, ledger, job_id):
+        await ledger.heartbeat("worker", 60)
+        for chunk in range(1, 512):
+            await ledger.deliver(job_id, chunk, "part", 0, 0)
+        assert await redis.xlen(QUEUE) == 512
+        assert len((await ledger.deliver(job_id, 0, "part", 0, 0)).parts) == 512
+        assert await redis.xlen(QUEUE) == 512
+        await ledger.merge(job_id, 512, "", "{}", 0.1, False)
+        assert await redis.xlen(QUEUE) == 514
+        assert await redis.hlen(f"{PREFIX}chunks:{job_id}") == 0
+
+    scenario(script, chunks=10**6)
+
+
+def test_queue_entries_are_taskiq_messages_and_keys_carry_the_version(scenario):
+    async def script(redis, store, ledger, job_id):
+        ((_, entry),) = await redis.xrange(QUEUE)
+        message = InMemoryBroker().formatter.loads(entry["data"].encode())
+        assert (message.task_name, message.args) == (CHUNK_TASK, [job_id, 0])
+        assert all(key.startswith("heston:v1:") for key in await redis.keys())
+
+    scenario(script)

@@ -1,0 +1,52 @@
+import math
+
+import pytest
+
+from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
+from tests.support.in_process import assert_agrees, book, price, reference
+
+
+def test_a_position_is_priced_as_it_is_alone():
+    payoffs = [CALL | {"strike": strike} for strike in (80, 100, 120)]
+    for position, payoff in zip(book(payoffs, paths=50_000).positions, payoffs, strict=True):
+        alone = price(payoff=payoff, paths=50_000)
+        assert (position.price, position.standard_error) == pytest.approx(
+            (alone.price, alone.standard_error), rel=1e-12
+        )
+
+
+def test_mixed_maturities_each_reach_their_reference():
+    payoffs = [CALL | {"maturity": maturity} for maturity in (2, 0.5, 1.3)]
+    result = book(payoffs, [2, -3, 0.5], scheme="quadratic_exponential", steps=400, paths=100_000)
+    assert [position.steps for position in result.positions] == [400, 100, 260]
+    for position, payoff in zip(result.positions, payoffs, strict=True):
+        assert position.reference == reference(MODEL_1, payoff)
+        assert_agrees(position, position.reference)
+    assert result.total.price == math.fsum(position.value for position in result.positions)
+    assert result.total.reference == pytest.approx(sum(p.quantity * p.reference for p in result.positions))
+
+
+def test_the_totals_error_allows_for_correlation():
+    doubled, flat = (book([CALL, CALL], [1, sign], paths=20_000) for sign in (1, -1))
+    assert doubled.total.standard_error == pytest.approx(2 * doubled.positions[0].standard_error)
+    assert (flat.total.price, flat.total.standard_error) == (0, 0)
+
+
+def test_one_position_without_a_reference_leaves_the_total_without():
+    result = book([CALL, ASIAN, BARRIER], paths=1000)
+    assert [position.reference is None for position in result.positions] == [False, True, True]
+    assert (result.total.reference, result.total.bias) == (None, None)
+
+
+def test_a_thousand_positions_and_one_warning_for_the_rare_ones():
+    result = book([CALL | {"strike": 70 + n / 4} for n in range(1000)], steps=8, paths=2000)
+    prices = [position.price for position in result.positions[:200]]
+    assert prices == sorted(prices, reverse=True)
+    (warning,) = result.warnings
+    assert warning.code == "few_paths_in_the_money"
+    assert warning.message.startswith("positions[")
+
+
+def test_a_target_applies_to_the_total():
+    result = book([CALL, ASIAN], [100, 50], steps=8, target_standard_error=0.2)
+    assert 0.1 < result.total.standard_error <= 0.2

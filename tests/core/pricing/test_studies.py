@@ -1,0 +1,213 @@
+import math
+import re
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from heston_core.pricing.convergence.order import Fit, Gap, extrapolate, fit_order, steps_for_target
+from tests.support.cases import (
+    ASIAN,
+    BARRIER,
+    CALL,
+    MODEL_1,
+    MODEL_2,
+    MODEL_3,
+    PAPER_CASES,
+    case_name,
+    paper_request,
+    random_model,
+)
+from tests.support.in_process import assert_agrees, codes, price, reference, study
+
+
+def exact_study(**fields):
+    return study(**fields, method="deterministic")
+
+
+def gaps(values, error=1e-6):
+    return [Gap(8 * 2**level, value, error, 3 * error) for level, value in enumerate(values)]
+
+
+@pytest.mark.parametrize("case", PAPER_CASES, ids=case_name)
+def test_noise_free_biases_of_the_papers_cases(case):
+    result = exact_study(**paper_request(case))
+    for level, bias in zip(result.levels, case["bias"], strict=True):
+        assert abs(level.bias - bias) < min(1e-6, level.error_estimate + 2e-8)
+        assert level.standard_error is None
+    assert result.order == pytest.approx(case["order"], abs=1e-3)
+    assert result.theoretical_order == min(1, result.feller_index)
+    assert codes(result) <= {"low_feller_index", "coarse_step"}
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_recursion_agrees_with_monte_carlo_on_random_models(seed):
+    rng = np.random.default_rng(500 + seed)
+    kind = ["call", "put", "digital_call", "digital_put"][seed // 4]
+    payoff = {"type": kind, "strike": rng.uniform(85, 120), "maturity": rng.uniform(0.1, 3)}
+    request = {
+        "model": random_model(seed),
+        "payoff": payoff,
+        "scheme": ["SE", "AE"][seed // 2 % 2],
+        "steps": [1, 3, 13, 37],
+    }
+    exact = exact_study(**request)
+    for sampled, level in zip(study(**request, seed=seed).levels, exact.levels, strict=True):
+        assert_agrees(sampled, level.price)
+        assert level.error_estimate < 1e-4
+
+
+@pytest.mark.parametrize(
+    "edge",
+    [
+        {"v0": 0},
+        {"kappa": 0},
+        {"theta": 0},
+        {"sigma": 0, "v0": 0.09},
+        {"rho": -0.99},
+        {"rho": -1},
+        {"rho": 1},
+        {"kappa": 30},
+    ],
+)
+def test_recursion_at_the_edges_is_right_or_says_so(edge):
+    request = {"model": MODEL_1 | edge, "scheme": "absorbed_euler", "steps": [9]}
+    exact = exact_study(**request)
+    (level,) = exact.levels
+    assert_agrees(study(**request).levels[0], level.price, allowance=level.error_estimate)
+    assert ("accuracy_not_reached" in codes(exact)) == (level.error_estimate > 1e-5)
+    assert level.error_estimate < 1e-5 or edge == {"kappa": 30}  # where the scheme itself is unstable
+
+
+@pytest.mark.parametrize("rho", [-1, 1])
+def test_recursion_says_when_it_falls_short(rho):
+    request = {"model": MODEL_1 | {"rho": rho}, "payoff": CALL | {"type": "digital_put"}, "steps": [2]}
+    exact = exact_study(**request)
+    assert "accuracy_not_reached" in codes(exact)
+    assert_agrees(study(**request).levels[0], exact.levels[0].price, allowance=exact.levels[0].error_estimate)
+
+
+def test_recursion_without_vol_of_variance_is_black_scholes():
+    model, variance, total = MODEL_1 | {"sigma": 0, "v0": 0.16}, 0.16, 0.0
+    for _ in range(7):
+        total, variance = total + variance / 7, variance + 5 * (0.04 - variance) / 7
+    expected = reference(model | {"v0": total, "theta": total}, CALL)
+    assert exact_study(model=model, steps=[7]).levels[0].price == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "uncovered", [{"scheme": "QE"}, {"scheme": "full_truncation_euler"}, {"payoff": ASIAN}]
+)
+def test_what_the_recursion_does_not_cover_points_to_monte_carlo(uncovered):
+    with pytest.raises(ValidationError, match=r"method\n.*Use monte_carlo"):
+        exact_study(**uncovered)
+
+
+def test_the_fit_is_least_squares_on_resolved_levels_only():
+    values = [0.9, 0.5, 0.21, 0.11]
+    slope = np.polyfit(np.log2([8, 16, 32, 64]), np.log2(values), 1)[0]
+    assert fit_order(gaps([*values, 2e-6])).order == pytest.approx(-slope)
+    assert fit_order(gaps([0.9, 0.5, 2e-6, -1e-6])) is None
+
+
+def test_the_orders_standard_error_is_its_spread_over_seeds():
+    results = [study(steps=[8, 16, 32], paths=4000, seed=seed) for seed in range(300)]
+    spread = np.std([result.order for result in results])
+    assert np.mean([result.order_standard_error for result in results]) == pytest.approx(
+        spread, rel=4 / 600**0.5
+    )
+
+
+def test_noise_is_never_fitted_and_the_advised_paths_do():
+    request = {
+        "model": MODEL_2,
+        "payoff": CALL | {"maturity": 2},
+        "steps": [32, 64, 128],
+        "variance_reduction": False,
+    }
+    result = study(**request, paths=100_000)
+    assert (result.order, result.order_standard_error) == (None, None)
+    advice = next(warning.message for warning in result.warnings if warning.code == "order_unresolved")
+    paths = int(re.search(r"About ([\d,]+) paths", advice)[1].replace(",", ""))
+    assert 1e6 < paths < 1e8
+    assert study(**request, paths=paths).order is not None
+
+
+def test_a_scheme_without_bias_has_no_order():
+    for method in ("monte_carlo", "deterministic"):
+        result = study(model=MODEL_1 | {"sigma": 0, "rho": 0}, paths=1000, method=method, steps=[8, 16, 32])
+        assert result.order is None
+        assert not any(level.resolved for level in result.levels)
+
+
+def test_a_bias_that_changes_sign_is_flagged():
+    result = exact_study(model=MODEL_1 | {"v0": 0.01}, steps=[1, 2, 8, 16])
+    assert result.levels[0].bias < 0 < result.levels[-1].bias
+    assert "bias_changes_sign" in codes(result)
+
+
+def test_local_orders_and_a_target_between_levels():
+    result = exact_study(steps=[16, 32, 64], target_bias=0.2)
+    assert [level.local_order for level in result.levels] == pytest.approx([None, 0.97263, 1.04160], abs=1e-4)
+    steps = result.steps_for_target.steps
+    assert not result.steps_for_target.extrapolated
+    one_short, enough = exact_study(steps=[steps - 1, steps]).levels
+    assert enough.bias <= 0.2 < one_short.bias
+
+
+def test_a_target_beyond_the_levels_is_marked_and_about_right():
+    answer = exact_study(model=MODEL_3, steps=[16, 32, 64], target_bias=0.1).steps_for_target
+    assert answer.extrapolated
+    assert 0.08 < exact_study(model=MODEL_3, steps=[answer.steps]).levels[0].bias <= 0.1
+
+
+def test_a_target_is_not_answered_from_noise_or_a_lucky_crossing():
+    assert steps_for_target(gaps([0.01, -0.02, 0.01], error=0.01), None, 0.001) is None
+    assert steps_for_target(gaps([0.5, 0.001, -0.2, -0.1, -0.05]), Fit(1, 0), 0.1).steps == 64
+
+
+def test_extrapolation_is_exact_for_a_power_law():
+    prices = [5 + 3 * steps**-0.7 for steps in (4, 8, 16, 32)]
+    differences = gaps(np.diff(prices), error=1e-12)
+    assert extrapolate(prices[-1], 0, differences, fit_order(differences)).price == pytest.approx(5)
+
+
+def test_without_a_reference_the_order_comes_from_coupled_differences():
+    """One fixing at maturity makes a European call, whose true biases the recursion knows."""
+    case = PAPER_CASES[0]
+    result = study(payoff=ASIAN | {"fixing_times": [1]}, paths=500_000, target_bias=0.1)
+    assert (result.fitted_from, result.reference, result.theoretical_order) == ("differences", None, None)
+    for level, difference in zip(result.levels[1:], np.diff(case["bias"]), strict=True):
+        assert level.bias is None
+        assert level.difference == pytest.approx(difference, abs=4 * level.difference_standard_error)
+    limit = result.extrapolated_price
+    assert abs(limit.price - case["reference"]) < 2 * limit.uncertainty < case["bias"][-1]
+    assert 70 < result.steps_for_target.steps < 100
+
+
+@pytest.mark.parametrize("scheme", ["SE", "QE"])
+@pytest.mark.parametrize("payoff", [ASIAN, BARRIER], ids=["asian", "barrier"])
+def test_coupled_levels_keep_their_law_and_share_their_noise(payoff, scheme):
+    request = {
+        "model": MODEL_2,
+        "payoff": payoff,
+        "scheme": scheme,
+        "paths": 300_000,
+        "variance_reduction": False,
+    }
+    fine = study(**request, steps=[16, 48]).levels[1]
+    coarse = price(**request, steps=16, seed=2)
+    assert_agrees(coarse, fine.price - fine.difference, fine.standard_error)
+    independent = math.hypot(fine.standard_error, coarse.standard_error)
+    assert fine.difference_standard_error < independent / 2
+
+
+def test_path_dependent_levels_refine_the_fixing_grid():
+    monthly = ASIAN | {"fixing_times": [month / 12 for month in range(1, 13)]}
+    assert [level.steps for level in study(payoff=monthly, steps=[8, 16, 32], paths=100).levels] == [
+        12,
+        24,
+        48,
+    ]
+    with pytest.raises(ValidationError, match="20 does not follow from 16"):
+        study(payoff=monthly, steps=[8, 16, 20])

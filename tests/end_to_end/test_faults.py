@@ -1,0 +1,259 @@
+"""Each fault, with real processes, on the embedded server and on the system's redis-server."""
+
+import json
+import os
+import shutil
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+
+import httpx
+import psutil
+import pytest
+
+from heston_core.jobs.keys import PREFIX, QUEUE, WORKER_GROUP, job_key
+from tests.support import in_process
+from tests.support.cases import CALL, ENDLESS, MODEL_1, REQUEST, SMALL
+from tests.support.processes import RedisServer, Service, eventually, is_gone
+
+LONG = REQUEST | {"paths": 12_000_000}
+
+
+@cache
+def undisturbed(paths):
+    return in_process.price(paths=paths).model_dump()
+
+
+class Deployment:
+    def __init__(self, service, external):
+        self.service, self.http, self.external = service, service.http, external
+
+    @property
+    def redis_process(self):
+        return (
+            psutil.Process(self.external.process.pid) if self.external else self.service.children("valkey")[0]
+        )
+
+    def crash_redis(self):
+        """Kill it; it comes back on the same data."""
+        doomed = self.redis_process
+        doomed.kill()
+        eventually(lambda: is_gone(doomed))
+        if self.external:
+            self.external.stop()
+            self.external.start()
+
+    def in_mid_job(self, request=LONG):
+        job_id = self.http.submit(request)
+        assert eventually(lambda: self.http.job(job_id)["progress"]) < 1
+        return job_id
+
+
+@pytest.fixture(scope="module", params=["embedded", "redis-server"])
+def started(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("faults")
+    with ExitStack() as stack:
+        external = None
+        if request.param == "redis-server":
+            if not shutil.which("redis-server") and not os.environ.get("CI"):
+                pytest.skip("redis-server is not installed")
+            assert shutil.which("redis-server")
+            external = stack.enter_context(RedisServer(folder / "redis"))
+        settings = {"redis_url": external.url} if external else {}
+        yield Deployment(stack.enter_context(Service(folder, **settings)), external)
+
+
+@pytest.fixture
+def deployment(started):
+    eventually(started.http.is_ready)
+    yield started
+    eventually(lambda: started.http.metric("heston_queue_depth") == 0)
+    assert not started.service.redis.keys(f"{PREFIX}chunks:*")
+
+
+def test_a_killed_worker_is_replaced_and_the_bits_are_the_same(deployment):
+    job_id = deployment.in_mid_job()
+    (worker,) = deployment.service.children("work")
+    # Stopped first, to be sure that it dies with a chunk in its hands.
+    worker.suspend()
+    while not deployment.service.redis.xpending(QUEUE, WORKER_GROUP)["pending"]:
+        worker.resume()
+        time.sleep(0.01)
+        worker.suspend()
+    worker.kill()
+    job = deployment.http.job(job_id, wait=10)
+    assert job["result"] == undisturbed(LONG["paths"])
+    assert [child.pid for child in deployment.service.children("work")] != [worker.pid]
+
+
+def test_sigterm_drains_a_worker(deployment):
+    retries, job_id = deployment.http.metric("heston_chunk_retries_total"), deployment.in_mid_job()
+    deployment.service.children("work")[0].terminate()
+    assert deployment.http.result(job_id) == undisturbed(LONG["paths"])
+    assert deployment.http.metric("heston_chunk_retries_total") == retries
+    assert "ended with code 0" in deployment.service.log
+
+
+@pytest.mark.parametrize("victim", ["api", "redis", "everything"])
+def test_accepted_jobs_and_results_survive_kill_9(deployment, victim):
+    service, http = deployment.service, deployment.http
+    finished = http.job(http.submit(SMALL), wait=60)
+    running = deployment.in_mid_job()
+    waiting = [http.submit(SMALL) for _ in range(10)]
+    if victim == "api":
+        (api,) = service.children("api")
+        api.kill()
+        eventually(lambda: is_gone(api))
+    elif victim == "redis":
+        deployment.crash_redis()
+    else:
+        children = service.children()
+        service.stop(signal.SIGKILL)
+        eventually(lambda: all(map(is_gone, children)), 5)
+        service.start()  # on the same port and folder
+    eventually(http.is_ready)
+    assert http.job(finished["id"]) == finished
+    assert http.result(running) == undisturbed(LONG["paths"])
+    assert all(http.result(job_id) == undisturbed(SMALL["paths"]) for job_id in waiting)
+
+
+def test_a_stream_rides_out_a_redis_restart(deployment):
+    events = deployment.http.events(deployment.in_mid_job())
+    next(events)
+    deployment.crash_redis()
+    *_, (name, job) = events
+    assert (name, job["result"]) == ("succeeded", undisturbed(LONG["paths"]))
+
+
+def assert_unavailable(response, cause):
+    assert (response.status_code, response.headers["Retry-After"]) == (503, "1")
+    assert cause in response.json()["detail"]
+
+
+def test_a_silent_redis_gives_503_quiet_logs_and_recovery(deployment):
+    service, http, redis_process = deployment.service, deployment.http, deployment.redis_process
+    logged = len(service.log.splitlines())
+    redis_process.suspend()
+    try:
+        with ThreadPoolExecutor(20) as pool:
+            for response in pool.map(lambda _: http.post("/v1/prices", json=SMALL, timeout=6), range(20)):
+                assert_unavailable(response, "unavailable")
+        assert http.get("/healthz").status_code == 200
+    finally:
+        redis_process.resume()
+    assert http.run(SMALL) == undisturbed(SMALL["paths"])
+    assert len([line for line in service.log.splitlines()[logged:] if "INFO" not in line]) <= 2
+
+
+def test_a_full_redis_refuses_new_jobs_and_finishes_the_accepted(deployment):
+    http, redis, job_id = deployment.http, deployment.service.redis, deployment.in_mid_job()
+    jobs = redis.zcard(f"{PREFIX}index:all")
+    redis.config_set("maxmemory", 1)
+    try:
+        assert_unavailable(http.post("/v1/prices", json=SMALL), "out of memory")
+        assert http.result(job_id) == undisturbed(LONG["paths"])
+        assert redis.zcard(f"{PREFIX}index:all") == jobs
+    finally:
+        redis.config_set("maxmemory", 0)
+    assert http.run(SMALL) == undisturbed(SMALL["paths"])
+
+
+def test_workers_carry_on_when_redis_comes_back_empty(deployment):
+    deployment.service.redis.flushall()
+    assert deployment.http.run(SMALL) == undisturbed(SMALL["paths"])
+
+
+def submit_damaged(deployment, damage):
+    (worker,) = deployment.service.children("work")
+    worker.suspend()
+    try:
+        job_id = deployment.http.submit(SMALL)
+        damage(deployment.service.redis, job_id)
+    finally:
+        worker.resume()
+    return deployment.http.job(job_id, wait=30)
+
+
+def test_a_chunk_that_always_raises_fails_its_job(deployment):
+    job = submit_damaged(
+        deployment, lambda redis, job_id: redis.hset(job_key(job_id), "plan", json.dumps({"stages": []}))
+    )
+    assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "internal_error", None)
+    assert "IndexError" in job["error"]["message"]
+    assert deployment.service.log.count("Chunk 0 raised") == 3
+
+
+def test_a_chunk_that_keeps_killing_workers_fails_its_job(deployment):
+    job = submit_damaged(
+        deployment, lambda redis, job_id: redis.hset(f"{PREFIX}chunks:{job_id}", "attempts:0", 8)
+    )
+    assert (job["status"], job["error"]["code"]) == ("failed", "worker_lost")
+
+
+def test_overflow_fails_the_job_with_its_cause(deployment):
+    job = deployment.http.job(deployment.http.submit(SMALL | {"model": MODEL_1 | {"kappa": 5000}}), wait=30)
+    assert (job["status"], job["error"]["code"]) == ("failed", "overflow")
+    assert "use more steps" in job["error"]["message"]
+
+
+SLOW_CHUNKS = {
+    "model": MODEL_1,
+    "scheme": "QE",
+    "steps": 100_000,
+    "paths": 5000,
+    "positions": [
+        {"payoff": CALL | {"type": "barrier_put", "barrier": 200, "direction": "up", "knock": "out"}}
+    ]
+    * 30,
+}
+
+
+@pytest.mark.parametrize(
+    ("route", "body"), [("prices", ENDLESS), ("portfolios", SLOW_CHUNKS)], ids=["many", "slow"]
+)
+def test_cancelling_frees_the_workers_within_a_second(deployment, route, body):
+    http, job_id = deployment.http, deployment.http.submit(body, route)
+    eventually(lambda: http.job(job_id)["status"] == "running")
+    cancelled = http.post(f"/v1/jobs/{job_id}/cancel").json()
+    eventually(lambda: http.metric("heston_queue_depth") == 0, 1)
+    assert (cancelled["status"], cancelled["result"]) == ("cancelled", None)
+    assert http.post(f"/v1/jobs/{job_id}/cancel").json() == cancelled == http.job(job_id)
+
+
+def test_a_small_job_waits_for_a_few_chunks_of_a_huge_one(deployment):
+    http, redis, huge = deployment.http, deployment.service.redis, deployment.in_mid_job(ENDLESS)
+    for _ in range(5):
+        workers = http.metric("heston_live_workers")
+        before = int(redis.hget(job_key(huge), "delivered"))
+        http.run(SMALL)
+        assert int(redis.hget(job_key(huge), "delivered")) - before <= workers + 6
+        assert redis.xlen(QUEUE) <= workers + 3
+    http.post(f"/v1/jobs/{huge}/cancel")
+
+
+def test_a_client_that_disconnects_leaks_nothing(deployment):
+    http, job_id = deployment.http, deployment.http.submit(ENDLESS)
+    streams = [http.events(job_id) for _ in range(5)]
+    for stream in streams:
+        next(stream)
+    assert http.metric("heston_watchers") == 5
+    for stream in streams:
+        stream.close()
+    with pytest.raises(httpx.ReadTimeout):
+        http.get(f"/v1/jobs/{job_id}?wait=60", timeout=0.2)
+    eventually(lambda: http.metric("heston_watchers") == 0, 5)
+    assert http.post(f"/v1/jobs/{job_id}/cancel").json()["status"] == "cancelled"
+
+
+def test_an_idempotency_key_gives_one_job_even_in_a_race(deployment):
+    http, key = deployment.http, {"Idempotency-Key": "eod-run-7"}
+    unseeded = {name: value for name, value in SMALL.items() if name != "seed"}
+    with ThreadPoolExecutor(16) as pool:
+        (job_id,) = set(pool.map(lambda _: http.submit(unseeded, headers=key), range(32)))
+    http.result(job_id)
+    assert http.submit(unseeded | {"scheme": "SE", "steps": "128"}, headers=key) == job_id
+    for route, other in (("prices", SMALL), ("convergence-studies", unseeded)):
+        refusal = http.post(f"/v1/{route}", json=other, headers=key)
+        assert (refusal.status_code, refusal.json()["errors"][0]["field"]) == (422, "Idempotency-Key")

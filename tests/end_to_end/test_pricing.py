@@ -1,0 +1,89 @@
+import subprocess
+
+import pytest
+
+from tests.support import in_process
+from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, PAPER_CASES, REQUEST, case_name, paper_request
+from tests.support.processes import HESTON, Service, environment, free_port
+
+BOOK = {
+    "model": MODEL_1,
+    "scheme": "quadratic_exponential",
+    "seed": 4,
+    "steps": 32,
+    "paths": 600_001,
+    "positions": [{"payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)],
+}
+MANY_CHUNKS = [
+    ("prices", REQUEST | {"paths": 2_000_001, "greeks": ["delta", "d_price_d_v0"]}),
+    ("prices", REQUEST | {"target_standard_error": 3e-4}),
+    ("convergence-studies", REQUEST | {"payoff": ASIAN, "steps": [16, 32, 64, 128]}),
+    ("convergence-studies", REQUEST | {"steps": [8, 16, 32], "method": "deterministic"}),
+    ("portfolios", BOOK),
+]
+
+
+@pytest.mark.parametrize("case", PAPER_CASES, ids=case_name)
+def test_the_papers_cases(http, case):
+    request = paper_request(case) | {"seed": 100 + PAPER_CASES.index(case)}
+    # Model 2's finest biases are small, and need more paths to pin its order down.
+    reduced = http.run(request | {"paths": 5e6 if case["name"] == "model 2" else 5e5}, "convergence-studies")
+    plain = http.run(request | {"paths": 5e5, "variance_reduction": False}, "convergence-studies")
+    for study in (reduced, plain):
+        assert study["reference"] == pytest.approx(case["reference"], abs=1e-8)
+        for level, bias in zip(study["levels"], case["bias"], strict=True):
+            assert abs(level["price"] - case["reference"] - bias) < 4 * level["standard_error"]
+    assert reduced["order"] == pytest.approx(case["order"], abs=0.05)
+
+
+@pytest.mark.parametrize("variance_reduction", [True, False])
+def test_a_price_comes_with_its_error_reference_and_bias(http, variance_reduction):
+    case, result = PAPER_CASES[0], http.run(REQUEST | {"variance_reduction": variance_reduction})
+    assert result["bias"] == result["price"] - result["reference"]
+    assert result["bias"] == pytest.approx(case["bias"][4], abs=4 * result["standard_error"])
+    assert result["confidence_interval"] == pytest.approx(
+        [result["price"] + side * 1.959964 * result["standard_error"] for side in (-1, 1)]
+    )
+    assert (result["paths"], result["steps"], result["bias_significant"]) == (1_000_000, 128, True)
+    assert result["feller_index"] == pytest.approx(1.075, abs=1e-3)
+
+
+def test_the_same_bits_with_no_worker_process_one_or_two(http, tmp_path):
+    with Service(tmp_path, workers=1) as alone:
+        for route, request in MANY_CHUNKS:
+            assert alone.http.run(request, route) == http.run(request, route)
+    assert http.run(MANY_CHUNKS[0][1]) == in_process.price(**MANY_CHUNKS[0][1]).model_dump()
+
+
+def test_one_job_uses_every_worker(service):
+    workers = service.children("work")
+    before = [worker.cpu_times().user for worker in workers]
+    job_id = service.http.submit(REQUEST | {"paths": 1e7})
+    compute_seconds = service.http.job(job_id, wait=60)["compute_seconds"]
+    shares = [
+        (worker.cpu_times().user - start) / compute_seconds
+        for worker, start in zip(workers, before, strict=True)
+    ]
+    assert len(shares) == 2
+    assert min(shares) > 0.1
+
+
+def test_reproduce_paper_prints_all_24_cells(service):
+    command = [HESTON, "reproduce-paper", "--url", service.url]
+    table = subprocess.run(command, capture_output=True, text=True, check=True, env=environment()).stdout
+    rows = [
+        [cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines() if "| Model " in line
+    ][1:]
+    for (model, scheme, payoff, printed, sampled, exact), case in zip(rows, PAPER_CASES, strict=True):
+        assert f"{model.lower()}-{scheme}_euler-{payoff}" == case_name(case)
+        assert float(printed) == case["paper_order"]
+        assert float(exact) == pytest.approx(case["order"], abs=1e-3)
+        order, _, error, *unresolved = sampled.split()
+        assert unresolved or float(order) == pytest.approx(case["order"], abs=4 * float(error) + 2e-3)
+
+
+def test_reproduce_paper_says_when_no_service_answers():
+    command = [HESTON, "reproduce-paper", "--url", f"http://127.0.0.1:{free_port()}"]
+    run = subprocess.run(command, capture_output=True, text=True, env=environment())
+    assert run.returncode == 1
+    assert "Start one with `heston serve`" in run.stderr

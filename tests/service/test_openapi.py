@@ -1,0 +1,84 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.cases import ROOT
+from tests.support.processes import Service
+
+
+@pytest.fixture(scope="module")
+def document(service):
+    return service.http.get("/openapi.json").json()
+
+
+def operations(document):
+    return [operation for methods in document["paths"].values() for operation in methods.values()]
+
+
+def test_the_committed_document_is_the_served_one(document):
+    assert json.loads((ROOT / "openapi" / "openapi.json").read_text()) == document, "run `make openapi`"
+
+
+def test_every_field_has_a_description_an_example_and_a_unit(document):
+    for name, schema in document["components"]["schemas"].items():
+        assert re.fullmatch("[A-Z][A-Za-z]+", name)
+        for field, described in schema.get("properties", {}).items():
+            assert described["description"], (name, field)
+            assert described["examples"], (name, field)
+            shape = json.dumps(
+                {key: value for key, value in described.items() if key in ("type", "anyOf", "items")}
+            )
+            assert ("Unit: " in described["description"]) == bool(re.search('"(number|integer)"', shape)), (
+                name,
+                field,
+            )
+
+
+def test_bounds_and_streams_are_in_the_words_of_openapi_3_1(document):
+    assert not re.search('"(itemSchema|ge|le|gt|lt)"', json.dumps(document))
+    assert document["components"]["schemas"]["HestonModel"]["properties"]["rho"]["minimum"] == -1
+
+
+def test_operations_have_short_ids_and_problem_errors(document):
+    for operation in operations(document):
+        assert re.fullmatch("[a-z]+(_[a-z]+){1,2}", operation["operationId"])
+        for status, response in operation["responses"].items():
+            assert (list(response["content"]) == ["application/problem+json"]) == (status >= "400")
+
+
+def test_docs_need_no_internet(http):
+    page = http.get("/docs").text
+    assets = re.findall('(?:src|href)="([^"]+)"', page)
+    assert "//" not in "".join(assets)
+    assert [http.get(asset).status_code for asset in assets] == [200] * 3
+
+
+def test_schemathesis_finds_no_500_and_nothing_off_the_schema(tmp_path):
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+    # Small limits, so that every job that it invents ends at once.
+    with Service(tmp_path, max_work=2e8, max_steps=300) as service:
+        command = [
+            Path(sys.executable).with_name("schemathesis"),
+            "run",
+            f"{service.url}/openapi.json",
+            "--checks",
+            checks,
+        ]
+        command += [
+            "--seed",
+            "1",
+            "--max-examples",
+            "15",
+            "--phases",
+            "examples,fuzzing",
+            "--generation-database",
+            "none",
+        ]
+        command += ["--suppress-health-check", "all", "--request-timeout", "70"]
+        run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+        assert run.returncode == 0, run.stdout
+        assert "ERROR" not in service.log

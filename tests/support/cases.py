@@ -1,0 +1,62 @@
+"""Models and figures that many tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
+PAPER_CASES = json.loads((DATA / "paper_cases.json").read_text())["cases"]
+EDGE_CASES = json.loads((DATA / "edge_cases.json").read_text())["cases"]
+
+MODEL_1, MODEL_2, MODEL_3, MODEL_4 = (case["model"] for case in PAPER_CASES[::6])
+CALL = {"type": "call", "strike": 100, "maturity": 1}
+QUARTERS = [0.25, 0.5, 0.75, 1.0]
+ASIAN = CALL | {"type": "asian_call", "fixing_times": QUARTERS}
+BARRIER = CALL | {"type": "barrier_call", "barrier": 130, "direction": "up", "knock": "out"}
+REQUEST = {"model": MODEL_1, "payoff": CALL, "scheme": "symmetrized_euler", "seed": 1}
+SMALL = REQUEST | {"paths": 10_000}
+ENDLESS = REQUEST | {"paths": 10**10}  # a quarter of an hour
+
+
+def case_name(case):
+    return f"{case['name']}-{case['scheme']}-{case['payoff']['type']}"
+
+
+def paper_request(case):
+    return {field: case[field] for field in ("model", "payoff", "scheme", "steps")}
+
+
+def published(kind):
+    """Rows of a collection of published values that is not ours to ship. Skips the test without it."""
+    path = ROOT.parent / "shared" / "data" / "published_values.json"
+    if not path.exists():
+        pytest.skip("published_values.json is not beside the checkout")
+    rows = [row for row in json.loads(path.read_text())["cases"] if row["kind"].startswith(kind)]
+    assert rows
+    for row in rows:
+        terms = dict(row["params"])
+        model = {name: terms.pop(name) for name in (*MODEL_1, "dividend")}
+        payoff = {
+            "type": terms.pop("option_type"),
+            "strike": terms.pop("strike"),
+            "maturity": terms.pop("maturity"),
+        }
+        row.update(model=model, payoff=payoff, terms=terms)
+    return rows
+
+
+def random_model(seed):
+    rng = np.random.default_rng(seed)
+    return {
+        "spot": rng.uniform(80, 120),
+        "v0": rng.uniform(0.01, 0.2),
+        "kappa": rng.uniform(0.3, 5),
+        "theta": rng.uniform(0.01, 0.2),
+        "sigma": rng.uniform(0.1, 1.1),
+        "rho": rng.uniform(0.1, 0.85) * (-1 if seed % 2 else 1),
+        "rate": rng.uniform(-0.02, 0.08),
+        "dividend": rng.uniform(0, 0.05),
+    }

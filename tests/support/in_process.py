@@ -1,0 +1,41 @@
+"""The pricing library called directly, with requests as they are written on the wire."""
+
+import math
+
+from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
+from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.reference import reference_prices
+from tests.support.cases import MODEL_1, REQUEST
+
+
+def price(**fields):
+    return calculation_for(PriceRequest(**REQUEST | fields)).run_here()
+
+
+def study(**fields):
+    return calculation_for(StudyRequest(**REQUEST | fields)).run_here()
+
+
+def book(payoffs, quantities=None, **fields):
+    quantities = quantities or [1] * len(payoffs)
+    positions = [{"payoff": payoff, "quantity": n} for payoff, n in zip(payoffs, quantities, strict=True)]
+    request = {"model": MODEL_1, "scheme": "symmetrized_euler", "seed": 1, "positions": positions} | fields
+    return calculation_for(PortfolioRequest(**request)).run_here()
+
+
+def references(model, payoffs, greeks=()):
+    return reference_prices(ReferenceRequest(model=model, payoffs=payoffs, greeks=list(greeks))).prices
+
+
+def reference(model, payoff):
+    return references(model, [payoff])[0].price
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def assert_agrees(result, expected, its_error=0.0, allowance=0.0):
+    """Within 4 standard errors of the two together."""
+    tolerance = 4 * math.hypot(result.standard_error, its_error) + allowance
+    assert abs(result.price - expected) <= tolerance, f"{result.price} is not {expected} +- {tolerance}"

@@ -1,0 +1,67 @@
+"""QuantLib as an independent pricer. A year has 360 days, so that common times are whole days."""
+
+import QuantLib as ql
+
+TODAY = ql.Date(1, 1, 2020)
+ql.Settings.instance().evaluationDate = TODAY
+
+
+def date(years):
+    assert abs(years * 360 - round(years * 360)) < 1e-9
+    return TODAY + round(years * 360)
+
+
+def process(model, discretization=ql.HestonProcess.QuadraticExponentialMartingale):
+    def curve(rate):
+        return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, ql.Actual360()))
+
+    spot = ql.QuoteHandle(ql.SimpleQuote(model["spot"]))
+    dynamics = (model[name] for name in ("v0", "kappa", "theta", "sigma", "rho"))
+    return ql.HestonProcess(
+        curve(model["rate"]), curve(model.get("dividend", 0)), spot, *dynamics, discretization
+    )
+
+
+def terms(payoff):
+    side = ql.Option.Call if payoff["type"].endswith("call") else ql.Option.Put
+    return ql.PlainVanillaPayoff(side, payoff["strike"]), ql.EuropeanExercise(date(payoff["maturity"]))
+
+
+def _value(option, engine):
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def european(model, payoff):
+    if payoff["type"].startswith("digital"):
+        # The derivative in the strike, to fourth order.
+        vanilla, step = payoff | {"type": payoff["type"].removeprefix("digital_")}, 0.02
+        at = {n: european(model, vanilla | {"strike": payoff["strike"] + n * step}) for n in (-2, -1, 1, 2)}
+        return abs(8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step)
+    engine = ql.AnalyticHestonEngine(ql.HestonModel(process(model)), 1e-13, 1_000_000)
+    return _value(ql.VanillaOption(*terms(payoff)), engine)
+
+
+def geometric_asian(model, payoff):
+    dates = [date(time) for time in payoff["fixing_times"]]
+    option = ql.DiscreteAveragingAsianOption(ql.Average.Geometric, 1.0, 0, dates, *terms(payoff))
+    return _value(option, ql.AnalyticDiscreteGeometricAveragePriceAsianHestonEngine(process(model)))
+
+
+def _barrier_option(payoff):
+    kind = getattr(ql.Barrier, payoff["direction"].title() + payoff["knock"].title())
+    return ql.BarrierOption(kind, payoff["barrier"], payoff.get("rebate", 0), *terms(payoff))
+
+
+def barrier_on_a_grid(model, payoff, fineness):
+    grid = (100 * fineness, 200 * fineness, 30 * fineness)
+    return _value(_barrier_option(payoff), ql.FdHestonBarrierEngine(ql.HestonModel(process(model)), *grid))
+
+
+def black_scholes_barrier(model, payoff):
+    heston = process(model | {"sigma": 0.1})
+    surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model["v0"] ** 0.5, ql.Actual360())
+    curves = heston.dividendYield(), heston.riskFreeRate(), ql.BlackVolTermStructureHandle(surface)
+    return _value(
+        _barrier_option(payoff), ql.AnalyticBarrierEngine(ql.BlackScholesMertonProcess(heston.s0(), *curves))
+    )
