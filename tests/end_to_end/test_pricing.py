@@ -26,14 +26,16 @@ MANY_CHUNKS = [
 @pytest.mark.parametrize("case", PAPER_CASES, ids=case_name)
 def test_the_papers_cases(http, case):
     request = paper_request(case) | {"seed": 100 + PAPER_CASES.index(case)}
-    # Model 2's finest biases are small, and need more paths to pin its order down.
-    reduced = http.run(request | {"paths": 5e6 if case["name"] == "model 2" else 5e5}, "convergence-studies")
+    # Enough for 0.05 to be four standard errors of the order. Model 2's finest biases are small.
+    paths = (5e6 if case["name"] == "model 2" else 5e5) * (4 if case["bias"][-1] < 1e-3 else 1)
+    reduced = http.run(request | {"paths": paths}, "convergence-studies")
     plain = http.run(request | {"paths": 5e5, "variance_reduction": False}, "convergence-studies")
     for study in (reduced, plain):
         assert study["reference"] == pytest.approx(case["reference"], abs=1e-8)
         for level, bias in zip(study["levels"], case["bias"], strict=True):
             assert abs(level["price"] - case["reference"] - bias) < 4 * level["standard_error"]
     assert reduced["order"] == pytest.approx(case["order"], abs=0.05)
+    assert reduced["order_standard_error"] < 0.05 / 4
 
 
 @pytest.mark.parametrize("variance_reduction", [True, False])

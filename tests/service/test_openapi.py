@@ -58,7 +58,8 @@ def test_docs_need_no_internet(http):
 
 
 def test_schemathesis_finds_no_500_and_nothing_off_the_schema(tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,"
+    checks += "response_headers_conformance,response_schema_conformance"
     # Small limits, so that every job that it invents ends at once.
     with Service(tmp_path, max_work=2e8, max_steps=300) as service:
         command = [

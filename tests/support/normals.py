@@ -1,15 +1,15 @@
 import numpy as np
 
-from heston_core.pricing.simd.normals import TILE, draw_tile, generators_for, tile_scratch
+from heston_core.pricing.simd.normals import TILE, draw_tile, generators_for
 
 
 def normals(steps, paths, seed=1, stream=0, first_path=0, draws=1):
     """The very normals that the kernels draw, by step and lane."""
     generators, drawn = generators_for(seed, stream, first_path, paths), np.empty((steps, paths))
-    tile, spare, words = tile_scratch()
+    tile = np.empty(TILE, np.float32)
     for first in range(0, paths, TILE):
         lanes = min(TILE, paths - first)
         for step in range(steps):
-            draw_tile(tile, spare, words, generators, first, lanes, draws)
+            draw_tile(tile, generators, first, lanes, draws)
             drawn[step, first : first + lanes] = tile[:lanes]
     return drawn

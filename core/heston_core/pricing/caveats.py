@@ -45,13 +45,11 @@ def unit_warnings(pricers: Sequence[AnyPricer]) -> Warnings:
 def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Warnings:
     model, index = pricer.model, pricer.model.feller_index
     if scheme.explicit_drift and index is not None and index <= 1:
-        expect = (
-            f"Expect weak order {index:.2f} instead of 1" if scheme.has_feller_order else "Expect more bias"
-        )
+        expect = f"weak order {index:.2f} instead of 1" if scheme.has_feller_order else "more bias"
         yield ResultWarning(
             code="low_feller_index",
             message=f"The Feller index is {index:.3g}, at most 1, so the variance keeps returning to zero. "
-            f"{expect}: more steps help slowly. quadratic_exponential usually has far less bias here.",
+            f"Expect {expect}. quadratic_exponential usually has far less bias here.",
         )
     if (longest := max(grid.step_lengths)) * model.kappa >= 1 - 1e-12:
         harm = (

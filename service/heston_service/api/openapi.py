@@ -20,6 +20,19 @@ _MEANINGS = {
 }
 _RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
 _SCHEMAS = "#/components/schemas/"
+_EVENT = {
+    "type": "object",
+    "description": "One server-sent event.",
+    "required": ["event", "data"],
+    "properties": {
+        "event": {"$ref": f"{_SCHEMAS}JobStatus"},
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": {"$ref": f"{_SCHEMAS}Job"},
+        },
+    },
+}
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -72,5 +85,5 @@ def _complete_operation(operation: dict[str, Any], guarded: bool, schemas: dict[
         content["application/json"]["schema"] = {"$ref": f"{_SCHEMAS}Job"}
     if "text/event-stream" in content:
         # FastAPI writes `itemSchema`, which OpenAPI 3.1 does not know.
-        content["text/event-stream"] = {"schema": {"$ref": f"{_SCHEMAS}Job"}}
+        content["text/event-stream"] = {"schema": _EVENT}
     operation["responses"] = dict(sorted(responses.items()))

@@ -48,7 +48,7 @@ def study_plot(request: StudyRequest, result: StudyResult) -> bytes:
 
     points = list(_points(result))
     lines = list(_lines(points, result))
-    sizes = [point.size + point.margin for point in points] + [p.size for p in points if p.resolved]
+    sizes = [point.size + point.margin for point in points] + [max(p.size, p.margin / 50) for p in points]
     sizes = [size for size in (*sizes, *(size for *_, ends in lines for _, size in ends)) if size > 0] or [
         1.0
     ]
@@ -119,7 +119,7 @@ def _lines(
         return [(steps, math.exp(log_size - order * (math.log(steps) - log_steps))) for steps in outer]
 
     if result.order is not None:
-        error = f" ± {result.order_standard_error:.3f}" if result.order_standard_error else ""
+        error = f" ± {result.order_standard_error:.2g}" if result.order_standard_error else ""
         yield (
             f"fitted order {result.order:.3f}{error}",
             {"stroke": _MEASURED, "stroke_width": 1.5},

@@ -78,7 +78,7 @@ def double_precision_state(scheme, model, dt, drawn):
     ("model", "steps"), [(MODEL_2, 4096), (MODEL_2 | {"sigma": 1e-3}, 4096), (MODEL_4, 4)]
 )
 def test_single_precision_shocks_leave_no_trace(scheme, model, steps):
-    """Path by path. The bound is a tenth of the standard error of 1e10 paths, the most that a job may have."""
+    """Path by path. The bound is a tenth of the standard error of 1e10 paths, the most a job may have."""
     ours = simulate(scheme, model, 1, steps, 2048).state
     log_mean, integral = double_precision_state(scheme, model, 1 / steps, normals(steps, 2048))
     assert abs(np.mean(ours[LOG_MEAN] - log_mean)) < 1e-6 * log_mean.std()

@@ -21,7 +21,8 @@ from heston_core.pricing.schemes.base import (
     Discretization,
 )
 from heston_core.pricing.simd.compiler import Doubles, Words, aligned_zeros, kernel
-from heston_core.pricing.simd.normals import TILE, draw_tile, generators_for, tile_scratch
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.normals import TILE, draw_tile, generators_for
 
 # Called between pieces of work. It raises to abandon the rest.
 Checkpoint = Callable[[], None]
@@ -140,10 +141,10 @@ _LOG_PRICE, _INDEPENDENT_NOISE, _LAST_INTEGRAL = range(3)
 
 @kernel
 def _draw_log_prices(sampled: Doubles, state: Doubles, generators: Words, draws: int, share: float) -> None:
-    normals, spare, words = tile_scratch()
+    normals = stack_array(np.float32, TILE)
     for first in range(0, state.shape[1], TILE):
         lanes = min(TILE, state.shape[1] - first)
-        draw_tile(normals, spare, words, generators, first, lanes, draws)
+        draw_tile(normals, generators, first, lanes, draws)
         for i in range(lanes):
             lane = u64(first + i)
             integral = state[INTEGRAL, lane]

@@ -6,8 +6,9 @@ Tested against the noise-free biases of the paper's 24 cases, and a literal NumP
 import numpy as np
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel, positive_part
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel
 from heston_core.pricing.simd.compiler import inlined
+from heston_core.pricing.simd.functions import positive_part
 
 
 @inlined

@@ -23,17 +23,13 @@ from heston_core.pricing.schemes.base import (
     Advance,
     Coefficients,
 )
-from heston_core.pricing.simd.compiler import Doubles, Words, inlined, kernel
-from heston_core.pricing.simd.normals import TILE, draw_tile, tile_scratch
+from heston_core.pricing.simd.compiler import Doubles, Words, kernel
+from heston_core.pricing.simd.functions import positive_part
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.normals import TILE, draw_tile
 
 # (v, kappa theta dt, kappa dt, sigma sqrt(v+) dW) -> the next v
 VarianceStep = Callable[[float, float, float, float], float]
-
-
-@inlined
-def positive_part(x: float) -> float:
-    """Unlike max, keeps a NaN, so that an overflow cannot hide."""
-    return 0.0 if x < 0.0 else x
 
 
 def euler_coefficients(model: HestonModel, dt: float) -> Coefficients:
@@ -43,22 +39,25 @@ def euler_coefficients(model: HestonModel, dt: float) -> Coefficients:
 def euler_kernel(next_variance: VarianceStep) -> Advance:
     def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
         dt, inflow, reversion, shock, rho = constants
-        normals, spare, words = tile_scratch()
-        sum_variance, sum_noise = np.empty(TILE), np.empty(TILE)
+        normals = stack_array(np.float32, TILE)
+        variance = stack_array(np.float64, TILE)
+        sum_variance, sum_noise = stack_array(np.float64, TILE), stack_array(np.float64, TILE)
         for first in range(0, state.shape[1], TILE):
             lanes = min(TILE, state.shape[1] - first)
-            sum_variance[:], sum_noise[:] = 0.0, 0.0
+            for i in range(lanes):
+                variance[i], sum_variance[i], sum_noise[i] = state[VARIANCE, u64(first + i)], 0.0, 0.0
             for _ in range(steps):
-                draw_tile(normals, spare, words, generators, first, lanes, draws)
+                draw_tile(normals, generators, first, lanes, draws)
                 for i in range(lanes):
-                    v = state[VARIANCE, u64(first + i)]
+                    usable = positive_part(variance[i])
                     # Only the shock is single precision: its rounding does not add up along the path.
-                    noise = np.float64(np.sqrt(f32(positive_part(v))) * normals[i])
-                    sum_variance[i] += positive_part(v)
+                    noise = np.float64(np.sqrt(f32(usable)) * normals[i])
+                    sum_variance[i] += usable
                     sum_noise[i] += noise
-                    state[VARIANCE, u64(first + i)] = next_variance(v, inflow, reversion, shock * noise)
+                    variance[i] = next_variance(variance[i], inflow, reversion, shock * noise)
             for i in range(lanes):
                 lane = u64(first + i)
+                state[VARIANCE, lane] = variance[i]
                 integral = state[INTEGRAL, lane] + sum_variance[i] * dt
                 total_noise = state[NOISE, lane] + sum_noise[i] * math.sqrt(dt)
                 state[INTEGRAL, lane] = state[NOISE_VARIANCE, lane] = integral

@@ -4,8 +4,9 @@ Tested against published biases, and a literal NumPy version.
 """
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel, positive_part
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel
 from heston_core.pricing.simd.compiler import inlined
+from heston_core.pricing.simd.functions import positive_part
 
 
 @inlined

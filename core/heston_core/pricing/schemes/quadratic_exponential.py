@@ -16,7 +16,9 @@ import math
 
 import numpy as np
 from numba import float32 as f32
+from numba import uint32 as u32
 from numba import uint64 as u64
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.schemes.base import (
@@ -28,12 +30,15 @@ from heston_core.pricing.schemes.base import (
     Coefficients,
     Discretization,
 )
-from heston_core.pricing.simd.compiler import Doubles, Words, inlined, kernel
-from heston_core.pricing.simd.functions import log1p32, log32, normal_survival32
-from heston_core.pricing.simd.normals import TILE, draw_tile, tile_scratch
+from heston_core.pricing.simd.compiler import Doubles, Singles, Words, inlined, kernel
+from heston_core.pricing.simd.functions import log1p32, log32, normal_survival32, positive_part
+from heston_core.pricing.simd.intrinsics import polynomial, stack_array
+from heston_core.pricing.simd.normals import TILE, draw_tile
 
 _SWITCH = 1.5
 _TINY = 1e-30  # keeps 0 / 0 away when the variance has died out
+_SMALL_TILT = 0.03  # below it, these series are exact in single precision
+_GEOMETRIC, _LOGARITHMIC = (1.0,) * 5, (1 / 4, 1 / 6, 1 / 8, 1 / 10)
 
 
 def _coefficients(model: HestonModel, dt: float) -> Coefficients:
@@ -45,25 +50,92 @@ def _coefficients(model: HestonModel, dt: float) -> Coefficients:
 
 
 @inlined
-def _quadratic(m: f32, q_over_m: f32, sigma: f32, loading: f32, z: f32) -> tuple[f32, f32]:
-    """The shock d = linear Z + quadratic (Z^2 - 1), and log E[exp(c d)]."""
-    root = np.sqrt(f32(1) - sigma * sigma * q_over_m / (f32(2) * m))
-    share = q_over_m / (f32(1) + root)
-    quadratic, linear_squared = f32(0.5) * sigma * share, f32(2) * m * root * share
-    shock = np.sqrt(linear_squared) * z + quadratic * (z * z - f32(1))
-    tilt = f32(2) * loading * quadratic
-    correction = loading * loading * linear_squared / (f32(1) - tilt) - tilt - log1p32(-tilt)
-    return shock, f32(0.5) * correction
+def _quadratic_branch(
+    shocks: Singles,
+    corrections: Singles,
+    means: Singles,
+    qs: Singles,
+    normals: Singles,
+    lanes: int,
+    constants: Coefficients,
+) -> None:
+    """d = linear Z + quadratic (Z^2 - 1), and log E[exp(c d)]. Short loops overlap their roots best."""
+    horizon, sigma, loading = f32(constants[3]), f32(constants[4]), f32(constants[5])
+    quadratics, linears_squared = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    for i in range(lanes):
+        root = np.sqrt(means[i] * means[i] - f32(0.5) * sigma * sigma * qs[i])  # a b^2
+        share = qs[i] / (means[i] + root)
+        quadratics[i], linears_squared[i] = f32(0.5) * sigma * share, f32(2) * root * share
+    for i in range(lanes):
+        shocks[i] = np.sqrt(linears_squared[i]) * normals[i] + quadratics[i] * (
+            normals[i] * normals[i] - f32(1)
+        )
+    if abs(loading) * sigma * horizon < _SMALL_TILT:
+        for i in range(lanes):
+            tilt, gaussian = (
+                f32(2) * loading * quadratics[i],
+                f32(0.5) * loading * loading * linears_squared[i],
+            )
+            corrections[i] = gaussian * polynomial(tilt, _GEOMETRIC) + tilt * tilt * polynomial(
+                tilt, _LOGARITHMIC
+            )
+    else:
+        for i in range(lanes):
+            tilt, gaussian = (
+                f32(2) * loading * quadratics[i],
+                f32(0.5) * loading * loading * linears_squared[i],
+            )
+            corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
 
 
 @inlined
-def _exponential(m: f32, q_over_m: f32, sigma: f32, loading: f32, z: f32) -> tuple[f32, f32]:
-    """v' itself, and log E[exp(c d)]."""
-    scale = f32(0.5) * (m + sigma * sigma * q_over_m)  # 1 / beta; and 1 - p = m / scale
-    odds = m / (scale * normal_survival32(z))
-    variance = scale * log32(odds) if odds > f32(1) else f32(0)
-    exponent = loading / sigma
-    return variance, log1p32(exponent * m / (f32(1) - exponent * scale)) - exponent * m
+def _exponential_branch(
+    shocks: Singles,
+    corrections: Singles,
+    means: Singles,
+    qs: Singles,
+    normals: Singles,
+    lanes: int,
+    constants: Coefficients,
+) -> None:
+    """The same two, for the lanes whose psi is above the switch. They are often few, so are packed first."""
+    sigma, loading = f32(constants[4]), f32(constants[5])
+    chosen = stack_array(np.uint32, TILE)
+    count = _find_exponentials(chosen, means, qs, lanes, sigma * sigma / f32(_SWITCH))
+    if count == 0:
+        return
+    m, q, z = stack_array(np.float32, TILE), stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    shock, correction = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    padded = (count + 15) & -16  # whole vectors: the last lane is repeated
+    for j in range(padded):
+        lane = chosen[u64(min(j, count - 1))]
+        m[j], q[j], z[j] = means[lane], qs[lane], normals[lane]
+    for j in range(padded):
+        z[j] = normal_survival32(z[j])
+    exponent = loading / sigma  # A
+    for j in range(padded):
+        scale = f32(0.5) * (m[j] + sigma * sigma * q[j] / m[j])  # 1 / beta; and 1 - p = m / scale
+        odds = m[j] / (scale * z[j])
+        shock[j] = ((scale * log32(odds) if odds > f32(1) else f32(0)) - m[j]) * (f32(1) / sigma)
+        correction[j] = log1p32(exponent * m[j] / (f32(1) - exponent * scale)) - exponent * m[j]
+    for j in range(count):
+        shocks[chosen[j]], corrections[chosen[j]] = shock[j], correction[j]
+
+
+@inlined
+def _find_exponentials(chosen: Words, means: Singles, qs: Singles, lanes: int, threshold: f32) -> int:
+    count = 0
+    for first in range(0, lanes, 32):
+        flags = u32(0)
+        for bit in range(32):
+            lane = u64(first + bit)
+            flags = u32(flags | u32(u32(threshold * qs[lane] > means[lane] * means[lane]) << u32(bit)))
+        remaining = u64(flags) & ((u64(1) << u64(min(32, lanes - first))) - u64(1))
+        while remaining:
+            chosen[u64(count)] = u64(first) + trailing_zeros(remaining)
+            count += 1
+            remaining &= remaining - u64(1)
+    return count
 
 
 @kernel
@@ -71,39 +143,39 @@ def advance_quadratic_exponential(
     state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients
 ) -> None:
     dt, decay, inflow, horizon, sigma, loading = constants
-    sigma32, loading32, switch = f32(sigma), f32(loading), f32(sigma * sigma / _SWITCH)
-    normals, spare, words = tile_scratch()
-    means, ratios = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
-    outcomes, corrections = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
+    normals, means, qs = (
+        stack_array(np.float32, TILE),
+        stack_array(np.float32, TILE),
+        stack_array(np.float32, TILE),
+    )
+    shocks, corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    variance, sum_variance = stack_array(np.float64, TILE), stack_array(np.float64, TILE)
+    sum_shock, sum_correction = stack_array(np.float64, TILE), stack_array(np.float64, TILE)
+    means[:], qs[:] = 1, 0
     for first in range(0, state.shape[1], TILE):
         lanes = min(TILE, state.shape[1] - first)
+        for i in range(lanes):
+            variance[i] = state[VARIANCE, u64(first + i)]
+            sum_variance[i] = sum_shock[i] = sum_correction[i] = 0.0
         for _ in range(steps):
-            draw_tile(normals, spare, words, generators, first, lanes, draws)
+            draw_tile(normals, generators, first, lanes, draws)
             for i in range(lanes):
-                means[i] = decay * state[VARIANCE, u64(first + i)] + (inflow + _TINY)
-            exponentials = u64(0)
+                means[i] = decay * variance[i] + (inflow + _TINY)
+                qs[i] = f32(horizon) * (means[i] - f32(inflow / 2))
+            _quadratic_branch(shocks, corrections, means, qs, normals, lanes, constants)
+            _exponential_branch(shocks, corrections, means, qs, normals, lanes, constants)
             for i in range(lanes):
-                ratios[i] = f32(horizon) - f32(horizon * inflow / 2) / means[i]
-                outcomes[i], corrections[i] = _quadratic(means[i], ratios[i], sigma32, loading32, normals[i])
-                exponentials |= u64(switch * ratios[i] > means[i])
-            if exponentials:
-                for i in range(lanes):
-                    outcome, correction = _exponential(means[i], ratios[i], sigma32, loading32, normals[i])
-                    is_exponential = switch * ratios[i] > means[i]
-                    outcomes[i] = outcome if is_exponential else outcomes[i]
-                    corrections[i] = correction if is_exponential else corrections[i]
-            for i in range(lanes):
-                lane = u64(first + i)
-                v = state[VARIANCE, lane]
-                m = decay * v + inflow
-                is_exponential = switch * ratios[i] > means[i]
-                shock = (outcomes[i] - m) * (1 / sigma) if is_exponential else np.float64(outcomes[i])
-                next_v = np.float64(outcomes[i]) if is_exponential else abs(m + sigma * shock)
-                state[VARIANCE, lane] = next_v
-                state[INTEGRAL, lane] += dt / 2 * (v + next_v)
-                state[NOISE, lane] += shock
-                state[NOISE_VARIANCE, lane] += horizon * (m - inflow / 2)
-                state[LOG_MEAN, lane] += loading * shock - corrections[i]
+                sum_variance[i] += variance[i]
+                sum_shock[i] += shocks[i]
+                sum_correction[i] += corrections[i]
+                variance[i] = positive_part(decay * variance[i] + inflow + sigma * shocks[i])
+        for i in range(lanes):
+            lane = u64(first + i)
+            state[INTEGRAL, lane] += dt * (sum_variance[i] + (variance[i] - state[VARIANCE, lane]) / 2)
+            state[NOISE, lane] += sum_shock[i]
+            state[NOISE_VARIANCE, lane] += horizon * (decay * sum_variance[i] + steps * inflow / 2)
+            state[LOG_MEAN, lane] += loading * sum_shock[i] - sum_correction[i]
+            state[VARIANCE, lane] = variance[i]
 
 
 def _obstacle(model: HestonModel, dt: float, variance: float | None) -> str | None:

@@ -21,7 +21,7 @@ Complexes = NDArray[np.complex128]
 # Fused multiply-adds but no reordering, so NaN and infinity keep their meaning.
 # error_model="numpy" drops the division checks that block vectorisation.
 _OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 def cache_folder() -> Path:
@@ -64,13 +64,14 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Part of a kernel. A call left inside a loop would keep the loop scalar."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """Part of a kernel; it cannot allocate. A call left inside a loop would keep the loop scalar."""
+    # Without the runtime, no reference is counted on the way in and out.
+    return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 def aligned_zeros(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that start on a cache line, so that a vector never straddles two."""
     size = rows * columns * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(rows, columns)

@@ -46,6 +46,12 @@ _TAIL32 = fit(_scaled_tail, -0.2, 1, 7)  # to x = 7.5, past the largest normal t
 
 
 @inlined
+def positive_part(x: float) -> float:
+    """Unlike max, keeps a NaN, so that an overflow cannot hide."""
+    return 0.0 if x < 0.0 else x
+
+
+@inlined
 def exp(x: float) -> float:
     """Relative error under 1e-13. Saturates at exp(-708) and exp(708); NaN passes through."""
     x = -708.0 if x < -708.0 else x

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from heston_core.pricing.simd.compiler import CACHE_LINE
 
 _SAME_WIDTH = {
     types.float32: types.uint32,
@@ -50,6 +53,24 @@ def _add_in_any_order(_: Any, total: Any, term: Any) -> Any:
     return types.float64(types.float64, types.float64), emit
 
 
+def _stack_array(_: Any, dtype: Any, length: Any) -> Any:
+    array_type = types.Array(dtype.dtype, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = context.get_data_type(array_type.dtype)
+        data = cgutils.alloca_once(builder, element, size=length.literal_value)
+        data.align = CACHE_LINE
+        array, size = context.make_array(array_type)(context, builder), context.get_abi_sizeof(element)
+        size, count = (context.get_constant(types.intp, n) for n in (size, length.literal_value))
+        context.populate_array(array, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return array_type(dtype, length), emit
+
+
+# Scratch of a constant length, valid until the function returns. Unlike np.empty it is aligned, and the
+# compiler knows that it overlaps nothing, so no loop over it has a scalar twin to fall back on.
+stack_array: Callable[[Any, int], Any] = intrinsic(prefer_literal=True)(_stack_array)
 # A float's bits as an unsigned integer, or the reverse.
 reinterpret: Callable[[Any], Any] = intrinsic(_reinterpret)
 # The sum of coefficients[n] x^n, in the precision of x.

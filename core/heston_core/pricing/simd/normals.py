@@ -18,9 +18,10 @@ from numba import uint64 as u64
 
 from heston_core.pricing.simd.compiler import Singles, Words, aligned_zeros, inlined, kernel
 from heston_core.pricing.simd.functions import fit, log32
-from heston_core.pricing.simd.intrinsics import polynomial, reinterpret
+from heston_core.pricing.simd.intrinsics import polynomial, reinterpret, stack_array
 
 TILE = 512  # a tile's state, generators and normals stay in the L1 cache
+_PAIRS = TILE // 2
 
 _SINE = fit(lambda square: math.sin(math.sqrt(square)) / math.sqrt(square), 0, (math.pi / 2) ** 2, 4)
 _COSINE = fit(lambda square: math.cos(math.sqrt(square)), 0, (math.pi / 2) ** 2, 4)
@@ -51,61 +52,60 @@ def xoshiro(s0: u32, s1: u32, s2: u32, s3: u32) -> tuple[u32, u32, u32, u32, u32
 
 
 @kernel
-def _seed_generators(state: Words, seed: int, stream: int, first_pair: int) -> None:
-    for i in range(state.shape[1]):
-        pair = first_pair + i
-        state[0, i], state[1, i], state[2, i], state[3, i] = philox(
-            u32(pair), u32(pair >> 32), u32(stream), u32(0), u32(seed), u32(seed >> 32)
-        )
+def _seed_generators(generators: Words, seed: int, stream: int, first_pair: int) -> None:
+    for tile in range(len(generators)):
+        for i in range(_PAIRS):
+            pair = first_pair + tile * _PAIRS + i
+            state = philox(u32(pair), u32(pair >> 32), u32(stream), u32(0), u32(seed), u32(seed >> 32))
+            _store(generators[tile], i, *state)
 
 
 def generators_for(seed: int, stream: int, first_path: int, lanes: int) -> Words:
-    """Generators for `lanes` paths from `first_path` on. Both are even."""
-    state: Words = aligned_zeros(4, lanes // 2, np.uint32)
-    _seed_generators(state, seed, stream, first_path // 2)
-    return state
+    """A row for each tile of the `lanes` paths from `first_path` on. Both are even."""
+    generators: Words = aligned_zeros(-(-lanes // TILE), 4 * _PAIRS, np.uint32)
+    _seed_generators(generators, seed, stream, first_path // 2)
+    return generators
 
 
 @inlined
-def _draw(normals: Singles, words: Words, generators: Words, first_lane: int, lanes: int) -> None:
+def _store(tile: Words, i: int, s0: u32, s1: u32, s2: u32, s3: u32) -> None:
+    tile[i], tile[_PAIRS + i], tile[2 * _PAIRS + i], tile[3 * _PAIRS + i] = s0, s1, s2, s3
+
+
+@inlined
+def _draw(normals: Singles, tile: Words, pairs: int) -> None:
     # Three short loops: fused, the chain of dependent operations outgrows the processor's scheduler.
-    pairs = lanes >> 1
-    for i in range(pairs):
-        g = u64((first_lane >> 1) + i)
-        words[i], s0, s1, s2, s3 = xoshiro(
-            generators[0, g], generators[1, g], generators[2, g], generators[3, g]
-        )
-        words[u64(TILE // 2 + i)], generators[0, g], generators[1, g], generators[2, g], generators[3, g] = (
-            xoshiro(s0, s1, s2, s3)
-        )
-    for i in range(pairs):
-        uniform = f32(i32(words[i] >> u32(1))) * f32(2.0**-31) + f32(2.0**-32)
-        normals[i] = f32(-2) * log32(uniform)
-    for i in range(pairs):
-        radius, word = np.sqrt(normals[i]), words[u64(TILE // 2 + i)]
-        angle = f32(i32(u32(word << u32(1)))) * f32(math.pi / 2**32)  # half a turn; the top bit mirrors it
-        square = angle * angle
-        cosine_side = reinterpret(radius * polynomial(square, _COSINE))
-        normals[i] = radius * angle * polynomial(square, _SINE)
-        normals[u64(pairs + i)] = reinterpret(u32(cosine_side ^ u32(word & u32(0x80000000))))
-
-
-@inlined
-def tile_scratch() -> tuple[Singles, Singles, Words]:
-    return np.empty(TILE, np.float32), np.empty(TILE, np.float32), np.empty(TILE, np.uint32)
+    squares, turns = stack_array(np.float32, _PAIRS), stack_array(np.uint32, _PAIRS)
+    for i in range(_PAIRS):
+        word, s0, s1, s2, s3 = xoshiro(tile[i], tile[_PAIRS + i], tile[2 * _PAIRS + i], tile[3 * _PAIRS + i])
+        turns[i], s0, s1, s2, s3 = xoshiro(s0, s1, s2, s3)
+        _store(tile, i, s0, s1, s2, s3)
+        squares[i] = f32(i32(word >> u32(1))) * f32(2.0**-31) + f32(2.0**-32)
+    for i in range(_PAIRS):
+        squares[i] = f32(-2) * log32(squares[i])
+    for i in range(_PAIRS):
+        radius = np.sqrt(squares[i])
+        angle = f32(i32(u32(turns[i] << u32(1)))) * f32(math.pi / 2**32)  # half a turn
+        cosine_side = reinterpret(radius * polynomial(angle * angle, _COSINE))
+        normals[i] = radius * angle * polynomial(angle * angle, _SINE)
+        normals[_PAIRS + i] = reinterpret(
+            u32(cosine_side ^ u32(turns[i] & u32(0x80000000)))
+        )  # mirrored, or not
+    if pairs < _PAIRS:
+        for i in range(pairs):
+            normals[u64(pairs + i)] = normals[_PAIRS + i]
 
 
 @kernel
-def draw_tile(
-    normals: Singles, spare: Singles, words: Words, generators: Words, first_lane: int, lanes: int, draws: int
-) -> None:
+def draw_tile(normals: Singles, generators: Words, first_lane: int, lanes: int, draws: int) -> None:
     """One step's normals for a tile. Several `draws` are summed into one, as a coarser grid sees them."""
-    _draw(normals, words, generators, first_lane, lanes)
+    tile = generators[u64(first_lane) // u64(TILE)]
+    _draw(normals, tile, lanes >> 1)
     if draws > 1:
+        more = stack_array(np.float32, TILE)
         for _ in range(draws - 1):
-            _draw(spare, words, generators, first_lane, lanes)
-            for i in range(lanes):
-                normals[i] += spare[i]
-        scale = f32(1 / math.sqrt(draws))
-        for i in range(lanes):
-            normals[i] *= scale
+            _draw(more, tile, lanes >> 1)
+            for i in range(TILE):
+                normals[i] += more[i]
+        for i in range(TILE):
+            normals[i] *= f32(1 / math.sqrt(draws))

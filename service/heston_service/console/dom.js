@@ -1,0 +1,28 @@
+// Small helpers. Text only ever enters the page as text nodes, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+export function table(caption, headings, rows) {
+  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, String(cell))));
+  const body = rows.map((cells) => row("td", cells));
+  return element("table", {}, element("caption", {}, caption), row("th", headings), ...body);
+}
+
+export function figure(name, value, note = "") {
+  return element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)));
+}
+
+/** As many decimals as the error leaves meaningful. */
+export function rounded(value, error) {
+  if (value === null) return "none";
+  if (!error) return String(Number(value.toPrecision(8)));
+  return value.toFixed(Math.min(12, Math.max(0, 1 - Math.floor(Math.log10(error)))));
+}
+
+export const spoken = (name) => name.replaceAll("_", " ");

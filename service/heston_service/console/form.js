@@ -1,0 +1,122 @@
+// The form: reading a request from it, filling it from one, and showing errors beside their fields.
+
+import { byId, element, spoken } from "./dom.js";
+
+const form = byId("request");
+const NOT_SENT = ["kind", "preset", "compare"];
+const OWN_MODEL = "Your own";
+let schemes = [];
+
+const inUse = () => [...form.elements].filter((control) => control.name && !control.matches(":disabled"));
+const control = (name) => inUse().find((each) => each.name === name);
+export const chosenKind = () => form.elements.kind.value;
+
+const isList = (name) => /_times$|_fixings$/.test(name) || (name === "steps" && chosenKind() !== "price");
+// What is not plainly a number goes as it was typed: the service says best what is wrong with it.
+const asNumber = (text) => (/^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
+
+function valueOf(input) {
+  if (input.type === "checkbox") return input.checked;
+  const text = input.value.trim();
+  if (!isList(input.name)) return text ? asNumber(text) : undefined;
+  // In "0,5 1" the comma is a decimal comma, and must not split the number.
+  const separator = text.includes(".") || input.name === "steps" ? /[\s,;]+/ : /,?[\s;]+/;
+  return text ? text.split(separator).filter(Boolean).map(asNumber) : undefined;
+}
+
+/** One request for the chosen scheme, and one for each that it is compared with. */
+export function readRequests() {
+  const request = {};
+  for (const input of inUse().filter(({ name }) => !NOT_SENT.includes(name))) {
+    const [outer, inner] = input.name.split(".");
+    if (inner) (request[outer] ??= {})[inner] = valueOf(input);
+    else request[outer] = valueOf(input);
+  }
+  const others = inUse().filter((input) => input.name === "compare" && input.checked);
+  return [request, ...others.map((input) => ({ ...request, scheme: input.value }))];
+}
+
+function fill(values) {
+  for (const input of inUse()) {
+    const [outer, inner] = input.name.split(".");
+    if (!(outer in values)) continue;
+    const value = inner ? values[outer][inner] : values[outer];
+    if (input.type === "checkbox") input.checked = value;
+    else input.value = Array.isArray(value) ? value.join(" ") : (value ?? "");
+  }
+}
+
+export function fillFromJobs(jobs) {
+  const [{ kind, request }] = jobs;
+  form.elements.kind.value = kind;
+  form.elements.preset.value = OWN_MODEL;
+  form.elements["payoff.type"].value = request.payoff.type;
+  refresh();
+  fill(request);
+  for (const box of form.elements.compare) box.checked = jobs.slice(1).some((job) => job.request.scheme === box.value);
+  refresh();
+}
+
+const bottom = (cell) => Math.round(cell.getBoundingClientRect().bottom);
+
+export function showErrors({ message = "", errors = [] } = {}) {
+  for (const note of form.querySelectorAll("fieldset .error")) note.remove();
+  for (const input of form.querySelectorAll("[aria-invalid]")) {
+    input.removeAttribute("aria-invalid");
+    input.removeAttribute("aria-errormessage");
+  }
+  const unplaced = errors.length ? [] : [message];
+  errors.forEach((error, index) => {
+    const [, name, entry] = error.field.match(/^(.*?)(?:\[(\d+)\])?$/);
+    const input = control(name);
+    if (!input) return unplaced.push(`${error.field}: ${error.message}`);
+    const where = spoken(name.split(".").pop()) + (entry ? `, entry ${Number(entry) + 1}` : "");
+    const note = element("p", { className: "error", id: `error-${index}`, role: "alert" }, `${where}: ${error.message}`);
+    input.setAttribute("aria-invalid", "true");
+    input.setAttribute("aria-errormessage", note.id);
+    // Under the field's own row, which stays as it is.
+    const label = input.closest("label");
+    [...label.parentNode.children].findLast((cell) => bottom(cell) === bottom(label)).after(note);
+  });
+  byId("problem").textContent = unplaced.join(" ");
+  form.querySelector("[aria-invalid]")?.focus();
+}
+
+function refresh() {
+  const shown = [chosenKind(), form.elements["payoff.type"].value.split("_")[0]];
+  for (const group of form.querySelectorAll("[data-for]")) {
+    group.hidden = group.disabled = !shown.includes(group.dataset.for);
+  }
+  const scheme = form.elements.scheme.value;
+  byId("advice").textContent = schemes.find(({ name }) => name === scheme).advice;
+  for (const box of form.elements.compare) box.parentNode.hidden = box.disabled = box.value === scheme;
+
+  const [kappa, theta, sigma] = ["kappa", "theta", "sigma"].map((name) => valueOf(control(`model.${name}`)));
+  const index = (2 * kappa * theta) / sigma ** 2;
+  const reading = Number.isFinite(index) ? `${index.toFixed(3)}${index > 1 ? "" : ", reaches zero"}` : "infinite";
+  byId("feller").value = index >= 0 ? reading : "undefined";
+}
+
+export function setUpForm(models, offeredSchemes) {
+  schemes = offeredSchemes;
+  const { preset, scheme } = form.elements;
+  preset.append(...[...models.map(({ name }) => name), OWN_MODEL].map((name) => new Option(name)));
+  for (const { name } of schemes) {
+    scheme.append(new Option(spoken(name), name));
+    const box = element("input", { type: "checkbox", name: "compare", value: name });
+    byId("compare").append(element("label", { className: "check" }, box, spoken(name)));
+  }
+  const applyPreset = () => {
+    const chosen = models.find(({ name }) => name === preset.value);
+    if (!chosen) return;
+    fill({ model: chosen.model });
+    for (const term of ["strike", "maturity"]) control(`payoff.${term}`).value = chosen[term];
+  };
+  form.addEventListener("input", ({ target }) => {
+    if (target === preset) applyPreset();
+    if (target.name.startsWith("model.")) preset.value = OWN_MODEL;
+    refresh();
+  });
+  applyPreset();
+  refresh();
+}

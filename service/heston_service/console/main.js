@@ -1,0 +1,70 @@
+// Wires the form to the API. The address holds the ids of the jobs shown, so it can be shared.
+
+import { Problem, ROUTES, asCurl, get, jobPath, post } from "./api.js";
+import { byId } from "./dom.js";
+import { chosenKind, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
+import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
+
+const reportingErrors = (action) => async (event) => {
+  event?.preventDefault();
+  try {
+    await action();
+  } catch (error) {
+    showErrors(error instanceof Problem ? error : { message: "The service does not answer. Try again." });
+    if (!(error instanceof Problem)) console.error(error);
+  }
+};
+
+async function run() {
+  showErrors();
+  byId("copied").textContent = "";
+  byId("copy-text").hidden = true;
+  const jobs = [];
+  try {
+    for (const request of readRequests()) jobs.push(await post(ROUTES[chosenKind()], request));
+  } catch (error) {
+    await cancelJobs(jobs); // half a comparison would run unseen
+    throw error;
+  }
+  history.pushState(null, "", `#jobs=${jobs.map(({ id }) => id).join(",")}`);
+  const shown = showJobs(jobs);
+  byId("outcome").scrollIntoView({ block: "nearest" });
+  await shown;
+}
+
+async function openAddress() {
+  showErrors();
+  const ids = new URLSearchParams(location.hash.slice(1)).get("jobs")?.split(",") ?? [];
+  const jobs = await Promise.all(ids.map((id) => get(jobPath(id))));
+  if (jobs.some(({ kind }) => !ROUTES[kind] || kind !== jobs[0].kind)) {
+    throw new Problem({ detail: "The console shows prices or studies. Get a portfolio from its result.csv." });
+  }
+  if (jobs.length) fillFromJobs(jobs);
+  await showJobs(jobs);
+}
+
+/** Also shows the text: browsers give no clipboard to a page on plain HTTP, except on localhost. */
+async function copy(text) {
+  Object.assign(byId("copy-text"), { textContent: text, hidden: false });
+  try {
+    await navigator.clipboard.writeText(text);
+    byId("copied").textContent = "Copied";
+  } catch {
+    byId("copied").textContent = "Copy it from below";
+    getSelection().selectAllChildren(byId("copy-text"));
+  }
+}
+
+async function start() {
+  const [{ models }, { schemes }] = await Promise.all([get("console/paper.json"), get("v1/schemes")]);
+  setUpForm(models, schemes);
+  byId("run").disabled = false;
+  byId("request").onsubmit = reportingErrors(run);
+  byId("cancel").onclick = reportingErrors(() => cancelJobs(shownJobs()));
+  byId("copy-link").onclick = () => copy(location.href);
+  byId("copy-curl").onclick = () => copy(readRequests().map((request) => asCurl(chosenKind(), request)).join("\n"));
+  window.onhashchange = reportingErrors(openAddress);
+  await openAddress();
+}
+
+reportingErrors(start)();

@@ -1,0 +1,51 @@
+// A price as it settles.
+
+import { drawChart } from "./chart.js";
+import { figure, rounded, table } from "./dom.js";
+
+const [BLUE, BAND, ORANGE] = ["#1d5fa8", "#1d5fa826", "#b4540a"];
+const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
+
+function figures({ price, standard_error: error, reference, bias, bias_significant: isSignificant, paths, steps }) {
+  const verdict = isSignificant ? "beyond the noise" : "within the noise";
+  return [
+    figure("Price", rounded(price, error), `${compact(paths)} paths, ${steps} steps`),
+    figure("Standard error", rounded(error, error)),
+    figure("Reference", rounded(reference, error), reference === null ? "a study can extrapolate one" : "Fourier"),
+    figure("Bias", rounded(bias, error), bias === null ? "" : verdict),
+  ];
+}
+
+/** `history` holds every estimate seen so far. */
+export function showPrice([{ history }]) {
+  const latest = history.at(-1);
+  const along = (read) => history.map((estimate) => [estimate.paths, read(estimate)]);
+  // A finished job opened from a link has one estimate: a point, with its interval as a bar.
+  const isAlone = history.length === 1;
+  const ends = [history[0].paths / (isAlone ? 2 : 1), latest.paths * (isAlone ? 2 : 1)];
+  const bars = isAlone ? [[latest.paths, ...latest.confidence_interval]] : [];
+  const edge = { colour: BAND, width: 1 };
+  drawChart({
+    description: "The estimate and its 95% interval against the number of paths",
+    x: { label: "paths", isLog: true, format: compact },
+    y: { label: "price" },
+    lines: [
+      { ...edge, name: "95% interval", fill: BAND, points: along(({ confidence_interval: [, high] }) => high) },
+      { ...edge, points: along(({ confidence_interval: [low] }) => low) },
+      { name: "estimate", colour: BLUE, dots: isAlone, bars, points: along(({ price }) => price) },
+      {
+        name: "reference",
+        colour: ORANGE,
+        dash: [6, 4],
+        points: latest.reference === null ? [] : ends.map((paths) => [paths, latest.reference]),
+      },
+    ],
+  });
+  const greeks = latest.greeks.map(({ name, value, standard_error: error, reference, unit }) => [
+    name,
+    ...[value, error, reference].map((number) => rounded(number, error)),
+    unit,
+  ]);
+  const headings = ["Name", "Value", "Standard error", "Reference", "Unit"];
+  return { figures: figures(latest), tables: greeks.length ? [table("Greeks", headings, greeks)] : [] };
+}

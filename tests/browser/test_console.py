@@ -1,0 +1,190 @@
+"""The console in a real Chromium. `make test-browser` runs this."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.processes import Service
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    binary = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    assert binary, "install Chromium, or name it in CHROMIUM"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=binary, args=QUIET)
+
+
+@pytest.fixture
+def blank(browser):
+    """A page on which any script error, broken content policy or foreign request fails the test."""
+    with browser.new_context(permissions=["clipboard-read", "clipboard-write"]) as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "console",
+            lambda note: note.type == "error" and "Failed to load" not in note.text and faults.append(note),
+        )
+        page.on(
+            "request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent)
+        )
+        yield page
+        assert not faults
+
+
+@pytest.fixture
+def page(blank, service):
+    blank.goto(service.url)
+    expect(blank.locator("#run")).to_be_enabled()
+    return blank
+
+
+def field(page, name):
+    return page.locator(f'[name="{name}"]:visible')
+
+
+def run(page, **values):
+    for name, value in values.items():
+        field(page, name).fill(value)
+    page.click("#run")
+
+
+def figure(page, name):
+    return page.locator("#figures div", has=page.get_by_text(name, exact=True)).locator("dd")
+
+
+def succeeded(page):
+    expect(page.locator("#status")).to_contain_text("Succeeded")
+
+
+def test_presets_and_the_feller_index_as_you_type(page):
+    expect(page.locator("#feller")).to_have_text("1.075")
+    field(page, "preset").select_option("Model 4")
+    expect(field(page, "payoff.maturity")).to_have_value("5")
+    expect(page.locator("#feller")).to_contain_text("0.360")
+    field(page, "model.sigma").fill("0.5")
+    expect(page.locator("#feller")).to_have_text("1.440")
+    expect(field(page, "preset")).to_have_value("Your own")
+
+
+def test_a_price_settles_and_its_address_can_be_shared(page):
+    field(page, "preset").select_option("Model 3")
+    run(page, paths="2e7", seed="7")
+    succeeded(page)
+    expect(figure(page, "Reference")).to_contain_text("6.8061")
+    expect(figure(page, "Bias")).to_contain_text(re.compile(r"0\.267\d+beyond the noise"))
+    expect(page.locator("#warnings")).to_contain_text("Feller index is 0.634")
+    expect(page.locator("#key li")).to_have_text(["95% interval", "estimate", "reference"])
+    price = figure(page, "Price").text_content()
+
+    page.click("#copy-link")
+    address = page.evaluate("navigator.clipboard.readText()")
+    page.goto("about:blank")
+    page.goto(address)
+    expect(figure(page, "Price")).to_have_text(price)
+    expect(field(page, "model.kappa")).to_have_value("6.21")
+    expect(page.locator("#chart canvas")).to_be_visible()
+
+
+def test_progress_and_cancel(page):
+    run(page, paths="1e10")
+    expect(figure(page, "Price")).to_contain_text("9.34")
+    assert 0 < page.locator("#progress").evaluate("bar => bar.value") < 1
+    page.click("#cancel")
+    expect(page.locator("#status")).to_have_text("Cancelled")
+    expect(page.locator("#cancel")).to_be_hidden()
+
+
+def test_schemes_are_compared_on_one_plot(page):
+    page.get_by_label("Convergence study").check()
+    field(page, "method").select_option("deterministic")
+    page.get_by_label("absorbed euler").check()
+    run(page, target_bias="0.1")
+    succeeded(page)
+    page.reload()
+    expect(figure(page, "Order of symmetrized euler")).to_have_text("1.007theory 1.000")
+    expect(figure(page, "Order of absorbed euler")).to_contain_text("0.995")
+    expect(page.locator("#key li")).to_contain_text(
+        ["symmetrized", "fitted order", "theoretical order", "absorbed"]
+    )
+    expect(page.locator("#chart canvas")).to_have_count(1)
+    expect(page.get_by_label("absorbed euler")).to_be_checked()
+
+
+@pytest.mark.parametrize("payoff", ["asian_put", "barrier_call"])
+def test_a_study_of_a_path_dependent_payoff(page, payoff):
+    page.get_by_label("Convergence study").check()
+    field(page, "payoff.type").select_option(payoff)
+    run(page, paths="2e5", seed="1", steps="8,16, 32 64")
+    succeeded(page)
+    expect(figure(page, "Limit of symmetrized euler")).to_contain_text("±")
+
+
+def test_errors_stand_beside_their_field_and_as_text(page):
+    field(page, "payoff.type").select_option("asian_call")
+    run(page, **{"model.v0": "<img src=x onerror=alert(1)>", "payoff.fixing_times": "0.5 0.25"})
+    expect(field(page, "model.v0")).to_be_focused()
+    expect(field(page, "model.v0")).to_have_accessible_error_message(re.compile("<img src=x onerror"))
+    expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(
+        re.compile("entry 2: 0.25 does not")
+    )
+    expect(page.locator("img")).to_have_count(0)
+    run(page, **{"model.v0": "0.04", "payoff.fixing_times": "0,5 1"})
+    expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(re.compile("decimal point"))
+    run(page, **{"payoff.fixing_times": "1", "paths": "1000"})
+    succeeded(page)
+    expect(page.locator("[aria-invalid]")).to_have_count(0)
+
+
+def test_a_failed_job_and_a_dead_link_say_why(page, service):
+    run(page, **{"model.kappa": "5000"})
+    expect(page.locator("#warnings")).to_contain_text("overflowed")
+    page.goto(f"{service.url}/#jobs={'0' * 32}")
+    expect(page.locator("#problem")).to_contain_text("No job has this id")
+
+
+def test_the_copied_curl_gives_the_same_price(page):
+    run(page, paths="1e5", seed="3")
+    succeeded(page)
+    page.click("#copy-curl")
+    copied = subprocess.run(
+        page.evaluate("navigator.clipboard.readText()"), shell=True, capture_output=True, check=True
+    )
+    expect(figure(page, "Price")).to_contain_text(f"{json.loads(copied.stdout)['result']['price']:.4f}")
+
+
+def test_by_keyboard_in_a_narrow_window(page):
+    page.set_viewport_size({"width": 340, "height": 640})
+    for key in ("Tab", "Tab", "ArrowRight", "Tab", "ArrowDown", "Tab", "Enter"):
+        page.keyboard.press(key)
+    succeeded(page)
+    expect(field(page, "preset")).to_have_value("Model 2")
+    expect(page.locator("#status")).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_it_asks_for_the_key_and_never_copies_it(blank, tmp_path):
+    with Service(tmp_path, api_keys="open-sesame") as guarded:
+        blank.goto(guarded.url)
+        for key, question in (("wrong", "needs an API key"), ("open-sesame", "was refused")):
+            expect(blank.locator("dialog[open]")).to_contain_text(question)
+            blank.keyboard.type(key)
+            blank.keyboard.press("Enter")
+        expect(blank.locator("#run")).to_be_enabled()
+        run(blank, paths="1e5")
+        succeeded(blank)
+        blank.click("#copy-curl")
+        expect(blank.locator("#copy-text")).to_contain_text("Bearer $HESTON_API_KEY")
+
+
+def test_the_api_reference_renders_offline(blank, service):
+    blank.goto(f"{service.url}/docs")
+    expect(blank.get_by_text("/v1/convergence-studies")).to_be_visible()
