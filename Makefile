@@ -1,8 +1,10 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
+SYNC := $(UV) sync --frozen --inexact --compile-bytecode --python $(PYTHON)
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: install run test lint openapi
+.PHONY: install run test lint openapi sdk test-delivery bench bench-avx2 soak
 
 install: .venv/.installed
 
@@ -11,14 +13,14 @@ $(UV):
 	.tools/bin/pip install --quiet 'uv>=0.13,<0.14'
 
 .venv/.installed: pyproject.toml uv.lock | $(UV)
-	$(UV) sync --frozen --inexact --compile-bytecode --python $(PYTHON)
+	$(SYNC)
 	touch $@
 
 run: install
-	$(BIN)/heston serve
+	@$(BIN)/heston serve
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -28,3 +30,31 @@ lint: install
 
 openapi: install
 	$(BIN)/heston openapi > openapi/openapi.json
+
+# Needs Node.js 20.
+sdk: install
+	$(SYNC) --group sdk
+	mkdir -p openapi/generated
+	PATH="$(CURDIR)/$(BIN):$$PATH" openapi-python-client generate --path openapi/openapi.json \
+		--config openapi/python-client.yml --output-path openapi/generated/python --overwrite
+	cd openapi && npm ci && npx openapi-ts
+
+# The SDKs, the packages, the compose file and the console. Needs Node.js, Java, Chromium and redis-server.
+test-delivery: sdk
+	$(SYNC) --group browser
+	$(PYTEST) tests/delivery
+
+.venv-financepy: | $(UV)
+	$(UV) venv --python $(PYTHON) $@
+	$(UV) pip install --python $@ financepy==1.1.2
+
+bench: install .venv-financepy
+	$(SYNC) --group peers
+	$(BIN)/python -m compileall -q core service worker
+	$(BIN)/python -m benchmarks
+
+bench-avx2:
+	NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES= $(MAKE) bench
+
+soak: install
+	$(BIN)/python -m benchmarks.soak

@@ -12,8 +12,8 @@ import typer
 from pydantic import ValidationError
 
 from heston_core.contract.fields import plain_message
+from heston_service.failure import CommandError
 from heston_service.runtime.logs import configure_logs
-from heston_service.runtime.supervisor import StartError
 from heston_service.settings import Settings
 
 # A traceback that shows local variables could show a password.
@@ -21,13 +21,13 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 
 def _flag(name: str, text: str) -> Any:
-    default = Settings.model_fields[name].default
+    default, flag = Settings.model_fields[name].default, name.replace("_", "-")
+    spelling = f"--{flag}/--no-{flag}" if isinstance(default, bool) else f"--{flag}"
     shown = str(default) if default else False
-    return typer.Option(
-        f"--{name.replace('_', '-')}", help=text, envvar=f"HESTON_{name.upper()}", show_default=shown
-    )
+    return typer.Option(spelling, help=text, envvar=f"HESTON_{name.upper()}", show_default=shown)
 
 
+RedisOfTheApi = Annotated[str | None, _flag("redis_url", "The Redis that the API uses.")]
 Workers = Annotated[int | None, _flag("workers", "Worker processes; by default one per usable core.")]
 LogJson = Annotated[bool | None, _flag("log_json", "Write logs as JSON lines.")]
 
@@ -58,7 +58,7 @@ def serve(
 
 @app.command()
 def worker(
-    redis_url: Annotated[str | None, _flag("redis_url", "The Redis that the API uses.")] = None,
+    redis_url: RedisOfTheApi = None,
     workers: Workers = None,
     log_json: LogJson = None,
 ) -> None:
@@ -67,6 +67,16 @@ def worker(
         from heston_service.runtime import launch
 
         launch.work(settings)
+
+
+@app.command()
+def check_worker(redis_url: RedisOfTheApi = None) -> None:
+    """Exit with 0 if a worker on this host is alive and reaches Redis: a container's health check."""
+    with _configured(**locals()) as settings:
+        from heston_worker.presence import has_live_worker_here
+
+        if not has_live_worker_here(settings.required_redis_url()):
+            raise CommandError("No worker on this host has a recent heartbeat in Redis.")
 
 
 @app.command()
@@ -99,7 +109,7 @@ def openapi() -> None:
 def _reporting_errors() -> Iterator[None]:
     try:
         yield
-    except StartError as failure:
+    except CommandError as failure:
         sys.exit(f"heston: {failure}")
 
 
@@ -112,7 +122,7 @@ def _configured(**flags: Any) -> Iterator[Settings]:
             faults = (
                 f"HESTON_{str(error['loc'][0]).upper()}: {plain_message(error)}" for error in failure.errors()
             )
-            raise StartError(" ".join(faults)) from None
+            raise CommandError(" ".join(faults)) from None
         configure_logs(settings.log_json)
         yield settings
 

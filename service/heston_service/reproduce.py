@@ -15,7 +15,7 @@ from rich.table import Table
 
 from heston_core.contract.jobs import StudyJob
 from heston_core.contract.study_results import StudyResult
-from heston_service.runtime.supervisor import StartError
+from heston_service.failure import CommandError
 
 
 class _Cell(NamedTuple):
@@ -39,12 +39,12 @@ def reproduce(url: str, api_key: str | None, paper_setup: bool) -> None:
                 names = model, request["scheme"].removesuffix("_euler"), request["payoff"]["type"]
                 table.add_row(*names, f"{printed_order:.2f}", _order(sampled), _order(exact))
     except httpx.HTTPStatusError as refusal:
-        raise StartError(
+        raise CommandError(
             f"The service answered {refusal.response.status_code}: {refusal.response.text[:400]}"
         ) from None
     except (httpx.HTTPError, httpx.InvalidURL) as failure:
         cure = "Start one with `heston serve`, or pass its --url."
-        raise StartError(f"No service answers there ({type(failure).__name__}). {cure}") from None
+        raise CommandError(f"No service answers there ({type(failure).__name__}). {cure}") from None
     Console(width=100).print(table)
     estimator = "the plain estimator" if paper_setup else "variance reduction"
     print(f"{sampling['paths']:,} paths a level with {estimator}, in {time.perf_counter() - started:.0f} s.")
@@ -80,7 +80,7 @@ def _result(client: httpx.Client, address: str) -> StudyResult:
         if job.result:
             return job.result
         if job.status.is_final:
-            raise StartError(f"Job {job.id} is {job.status}. {job.error.message if job.error else ''}")
+            raise CommandError(f"Job {job.id} is {job.status}. {job.error.message if job.error else ''}")
 
 
 def _order(study: StudyResult) -> str:

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretS
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.asyncio.connection import parse_url
 
+from heston_service.failure import CommandError
+
 
 def _split_at_commas(value: object) -> object:
     return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
@@ -41,6 +43,13 @@ class Settings(BaseSettings):
     max_reference_work: PositiveInt = 250_000
     max_queued_jobs: PositiveInt = 5000
     max_streams: PositiveInt = 500
+
+    def required_redis_url(self) -> str:
+        if self.redis_url is None:
+            raise CommandError(
+                "A worker needs the Redis of the API: pass --redis-url, or set HESTON_REDIS_URL."
+            )
+        return self.redis_url.get_secret_value()
 
     @field_validator("redis_url")
     @classmethod

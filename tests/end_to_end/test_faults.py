@@ -187,7 +187,7 @@ def test_a_chunk_that_always_raises_fails_its_job(deployment):
 
 def test_a_chunk_that_keeps_killing_workers_fails_its_job(deployment):
     job = submit_damaged(
-        deployment, lambda redis, job_id: redis.hset(f"{PREFIX}chunks:{job_id}", "attempts:0", 8)
+        deployment, lambda redis, job_id: redis.hset(f"{PREFIX}chunks:{job_id}", "retries:0", 8)
     )
     assert (job["status"], job["error"]["code"]) == ("failed", "worker_lost")
 

@@ -27,7 +27,7 @@ MANY_CHUNKS = [
 def test_the_papers_cases(http, case):
     request = paper_request(case) | {"seed": 100 + PAPER_CASES.index(case)}
     # Enough for 0.05 to be four standard errors of the order. Model 2's finest biases are small.
-    paths = (5e6 if case["name"] == "model 2" else 5e5) * (4 if case["bias"][-1] < 1e-3 else 1)
+    paths = (4e6 if case["name"] == "model 2" else 1e6) * (7 if case["bias"][-1] < 1e-3 else 1)
     reduced = http.run(request | {"paths": paths}, "convergence-studies")
     plain = http.run(request | {"paths": 5e5, "variance_reduction": False}, "convergence-studies")
     for study in (reduced, plain):

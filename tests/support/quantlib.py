@@ -45,7 +45,7 @@ def european(model, payoff):
 def geometric_asian(model, payoff):
     dates = [date(time) for time in payoff["fixing_times"]]
     option = ql.DiscreteAveragingAsianOption(ql.Average.Geometric, 1.0, 0, dates, *terms(payoff))
-    return _value(option, ql.AnalyticDiscreteGeometricAveragePriceAsianHestonEngine(process(model)))
+    return _value(option, ql.AnalyticDiscreteGeometricAveragePriceAsianHestonEngine(process(model), 200))
 
 
 def _barrier_option(payoff):

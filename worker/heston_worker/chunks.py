@@ -73,9 +73,9 @@ class ChunkRunner:
         self._jobs: OrderedDict[str, _OpenJob] = OrderedDict()
         self._thread = ThreadPoolExecutor(1, "kernel")
 
-    async def settle(self, job_id: str, chunk: int) -> bool:
+    async def settle(self, job_id: str, chunk: int, is_retry: bool) -> bool:
         """Whether the chunk is done with. If not, it comes back when its lease runs out."""
-        attempt = await self._ledger.begin(job_id, chunk, with_definition=job_id not in self._jobs)
+        attempt = await self._ledger.begin(job_id, chunk, is_retry, with_definition=job_id not in self._jobs)
         if attempt is None:
             return True
         if attempt.definition:

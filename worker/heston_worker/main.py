@@ -1,10 +1,7 @@
 """One worker process. Warm the kernels first: it takes work at once."""
 
 import asyncio
-import os
-import secrets
 import signal
-import socket
 from typing import Annotated
 
 import uvloop
@@ -17,6 +14,7 @@ from heston_core.jobs.connection import OutageLog, connect
 from heston_core.jobs.keys import CHUNK_TASK
 from heston_core.jobs.ledger import ChunkLedger
 from heston_worker.chunks import ChunkRunner
+from heston_worker.presence import new_worker_name
 
 _HEARTBEAT_SECONDS = 1.0
 
@@ -27,14 +25,14 @@ def run_worker(redis_url: str) -> None:
 
 
 async def _work(redis_url: str) -> None:
-    name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
+    name = new_worker_name()
     outage, redis = OutageLog(), connect(redis_url)
     broker, ledger = ChunkBroker(redis_url, name, outage), ChunkLedger(redis)
     runner = ChunkRunner(ledger, broker.renew_lease, outage)
 
     async def run_chunk(job_id: str, chunk: int, context: Annotated[Context, TaskiqDepends()]) -> None:
         with outage.absorb():
-            if await runner.settle(job_id, chunk):
+            if await runner.settle(job_id, chunk, broker.holds_a_retry):
                 await context.ack()
 
     async def beat() -> None:
@@ -54,6 +52,7 @@ async def _work(redis_url: str) -> None:
     await receiver.listen(stopping)
     heartbeat.cancel()
     with outage.absorb():
+        await broker.flush()
         await ledger.heartbeat(name, 0)
     await redis.aclose()
     await broker.shutdown()

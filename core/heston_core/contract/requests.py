@@ -26,7 +26,7 @@ _LARGEST_GROWTH = 50
 
 _MODEL = {"spot": 100, "v0": 0.04, "kappa": 5, "theta": 0.04, "sigma": 0.61, "rho": -0.7, "rate": 0.0319}
 _CALL = {"type": "call", "strike": 100, "maturity": 1}
-EXAMPLE_REQUEST = {"model": _MODEL, "payoff": _CALL, "scheme": "symmetrized_euler"}
+EXAMPLE_REQUEST: dict[str, Any] = {"model": _MODEL, "payoff": _CALL, "scheme": "symmetrized_euler"}
 
 GreekName = Annotated[Greek, named(Greek)]
 

@@ -32,6 +32,8 @@ class ChunkBroker(RedisStreamBroker):
         )
         self._redis: Any = Redis(connection_pool=self.connection_pool)
         self._outage, self._reclaim_at, self._held = outage, 0.0, b""
+        self._done: list[bytes] = []
+        self.holds_a_retry = False
 
     async def listen(self) -> AsyncGenerator[AckableMessage, None]:
         has_group = False
@@ -40,7 +42,8 @@ class ChunkBroker(RedisStreamBroker):
                 if not has_group:
                     await self._join_group()
                     has_group = True
-                entries = await self._reclaim() or await self._read()
+                reclaimed = await self._reclaim()
+                entries, self.holds_a_retry = reclaimed or await self._read(), bool(reclaimed)
             except REDIS_FAILURES as failure:
                 has_group = False  # Redis may come back empty
                 self._outage.failed(failure)
@@ -48,11 +51,14 @@ class ChunkBroker(RedisStreamBroker):
                 continue
             self._outage.answered()
             for self._held, fields in entries:
-                yield AckableMessage(data=fields[b"data"], ack=partial(self._acknowledge, self._held))
+                yield AckableMessage(data=fields[b"data"], ack=partial(self._done.append, self._held))
 
     async def renew_lease(self) -> None:
         """On the message that was handed out last."""
         await self._redis.xclaim(QUEUE, WORKER_GROUP, self.consumer_name, 0, [self._held], justid=True)
+
+    async def flush(self) -> None:
+        await self._with_acknowledgements().execute()
 
     async def _join_group(self) -> None:
         try:
@@ -68,6 +74,7 @@ class ChunkBroker(RedisStreamBroker):
     async def _reclaim(self) -> Any:
         if time.monotonic() < self._reclaim_at:
             return []
+        await self.flush()
         lease_ms = round(LEASE_SECONDS * 1000)
         cursor = b"0-0"
         # Each call looks at only ten pending messages, and there is one for every busy worker.
@@ -82,15 +89,16 @@ class ChunkBroker(RedisStreamBroker):
                 return []
 
     async def _read(self) -> Any:
-        block_ms = round(_RECLAIM_SECONDS * 1000)
-        streams = await self._redis.xreadgroup(WORKER_GROUP, self.consumer_name, {QUEUE: ">"}, 1, block_ms)
+        commands = self._with_acknowledgements()
+        commands.xreadgroup(WORKER_GROUP, self.consumer_name, {QUEUE: ">"}, 1, round(_RECLAIM_SECONDS * 1000))
+        *_, streams = await commands.execute()
         return streams[0][1] if streams else []
 
-    async def _acknowledge(self, message_id: bytes) -> None:
+    def _with_acknowledgements(self) -> Any:
+        """They ride with the next command. If one is lost, its chunk comes back and is found merged."""
         # No MULTI, which a full Redis refuses. Deleting first is safe: reclaiming drops what is gone.
-        await (
-            self._redis.pipeline(transaction=False)
-            .xdel(QUEUE, message_id)
-            .xack(QUEUE, WORKER_GROUP, message_id)
-            .execute()
-        )
+        commands = self._redis.pipeline(transaction=False)
+        if self._done:
+            commands.xdel(QUEUE, *self._done).xack(QUEUE, WORKER_GROUP, *self._done)
+            self._done.clear()
+        return commands

@@ -41,8 +41,8 @@ def load_script(redis: Redis, name: str) -> AsyncScript:
     """A script of the `scripts` folder, with the shared part after its line of flags."""
     folder = files(__package__) / "scripts"
     flags, body = (folder / f"{name}.lua").read_text().split("\n", 1)
-    names = ", ".join(f"'{value}'" for value in (keys.PREFIX, keys.QUEUE, keys.CHANGES, keys.CHUNK_TASK))
-    constants = f"local PREFIX, QUEUE, CHANGES, CHUNK_TASK = {names}"
+    names = ("PREFIX", "QUEUE", "CHANGES", "WORKERS", "CHUNK_TASK")
+    constants = "\n".join(f"local {name} = '{getattr(keys, name)}'" for name in names)
     return redis.register_script("\n".join([flags, constants, (folder / "shared.lua").read_text(), body]))
 
 

@@ -6,6 +6,7 @@ PREFIX = f"heston:v{FORMAT_VERSION}:"
 
 QUEUE = f"{PREFIX}queue"
 CHANGES = f"{PREFIX}changes"
+WORKERS = f"{PREFIX}workers"
 WORKER_GROUP = "workers"
 CHUNK_TASK = "run_chunk"
 

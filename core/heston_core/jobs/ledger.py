@@ -1,12 +1,12 @@
 """Jobs, as a worker sees them. Every call is atomic, and safe to repeat."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from redis.asyncio import Redis
 
 from heston_core.contract.jobs import JobError, JobKind, JobStatus
 from heston_core.jobs.connection import load_script
-from heston_core.jobs.keys import job_key
+from heston_core.jobs.keys import WORKERS, job_key
 
 
 class Definition(NamedTuple):
@@ -35,9 +35,9 @@ class ChunkLedger:
         self._merge, self._stop = load_script(redis, "merge"), load_script(redis, "stop")
         self._heartbeat = load_script(redis, "heartbeat")
 
-    async def begin(self, job_id: str, chunk: int, with_definition: bool) -> Attempt | None:
+    async def begin(self, job_id: str, chunk: int, is_retry: bool, with_definition: bool) -> Attempt | None:
         """None if the chunk is no longer needed."""
-        reply = await self._begin(args=[job_id, chunk, int(with_definition)])
+        reply = await self._begin(args=[job_id, chunk, int(is_retry), int(with_definition)])
         return Attempt(reply[0], Definition(*reply[1]) if reply[1] else None) if reply else None
 
     async def deliver(
@@ -56,6 +56,10 @@ class ChunkLedger:
 
     async def is_wanted(self, job_id: str) -> bool:
         return await self._redis.hget(job_key(job_id), "status") == JobStatus.RUNNING
+
+    async def live_workers(self) -> list[str]:
+        seconds, _ = await self._redis.time()
+        return cast(list[str], await self._redis.zrangebyscore(WORKERS, seconds * 1000, "+inf"))
 
     async def heartbeat(self, worker: str, lifetime_seconds: float) -> None:
         await self._heartbeat(args=[worker, round(lifetime_seconds * 1000)])

@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import event
 
 from heston_core.contract.choices import Scheme
-from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, ReferenceRequest
+from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, PriceRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.convergence.exact_bias import load_kernels
 from heston_core.pricing.reference import reference_prices
@@ -43,4 +43,12 @@ def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
         for scheme in Scheme:
             book = {"model": model, "scheme": scheme, "positions": positions, "steps": 8, "paths": 2}
             calculation_for(PortfolioRequest.model_validate(book)).run_here()
+            # Without vol of variance an Euler scheme runs in double precision.
+            still = EXAMPLE_REQUEST | {
+                "model": model | {"sigma": 0},
+                "scheme": scheme,
+                "steps": 1,
+                "paths": 2,
+            }
+            calculation_for(PriceRequest.model_validate(still)).run_here()
         load_kernels()

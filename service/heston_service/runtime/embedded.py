@@ -15,7 +15,8 @@ from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from heston_service.runtime.supervisor import StartError, Supervisor
+from heston_service.failure import CommandError
+from heston_service.runtime.supervisor import Supervisor
 
 _LONGEST_SOCKET_PATH = 100
 _LOCK_PATIENCE_SECONDS = 1.0  # the children of a killed supervisor take a moment to follow it
@@ -62,7 +63,7 @@ class EmbeddedServer(NamedTuple):
                 except RedisError:
                     supervisor.exit_if_asked()
                     time.sleep(0.02)
-        raise StartError(f"The embedded server did not start. {self.log} says why.")
+        raise CommandError(f"The embedded server did not start. {self.log} says why.")
 
 
 @contextmanager
@@ -74,7 +75,7 @@ def embedded_server(folder: Path) -> Iterator[EmbeddedServer]:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             lock = stack.enter_context((folder / "lock").open("a")).fileno()
         except OSError as failure:
-            raise StartError(
+            raise CommandError(
                 f"Cannot write to {folder}: {failure.strerror}. Choose another --data-dir."
             ) from None
         _take(lock, folder)
@@ -94,7 +95,7 @@ def _take(lock: int, folder: Path) -> None:
             return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             time.sleep(0.05)
-    raise StartError(
+    raise CommandError(
         f"{folder} is in use by another `heston serve`. Stop that one, or choose another --data-dir."
     )
 
@@ -105,6 +106,6 @@ def _binary() -> Path:
 
         return Path(get_binary_path())
     except Exception:
-        raise StartError(
+        raise CommandError(
             "There is no embedded server for this platform. Start Redis 7 or later, and pass --redis-url."
         ) from None

@@ -13,9 +13,10 @@ from heston_core.contract.requests import EXAMPLE_REQUEST
 from heston_core.pricing.simd.compiler import CACHE_IS_WRITABLE, cache_folder
 from heston_core.pricing.warmup import warm_up
 from heston_service.api.server import run_api
+from heston_service.failure import CommandError
 from heston_service.runtime.cores import usable_cores
 from heston_service.runtime.embedded import embedded_server
-from heston_service.runtime.supervisor import StartError, Supervisor
+from heston_service.runtime.supervisor import Supervisor
 from heston_service.settings import Settings
 from heston_worker.main import run_worker
 
@@ -27,7 +28,7 @@ def serve(settings: Settings) -> None:
         embedded = None if settings.redis_url else stack.enter_context(embedded_server(settings.data_dir))
         listener = stack.enter_context(_listen(settings))
         supervisor = stack.enter_context(Supervisor())
-        redis_url = embedded.url if embedded else _redis_url(settings)
+        redis_url = embedded.url if embedded else settings.required_redis_url()
         servers = supervisor.start({"valkey": embedded.run} if embedded else {})
         _warm_up(supervisor)
         if embedded:
@@ -39,20 +40,14 @@ def serve(settings: Settings) -> None:
 
 
 def work(settings: Settings) -> None:
-    workers = _workers(settings, _redis_url(settings))
+    workers = _workers(settings, settings.required_redis_url())
     if not workers:
-        raise StartError("--workers is 0, so there is nothing to run. Give 1 or more, or leave it out.")
+        raise CommandError("--workers is 0, so there is nothing to run. Give 1 or more, or leave it out.")
     with Supervisor() as supervisor:
         _warm_up(supervisor)
         supervisor.start(workers)
         logger.info("Workers started: %d.", len(workers))
         supervisor.watch()
-
-
-def _redis_url(settings: Settings) -> str:
-    if settings.redis_url is None:
-        raise StartError("A worker needs the Redis of the API: pass --redis-url, or set HESTON_REDIS_URL.")
-    return settings.redis_url.get_secret_value()
 
 
 def _workers(settings: Settings, redis_url: str) -> dict[str, Callable[[], None]]:
@@ -77,14 +72,14 @@ def _listen(settings: Settings) -> socket.socket:
         family, *_, address = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)[0]
         is_public = not ipaddress.ip_address(address[0]).is_loopback
         if is_public and not settings.api_keys and not settings.allow_public_without_keys:
-            raise StartError(
+            raise CommandError(
                 f"{settings.host} is open to other machines, and no API keys are set. "
                 "Set HESTON_API_KEYS, or pass --allow-public-without-keys."
             )
         return socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as failure:
         cure = "Choose another --host or --port."
-        raise StartError(f"Cannot listen on {settings.host}:{settings.port}: {failure}. {cure}") from None
+        raise CommandError(f"Cannot listen on {settings.host}:{settings.port}: {failure}. {cure}") from None
 
 
 def _greet(settings: Settings, listener: socket.socket, workers: int) -> None:

@@ -25,10 +25,6 @@ _RESTART_SECONDS = 1.0  # at least between two starts of one child, so that a cr
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15  # die with the parent; the name that ps shows
 
 
-class StartError(Exception):
-    """Something that the operator must put right. The message says how."""
-
-
 @dataclass
 class _Child:
     name: str

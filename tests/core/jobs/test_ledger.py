@@ -31,7 +31,7 @@ async def snapshot(redis):
 
 def test_parts_merge_in_order_and_a_repeat_changes_nothing(scenario):
     async def script(redis, store, ledger, job_id):
-        await ledger.begin(job_id, 0, False)
+        await ledger.begin(job_id, 0, False, False)
         assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
         assert await ledger.deliver(job_id, 0, "a", 0.25, 10) == (0, "[]", ["a", "b"])
         before = await snapshot(redis)
@@ -43,7 +43,7 @@ def test_parts_merge_in_order_and_a_repeat_changes_nothing(scenario):
         await ledger.merge(job_id, 2, "again", "{}", 0.4, False)
         await ledger.merge(job_id, 1, "late", "{}", 0.2, False)
         assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
-        assert await ledger.begin(job_id, 1, False) is None
+        assert await ledger.begin(job_id, 1, True, False) is None
         assert await snapshot(redis) == before
         assert await ledger.deliver(job_id, 2, "c", 0, 10) == (2, "ab", ["c"])
         assert (await store.get(job_id)).summary().compute_seconds == 0.75
@@ -55,7 +55,7 @@ def test_an_ended_job_stays_as_it_ended(scenario):
     async def script(redis, store, ledger, job_id):
         await store.cancel(job_id)
         before = await snapshot(redis)
-        assert await ledger.begin(job_id, 0, True) is None
+        assert await ledger.begin(job_id, 0, True, True) is None
         assert await ledger.deliver(job_id, 0, "a", 1, 1) is None
         await ledger.merge(job_id, 5, "", "{}", 1, True)
         await ledger.fail(job_id, JobError(code="late", message=""))

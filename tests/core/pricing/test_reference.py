@@ -159,10 +159,10 @@ def test_implied_volatility_is_null_where_none_exists():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_geometric_asians_against_quantlib(seed):
-    """QuantLib's own error grows in step with its upper limit of integration: 3e-6 at the default."""
+    """QuantLib's own error grows in step with its upper limit of integration: 6e-6 at the 200 that it needs."""
     model = random_model(seed) | {"dividend": 0.0}
     payoff = ASIAN | {"type": ["asian_call", "asian_put"][seed // 2], "average": "geometric"}
-    assert reference(model, payoff) == pytest.approx(quantlib.geometric_asian(model, payoff), abs=5e-6)
+    assert reference(model, payoff) == pytest.approx(quantlib.geometric_asian(model, payoff), abs=1e-5)
 
 
 def test_published_geometric_asians():

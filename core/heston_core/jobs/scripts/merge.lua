@@ -12,7 +12,7 @@ if is_final == '1' then
   return finish(id, 'succeeded')
 end
 for chunk = tonumber(before[1]), merged - 1 do
-  redis.call('HDEL', chunks_key(id), 'part:' .. chunk, 'attempts:' .. chunk)
+  redis.call('HDEL', chunks_key(id), 'part:' .. chunk, 'retries:' .. chunk)
 end
 -- The way to a target accuracy is only estimated; never show it growing longer.
 if tonumber(progress) < tonumber(before[2]) then progress = before[2] end

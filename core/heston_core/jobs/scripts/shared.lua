@@ -18,7 +18,7 @@ local function is_active(id)
 end
 
 local function live_workers()
-  return redis.call('ZCOUNT', PREFIX .. 'workers', now, '+inf')
+  return redis.call('ZCOUNT', WORKERS, now, '+inf')
 end
 
 local function announce(id)

@@ -27,7 +27,7 @@ class SampledStudy(SampledCalculation):
     def plan(self, most_paths: int, most_work: float) -> Plan:
         paths = self._study.request.paths
         return Plan(
-            stages=tuple(Stage(paths=paths, chunk_paths=each.chunk_paths) for each in self.experiments)
+            stages=tuple(Stage(paths=paths, chunk_paths=each.chunk_paths(paths)) for each in self.experiments)
         )
 
     def report(self, plan: Plan, state: State) -> Report:

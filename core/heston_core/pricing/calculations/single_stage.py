@@ -30,11 +30,12 @@ class SingleStageCalculation(SampledCalculation):
     def result(self, moments: Moments, warnings: Iterable[ResultWarning]) -> JobResult: ...
 
     def plan(self, most_paths: int, most_work: float) -> Plan:
-        chunk_paths = self.experiment.chunk_paths
         if self._paths is not None:
-            return Plan(stages=(Stage(paths=self._paths, chunk_paths=chunk_paths),))
+            return Plan(
+                stages=(Stage(paths=self._paths, chunk_paths=self.experiment.chunk_paths(self._paths)),)
+            )
         paths = max(2, int(min(most_paths, most_work / self.experiment.cost_per_path)))
-        opening: list[int] = []
+        chunk_paths, opening = self.experiment.chunk_paths(_FIRST_CHUNK), list[int]()
         while (size := max(_FIRST_CHUNK, sum(opening))) < min(chunk_paths, paths - sum(opening)):
             opening.append(size)
         return Plan(stages=(Stage(paths=paths, chunk_paths=chunk_paths, opening=tuple(opening)),))

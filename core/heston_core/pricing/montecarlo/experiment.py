@@ -20,10 +20,10 @@ from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.simd.compiler import Doubles
 
 # Path counts. They are part of what a seed means, so they depend on nothing but the request.
-_BATCH = 8192
+_BATCH = 32768
 _SMALLEST_BATCH = 1024
 _LARGEST_PILOT = 16384
-# In Euler path-steps. A chunk takes about 40 ms.
+# In Euler path-steps. A chunk takes about 50 ms.
 _CHUNK_WORK = 6e7
 _LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
 
@@ -31,6 +31,11 @@ _OVERFLOW = (
     "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
     "use more steps or quadratic_exponential, and check the units of the model."
 )
+
+
+# glibc hands freed arrays back to the system, and every batch would fault its pages in anew. Once it has
+# seen one large block freed, it keeps them.
+np.empty(30 * 2**20, np.uint8)
 
 
 class Leg(NamedTuple):
@@ -72,9 +77,10 @@ class Experiment:
         payoffs = sum(leg.pricer.cost(leg.grid.steps) for leg in self.legs)
         return self.scheme.cost * self.steps_per_path + payoffs
 
-    @cached_property
-    def chunk_paths(self) -> int:
-        return self._batch_paths * max(1, int(_CHUNK_WORK / self.cost_per_path / self._batch_paths))
+    def chunk_paths(self, paths: int) -> int:
+        """A job of many chunks gets larger ones, so that the queue costs it less."""
+        work = min(max(paths * self.cost_per_path / 24, _CHUNK_WORK), 2 * _CHUNK_WORK)
+        return self._batch_paths * max(1, int(work / self.cost_per_path / self._batch_paths))
 
     def run(self, first_path: int, paths: int, planned_paths: int, checkpoint: Checkpoint) -> Moments:
         """`planned_paths`, those of all runs together, only sizes the pilot."""
@@ -94,8 +100,9 @@ class Experiment:
 
     @cached_property
     def _batch_paths(self) -> int:
+        """Large, to spread Python's overhead, but within a chunk's time and a worker's memory."""
         followers = sum(leg.pricer.is_path_dependent for leg in self.legs)
-        paths = _BATCH
+        paths = _BATCH // 2 if followers else _BATCH  # their running sums should stay in the cache
         while paths > _SMALLEST_BATCH and (
             paths * self.cost_per_path > _CHUNK_WORK or paths * followers > _LIVE_LANES
         ):
@@ -105,8 +112,7 @@ class Experiment:
     def _run_pilot(self, planned_paths: int, checkpoint: Checkpoint) -> dict[int, Doubles]:
         if not any(leg.pricer.variance_reduction for leg in self.legs):
             return {}
-        largest = _LARGEST_PILOT if self._batch_paths == _BATCH else self._batch_paths
-        paths = min(largest, max(_SMALLEST_BATCH, planned_paths // 32 * 2))
+        paths = min(self._batch_paths, _LARGEST_PILOT, max(_SMALLEST_BATCH, planned_paths // 32 * 2))
         samples = self._samples(Batch(self._seed, 2 * self._stream + 1, 0, paths), checkpoint)
         return {
             index: fit_coefficients(sample.values, sample.controls)

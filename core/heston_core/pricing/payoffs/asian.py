@@ -16,15 +16,14 @@ from heston_core.contract.choices import Average
 from heston_core.contract.payoffs import AsianPayoff
 from heston_core.pricing.fourier.claims import Claim, Option, Quote, Underlying
 from heston_core.pricing.fourier.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms, exponentials, intrinsic_value
+from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation
-from heston_core.pricing.schemes.base import INTEGRAL, LOG_MEAN, NOISE, NOISE_VARIANCE
+from heston_core.pricing.payoffs.geometric import GeometricAverage, Period, periods_of
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 
-# Running sums over the future fixings. Each has weight 1 / (number of all fixings).
-_PRICE, _LOG_PRICE, _LOG_CENTRE, _LOG_VARIANCE, _NOISE, _NOISE_VARIANCE = range(6)
+_PRICE, _LOG_PRICE = range(2)  # sums over the future fixings, of S and of log(S / forward)
 
 
 class AsianPricer(Pricer[AsianPayoff]):
@@ -51,6 +50,9 @@ class AsianPricer(Pricer[AsianPayoff]):
         weights = tuple(left / count for left in range(len(times), 0, -1))
         underlying = Underlying(self._geometric_level, durations, weights)
         return Option(underlying, self.payoff.strike, self.sign, False, self.discount)
+
+    def cost(self, steps: int) -> float:
+        return super().cost(steps) * (2 if self.variance_reduction else 0.5)
 
     @property
     def smoothness(self) -> Smoothness:
@@ -92,72 +94,67 @@ class AsianPricer(Pricer[AsianPayoff]):
         excess = self._geometric_level - self.payoff.strike if self._is_geometric else -self._remaining_strike
         return self.discount * max(0.0, self.sign * excess)
 
+    @cached_property
+    def _periods(self) -> list[Period]:
+        # An arithmetic option's control averages the future fixings alone, against the remaining strike.
+        fixings = self.payoff.fixing_count if self._is_geometric else len(self._forwards)
+        return periods_of(self.model, self.payoff.fixing_times, fixings)
+
     def _geometric(self, paths: Paths) -> Valuation:
-        sums = yield from self._follow(paths, self.payoff.fixing_count, sampled=not self.variance_reduction)
         terms = Terms.vanilla(self._geometric_level, self.payoff.strike, self.sign, self.discount)
         if not self.variance_reduction:
-            return Sample(*intrinsic_value(exponentials(sums[_LOG_PRICE]), terms))
-        return Sample(*_geometric_law(sums).value(terms), np.vstack(_martingales(paths, sums)))
+            sums = yield from self._follow(paths, None)
+            return Sample(*intrinsic_value(exponentials(sums[_LOG_PRICE] / self.payoff.fixing_count), terms))
+        average = GeometricAverage(paths, terms.strike)
+        for time, period in zip(self.payoff.fixing_times, self._periods, strict=True):
+            yield paths.grid.step_at(time)
+            average.fix(period)
+        return Sample(*average.law.value(terms), np.vstack([paths.martingales, average.hedge_gains]))
 
     def _arithmetic(self, paths: Paths) -> Valuation:
-        future, strike = len(self._forwards), self._remaining_strike
-        share = future / self.payoff.fixing_count
-        sums = yield from self._follow(paths, future, sampled=True)
+        weight, strike, future = 1 / self.payoff.fixing_count, self._remaining_strike, len(self._forwards)
         if not self.variance_reduction:
+            sums = yield from self._follow(paths, None)
             return Sample(
-                *intrinsic_value(sums[_PRICE], Terms.vanilla(share, strike, self.sign, self.discount))
+                *intrinsic_value(sums[_PRICE], Terms.vanilla(weight, strike, self.sign, self.discount))
             )
         # Calls go through the bounded put and parity, as the mean of the average is exact in every scheme.
-        mean = math.fsum(self._forwards) / future
-        parity = self.discount * (share * mean - strike) if self.payoff.is_call else 0.0
-        put = Terms.vanilla(share, strike, -1.0, self.discount)._replace(shift=parity)
-        values, puts = intrinsic_value(sums[_PRICE], put)
-        in_the_money = paths.lanes - puts if self.payoff.is_call else puts
+        mean = weight * math.fsum(self._forwards)
+        parity = self.discount * (mean - strike) if self.payoff.is_call else 0.0
         if strike <= 0:
-            return Sample(values, in_the_money)
-        level = share * math.exp(math.fsum(map(math.log, self._forwards)) / future)
-        geometric_put = Terms.vanilla(level, strike, -1.0, 1 / strike)
-        realised, _ = intrinsic_value(exponentials(sums[_LOG_PRICE]), geometric_put)
-        expected, _ = _geometric_law(sums).value(geometric_put)
-        average_control = (sums[_PRICE] / mean - 1) * (not has_heavy_tail(self.model, self.dates[-1]))
-        controls = np.vstack([realised - expected, average_control, *_martingales(paths, sums)])
-        return Sample(values, in_the_money, controls)
+            return Sample(np.full(paths.lanes, parity), paths.lanes)
+        level = weight * future * math.exp(math.fsum(map(math.log, self._forwards)) / future)
+        average = GeometricAverage(paths, strike / level)
+        sums = yield from self._follow(paths, average)
+        put = Terms.vanilla(weight, strike, -1.0, self.discount)._replace(shift=parity)
+        values, puts = intrinsic_value(sums[_PRICE], put)
 
-    def _follow(self, paths: Paths, count: int, sampled: bool) -> Generator[int, None, Doubles]:
-        sums = aligned_zeros(6, paths.lanes)
-        for index, time in enumerate(self.payoff.fixing_times):
+        geometric, law = exponentials(sums[_LOG_PRICE] / future), average.law
+        geometric_put = Terms.vanilla(level, strike, -1.0, 1 / strike)
+        is_tame = not has_heavy_tail(self.model, self.dates[-1])
+        controls = [
+            intrinsic_value(geometric, geometric_put)[0] - law.value(geometric_put)[0],
+            (geometric - law.mean) * is_tame,
+            (weight / mean * sums[_PRICE] - 1) * is_tame,
+            paths.martingales,
+            average.hedge_gains,
+        ]
+        return Sample(values, paths.lanes - puts if self.payoff.is_call else puts, np.vstack(controls))
+
+    def _follow(self, paths: Paths, average: GeometricAverage | None) -> Generator[int, None, Doubles]:
+        sums = aligned_zeros(2, paths.lanes)
+        for time, forward, period in zip(
+            self.payoff.fixing_times, self._forwards, self._periods, strict=True
+        ):
             yield paths.grid.step_at(time)
-            if sampled:
-                _add_prices(sums, paths.log_price(), self._forwards[index], 1 / count)
-            if self.variance_reduction:
-                later = len(self._forwards) - index - 1
-                _add_conditional_law(sums, paths.state, paths.independent_share, 1 / count, later)
+            _add_prices(sums, paths.log_price(), forward)
+            if average:
+                average.fix(period)
         return sums
 
 
-def _geometric_law(sums: Doubles) -> Lognormal:
-    return Lognormal.of(sums[_LOG_CENTRE] + sums[_LOG_VARIANCE] / 2, sums[_LOG_VARIANCE], 1.0)
-
-
-def _martingales(paths: Paths, sums: Doubles) -> list[Doubles]:
-    """Those of the last date, and the same with each step weighted as the average weighs it."""
-    return [paths.martingales, sums[_NOISE], sums[_NOISE] ** 2 - sums[_NOISE_VARIANCE]]
-
-
 @kernel
-def _add_prices(sums: Doubles, log_price: Doubles, forward: float, weight: float) -> None:
+def _add_prices(sums: Doubles, log_price: Doubles, forward: float) -> None:
     for i in range(len(log_price)):
-        sums[_PRICE, i] += weight * forward * exp(log_price[i])
-        sums[_LOG_PRICE, i] += weight * log_price[i]
-
-
-@kernel
-def _add_conditional_law(sums: Doubles, state: Doubles, share: float, weight: float, later: int) -> None:
-    # A martingale's covariance with each later value of itself is its variance now.
-    covariances = (1 + 2 * later) * weight * weight
-    for i in range(state.shape[1]):
-        sums[_LOG_CENTRE, i] += weight * (state[LOG_MEAN, i] - share / 2 * state[INTEGRAL, i])
-        sums[_LOG_VARIANCE, i] += covariances * share * state[INTEGRAL, i]
-    for i in range(state.shape[1]):
-        sums[_NOISE, i] += weight * state[NOISE, i]
-        sums[_NOISE_VARIANCE, i] += covariances * state[NOISE_VARIANCE, i]
+        sums[_PRICE, i] += forward * exp(log_price[i])
+        sums[_LOG_PRICE, i] += log_price[i]

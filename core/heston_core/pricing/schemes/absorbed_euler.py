@@ -13,7 +13,7 @@ from heston_core.pricing.simd.functions import positive_part
 
 @inlined
 def next_variance(v: float, inflow: float, reversion: float, shock: float) -> float:
-    return positive_part((1 - reversion) * v + inflow + shock)
+    return positive_part(v + (inflow - reversion * v + shock))
 
 
 SCHEME = Discretization(

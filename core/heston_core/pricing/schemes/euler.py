@@ -8,6 +8,7 @@ v before it, so J, J^2 - I and exp(rho J - rho^2 I / 2) are martingales of the d
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numba import float32 as f32
@@ -28,42 +29,62 @@ from heston_core.pricing.simd.functions import positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE, draw_tile
 
-# (v, kappa theta dt, kappa dt, sigma sqrt(v+) dW) -> the next v
-VarianceStep = Callable[[float, float, float, float], float]
+# (v, kappa theta dt, kappa dt, sigma sqrt(v+) dW) -> the next v.
+# It is compiled in both precisions, and a literal such as 1 would make it double.
+VarianceStep = Callable[[Any, Any, Any, Any], Any]
+
+_LEAST_RELATIVE_SHOCK = 0.01
+_STEPS_BETWEEN_CARRIES = 16  # of a tile's partial sums into the double-precision totals
 
 
 def euler_coefficients(model: HestonModel, dt: float) -> Coefficients:
-    return dt, model.kappa * model.theta * dt, model.kappa * dt, model.sigma * math.sqrt(dt), model.rho
+    reversion, shock, level = model.kappa * dt, model.sigma * math.sqrt(dt), max(model.v0, model.theta)
+    relative_shock = shock / math.sqrt(level) if level > 1e-12 else 0.0
+    return dt, reversion * model.theta, reversion, shock, model.rho, relative_shock
 
 
 def euler_kernel(next_variance: VarianceStep) -> Advance:
+    single, double = (_kernel_in(precision, next_variance) for precision in (np.float32, np.float64))
+
     def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
-        dt, inflow, reversion, shock, rho = constants
-        normals = stack_array(np.float32, TILE)
-        variance = stack_array(np.float64, TILE)
-        sum_variance, sum_noise = stack_array(np.float64, TILE), stack_array(np.float64, TILE)
+        # Rounding v to single precision is harmless while each shock is far larger than the rounding.
+        # Without that dither it is not: a drift below the last bit would be lost step after step.
+        (single if constants[-1] > _LEAST_RELATIVE_SHOCK else double)(
+            state, generators, steps, draws, constants
+        )
+
+    return advance
+
+
+def _kernel_in(real: type[np.floating[Any]], next_variance: VarianceStep) -> Advance:
+    def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
+        dt, rho = constants[0], constants[4]
+        inflow, reversion, shock = real(constants[1]), real(constants[2]), real(constants[3])
+        normals, variance = stack_array(np.float32, TILE), stack_array(real, TILE)
+        sum_variance, sum_noise = stack_array(real, TILE), stack_array(real, TILE)
         for first in range(0, state.shape[1], TILE):
             lanes = min(TILE, state.shape[1] - first)
             for i in range(lanes):
-                variance[i], sum_variance[i], sum_noise[i] = state[VARIANCE, u64(first + i)], 0.0, 0.0
-            for _ in range(steps):
-                draw_tile(normals, generators, first, lanes, draws)
+                variance[i] = state[VARIANCE, u64(first + i)]
+            for done in range(0, steps, _STEPS_BETWEEN_CARRIES):
                 for i in range(lanes):
-                    usable = positive_part(variance[i])
-                    # Only the shock is single precision: its rounding does not add up along the path.
-                    noise = np.float64(np.sqrt(f32(usable)) * normals[i])
-                    sum_variance[i] += usable
-                    sum_noise[i] += noise
-                    variance[i] = next_variance(variance[i], inflow, reversion, shock * noise)
+                    sum_variance[i] = sum_noise[i] = 0
+                for _ in range(min(_STEPS_BETWEEN_CARRIES, steps - done)):
+                    draw_tile(normals, generators, first, lanes, draws)
+                    for i in range(lanes):
+                        usable = positive_part(variance[i])
+                        noise = real(np.sqrt(f32(usable)) * normals[i])
+                        sum_variance[i] += usable
+                        sum_noise[i] += noise
+                        variance[i] = next_variance(variance[i], inflow, reversion, shock * noise)
+                for i in range(lanes):
+                    state[INTEGRAL, u64(first + i)] += sum_variance[i] * dt
+                    state[NOISE, u64(first + i)] += sum_noise[i] * math.sqrt(dt)
             for i in range(lanes):
                 lane = u64(first + i)
-                state[VARIANCE, lane] = variance[i]
-                integral = state[INTEGRAL, lane] + sum_variance[i] * dt
-                total_noise = state[NOISE, lane] + sum_noise[i] * math.sqrt(dt)
-                state[INTEGRAL, lane] = state[NOISE_VARIANCE, lane] = integral
-                state[NOISE, lane] = total_noise
-                state[LOG_MEAN, lane] = rho * (total_noise - rho / 2 * integral)
+                state[VARIANCE, lane], state[NOISE_VARIANCE, lane] = variance[i], state[INTEGRAL, lane]
+                state[LOG_MEAN, lane] = rho * (state[NOISE, lane] - rho / 2 * state[INTEGRAL, lane])
 
-    # Numba tells cached machine code apart by name, so each scheme's closure needs its own.
-    advance.__qualname__ = f"advance_{next_variance.__module__.rpartition('.')[2]}"
+    # Numba tells cached machine code apart by name, so each closure needs its own.
+    advance.__qualname__ = f"advance_{next_variance.__module__.rpartition('.')[2]}_{real.__name__}"
     return kernel(advance)

@@ -11,7 +11,7 @@ from heston_core.pricing.simd.functions import positive_part
 
 @inlined
 def next_variance(v: float, inflow: float, reversion: float, shock: float) -> float:
-    return v + (inflow - reversion * positive_part(v)) + shock
+    return v + (inflow - reversion * positive_part(v) + shock)
 
 
 SCHEME = Discretization(

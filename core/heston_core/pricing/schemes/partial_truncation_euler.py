@@ -10,7 +10,7 @@ from heston_core.pricing.simd.compiler import inlined
 
 @inlined
 def next_variance(v: float, inflow: float, reversion: float, shock: float) -> float:
-    return (1 - reversion) * v + inflow + shock
+    return v + (inflow - reversion * v + shock)
 
 
 SCHEME = Discretization(

@@ -12,7 +12,7 @@ from heston_core.pricing.simd.compiler import inlined
 
 @inlined
 def next_variance(v: float, inflow: float, reversion: float, shock: float) -> float:
-    return abs((1 - reversion) * v + inflow + shock)
+    return abs(v + (inflow - reversion * v + shock))
 
 
 SCHEME = Discretization(

@@ -47,8 +47,8 @@ _TAIL32 = fit(_scaled_tail, -0.2, 1, 7)  # to x = 7.5, past the largest normal t
 
 @inlined
 def positive_part(x: float) -> float:
-    """Unlike max, keeps a NaN, so that an overflow cannot hide."""
-    return 0.0 if x < 0.0 else x
+    """Unlike max, keeps a NaN, so that an overflow cannot hide. Keeps the precision of x too."""
+    return type(x)(0) if x < type(x)(0) else x
 
 
 @inlined

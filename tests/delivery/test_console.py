@@ -1,4 +1,4 @@
-"""The console in a real Chromium. `make test-browser` runs this."""
+"""The console in a real Chromium."""
 
 import json
 import os

@@ -1,0 +1,48 @@
+"""The Fourier reference beside QuantLib's AnalyticHestonEngine, in process and at equal accuracy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import QuantLib as ql
+
+from benchmarks.measure import Race, Row, at_least
+from heston_core.contract.model import HestonModel
+from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.pricing.fourier.claims import price_claims
+from heston_core.pricing.payoffs import pricer_for
+from tests.support import quantlib
+from tests.support.cases import CALL, MODEL_3
+
+
+def rows() -> Iterator[Row]:
+    model, engine = HestonModel(**MODEL_3), ql.AnalyticHestonEngine(ql.HestonModel(quantlib.process(MODEL_3)))
+    for title, strikes, target in (("one option", [100], 1), ("100 strikes", np.linspace(70, 130, 100), 5)):
+        terms = [CALL | {"strike": float(strike)} for strike in strikes]
+        payoffs, options = (
+            [EuropeanPayoff(**each) for each in terms],
+            [ql.VanillaOption(*quantlib.terms(each)) for each in terms],
+        )
+        for option in options:
+            option.setPricingEngine(engine)
+
+        def ours(payoffs: list[EuropeanPayoff] = payoffs) -> list[float]:
+            return [
+                quote.price
+                for quote in price_claims(model, [pricer_for(model, each).claim() for each in payoffs])
+            ]
+
+        def theirs(options: list[ql.VanillaOption] = options) -> list[float]:
+            return [option.recalculate() or option.NPV() for option in options]
+
+        # The judge is QuantLib's own adaptive integration, at a tolerance of 1e-13.
+        exact = np.array([quantlib.european(MODEL_3, each) for each in terms])
+        our_error, their_error = (np.abs(prices() - exact).max() for prices in (ours, theirs))
+        assert our_error <= max(their_error, 1e-12)
+        repeats = range(1 + 200 // len(terms))
+        race = Race(
+            41,
+            **{f.__name__: (lambda f=f, n=repeats: [f() for _ in n], len(repeats)) for f in (ours, theirs)},
+        )
+        times = f"{race.seconds('ours') * 1e6:.0f} us, QuantLib {race.seconds('theirs') * 1e6:.0f} us"
+        yield Row(f"Fourier, {title}", f"{times}; errors {our_error:.0e} and {their_error:.0e}")
+        yield at_least(f"Fourier, {title}, over QuantLib", race.ratio("theirs", "ours"), target)

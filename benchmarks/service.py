@@ -1,0 +1,116 @@
+"""What HTTP, Redis and the workers add to the kernel. Linux only: it reads /proc."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from benchmarks.measure import WORK, Race, Row, at_least, at_most
+from heston_core.jobs.keys import job_key
+from tests.support.cases import REQUEST
+from tests.support.in_process import price
+from tests.support.processes import Service
+
+_LARGE = REQUEST | WORK | {"paths": 20_000_000}
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with Service(folder / "one", workers=1) as one, Service(folder / "two", workers=2) as two:
+            yield from _memory(one)
+            yield from _throughput(one, two)
+            yield from _latency(two)
+            yield from _redis_cost(one)
+        yield from _start(folder / "start")
+
+
+def _memory(service: Service) -> Iterator[Row]:
+    (worker,) = service.children("work")
+    peaks = []
+    for paths in (10**6, 10**8):
+        service.http.run(_LARGE | {"paths": paths})
+        peaks.append(
+            int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{worker.pid}/status").read_text())[1]) / 1024
+        )
+    measured = f"{peaks[0]:.0f} MB and {peaks[1]:.0f} MB"
+    yield Row(
+        "A worker's peak memory, 1e6 and 1e8 paths",
+        measured,
+        "equal, under 400",
+        peaks[1] < min(400, 1.02 * peaks[0]),
+    )
+
+
+def _throughput(one: Service, two: Service) -> Iterator[Row]:
+    race = Race(
+        11,
+        bare=(lambda: price(**_LARGE), 1),
+        one=(lambda: one.http.run(_LARGE), 1),
+        two=(lambda: two.http.run(_LARGE), 1),
+    )
+    yield Row(
+        "2e7 paths: bare kernel, one worker, two",
+        ", ".join(f"{race.seconds(name):.2f} s" for name in race.times),
+    )
+    yield at_most(
+        "2e7 paths through HTTP and Redis, time over the bare kernel", race.ratio("one", "bare"), 1.1
+    )
+    yield at_least("Two workers over one", race.ratio("one", "two"), 1.8)
+
+
+def _latency(service: Service) -> Iterator[Row]:
+    small, probes, overheads = _LARGE | {"paths": 10_000}, [], []
+    for _ in range(500):
+        started = time.perf_counter()
+        service.http.get("/healthz")
+        probed = time.perf_counter()
+        response = service.http.post("/v1/prices?wait=10", json=small)
+        overheads.append(time.perf_counter() - probed - response.json()["compute_seconds"])
+        probes.append(probed - started)
+    yield Row(
+        "10,000 paths with wait, kernel aside; /healthz",
+        f"{median(overheads) * 1e3:.1f} ms; {median(probes) * 1e3:.2f} ms",
+    )
+    yield at_most("That small job over /healthz", median(overheads) / median(probes), 10)
+
+
+def _redis_cost(service: Service) -> Iterator[Row]:
+    redis, (server,) = service.redis, service.children("valkey")
+
+    def busy_seconds() -> float:
+        # The event loop's time includes its waits for the disk, which processor time would miss.
+        return redis.info("stats")["eventloop_duration_sum"] / 1e6
+
+    before, processor_before = busy_seconds(), sum(server.cpu_times()[:2])
+    job = service.http.job(service.http.submit(_LARGE | {"paths": 2e8}), wait=60)
+    chunks = int(redis.hget(job_key(job["id"]), "chunks"))
+    busy, processor = (
+        (busy_seconds() - before) / chunks,
+        (sum(server.cpu_times()[:2]) - processor_before) / chunks,
+    )
+    compute = job["compute_seconds"] / chunks
+    yield Row(
+        "A chunk: kernel; Redis busy; of that, processor",
+        f"{compute * 1e3:.0f} ms; {busy * 1e3:.2f} ms; {processor * 1e3:.2f} ms",
+    )
+    yield Row("Workers that would keep one Redis fully busy", f"{compute / busy:.0f}")
+
+
+def _start(folder: Path) -> Iterator[Row]:
+    imports, starts = [], []
+    for _ in range(7):
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-c", "import numba, fastapi"], check=True)
+        imported = time.perf_counter()
+        with Service(folder, workers=2):
+            starts.append(time.perf_counter() - imported)
+        imports.append(imported - started)
+    yield Row("Start to ready; import numba, fastapi", f"{median(starts):.2f} s; {median(imports):.2f} s")
+    yield at_most(
+        "Start to ready over that import", median(a / b for a, b in zip(starts, imports, strict=True)), 3
+    )

@@ -1,0 +1,56 @@
+"""Kernels are inspected, never timed. Cached code cannot be inspected, so each run compiles afresh."""
+
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from heston_core.contract.choices import Greek
+from heston_core.pricing.simd.compiler import KERNELS, cache_folder
+from heston_core.pricing.warmup import warm_up
+from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, ROOT
+from tests.support.in_process import price, study
+
+# They run a few hundred times per price, not per path.
+FOURIER = {"invert", "log_transform", "integrate_panel", "_deviation", "black_price"}
+
+
+def compile_afresh(cache, **variables):
+    env = os.environ | {"HESTON_KERNEL_CACHE": str(cache)} | variables
+    command = [sys.executable, "-m", "tests.support.vectorisation"]
+    return json.loads(subprocess.run(command, cwd=ROOT, env=env, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def with_scalar_loops(report):
+    return {name for name, found in report["kernels"].items() if found["scalar_loops"]} - FOURIER
+
+
+def test_every_hot_loop_is_vectorised(tmp_path):
+    assert with_scalar_loops(compile_afresh(tmp_path)) == {"calls_libm"}  # the decoy
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="compiles for AVX2")
+def test_a_cache_from_another_processor_is_left_alone(tmp_path):
+    ours = shutil.copytree(cache_folder(), tmp_path / cache_folder().name)
+    before = {path: path.read_bytes() for path in ours.rglob("*.nb?")}
+    report = compile_afresh(tmp_path, NUMBA_CPU_NAME="x86-64-v3", NUMBA_CPU_FEATURES="")
+    assert before == {path: path.read_bytes() for path in ours.rglob("*.nb?")} != {}
+    assert len(list(tmp_path.iterdir())) == 2
+    assert not any(found["uses_zmm"] for found in report["kernels"].values())
+    assert with_scalar_loops(report) == {"calls_libm"}
+    assert report["price"] == pytest.approx(price().price, abs=1e-5)
+
+
+def test_warming_up_leaves_nothing_to_compile():
+    warm_up()
+    whole_numbers = MODEL_1 | {"kappa": 0, "rho": 0, "rate": 0}
+    for payoff in (CALL | {"type": "digital_put"}, ASIAN, ASIAN | {"average": "geometric"}, BARRIER):
+        for reduce in (True, False):
+            price(model=whole_numbers, payoff=payoff, paths=3, greeks=list(Greek), variance_reduction=reduce)
+            study(payoff=payoff, scheme="QE", paths=2, variance_reduction=reduce)
+    study(method="deterministic", steps=[2])
+    assert {each.__qualname__: each.signatures for each in KERNELS if len(each.signatures) != 1} == {}
