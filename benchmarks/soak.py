@@ -117,9 +117,7 @@ def main() -> None:
             results = run_all(service, "disturbed", memory, watched)
         finally:
             stop.set()
-        print(
-            f"faults: {dict(faults.result())}; chunks retried: {service.http.metric('heston_chunk_retries_total'):.0f}"
-        )
+        print(dict(faults.result()), "chunks retried:", service.http.metric("heston_chunk_retries_total"))
         stored = service.redis.zcard("heston:v1:index:all")
         print(
             f"Redis: {stored} jobs, {service.redis.info('memory')['used_memory'] / stored / 1024:.1f} kB each"

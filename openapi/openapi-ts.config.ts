@@ -9,7 +9,7 @@ export default defineConfig({
         // The document describes a whole event. This client yields each event's parsed data: the job.
         "GET /v1/jobs/{id}/events": (operation: any) => {
           const stream = operation.responses["200"].content["text/event-stream"];
-          stream.schema = stream.schema.properties.data.contentSchema;
+          stream.schema = stream.schema.anyOf[0].properties.data.contentSchema;
         },
       },
     },

@@ -11,39 +11,45 @@ from heston_core.pricing.simd.compiler import KERNELS, kernel
 from heston_core.pricing.warmup import warm_up
 from tests.support.in_process import price
 
-ARITHMETIC = re.compile(r"= (fadd|fsub|fmul|fdiv|fcmp|xor) |@llvm\.(sqrt|exp|log|fshl)")
+ARITHMETIC = re.compile(r"= (fadd|fsub|fmul|fdiv|fcmp|xor) |call [\w ]*(double|float) @")
+LABEL = r'("?[\w.\-$]+"?)'
 VECTOR = re.compile(r"<\d+ x ")
 
 
-def scalar_loops(module, function):
-    """Innermost loops that compute, have no vector in them, and are not the remainder of a vector loop."""
-    remainders = set(re.findall(r'^(!\d+) = !\{!"llvm.loop.isvectorized"', module, re.MULTILINE))
-    vectorised = {
-        name
-        for name, parts in re.findall(r"^(!\d+) = distinct !\{(.*)\}", module, re.MULTILINE)
-        if remainders & set(parts.split(", "))
-    }
-    labels, bodies = (
-        (pieces := re.split(r'^("?[\w.\-$]+"?):.*$', function, flags=re.MULTILINE))[1::2],
-        pieces[2::2],
-    )
-    blocks, graph = dict(zip(labels, bodies, strict=True)), CFGraph()
+def basic_blocks(function):
+    _, *pieces = re.split(rf"^{LABEL}:.*$", function, flags=re.MULTILINE)
+    return dict(zip(pieces[::2], pieces[1::2], strict=True))
+
+
+def innermost_loops(blocks):
+    graph = CFGraph()
     for label in blocks:
         graph.add_node(label)
     for label, body in blocks.items():
-        for target in re.findall(r'label %("?[\w.\-$]+"?)', body):
+        for target in re.findall(f"label %{LABEL}", body):
             graph.add_edge(label, target)
-    graph.set_entry_point(labels[0])
+    graph.set_entry_point(next(iter(blocks)))
     graph.process()
     loops = graph.loops()
-    innermost = (
-        "".join(map(blocks.get, loop.body)) for loop in loops.values() if len(loop.body & loops.keys()) == 1
-    )
+    return {
+        header: "".join(map(blocks.get, loop.body))
+        for header, loop in loops.items()
+        if loop.body & loops.keys() == {header}
+    }
+
+
+def scalar_loops(module, function):
+    """Innermost loops that compute, have no vector in them, and are not what a vector loop left over."""
+    marks = set(re.findall(r'^(!\d+) = !\{!"llvm.loop.isvectorized"', module, re.MULTILINE))
+    nodes = re.findall(r"^(!\d+) = distinct !\{(.*)\}", module, re.MULTILINE)
+    vectorised = {name for name, parts in nodes if marks & set(parts.split(", "))}
+
+    def is_leftover(header, text):
+        return re.search(r"\.(prol|epil)", header) or vectorised & set(re.findall(r"!llvm.loop (!\d+)", text))
+
     return sum(
-        bool(ARITHMETIC.search(text))
-        and not VECTOR.search(text)
-        and not vectorised & set(re.findall(r"!llvm.loop (!\d+)", text))
-        for text in innermost
+        bool(ARITHMETIC.search(text)) and not VECTOR.search(text) and not is_leftover(header, text)
+        for header, text in innermost_loops(basic_blocks(function)).items()
     )
 
 

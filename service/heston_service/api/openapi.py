@@ -33,6 +33,7 @@ _EVENT = {
         },
     },
 }
+_WHOLE_STREAM = {"type": "string", "description": "The whole stream, as a client that cannot stream gets it."}
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -85,5 +86,5 @@ def _complete_operation(operation: dict[str, Any], guarded: bool, schemas: dict[
         content["application/json"]["schema"] = {"$ref": f"{_SCHEMAS}Job"}
     if "text/event-stream" in content:
         # FastAPI writes `itemSchema`, which OpenAPI 3.1 does not know.
-        content["text/event-stream"] = {"schema": _EVENT}
+        content["text/event-stream"] = {"schema": {"anyOf": [_EVENT, _WHOLE_STREAM]}}
     operation["responses"] = dict(sorted(responses.items()))

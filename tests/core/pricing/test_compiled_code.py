@@ -16,7 +16,7 @@ from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, ROOT
 from tests.support.in_process import price, study
 
 # They run a few hundred times per price, not per path.
-FOURIER = {"invert", "log_transform", "integrate_panel", "_deviation", "black_price"}
+FOURIER = {"invert", "log_transform", "integrate_panel", "_deviation"}
 
 
 def compile_afresh(cache, **variables):
@@ -47,10 +47,11 @@ def test_a_cache_from_another_processor_is_left_alone(tmp_path):
 
 def test_warming_up_leaves_nothing_to_compile():
     warm_up()
+    warm = [each.signatures for each in KERNELS]
     whole_numbers = MODEL_1 | {"kappa": 0, "rho": 0, "rate": 0}
     for payoff in (CALL | {"type": "digital_put"}, ASIAN, ASIAN | {"average": "geometric"}, BARRIER):
         for reduce in (True, False):
             price(model=whole_numbers, payoff=payoff, paths=3, greeks=list(Greek), variance_reduction=reduce)
             study(payoff=payoff, scheme="QE", paths=2, variance_reduction=reduce)
     study(method="deterministic", steps=[2])
-    assert {each.__qualname__: each.signatures for each in KERNELS if len(each.signatures) != 1} == {}
+    assert [each.signatures for each in KERNELS] == warm

@@ -159,7 +159,7 @@ def test_implied_volatility_is_null_where_none_exists():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_geometric_asians_against_quantlib(seed):
-    """QuantLib's own error grows in step with its upper limit of integration: 6e-6 at the 200 that it needs."""
+    """QuantLib's own error grows with its upper limit of integration: 6e-6 at the 200 that it needs."""
     model = random_model(seed) | {"dividend": 0.0}
     payoff = ASIAN | {"type": ["asian_call", "asian_put"][seed // 2], "average": "geometric"}
     assert reference(model, payoff) == pytest.approx(quantlib.geometric_asian(model, payoff), abs=1e-5)

@@ -2,10 +2,10 @@
 
 import math
 
-from heston_core.pricing.simd.compiler import kernel
+from heston_core.pricing.simd.compiler import inlined, kernel
 
 
-@kernel
+@inlined
 def black_price(forward: float, strike: float, deviation: float, sign: float, digital: bool) -> float:
     if deviation == 0 or forward == 0:
         # At the strike the digital put pays, as the paper's does.

@@ -41,5 +41,4 @@ def add_multiple(total: Doubles, values: Doubles, weight: float) -> None:
 @kernel
 def subtract_controls(values: Doubles, controls: Doubles, coefficients: Doubles) -> None:
     for row in range(len(controls)):
-        if coefficients[row]:
-            add_multiple(values, controls[row], -coefficients[row])
+        add_multiple(values, controls[row], -coefficients[row])

@@ -69,11 +69,11 @@ def _deviations(variance: Doubles, share: float) -> Doubles:
 def _payoffs(
     values: Doubles, outcomes: Doubles, strike: float, sign: float, asset: float, cash: float, shift: float
 ) -> float:
-    count = 0.0
+    count, above = 0.0, (1 + sign) / 2
     for i in range(len(values)):
-        exercised = (outcomes[i] > strike) == (sign > 0)
-        values[i] = (asset * outcomes[i] + cash if exercised else 0.0) + shift
-        count = add_in_any_order(count, 1.0 if exercised else 0.0)
+        exercised = above if outcomes[i] > strike else 1 - above
+        values[i] = exercised * (asset * outcomes[i] + cash) + shift
+        count = add_in_any_order(count, exercised)
     return count
 
 

@@ -1,0 +1,56 @@
+import json
+import re
+
+import pytest
+
+from heston_core.contract.choices import Greek, Scheme
+from heston_service.settings import Settings
+from tests.support.cases import ROOT
+from tests.support.documents import run_requests
+
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+
+
+def test_the_readme_shows_the_answer_that_its_request_gets(service):
+    job, study = run_requests(README, service.url)
+    shown = json.loads(re.search(r"```json\n(.*?)```", README.read_text(), re.DOTALL)[1])
+    assert {name: job["result"][name] for name in shown} == pytest.approx(shown, abs=1e-4)
+    assert f'`"order": {study["result"]["order"]:.3f}`' in README.read_text()
+
+
+def test_the_payoffs_page_has_a_working_request_for_each(service):
+    answers = run_requests(DOCS / "payoffs.md", service.url)
+    assert {answer.get("status", "succeeded") for answer in answers} == {"succeeded"}
+    requests = json.dumps([answer.get("request") for answer in answers])
+    for feature in (
+        "digital_put",
+        "arithmetic",
+        "geometric",
+        "barrier_call",
+        "barrier_put",
+        "positions",
+        "gamma",
+    ):
+        assert f'"{feature}"' in requests
+
+
+def test_every_setting_warning_greek_and_scheme_is_documented():
+    source = "".join(
+        path.read_text() for folder in ("core", "worker") for path in (ROOT / folder).rglob("*.py")
+    )
+    codes = re.findall(r'(?:code=|CalculationError\(|_fail\(job_id, )"(\w+)"', source)
+    pages = {
+        "operations.md": [f"HESTON_{name.upper()}" for name in Settings.model_fields],
+        "api.md": codes,
+        "payoffs.md": list(Greek),
+        "methods.md": list(Scheme),
+    }
+    for page, names in pages.items():
+        assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text()] == []
+
+
+def test_links_lead_somewhere():
+    for page in (README, *DOCS.glob("*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+    assert all(f"docs/{page.name}" in README.read_text() for page in DOCS.glob("*.md"))

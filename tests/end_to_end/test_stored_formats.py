@@ -1,0 +1,55 @@
+"""Data folders that earlier releases wrote."""
+
+import json
+import shutil
+
+import pytest
+
+from heston_core.contract.jobs import JOB
+from heston_core.jobs.keys import FORMAT_VERSION
+from tests.support.cases import DATA, SMALL
+from tests.support.processes import Service, Worker
+from tests.support.stored_sample import IDEMPOTENCY
+
+
+def assert_holds(now, then):
+    """Everything that was there still is. Later releases may add fields."""
+    if isinstance(then, dict):
+        for name, value in then.items():
+            assert_holds(now[name], value)
+    elif isinstance(then, list):
+        for item_now, item_then in zip(now, then, strict=True):
+            assert_holds(item_now, item_then)
+    else:
+        assert now == then
+
+
+def estimates(result):
+    return result.get("levels") or result.get("positions") or [result]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_stored_jobs_open_whole_and_unfinished_ones_finish(tmp_path, version):
+    sample = DATA / f"format_{version}"
+    jobs = [json.loads(line) for line in (sample / "jobs.jsonl").read_text().splitlines()]
+    shutil.copytree(sample / "data", tmp_path / "data")
+    with Service(tmp_path, workers=0) as service:
+        http = service.http
+        assert [job["id"] for job in http.get("/v1/jobs").json()["jobs"]] == [
+            job["stored"]["id"] for job in jobs[::-1]
+        ]
+        for job in jobs:
+            opened = http.job(job["stored"]["id"])
+            assert_holds(opened, job["stored"])
+            assert JOB.validate_python(opened).status == job["stored"]["status"]
+        assert http.submit(SMALL, headers=IDEMPOTENCY) == jobs[0]["stored"]["id"]
+
+        with Worker(tmp_path, service.redis_url):
+            for expected in (job["ended"] for job in jobs if job["ended"]["result"]):
+                assert http.job(expected["id"], wait=60)["status"] == "succeeded"
+                for now, then in zip(
+                    estimates(http.result(expected["id"])), estimates(expected["result"]), strict=True
+                ):
+                    # The last bits of the remaining chunks depend on the processor.
+                    assert now["price"] == pytest.approx(then["price"], abs=then["standard_error"] or 1e-5)
+                assert http.get(f"/v1/jobs/{expected['id']}/result.csv").status_code == 200

@@ -1,0 +1,59 @@
+"""python -m tests.support.stored_sample writes a data folder in the current format, with a job in every state.
+
+Run it once for each new format version. The samples of earlier versions must never be written again.
+"""
+
+import json
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+from heston_core.jobs.keys import FORMAT_VERSION
+from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, REQUEST, SMALL
+from tests.support.processes import Service, eventually
+
+POSITIONS = [{"label": "Zürich", "quantity": -2, "payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)]
+BOOK = {"model": MODEL_1, "scheme": "QE", "seed": 1, "steps": 16, "positions": POSITIONS}
+ENDED = [
+    ("prices", SMALL | {"greeks": ["delta"]}),
+    ("prices", SMALL | {"model": MODEL_1 | {"kappa": 5000}}),
+    ("convergence-studies", SMALL | {"steps": [8, 16, 32], "method": "deterministic", "target_bias": 0.3}),
+    ("portfolios", BOOK | {"paths": 1000}),
+]
+UNFINISHED = [
+    ("prices", REQUEST | {"paths": 4e6, "greeks": ["gamma"]}),
+    ("convergence-studies", REQUEST | {"payoff": ASIAN, "steps": [16, 32, 64, 128]}),
+    ("convergence-studies", REQUEST | {"steps": [8, 16, 32, 64, 128, 256], "method": "deterministic"}),
+    ("portfolios", BOOK | {"target_standard_error": 0.008}),
+]
+IDEMPOTENCY = {"Idempotency-Key": "stored"}
+
+
+def main():
+    sample = DATA / f"format_{FORMAT_VERSION}"
+    sample.mkdir()
+    with tempfile.TemporaryDirectory() as folder, Service(Path(folder), retention_seconds=1e10) as service:
+        http = service.http
+        ids = [http.submit(SMALL, headers=IDEMPOTENCY), *(http.submit(body, route) for route, body in ENDED)]
+        ids.append(http.post(f"/v1/jobs/{http.submit(ENDLESS)}/cancel").json()["id"])
+        for job_id in ids:
+            http.job(job_id, wait=60)
+        ids += (begun := [http.submit(body, route) for route, body in UNFINISHED])
+        eventually(lambda: all(http.job(job_id)["progress"] for job_id in begun))
+        (worker,) = service.children("work")
+        worker.suspend()
+        ids.append(http.submit(SMALL))
+        stored = [http.job(job_id) for job_id in ids]
+        shutil.copytree(service.settings["data_dir"] / "appendonlydir", sample / "data" / "appendonlydir")
+        worker.send_signal(signal.SIGCONT)
+        ended = [http.job(job_id, wait=60) for job_id in ids]
+    assert [job["status"] for job in stored[-5:]] == ["running"] * 4 + ["queued"]
+    pairs = (
+        json.dumps({"stored": before, "ended": after}) for before, after in zip(stored, ended, strict=True)
+    )
+    (sample / "jobs.jsonl").write_text("\n".join(pairs) + "\n")
+
+
+if __name__ == "__main__":
+    main()
