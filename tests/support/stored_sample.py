@@ -1,4 +1,4 @@
-"""python -m tests.support.stored_sample writes a data folder in the current format, with a job in every state.
+"""python -m tests.support.stored_sample writes a data folder in the current format, with jobs in all states.
 
 Run it once for each new format version. The samples of earlier versions must never be written again.
 """
