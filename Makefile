@@ -29,7 +29,8 @@ lint: install
 	$(BIN)/lint-imports
 
 openapi: install
-	$(BIN)/heston openapi > openapi/openapi.json
+	$(BIN)/heston openapi > .venv/openapi.json
+	mv .venv/openapi.json openapi/
 
 # Needs Node.js 20.
 sdk: install
@@ -39,16 +40,17 @@ sdk: install
 		--config openapi/python-client.yml --output-path openapi/generated/python --overwrite
 	cd openapi && npm ci && npx openapi-ts
 
-# The SDKs, the packages, the compose file and the console. Needs Node.js, Java, Chromium and redis-server.
+# What users get, from SDKs to machine code. Needs Node.js, Java, Chromium and redis-server.
 test-delivery: sdk
 	$(SYNC) --group browser
 	$(PYTEST) tests/delivery
 
-.venv-financepy: | $(UV)
-	$(UV) venv --python $(PYTHON) $@
-	$(UV) pip install --python $@ financepy==1.1.2
+.venv-financepy/.installed: | $(UV)
+	$(UV) venv --clear --python $(PYTHON) $(@D)
+	$(UV) pip install --python $(@D) financepy==1.1.2
+	touch $@
 
-bench: install .venv-financepy
+bench: install .venv-financepy/.installed
 	$(SYNC) --group peers
 	$(BIN)/python -m compileall -q core service worker
 	$(BIN)/python -m benchmarks

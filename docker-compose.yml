@@ -23,7 +23,9 @@ x-health: &health
 services:
   redis:
     image: redis:7-alpine
-    command: redis-server --port 6379 --appendonly yes --appendfsync always --save "" --maxmemory-policy noeviction
+    command: >-
+      redis-server --port 6379 --appendonly yes --appendfsync always --save ""
+      --maxmemory ${HESTON_MAX_STORE_BYTES:-4gb} --maxmemory-policy noeviction
     user: redis
     restart: unless-stopped
     stop_grace_period: 30s
@@ -35,7 +37,7 @@ services:
 
   api:
     <<: *heston
-    # It may do without keys only while its port is published on loopback.
+    # It may do without keys only while HESTON_BIND is unset, and its port so published on loopback.
     command: heston serve --port 8000 --workers 0 --allow-public-without-keys ${HESTON_BIND:+--no-allow-public-without-keys}
     ports: ["${HESTON_BIND:-127.0.0.1}:${HESTON_PORT:-8000}:8000"]
     environment:

@@ -6,8 +6,11 @@ from importlib import import_module
 import llvmlite.binding
 import numba
 
+from heston_core.pricing.warmup import warm_up
+
 GROUPS = ("kernels", "fourier", "products", "service")
 
+warm_up()
 processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
 print(f"Numba {numba.__version__}, compiling for {processor}\n")
 print("| Figure | Measured | Target | Met |\n|---|---|---|---|")

@@ -1,10 +1,12 @@
 """The `heston` command. Commands import what they need, so that --help is quick."""
 
 import json
+import logging
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +16,12 @@ from pydantic import ValidationError
 from heston_core.contract.fields import plain_message
 from heston_service.failure import CommandError
 from heston_service.runtime.logs import configure_logs
-from heston_service.settings import Settings
+from heston_service.settings import Settings, misspelt_variables
 
 # A traceback that shows local variables could show a password.
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 
 def _flag(name: str, text: str) -> Any:
@@ -32,8 +36,16 @@ Workers = Annotated[int | None, _flag("workers", "Worker processes; by default o
 LogJson = Annotated[bool | None, _flag("log_json", "Write logs as JSON lines.")]
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(version("heston"))
+        raise typer.Exit
+
+
 @app.callback()
-def heston() -> None:
+def heston(
+    _: Annotated[bool, typer.Option("--version", help="Print the release.", callback=_print_version)] = False,
+) -> None:
     """Heston Monte Carlo prices that tell you how wrong they are."""
 
 
@@ -119,11 +131,13 @@ def _configured(**flags: Any) -> Iterator[Settings]:
         try:
             settings = Settings(**{name: value for name, value in flags.items() if value is not None})
         except ValidationError as failure:
-            faults = (
-                f"HESTON_{str(error['loc'][0]).upper()}: {plain_message(error)}" for error in failure.errors()
-            )
-            raise CommandError(" ".join(faults)) from None
+            error = failure.errors()[0]
+            name = str(error["loc"][0])
+            flag = f" or --{name.replace('_', '-')}" if name in flags else ""
+            raise CommandError(f"HESTON_{name.upper()}{flag}: {plain_message(error)}") from None
         configure_logs(settings.log_json)
+        for given, meant in misspelt_variables(os.environ):
+            logging.getLogger("heston").warning("%s is not a setting. Did you mean %s?", given, meant)
         yield settings
 
 

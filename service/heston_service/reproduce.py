@@ -30,7 +30,9 @@ def reproduce(url: str, api_key: str | None, paper_setup: bool) -> None:
     started = time.perf_counter()
     try:
         headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-        with httpx.Client(base_url=url, headers=headers, timeout=70) as client:
+        with httpx.Client(
+            base_url=url if "://" in url else f"http://{url}", headers=headers, timeout=70
+        ) as client:
             cells = track(list(_cells()), "Running 24 cells", console=Console(stderr=True), transient=True)
             for seed, (model, request, printed_order) in enumerate(cells, 1):
                 sampled, exact = _run(
@@ -39,9 +41,9 @@ def reproduce(url: str, api_key: str | None, paper_setup: bool) -> None:
                 names = model, request["scheme"].removesuffix("_euler"), request["payoff"]["type"]
                 table.add_row(*names, f"{printed_order:.2f}", _order(sampled), _order(exact))
     except httpx.HTTPStatusError as refusal:
-        raise CommandError(
-            f"The service answered {refusal.response.status_code}: {refusal.response.text[:400]}"
-        ) from None
+        status = refusal.response.status_code
+        reason = "Pass a valid --api-key." if status == 401 else refusal.response.text[:400]
+        raise CommandError(f"The service answered {status}. {reason}") from None
     except (httpx.HTTPError, httpx.InvalidURL) as failure:
         cure = "Start one with `heston serve`, or pass its --url."
         raise CommandError(f"No service answers there ({type(failure).__name__}). {cure}") from None
@@ -51,7 +53,7 @@ def reproduce(url: str, api_key: str | None, paper_setup: bool) -> None:
 
 
 def _cells() -> Iterator[_Cell]:
-    for case in json.loads((files(__package__) / "console" / "paper.json").read_text())["models"]:
+    for case in json.loads((files(__package__) / "paper.json").read_text())["models"]:
         for scheme, orders in case["orders"].items():
             for payoff_type, order in orders.items():
                 payoff = {"type": payoff_type, "strike": case["strike"], "maturity": case["maturity"]}
@@ -86,6 +88,6 @@ def _result(client: httpx.Client, address: str) -> StudyResult:
 def _order(study: StudyResult) -> str:
     if study.order is None:
         return "unresolved"
-    error = f" ± {study.order_standard_error:.3f}" if study.order_standard_error else ""
+    error = f" ± {max(study.order_standard_error, 0.001):.3f}" if study.order_standard_error else ""
     resolved = sum(level.resolved for level in study.levels)
     return f"{study.order:.3f}{error}" + (f" ({resolved} levels)" if resolved < len(study.levels) else "")

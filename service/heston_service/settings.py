@@ -1,13 +1,16 @@
 """What an operator can set. Each is the environment variable HESTON_ + its name; some are flags too."""
 
+import difflib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.asyncio.connection import parse_url
 
+from heston_core.contract.fields import PositiveCount
 from heston_service.failure import CommandError
 
 
@@ -32,17 +35,18 @@ class Settings(BaseSettings):
     allowed_origins: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
 
     retention_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
-    max_body_bytes: PositiveInt = 4 * 2**20
+    max_body_bytes: PositiveCount = 4 * 2**20
     max_nesting: int = Field(default=16, ge=1, le=200)
-    max_list_length: PositiveInt = 10_000
-    max_positions: PositiveInt = 1000
-    max_levels: PositiveInt = 32
-    max_paths: PositiveInt = 10**10
-    max_steps: PositiveInt = 100_000
+    max_list_length: PositiveCount = 10_000
+    max_positions: PositiveCount = 1000
+    max_levels: PositiveCount = 32
+    max_paths: PositiveCount = 10**10
+    max_steps: PositiveCount = 100_000
     max_work: PositiveFloat = 2e12
-    max_reference_work: PositiveInt = 250_000
-    max_queued_jobs: PositiveInt = 5000
-    max_streams: PositiveInt = 500
+    max_reference_work: PositiveCount = 250_000
+    max_store_bytes: PositiveCount = 4 * 2**30
+    max_queued_jobs: PositiveCount = 5000
+    max_streams: PositiveCount = 500
 
     def required_redis_url(self) -> str:
         if self.redis_url is None:
@@ -73,3 +77,11 @@ class Settings(BaseSettings):
             if parts.scheme not in ("http", "https") or not parts.hostname or parts.path:
                 raise ValueError("Write each origin as https://desk.example.com or http://localhost:3000.")
         return origins
+
+
+def misspelt_variables(names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each that is nearly a setting, with that setting."""
+    known = [name.upper() for name in Settings.model_fields]
+    for given in (name.removeprefix("HESTON_") for name in names if name.startswith("HESTON_")):
+        if given not in known and (nearest := difflib.get_close_matches(given, known, n=1, cutoff=0.8)):
+            yield f"HESTON_{given}", f"HESTON_{nearest[0]}"

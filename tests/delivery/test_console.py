@@ -94,8 +94,13 @@ def test_a_price_settles_and_its_address_can_be_shared(page):
     expect(page.locator("#chart canvas")).to_be_visible()
 
 
-def test_progress_and_cancel(page):
+def test_progress_and_cancel(page, http):
     run(page, paths="1e10")
+    expect(page.locator("#status")).to_have_text("Running")
+    replaced = page.url.partition("=")[2]
+    run(page)
+    assert http.job(replaced, wait=30)["status"] == "cancelled"
+    expect(page).not_to_have_url(re.compile(replaced))
     expect(figure(page, "Price")).to_contain_text("9.34")
     assert 0 < page.locator("#progress").evaluate("bar => bar.value") < 1
     page.click("#cancel")
@@ -139,7 +144,9 @@ def test_errors_stand_beside_their_field_and_as_text(page):
     expect(page.locator("img")).to_have_count(0)
     run(page, **{"model.v0": "0.04", "payoff.fixing_times": "0,5 1"})
     expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(re.compile("decimal point"))
-    run(page, **{"payoff.fixing_times": "1", "paths": "1000"})
+    run(page, **{"payoff.fixing_times": "0.5,0.75, 1", "payoff.observed_fixings": "4,512.50"})
+    expect(field(page, "payoff.observed_fixings")).to_have_accessible_error_message(re.compile("thousands"))
+    run(page, **{"payoff.observed_fixings": "", "paths": "1000"})
     succeeded(page)
     expect(page.locator("[aria-invalid]")).to_have_count(0)
 

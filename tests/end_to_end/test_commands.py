@@ -45,7 +45,7 @@ def test_a_first_start_says_what_it_compiles_and_can_be_interrupted(tmp_path):
     with Program(
         [HESTON, "serve"], tmp_path / "log", environment(port=0, kernel_cache=tmp_path / "cold")
     ) as cold:
-        cold.wait_for_log("Compiling invert")
+        cold.wait_for_log("Compiling fourier.inversion")
         children = cold.children()
         assert cold.stop(signal.SIGINT) == 0
         assert all(map(is_gone, children))
@@ -64,9 +64,9 @@ def test_a_folder_or_port_in_use_is_refused(service, tmp_path):
     ("arguments", "settings", "message"),
     [
         (["serve", "--host", "0.0.0.0"], {}, "Set HESTON_API_KEYS, or pass --allow-public-without-keys"),
-        (["serve"], {"max_paths": "lots"}, "HESTON_MAX_PATHS"),
+        (["serve"], {"max_paths": "lots"}, "HESTON_MAX_PATHS: 'lots' is not a number"),
         (["serve"], {"allowed_origins": "*"}, "HESTON_ALLOWED_ORIGINS: Write each origin"),
-        (["serve", "--workers", "-1"], {}, "at least 0"),
+        (["serve", "--workers", "-1"], {}, "--workers: Must be at least 0"),
         (["worker"], {}, "pass --redis-url"),
         (["worker", "--redis-url", f"redis://:{PASSWORD}/x@127.0.0.1"], {}, "percent-encoded"),
     ],

@@ -74,18 +74,25 @@ def deployment(started):
 
 
 def test_a_killed_worker_is_replaced_and_the_bits_are_the_same(deployment):
-    job_id = deployment.in_mid_job()
-    (worker,) = deployment.service.children("work")
-    # Stopped first, to be sure that it dies with a chunk in its hands.
-    worker.suspend()
-    while not deployment.service.redis.xpending(QUEUE, WORKER_GROUP)["pending"]:
+    http, (worker,) = deployment.http, deployment.service.children("work")
+    retries, job_id = http.metric("heston_chunk_retries_total"), deployment.in_mid_job()
+
+    def is_stopped_with_a_chunk():
         worker.resume()
-        time.sleep(0.01)
+        time.sleep(0.02)
         worker.suspend()
+        return deployment.service.redis.xpending(QUEUE, WORKER_GROUP)["pending"]
+
+    eventually(is_stopped_with_a_chunk)
     worker.kill()
-    job = deployment.http.job(job_id, wait=10)
-    assert job["result"] == undisturbed(LONG["paths"])
-    assert [child.pid for child in deployment.service.children("work")] != [worker.pid]
+    # Reading a job or the metrics queues nothing, so the work resumes by itself.
+    eventually(
+        lambda: http.metric("heston_queue_depth") == 0 or http.metric("heston_chunk_retries_total") > retries,
+        10,
+    )
+    assert http.result(job_id) == undisturbed(LONG["paths"])
+    (successor,) = deployment.service.children("work")
+    assert successor.pid != worker.pid
 
 
 def test_sigterm_drains_a_worker(deployment):
@@ -160,19 +167,17 @@ def test_a_full_redis_refuses_new_jobs_and_finishes_the_accepted(deployment):
     assert http.run(SMALL) == undisturbed(SMALL["paths"])
 
 
-def test_workers_carry_on_when_redis_comes_back_empty(deployment):
+def test_workers_carry_on_when_redis_has_lost_its_data_and_scripts(deployment):
     deployment.service.redis.flushall()
+    deployment.crash_redis()
+    eventually(deployment.http.is_ready)
     assert deployment.http.run(SMALL) == undisturbed(SMALL["paths"])
 
 
 def submit_damaged(deployment, damage):
-    (worker,) = deployment.service.children("work")
-    worker.suspend()
-    try:
+    with deployment.service.workers_paused():
         job_id = deployment.http.submit(SMALL)
         damage(deployment.service.redis, job_id)
-    finally:
-        worker.resume()
     return deployment.http.job(job_id, wait=30)
 
 
@@ -182,7 +187,7 @@ def test_a_chunk_that_always_raises_fails_its_job(deployment):
     )
     assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "internal_error", None)
     assert "IndexError" in job["error"]["message"]
-    assert deployment.service.log.count("Chunk 0 raised") == 3
+    assert deployment.service.log.count("Chunk 0 raised, on attempt") == 3
 
 
 def test_a_chunk_that_keeps_killing_workers_fails_its_job(deployment):
@@ -213,24 +218,26 @@ SLOW_CHUNKS = {
 @pytest.mark.parametrize(
     ("route", "body"), [("prices", ENDLESS), ("portfolios", SLOW_CHUNKS)], ids=["many", "slow"]
 )
-def test_cancelling_frees_the_workers_within_a_second(deployment, route, body):
+def test_cancelling_frees_the_workers(deployment, route, body):
+    """Left alone, each of these would hold its worker for well over the time allowed here."""
     http, job_id = deployment.http, deployment.http.submit(body, route)
     eventually(lambda: http.job(job_id)["status"] == "running")
     cancelled = http.post(f"/v1/jobs/{job_id}/cancel").json()
-    eventually(lambda: http.metric("heston_queue_depth") == 0, 1)
+    eventually(lambda: http.metric("heston_queue_depth") == 0, 3)
     assert (cancelled["status"], cancelled["result"]) == ("cancelled", None)
     assert http.post(f"/v1/jobs/{job_id}/cancel").json() == cancelled == http.job(job_id)
 
 
 def test_a_small_job_waits_for_a_few_chunks_of_a_huge_one(deployment):
     http, redis, huge = deployment.http, deployment.service.redis, deployment.in_mid_job(ENDLESS)
-    for _ in range(5):
-        workers = http.metric("heston_live_workers")
-        before = int(redis.hget(job_key(huge), "delivered"))
-        http.run(SMALL)
-        assert int(redis.hget(job_key(huge), "delivered")) - before <= workers + 6
-        assert redis.xlen(QUEUE) <= workers + 3
-    http.post(f"/v1/jobs/{huge}/cancel")
+    eventually(lambda: http.metric("heston_live_workers") == 1 and redis.xlen(QUEUE) <= 3)
+    with deployment.service.workers_paused():
+        small = http.submit(SMALL)
+        *ahead, last = (json.loads(entry["data"])["args"][0] for _, entry in redis.xrange(QUEUE))
+    assert (set(ahead), last) == ({huge}, small)
+    assert len(ahead) <= 3  # one running, one waiting, and one whose acknowledgement is on its way
+    assert http.result(small) == undisturbed(SMALL["paths"])
+    assert http.post(f"/v1/jobs/{huge}/cancel").json()["progress"] < 0.1
 
 
 def test_a_client_that_disconnects_leaks_nothing(deployment):

@@ -86,12 +86,15 @@ def test_a_legacy_code_page_must_be_declared(http):
         ("10000", "1", "paths", "at least 2"),
         ("10000", '10000, "target_standard_error": 0.1', "target_standard_error", "only one"),
         ("10000", '10000, "variance_reduction": "maybe"', "variance_reduction", "true or false"),
-        ("10000", '10000, "greeks": ["delta", "theta"]', "greeks[1]", "d_price_d_theta"),
+        ("10000", '10000, "greeks": ["delta", "theta"]', "greeks[1]", "minus d_price_d_maturity"),
         ('"seed": 1', '"seed": 9007199254740993', "seed", "2^53"),
         ("symmetrized", "symmetrised", "scheme", "Did you mean 'symmetrized_euler'"),
         ('"call"', '"cal"', "payoff.type", "Did you mean 'call'"),
         ('"type": "call", ', "", "payoff.type", "digital_put"),
         (json.dumps(CALL), '"call"', "payoff", "JSON object"),
+        ('"maturity": 1', '"maturity": "2027-06-18"', "payoff.maturity", "years from now"),
+        ('"maturity": 1', '"maturity": 46000', "payoff.maturity", "looks like a date"),
+        ('"call"', '"American call"', "payoff.type", "no early exercise"),
         ('"maturity": 1', '"maturity": 0', "payoff.maturity", "positive"),
         ("0.61", "0,61", "body", "line 1, column"),
         ('"', "'", "body", "double quotes"),
@@ -111,7 +114,7 @@ def test_bad_input_names_its_field_and_cure(http, old, new, field, cure):
         (ASIAN | {"fixing_times": [0.25, 0.75, 0.5]}, "fixing_times[2]", "increasing order"),
         (ASIAN | {"fixing_times": [0.5, 0.5]}, "fixing_times[1]", "each once"),
         (ASIAN | {"fixing_times": [0.5, 1.5]}, "fixing_times[1]", "past the maturity"),
-        (ASIAN | {"fixing_times": [0, 1]}, "fixing_times[0]", "positive"),
+        (ASIAN | {"fixing_times": [0, 1]}, "fixing_times[0]", "observed_fixings"),
         (ASIAN | {"fixing_times": []}, "fixing_times", "nothing to average"),
         (ASIAN | {"fixing_times": 12}, "fixing_times", "list"),
         (ASIAN | {"observed_fixings": [100, -3]}, "observed_fixings[1]", "positive"),
@@ -157,3 +160,15 @@ def test_a_rate_in_percent_is_priced_with_a_warning(http):
 def test_boundary_models_are_priced(http, edge):
     result = http.run(SMALL | {"model": MODEL_1 | edge, "scheme": "QE"})
     assert abs(result["bias"]) < 4 * result["standard_error"] + 0.005
+
+
+def test_a_whole_column_in_the_wrong_format_is_one_error_a_row(http):
+    dated = {"payoff": ASIAN | {"fixing_times": ["2026-01-05"] * 250}}
+    errors = errors_of(
+        post(http, json.dumps({"model": MODEL_1, "scheme": "QE", "positions": [dated] * 1000}), "portfolios")
+    )
+    assert list(errors) == [f"positions[{row}].payoff.fixing_times[0]" for row in range(50)]
+
+
+def test_a_megabyte_of_digits_is_refused_like_any_other_word(http):
+    assert "not a number" in errors_of(post(http, TEXT.replace("0.61", f'"{"1" * 10**6}x"')))["model.sigma"]

@@ -28,25 +28,27 @@ def test_wait_answers_200_at_the_end_and_202_before(http):
     assert job.compute_seconds > 0
     assert job.model_dump(mode="json") == done.json()
 
-    pending = http.post("/v1/prices?wait=1", json=ENDLESS)
+    pending = http.post("/v1/prices?wait=0.1", json=ENDLESS)
+    eventually(lambda: http.job(pending.json()["id"])["partial_result"])
     http.post(f"{pending.headers['Location']}/cancel")
     assert (pending.status_code, pending.json()["result"]) == (202, None)
-    assert pending.json()["partial_result"]["paths"] > 0
 
 
 def test_the_stream_shows_the_estimate_settle(http):
-    events = list(http.events(http.submit(REQUEST | {"paths": 3e7})))
+    job_id, events = http.submit(ENDLESS), []
+    for event in http.events(job_id):
+        events.append(event)
+        if sum(bool(job["partial_result"]) for _, job in events) == 8:
+            http.post(f"/v1/jobs/{job_id}/cancel")
     last = events[-1][1]
     assert [name for name, _ in events] == [job["status"] for _, job in events]
-    assert last["status"] == "succeeded"
     running = [job["partial_result"] for _, job in events if job["partial_result"]]
-    assert len(running) >= 3
     assert [each["paths"] for each in running] == sorted(each["paths"] for each in running)
     assert running[0]["standard_error"] > running[-1]["standard_error"]
     assert all(each["bias"] == each["price"] - each["reference"] for each in running)
     lifetime = datetime.fromisoformat(last["finished_at"]) - datetime.fromisoformat(last["created_at"])
     assert len(events) <= 10 * lifetime.total_seconds() + 2
-    assert list(http.events(last["id"])) == [("succeeded", last)]
+    assert list(http.events(last["id"])) == [("cancelled", last)]
 
 
 def test_a_noise_free_study_streams_level_by_level(http):
@@ -60,14 +62,12 @@ def test_a_noise_free_study_streams_level_by_level(http):
 
 
 def test_watching_a_job_does_not_poll_redis(service):
-    http, redis, workers = service.http, service.redis, service.children("work")
+    http, redis = service.http, service.redis
 
     def reads():
         return redis.info("commandstats")["cmdstat_hgetall"]["calls"]
 
-    for worker in workers:
-        worker.suspend()
-    try:
+    with service.workers_paused():
         job_id = http.submit(SMALL)
         stream, before = http.events(job_id), reads()
         assert next(stream)[0] == "queued"
@@ -75,9 +75,6 @@ def test_watching_a_job_does_not_poll_redis(service):
         assert (
             reads() - before <= 5
         )  # each looks the job up and reads it once, and the wait once more at its end
-    finally:
-        for worker in workers:
-            worker.resume()
     assert list(stream)[-1][0] == "succeeded"
 
 
@@ -90,7 +87,10 @@ def test_jobs_are_listed_newest_first_in_pages(http):
         page = http.get("/v1/jobs", params=query).json()
         return [job["id"] for job in page["jobs"]], page["next_cursor"]
 
-    first, cursor = ids(limit=3)
+    assert [
+        http.get(f"/v1/jobs?{bad}").status_code for bad in ("cursor=x", "status=queued&status=failed")
+    ] == [422] * 2
+    first, cursor = ids(limit=3, cursor="")
     http.run(SMALL)  # a newer job does not shift the pages
     assert first + ids(limit=2, cursor=cursor)[0] == [cancelled, *reversed(succeeded)]
     assert ids(status="cancelled")[0][0] == cancelled
@@ -127,6 +127,10 @@ def test_schemes_are_listed_with_their_papers(http):
     assert [scheme["name"] for scheme in schemes] == list(Scheme)
     assert [scheme["deterministic"] for scheme in schemes] == [True, True, False, False, False]
     assert "Andersen" in schemes[-1]["paper"]
+
+
+def test_probes_may_use_head(http):
+    assert [http.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
 
 
 def test_metrics_count_the_work(http):

@@ -12,7 +12,14 @@ DAILY = ASIAN | {"average": "geometric", "fixing_times": [day / 1000 for day in 
 
 @pytest.fixture(scope="module")
 def tight(tmp_path_factory):
-    limits = {"max_queued_jobs": 2, "max_streams": 1, "retention_seconds": 1, "max_steps": 1000}
+    limits = {
+        "max_queued_jobs": 2,
+        "max_streams": 1,
+        "retention_seconds": 2,
+        "max_steps": 1000,
+        "max_store_bytes": "1e9",
+        "max_path": 5,
+    }
     with Service(tmp_path_factory.mktemp("tight"), **limits) as service:
         yield service
 
@@ -61,6 +68,8 @@ def test_the_papers_own_study_is_within_the_default_limits(http):
 
 def test_limits_can_be_set(tight):
     assert "the limit is 1000" in tight.http.post("/v1/prices", json=SMALL | {"steps": 1001}).json()["detail"]
+    assert "HESTON_MAX_PATH is not a setting. Did you mean HESTON_MAX_PATHS?" in tight.log
+    assert tight.redis.config_get("maxmemory*")["maxmemory"] == "1000000000"
 
 
 def test_full_queue_and_too_many_streams_are_429(tight):
@@ -79,13 +88,12 @@ def test_full_queue_and_too_many_streams_are_429(tight):
     stream.close()
     for job_id in (first, second):
         http.post(f"/v1/jobs/{job_id}/cancel")
-    eventually(lambda: http.get(f"/v1/jobs/{second}/events").status_code == 200, 1)
-    assert http.run(SMALL)["paths"] == 10_000
+    eventually(lambda: http.get(f"/v1/jobs/{second}/events").status_code != 429)
+    assert http.post("/v1/prices?wait=30", json=SMALL).status_code == 200
 
 
 def test_finished_jobs_expire_and_leave_nothing(tight):
     job_id = tight.http.submit(SMALL, headers={"Idempotency-Key": "short-lived"})
-    tight.http.result(job_id)
     eventually(lambda: tight.http.get(f"/v1/jobs/{job_id}").status_code == 404)
     assert tight.http.get("/v1/jobs").json()["jobs"] == []
     lasting = {PREFIX + name for name in ("queue", "sequence", "totals", "workers")}

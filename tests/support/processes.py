@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -81,6 +81,17 @@ class Program:
                 if name in child.name() and not is_gone(child):
                     found.append(child)
         return found
+
+    @contextmanager
+    def workers_paused(self):
+        workers = self.children("work")
+        for worker in workers:
+            worker.suspend()
+        try:
+            yield
+        finally:
+            for worker in workers:
+                worker.resume()
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)

@@ -10,9 +10,10 @@ from taskiq.acks import AcknowledgeType
 from taskiq.receiver import Receiver
 
 from heston_core.jobs.broker import LEASE_SECONDS, ChunkBroker
-from heston_core.jobs.connection import OutageLog, connect
+from heston_core.jobs.connection import connect
 from heston_core.jobs.keys import CHUNK_TASK
 from heston_core.jobs.ledger import ChunkLedger
+from heston_core.jobs.outage import OutageLog
 from heston_worker.chunks import ChunkRunner
 from heston_worker.presence import new_worker_name
 

@@ -5,8 +5,9 @@ import os
 import secrets
 import socket
 
-from heston_core.jobs.connection import REDIS_FAILURES, connect
+from heston_core.jobs.connection import connect
 from heston_core.jobs.ledger import ChunkLedger
+from heston_core.jobs.outage import REDIS_FAILURES
 
 
 def new_worker_name() -> str:

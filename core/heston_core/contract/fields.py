@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import Annotated, Any, NoReturn, Self
 
@@ -18,10 +18,15 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
+from heston_core.contract.choices import ALIASES, FALSE_FRIENDS
+
 Location = tuple[str | int, ...]
 
 LARGEST_EXACT_INTEGER = 2**53 - 1
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+MOST_ERRORS = 50
+REFUSAL = "request"  # the title of what `refuse` raises
+_LONGEST_YEARS = 1e4
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def described(text: str, example: Any, unit: str | None = None, **constraints: Any) -> Any:
@@ -43,7 +48,7 @@ def _error(location: Location, message: str) -> InitErrorDetails:
 
 def refuse(location: Location, message: str) -> NoReturn:
     """Blame one field or list entry. Inside a validator, pydantic prefixes the location."""
-    raise ValidationError.from_exception_data("request", [_error(location, message)])
+    raise ValidationError.from_exception_data(REFUSAL, [_error(location, message)])
 
 
 def _suggestion(given: str, known: Iterable[str]) -> str:
@@ -53,20 +58,21 @@ def _suggestion(given: str, known: Iterable[str]) -> str:
     return f"{hint}Choose from: {', '.join(names)}."
 
 
-def read_name(value: object, known: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
+def read_name(value: object, known: Iterable[str]) -> str:
     """The known name that `value` spells, whatever its case and separators."""
     names = [str(name) for name in known]
     if not isinstance(value, str):
         raise ValueError(f"Must be a name in quotes. {_suggestion('', names)}")
     name = re.sub(r"[\s-]+", "_", value.strip().lower())
-    name = (aliases or {}).get(name, name)
+    name = ALIASES.get(name, name)
     if name not in names:
-        raise ValueError(f"{quoted(value)} is not known. {_suggestion(name, names)}")
+        cure = FALSE_FRIENDS.get(name.partition("_")[0]) or _suggestion(name, names)
+        raise ValueError(f"{quoted(value)} is not known. {cure}")
     return name
 
 
-def named(choices: type[StrEnum], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
-    return BeforeValidator(lambda value: read_name(value, choices, aliases))
+def named(choices: type[StrEnum]) -> BeforeValidator:
+    return BeforeValidator(lambda value: read_name(value, choices))
 
 
 def _read_quoted_number(text: str) -> float:
@@ -102,14 +108,29 @@ def _read_count(value: object) -> int:
     return int(number)
 
 
+def _read_years(value: object) -> float:
+    is_date = isinstance(value, str) and re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d", value.strip())
+    if is_date or (years := _read_number(value)) > _LONGEST_YEARS:
+        raise ValueError(
+            f"{quoted(value)} looks like a date. Give the years from now to it: 0.5 for six months."
+        )
+    if years <= 0:
+        raise ValueError(
+            "Must be positive: years from now. A fixing up to today belongs in observed_fixings."
+        )
+    return years
+
+
 Number = Annotated[float, BeforeValidator(_read_number)]
 Count = Annotated[int, BeforeValidator(_read_count)]
 # Bounds stand before the reader, or pydantic leaves them out of the JSON schema.
 Amount = Annotated[float, Field(ge=1e-12, le=1e15), BeforeValidator(_read_number)]
-Years = Annotated[float, Field(ge=1e-9, le=1e4), BeforeValidator(_read_number)]
-StepCount = Annotated[int, Field(ge=1), BeforeValidator(_read_count)]
+Years = Annotated[float, Field(ge=1e-9, le=_LONGEST_YEARS), BeforeValidator(_read_years)]
+PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_read_count)]
 PathCount = Annotated[int, Field(ge=2), BeforeValidator(_read_count)]
 Seed = Annotated[int, Field(ge=0, le=LARGEST_EXACT_INTEGER), BeforeValidator(_read_count)]
+# A column in the wrong format is wrong in every row, and one error says so.
+Dates = Annotated[list[Years], Field(fail_fast=True)]
 Tolerance = Annotated[float, Field(ge=1e-30), BeforeValidator(_read_number)]
 
 
@@ -130,7 +151,7 @@ class Input(BaseModel):
         try:
             validated: Self = validate(value)
         except ValidationError as failure:
-            errors = [_error(error["loc"], cls._explain(error)) for error in failure.errors()]
+            errors = [_error(error["loc"], cls._explain(error)) for error in failure.errors()[:MOST_ERRORS]]
             raise ValidationError.from_exception_data(cls.__name__, errors) from None
         return validated
 

@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter
 
 from heston_core.contract.fields import Output, described
 from heston_core.contract.requests import (
+    EXAMPLE_BOOK,
     EXAMPLE_REQUEST,
     JobRequest,
     PortfolioRequest,
@@ -90,14 +91,7 @@ class PortfolioJob(JobSummary):
     """A job that prices a book."""
 
     kind: Literal["portfolio"] = described("What was asked for.", "portfolio")
-    request: PortfolioRequest = described(
-        _REQUEST,
-        {
-            "model": EXAMPLE_REQUEST["model"],
-            "scheme": EXAMPLE_REQUEST["scheme"],
-            "positions": [{"payoff": EXAMPLE_REQUEST["payoff"]}],
-        },
-    )
+    request: PortfolioRequest = described(_REQUEST, EXAMPLE_BOOK)
     partial_result: PortfolioResult | None = described(_PARTIAL, None)
     result: PortfolioResult | None = described(_RESULT, None)
 

@@ -5,7 +5,17 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from heston_core.contract.choices import Average, Direction, Knock
-from heston_core.contract.fields import Amount, Input, Number, Years, described, named, read_name, refuse
+from heston_core.contract.fields import (
+    Amount,
+    Dates,
+    Input,
+    Number,
+    Years,
+    described,
+    named,
+    read_name,
+    refuse,
+)
 
 # Dates closer than this are one date: 0.1 * 3 and 0.3 must not be a step apart.
 SAME_DATE = 1e-10
@@ -51,12 +61,14 @@ class AsianPayoff(_Option):
     average: Annotated[Average, named(Average)] = described(
         "Kind of average.", "arithmetic", default=Average.ARITHMETIC
     )
-    fixing_times: list[Years] = described(
+    fixing_times: Dates = described(
         "Future fixings, increasing, none past maturity. One taken today belongs in `observed_fixings`.",
         [0.25, 0.5, 0.75, 1],
         "years",
     )
-    observed_fixings: list[Amount] = described("Prices already fixed.", [98.5], "currency", default=[])
+    observed_fixings: list[Amount] = described(
+        "Prices already fixed.", [98.5], "currency", default=[], fail_fast=True
+    )
 
     @model_validator(mode="after")
     def _check_fixings(self) -> Self:
@@ -89,7 +101,7 @@ class BarrierPayoff(_Option):
         ge=0,
         le=1e15,
     )
-    monitoring_times: list[Years] | None = described(
+    monitoring_times: Dates | None = described(
         "When the barrier is checked: increasing, none past maturity. Null is continuously.",
         [0.25, 0.5, 0.75, 1],
         "years",

@@ -2,16 +2,16 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import FailFast, field_validator, model_validator
 
-from heston_core.contract.choices import SCHEME_ALIASES, Greek, Scheme, StudyMethod
+from heston_core.contract.choices import Greek, Scheme, StudyMethod
 from heston_core.contract.fields import (
     Input,
     Location,
     Number,
     PathCount,
+    PositiveCount,
     Seed,
-    StepCount,
     Tolerance,
     described,
     named,
@@ -27,8 +27,13 @@ _LARGEST_GROWTH = 50
 _MODEL = {"spot": 100, "v0": 0.04, "kappa": 5, "theta": 0.04, "sigma": 0.61, "rho": -0.7, "rate": 0.0319}
 _CALL = {"type": "call", "strike": 100, "maturity": 1}
 EXAMPLE_REQUEST: dict[str, Any] = {"model": _MODEL, "payoff": _CALL, "scheme": "symmetrized_euler"}
+EXAMPLE_BOOK: dict[str, Any] = {
+    "model": _MODEL,
+    "scheme": "quadratic_exponential",
+    "positions": [{"label": "ATM call", "quantity": 10, "payoff": _CALL}],
+}
 
-GreekName = Annotated[Greek, named(Greek)]
+GreekNames = Annotated[list[Annotated[Greek, named(Greek)]], FailFast()]
 
 
 class _OnModel(Input):
@@ -52,7 +57,7 @@ class _OnModel(Input):
 
 
 class _Simulated(_OnModel):
-    scheme: Annotated[Scheme, named(Scheme, SCHEME_ALIASES)] = described(
+    scheme: Annotated[Scheme, named(Scheme)] = described(
         "Discretization scheme. SE, AE and QE are understood too.", "symmetrized_euler"
     )
     seed: Seed | None = described(
@@ -66,8 +71,8 @@ class _Simulated(_OnModel):
 
 
 class _OnOneGrid(_Simulated):
-    steps: StepCount = described(
-        "Time steps to the last maturity. Fixing dates can add some: the result has the number used.",
+    steps: PositiveCount = described(
+        "Time steps to the last date of each option. Dates can add some: the result has the number used.",
         128,
         "steps",
         default=128,
@@ -98,7 +103,7 @@ class PriceRequest(_OnOneGrid):
     """Price one option by Monte Carlo."""
 
     payoff: Payoff = described("The option.", _CALL)
-    greeks: list[GreekName] = described("Derivatives of the price to estimate too.", ["delta"], default=[])
+    greeks: GreekNames = described("Derivatives of the price to estimate too.", ["delta"], default=[])
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
         return [(("payoff",), self.payoff)]
@@ -108,7 +113,7 @@ class StudyRequest(_Simulated):
     """Measure how fast the scheme's bias falls as steps are added."""
 
     payoff: Payoff = described("The option.", _CALL)
-    steps: list[StepCount] = described(
+    steps: list[PositiveCount] = described(
         "Step count of each level. For a path-dependent payoff, each is the same multiple of the last.",
         [8, 16, 32, 64],
         "steps",
@@ -156,9 +161,7 @@ class PortfolioRequest(_OnOneGrid):
     """Price many positions on the same paths."""
 
     positions: list[Position] = described(
-        "The book. Maturities may differ.",
-        [{"label": "ATM call", "quantity": 10, "payoff": _CALL}],
-        min_length=1,
+        "The book. Maturities may differ.", EXAMPLE_BOOK["positions"], min_length=1
     )
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
@@ -168,8 +171,10 @@ class PortfolioRequest(_OnOneGrid):
 class ReferenceRequest(_OnModel):
     """Price options by Fourier inversion, without sampling or time steps."""
 
-    payoffs: list[Payoff] = described("European options or geometric Asians.", [_CALL], min_length=1)
-    greeks: list[GreekName] = described("Derivatives of each price to return too.", ["delta"], default=[])
+    payoffs: list[Payoff] = described(
+        "European options or geometric Asians.", [_CALL], min_length=1, fail_fast=True
+    )
+    greeks: GreekNames = described("Derivatives of each price to return too.", ["delta"], default=[])
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
         return [(("payoffs", index), payoff) for index, payoff in enumerate(self.payoffs)]

@@ -32,7 +32,7 @@ class StudyLevel(Output):
 class ExtrapolatedPrice(Output):
     """The price at infinitely many steps."""
 
-    price: float = described("Richardson extrapolation with the fitted order.", 5.4312, "currency")
+    price: float = described("Richardson extrapolation from the finest levels.", 5.4312, "currency")
     uncertainty: float = described(
         "Like one standard error: sampling noise and doubt about the order together.", 0.002, "currency"
     )

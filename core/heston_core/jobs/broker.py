@@ -7,6 +7,7 @@ down, never renews a lease, and keeps acknowledged messages for ever.
 import asyncio
 import time
 from collections.abc import AsyncGenerator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,9 @@ from redis.exceptions import ResponseError
 from taskiq import AckableMessage
 from taskiq_redis import RedisStreamBroker
 
-from heston_core.jobs.connection import RECONNECT_SECONDS, REDIS_FAILURES, OutageLog, connection_options
+from heston_core.jobs.connection import connection_options
 from heston_core.jobs.keys import QUEUE, WORKER_GROUP
+from heston_core.jobs.outage import RECONNECT_SECONDS, REDIS_FAILURES, OutageLog
 
 LEASE_SECONDS = 4.0
 _RECLAIM_SECONDS = 1.0
@@ -24,7 +26,7 @@ _FORGET_CONSUMER_MS = 3_600_000
 
 
 class ChunkBroker(RedisStreamBroker):
-    """Hands out one message at a time."""
+    """For a receiver that runs one task at a time and prefetches none: it knows only the last message."""
 
     def __init__(self, url: str, worker: str, outage: OutageLog) -> None:
         super().__init__(
@@ -43,15 +45,16 @@ class ChunkBroker(RedisStreamBroker):
                     await self._join_group()
                     has_group = True
                 reclaimed = await self._reclaim()
-                entries, self.holds_a_retry = reclaimed or await self._read(), bool(reclaimed)
+                entries = reclaimed or await self._read()
             except REDIS_FAILURES as failure:
                 has_group = False  # Redis may come back empty
                 self._outage.failed(failure)
                 await asyncio.sleep(RECONNECT_SECONDS)
                 continue
             self._outage.answered()
-            for self._held, fields in entries:
-                yield AckableMessage(data=fields[b"data"], ack=partial(self._done.append, self._held))
+            for message_id, fields in entries:
+                self._held, self.holds_a_retry = message_id, bool(reclaimed)
+                yield AckableMessage(data=fields[b"data"], ack=partial(self._done.append, message_id))
 
     async def renew_lease(self) -> None:
         """On the message that was handed out last."""
@@ -61,12 +64,10 @@ class ChunkBroker(RedisStreamBroker):
         await self._with_acknowledgements().execute()
 
     async def _join_group(self) -> None:
-        try:
-            consumers = await self._redis.xinfo_consumers(QUEUE, WORKER_GROUP)
-        except ResponseError:
-            # From id 0: the default would skip what was queued before the first worker came.
+        # Refused if the group exists. From id 0, or chunks queued before the first worker would be skipped.
+        with suppress(ResponseError):
             await self._redis.xgroup_create(QUEUE, WORKER_GROUP, id="0", mkstream=True)
-            return
+        consumers = await self._redis.xinfo_consumers(QUEUE, WORKER_GROUP)
         for consumer in consumers:
             if not consumer["pending"] and consumer["idle"] > _FORGET_CONSUMER_MS:
                 await self._redis.xgroup_delconsumer(QUEUE, WORKER_GROUP, consumer["name"])
@@ -95,7 +96,7 @@ class ChunkBroker(RedisStreamBroker):
         return streams[0][1] if streams else []
 
     def _with_acknowledgements(self) -> Any:
-        """They ride with the next command. If one is lost, its chunk comes back and is found merged."""
+        """They ride with the next command. If one is lost, its chunk comes back and changes nothing."""
         # No MULTI, which a full Redis refuses. Deleting first is safe: reclaiming drops what is gone.
         commands = self._redis.pipeline(transaction=False)
         if self._done:

@@ -8,7 +8,7 @@ from redis.asyncio import Redis
 
 from heston_core.contract.jobs import JobStatus
 from heston_core.jobs import keys
-from heston_core.jobs.connection import RECONNECT_SECONDS, REDIS_FAILURES, OutageLog
+from heston_core.jobs.outage import RECONNECT_SECONDS, REDIS_FAILURES, OutageLog
 
 _PING_SECONDS = 10.0
 
@@ -56,18 +56,23 @@ class Changes:
             is_pinged = False
             while True:
                 message = await subscription.get_message(timeout=_PING_SECONDS)
-                if message is None and is_pinged:
+                if message is not None:
+                    self._handle(message)
+                elif is_pinged:
                     raise TimeoutError  # the connection died without a word
-                if is_pinged := message is None:
+                else:
                     await subscription.ping()
-                elif message and message["type"] == "subscribe":
-                    self._outage.answered()
-                    self._wake_all()  # anything may have happened while nobody listened
-                elif message and message["type"] == "message":
-                    job_id, status = message["data"].split()
-                    for changed, only_the_end in self._watchers.get(job_id, {}).items():
-                        if not only_the_end or JobStatus(status).is_final:
-                            changed.set()
+                is_pinged = message is None
+
+    def _handle(self, message: dict[str, str]) -> None:
+        if message["type"] == "subscribe":
+            self._outage.answered()
+            self._wake_all()  # anything may have happened while nobody listened
+        elif message["type"] == "message":
+            job_id, status = message["data"].split()
+            for changed, only_the_end in self._watchers.get(job_id, {}).items():
+                if not only_the_end or JobStatus(status).is_final:
+                    changed.set()
 
     def _wake_all(self) -> None:
         for watchers in self._watchers.values():

@@ -1,8 +1,5 @@
-"""Talking to Redis, and living through the times when it does not answer."""
+"""Connections to Redis, and the scripts that run in it."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.resources import files
 from typing import Any
 
@@ -11,15 +8,8 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.commands.core import AsyncScript
 from redis.exceptions import ConnectionError as RedisConnectionError
-from redis.exceptions import RedisError
 
 from heston_core.jobs import keys
-
-logger = logging.getLogger("heston.redis")
-
-# A refusal counts too: out of memory, still loading, read-only, or unable to write to its disk.
-REDIS_FAILURES = (RedisError, OSError)
-RECONNECT_SECONDS = 0.25
 
 
 def connection_options() -> dict[str, Any]:
@@ -27,7 +17,7 @@ def connection_options() -> dict[str, Any]:
         "protocol": 2,
         "socket_connect_timeout": 1.0,
         "socket_timeout": 2.5,
-        # Once, at once: a pooled connection may predate a restart. Every script is safe to repeat.
+        # Once, at once: a pooled connection may predate a restart. A repeated script harms no job.
         "retry": Retry(NoBackoff(), 1, supported_errors=(RedisConnectionError,)),
     }
 
@@ -44,30 +34,3 @@ def load_script(redis: Redis, name: str) -> AsyncScript:
     names = ("PREFIX", "QUEUE", "CHANGES", "WORKERS", "CHUNK_TASK")
     constants = "\n".join(f"local {name} = '{getattr(keys, name)}'" for name in names)
     return redis.register_script("\n".join([flags, constants, (folder / "shared.lua").read_text(), body]))
-
-
-class OutageLog:
-    """One line when Redis stops answering and one when it is back, however many calls fail between."""
-
-    def __init__(self) -> None:
-        self.is_down = False
-
-    def failed(self, failure: BaseException) -> None:
-        if not self.is_down:
-            # Only the type: the text can quote parts of the URL, and the URL can hold a password.
-            logger.warning("Redis is unavailable (%s). Trying until it is back.", type(failure).__name__)
-        self.is_down = True
-
-    def answered(self) -> None:
-        if self.is_down:
-            logger.info("Redis is back.")
-        self.is_down = False
-
-    @contextmanager
-    def absorb(self) -> Iterator[None]:
-        try:
-            yield
-        except REDIS_FAILURES as failure:
-            self.failed(failure)
-        else:
-            self.answered()

@@ -1,4 +1,4 @@
-"""Jobs, as a worker sees them. Every call is atomic, and safe to repeat."""
+"""Jobs, as a worker sees them. Every call is atomic, and repeating one never changes a result."""
 
 from typing import NamedTuple, cast
 
@@ -58,8 +58,10 @@ class ChunkLedger:
         return await self._redis.hget(job_key(job_id), "status") == JobStatus.RUNNING
 
     async def live_workers(self) -> list[str]:
-        seconds, _ = await self._redis.time()
-        return cast(list[str], await self._redis.zrangebyscore(WORKERS, seconds * 1000, "+inf"))
+        seconds, microseconds = await self._redis.time()
+        return cast(
+            list[str], await self._redis.zrangebyscore(WORKERS, seconds * 1000 + microseconds // 1000, "+inf")
+        )
 
     async def heartbeat(self, worker: str, lifetime_seconds: float) -> None:
         await self._heartbeat(args=[worker, round(lifetime_seconds * 1000)])

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Quote
-from heston_core.pricing.fourier.moments import log_moment
+from heston_core.pricing.fourier.moments import log_moment, variance_dispersion
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.schemes.base import Discretization
@@ -64,22 +64,35 @@ def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Wa
 
 def payoff_warnings(pricer: AnyPricer, in_the_money: float, paths: int) -> Warnings:
     yield from pricer.warnings()
-    if pricer.is_unbounded and math.isinf(log_moment(pricer.model, 2, pricer.dates[-1])):
-        cure = (
-            "Price the put instead"
-            if pricer.variance_reduction
-            else "Set variance_reduction, or price the put"
-        )
-        yield ResultWarning(
-            code="infinite_variance",
-            message="In this model the price has infinite variance by the last date, and this payoff grows "
-            f"with it. The standard error is then too small and the estimate usually too low. {cure}.",
-        )
+    yield from _tail_warnings(pricer, paths)
     if rare := rare_side(pricer, in_the_money, paths):
         yield ResultWarning(
             code="few_paths_in_the_money" if rare[1] == "in" else "few_paths_out_of_the_money",
             message=f"Only about {rare[0]:.0f} of {paths} paths end {rare[1]} the money, so the standard "
             "error means little. Use more paths, or the reference price where there is one.",
+        )
+
+
+def _tail_warnings(pricer: AnyPricer, paths: int) -> Warnings:
+    model, horizon = pricer.model, pricer.dates[-1]
+    log_second_moment = log_moment(model, 2, horizon) if pricer.is_unbounded else 0.0
+    if math.isinf(log_second_moment):
+        cure = (
+            "" if pricer.variance_reduction else " For a European or arithmetic call, set variance_reduction."
+        )
+        yield ResultWarning(
+            code="infinite_variance",
+            message="In this model the price has infinite variance by the last date, and this payoff grows "
+            f"with it. The standard error is then too small and the estimate usually too low.{cure}",
+        )
+        return
+    # Cochran's rule asks for 25 times the squared skewness. A lognormal's is about its second moment cubed.
+    needed = max(25 * math.exp(min(3 * log_second_moment, 40)), 200 * variance_dispersion(model, horizon))
+    if needed > max(paths, 1000) and not pricer.is_certain:
+        yield ResultWarning(
+            code="heavy_tail",
+            message="In this model a few rare paths carry much of the price. Below about "
+            f"{needed:.1g} paths the standard error is too small more often than not.",
         )
 
 

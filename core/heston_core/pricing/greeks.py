@@ -3,7 +3,7 @@
 Where one path's value is differentiable the bump is tiny, and the difference on shared random numbers is
 that path's own derivative: the conditional or the pathwise estimator. Elsewhere a tiny bump would give a
 huge variance, so it is wide. That includes the variance's parameters, whose pathwise derivative passes
-through 1 / sqrt(v). Every stencil is of second order, also at the edge of a parameter's range.
+through 1 / sqrt(v). Every stencil is of second order or better, also at the edge of a parameter's range.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
 from heston_core.contract.results import GreekMethod
-from heston_core.pricing.fourier.moments import expected_total_variance
+from heston_core.pricing.fourier.moments import expected_total_variance, peak_width
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.payoffs.base import Smoothness
 
@@ -55,30 +55,48 @@ def check_differentiable(greeks: list[Greek], pricer: AnyPricer) -> None:
         )
 
 
-def monte_carlo_stencil(greek: Greek, pricer: AnyPricer) -> tuple[Stencil, GreekMethod]:
+class Estimator(NamedTuple):
+    method: GreekMethod
+    stencil: Stencil
+    # For a wide bump: what halving it changes. If that is much, the bump is too wide for this payoff.
+    check: Stencil | None = None
+
+
+def monte_carlo_estimator(greek: Greek, pricer: AnyPricer) -> Estimator:
     parameter, _, order = DEFINITIONS[greek]
     if pricer.smoothness < order:
-        return _stencil(greek, pricer, _WIDE), "common_random_numbers"
+        wide, half = (_stencil(greek, pricer, _WIDE, shrink) for shrink in (1.0, 0.5))
+        # Richardson: the two errors of second order cancel.
+        return Estimator(
+            "common_random_numbers", _mixed(half, 4 / 3, wide, -1 / 3), _mixed(half, 1, wide, -1)
+        )
     if parameter not in _LEAVE_PATHS_ALONE:
-        return _stencil(greek, pricer, _MODERATE), "common_random_numbers"
-    return _stencil(
-        greek, pricer, _TINY
-    ), "conditional" if pricer.smoothness is Smoothness.SMOOTH else "pathwise"
+        return Estimator("common_random_numbers", _stencil(greek, pricer, _MODERATE))
+    is_smooth = pricer.smoothness is Smoothness.SMOOTH
+    return Estimator("conditional" if is_smooth else "pathwise", _stencil(greek, pricer, _TINY))
+
+
+def _mixed(first: Stencil, first_weight: float, second: Stencil, second_weight: float) -> Stencil:
+    return {
+        bump: first_weight * first.get(bump, 0) + second_weight * second.get(bump, 0)
+        for bump in first | second
+    }
 
 
 def fourier_stencil(greek: Greek, pricer: AnyPricer) -> Stencil:
     return _stencil(greek, pricer, _FOURIER[DEFINITIONS[greek].order])
 
 
-def _stencil(greek: Greek, pricer: AnyPricer, share: float) -> Stencil:
+def _stencil(greek: Greek, pricer: AnyPricer, share: float, shrink: float = 1.0) -> Stencil:
     parameter, _, order = DEFINITIONS[greek]
-    bump = _bump(parameter, pricer, share)
+    full = _bump(parameter, pricer, share)
+    bump = shrink * full
     if order == 2:
         return {-bump: 1 / bump**2, 0.0: -2 / bump**2, bump: 1 / bump**2}
     if parameter in _RANGES:
         value, (low, high) = getattr(pricer.model, parameter), _RANGES[parameter]
-        if not low <= value - bump <= value + bump <= high:
-            inwards = bump if value - bump < low else -bump
+        if not low <= value - full <= value + full <= high:
+            inwards = bump if value - full < low else -bump
             return {0.0: -1.5 / inwards, inwards: 2 / inwards, 2 * inwards: -0.5 / inwards}
     return {-bump: -0.5 / bump, bump: 0.5 / bump}
 
@@ -87,18 +105,18 @@ def _bump(parameter: str, pricer: AnyPricer, share: float) -> float:
     """`share` of the distance over which the price bends appreciably."""
     model, horizon = pricer.model, pricer.dates[-1]
     total_variance = expected_total_variance(model, horizon)
-    volatility = min(math.sqrt(total_variance), 1.0)
+    volatility = min(peak_width(model, horizon), 1.0)
     match parameter:
         case "spot":
             return min(share * volatility * model.spot, pricer.largest_spot_bump)
         case "rate" | "dividend":
             return float(share * volatility / pricer.payoff.maturity)
         case "maturity":
-            return min(share * horizon, pricer.dates[0] / 2)
+            return min(share * horizon, pricer.dates[0] / 4)
         case "v0" | "theta":
             return float(share * max(getattr(model, parameter), total_variance / horizon))
         case "kappa":
             return share * max(model.kappa, 0.1 / horizon)
         case "sigma":
-            return share * max(model.sigma, 0.5 * volatility / horizon)
-    return share
+            return share * max(model.sigma, 0.5 * min(math.sqrt(total_variance), 1.0) / horizon)
+    return share * max(1 - model.rho**2, 0.02)

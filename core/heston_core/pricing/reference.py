@@ -10,13 +10,14 @@ from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
 from heston_core.pricing.caveats import inexact_reference, unit_warnings
+from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import implied_volatility
 from heston_core.pricing.fourier.claims import Claim, Quote, price_claims
 from heston_core.pricing.greeks import DEFINITIONS, check_differentiable, fourier_stencil
 from heston_core.pricing.payoffs import AnyPricer, pricer_for
 
 
-def reference_quotes(pricers: Sequence[AnyPricer]) -> list[Quote | None]:
+def reference_quotes(pricers: Sequence[AnyPricer], checkpoint: Checkpoint = carry_on) -> list[Quote | None]:
     """None for a payoff that has no Fourier price."""
     by_model: defaultdict[HestonModel, dict[int, Claim]] = defaultdict(dict)
     for index, pricer in enumerate(pricers):
@@ -24,22 +25,27 @@ def reference_quotes(pricers: Sequence[AnyPricer]) -> list[Quote | None]:
             by_model[pricer.model][index] = claim
     quotes: dict[int, Quote] = {}
     for model, claims in by_model.items():
-        quotes.update(zip(claims, price_claims(model, list(claims.values())), strict=True))
+        quotes.update(zip(claims, price_claims(model, list(claims.values()), checkpoint), strict=True))
     return [quotes.get(index) for index in range(len(pricers))]
 
 
-def reference_greek(greek: Greek, pricers: Sequence[AnyPricer]) -> list[float]:
+def reference_greek(
+    greek: Greek, pricers: Sequence[AnyPricer], checkpoint: Checkpoint = carry_on
+) -> list[float]:
     """For payoffs that have a Fourier price."""
     bumps = [
         (index, pricer.bumped(DEFINITIONS[greek].parameter, amount), weight)
         for index, pricer in enumerate(pricers)
         for amount, weight in fourier_stencil(greek, pricer).items()
     ]
-    values = [0.0] * len(pricers)
-    for (index, _, weight), quote in zip(bumps, reference_quotes([bump[1] for bump in bumps]), strict=True):
+    terms: list[list[float]] = [[] for _ in pricers]
+    for (index, _, weight), quote in zip(
+        bumps, reference_quotes([bump[1] for bump in bumps], checkpoint), strict=True
+    ):
         assert quote is not None
-        values[index] += weight * quote.price
-    return values
+        terms[index].append(weight * quote.price)
+    # What is left of a cancellation to the last bits is rounding, not a sensitivity.
+    return [sum(each) if abs(sum(each)) > 4e-16 * sum(map(abs, each)) else 0.0 for each in terms]
 
 
 def reference_prices(request: ReferenceRequest) -> ReferenceResult:

@@ -2,27 +2,19 @@
 
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import FileResponse
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from heston_service.api.access import AccessControl
 from heston_service.api.backend import Backend
+from heston_service.api.console import serve_console
 from heston_service.api.openapi import complete
 from heston_service.api.problems import install_problem_handlers
 from heston_service.api.request_log import RequestLog
 from heston_service.api.routes import health, jobs, pricing
 from heston_service.settings import Settings
-
-_CONSOLE = Path(__file__).parents[1] / "console"
-_CONSOLE_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'",
-    "Cache-Control": "no-cache",
-}
 
 
 def create_app(settings: Settings, redis_url: str) -> FastAPI:
@@ -42,11 +34,7 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
         app.include_router(router)
     install_problem_handlers(app)
 
-    @app.get("/", include_in_schema=False)
-    async def console() -> FileResponse:
-        return FileResponse(_CONSOLE / "index.html", headers=_CONSOLE_HEADERS)
-
-    app.mount("/console", StaticFiles(directory=_CONSOLE))
+    serve_console(app)
 
     # The last one added is the first to see a request.
     app.add_middleware(AccessControl, settings=settings)

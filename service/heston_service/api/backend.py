@@ -8,7 +8,8 @@ from typing import Annotated
 from fastapi import Depends, FastAPI, Request
 
 from heston_core.jobs.changes import Changes
-from heston_core.jobs.connection import OutageLog, connect
+from heston_core.jobs.connection import connect
+from heston_core.jobs.outage import OutageLog
 from heston_core.jobs.store import JobStore
 from heston_service.api.metrics import Metrics
 from heston_service.settings import Settings

@@ -6,7 +6,7 @@ from contextlib import aclosing
 
 from fastapi import Request
 
-from heston_core.jobs.connection import REDIS_FAILURES
+from heston_core.jobs.outage import REDIS_FAILURES
 from heston_core.jobs.record import JobRecord
 from heston_service.api.backend import Backend
 
@@ -24,6 +24,7 @@ async def states(backend: Backend, job_id: str, only_the_end: bool) -> AsyncGene
                 backend.outage.failed(failure)
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue
+            backend.outage.answered()
             if record is None:
                 return
             yield record

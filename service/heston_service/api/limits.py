@@ -33,7 +33,9 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> Plan:
     plan = calculation.plan(settings.max_paths, settings.max_work)
     if (work := calculation.work(plan)) > settings.max_work:
         what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"
-        refuse(("paths",), over_limit(what, "max_work", settings, "Use fewer paths or steps"))
+        fitting = int(plan.stages[0].paths * settings.max_work / work)
+        cure = f"Use at most {fitting} paths" if fitting > 1 else "Use fewer steps or levels"
+        refuse(("paths",), over_limit(what, "max_work", settings, cure))
     return plan
 
 

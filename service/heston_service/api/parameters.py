@@ -1,11 +1,19 @@
 """Query parameters. As in a body, a misspelt one is refused."""
 
+import re
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Depends, Query, Request
+from pydantic import AfterValidator
 
-from heston_core.contract.fields import Count, Input, Number, described, named
+from heston_core.contract.fields import Count, Input, Number, described, named, refuse
 from heston_core.contract.jobs import JobStatus
+
+
+def _read_cursor(cursor: str) -> str | None:
+    if cursor and not re.fullmatch("[0-9]{1,15}", cursor):
+        raise ValueError("Send the next_cursor of the page before, or leave it out for the first page.")
+    return cursor or None
 
 
 class Waiting(Input):
@@ -19,10 +27,16 @@ class Paging(Input):
         "Only jobs in this state.", "running", default=None
     )
     limit: Count = described("Jobs on the page.", 50, "jobs", default=50, ge=1, le=1000)
-    cursor: str | None = described(
-        "`next_cursor` of the page before.", "1041", default=None, pattern="^[0-9]{1,15}$"
+    cursor: Annotated[str, AfterValidator(_read_cursor)] | None = described(
+        "`next_cursor` of the page before.", "1041", default=None
     )
 
 
+async def _paging(paging: Annotated[Paging, Query()], request: Request) -> Paging:
+    if len(request.query_params.getlist("status")) > 1:
+        refuse(("status",), "Is given twice. List one status at a time.")
+    return paging
+
+
 WithWaiting = Annotated[Waiting, Query()]
-WithPaging = Annotated[Paging, Query()]
+WithPaging = Annotated[Paging, Depends(_paging)]

@@ -10,11 +10,10 @@ from pydantic import ValidationError
 from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 
-from heston_core.contract.fields import Location, plain_message
+from heston_core.contract.fields import MOST_ERRORS, REFUSAL, Location, plain_message
 from heston_core.contract.problems import FieldError, Problem
 
 PROBLEM_TYPE = "application/problem+json"
-_MOST_ERRORS = 50
 _ROUTING_CURES = {
     404: "No such route. /docs lists them all.",
     405: "This route does not take that method. The Allow header has those that it does.",
@@ -44,14 +43,16 @@ def install_problem_handlers(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     @app.exception_handler(ValidationError)
     async def invalid(_: Request, failure: RequestValidationError | ValidationError) -> Response:
+        if isinstance(failure, ValidationError) and failure.title != REFUSAL:
+            raise failure  # one of our own values, so not the client's fault
         found: Sequence[Any] = failure.errors()
         # FastAPI starts a location with where it was: body, query or header.
         skipped = int(isinstance(failure, RequestValidationError))
         errors = [
             FieldError(field=field_path(error["loc"][skipped:]), message=plain_message(error))
-            for error in found[:_MOST_ERRORS]
+            for error in found[:MOST_ERRORS]
         ]
-        more = f" (And {len(found) - 1} more: see errors.)" if len(found) > 1 else ""
+        more = " There is more: see errors." if len(found) > 1 else ""
         return problem(422, f"{errors[0].field}: {errors[0].message}{more}", errors)
 
     @app.exception_handler(HTTPException)

@@ -19,8 +19,8 @@ function valueOf(input) {
   if (input.type === "checkbox") return input.checked;
   const text = input.value.trim();
   if (!isList(input.name)) return text ? asNumber(text) : undefined;
-  // In "0,5 1" the comma is a decimal comma, and must not split the number.
-  const separator = text.includes(".") || input.name === "steps" ? /[\s,;]+/ : /,?[\s;]+/;
+  // A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it.
+  const separator = input.name === "steps" ? /[\s,;]+/ : /,?[\s;]+|(?<=\.\d+),/;
   return text ? text.split(separator).filter(Boolean).map(asNumber) : undefined;
 }
 

@@ -15,10 +15,15 @@ const reportingErrors = (action) => async (event) => {
   }
 };
 
+let startedHere = [];
+
 async function run() {
   showErrors();
   byId("copied").textContent = "";
   byId("copy-text").hidden = true;
+  byId("outcome").classList.add("stale");
+  // Jobs opened from a link may be someone else's, and are left running.
+  await cancelJobs(shownJobs().filter(({ id }) => startedHere.includes(id)));
   const jobs = [];
   try {
     for (const request of readRequests()) jobs.push(await post(ROUTES[chosenKind()], request));
@@ -26,7 +31,8 @@ async function run() {
     await cancelJobs(jobs); // half a comparison would run unseen
     throw error;
   }
-  history.pushState(null, "", `#jobs=${jobs.map(({ id }) => id).join(",")}`);
+  startedHere = jobs.map(({ id }) => id);
+  history.pushState(null, "", `#jobs=${startedHere.join(",")}`);
   const shown = showJobs(jobs);
   byId("outcome").scrollIntoView({ block: "nearest" });
   await shown;

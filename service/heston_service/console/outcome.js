@@ -54,11 +54,15 @@ export async function showJobs(jobs) {
   following.abort();
   following = new AbortController();
   runs = jobs.map((job) => ({ job, history: [] }));
-  byId("job").hidden = !(byId("welcome").hidden = jobs.length > 0);
+  byId("outcome").classList.remove("stale");
+  byId("welcome").hidden = jobs.length > 0;
+  byId("job").hidden = jobs.length === 0;
   if (jobs.length) render();
   const update = (run) => (job) => {
     const estimate = job.result ?? job.partial_result;
-    if (estimate) run.history = [...run.history.filter(({ paths }) => paths < estimate.paths), estimate];
+    // A price is drawn along its way; a study only as it stands.
+    const earlier = job.kind === "price" ? run.history.filter(({ paths }) => paths < estimate?.paths) : [];
+    if (estimate) run.history = [...earlier, estimate];
     run.job = job;
     render();
   };

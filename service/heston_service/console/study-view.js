@@ -17,7 +17,8 @@ function lines({ job, history }, index) {
   const unresolved = levels.filter((level) => !level.resolved).map(point);
   const bars = levels.map((level) => {
     const [steps, size] = point(level);
-    return [steps, size - 1.96 * errorOf(level), size + 1.96 * errorOf(level)];
+    const margin = level.error_estimate ?? 1.96 * errorOf(level);
+    return [steps, size - margin, size + margin];
   });
   // Through the centre of the resolved points, as a least-squares line goes.
   const slope = (order) => {

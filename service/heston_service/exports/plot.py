@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.study_results import StudyResult
+from heston_core.pricing.montecarlo.estimate import INTERVAL
 
 _WIDTH, _HEIGHT = 720, 480
 _LEFT, _RIGHT, _TOP, _BOTTOM = 84, 696, 68, 392
@@ -98,10 +99,10 @@ def _subtitle(request: StudyRequest, result: StudyResult) -> str:
 def _points(result: StudyResult) -> Iterator[_Point]:
     for level in result.levels:
         if level.bias is not None:
-            margin = level.error_estimate or 1.96 * (level.standard_error or 0.0)
+            margin = level.error_estimate or INTERVAL * (level.standard_error or 0.0)
             yield _Point(level.steps, abs(level.bias), margin, level.resolved)
         elif level.difference is not None:
-            margin = 1.96 * (level.difference_standard_error or 0.0)
+            margin = INTERVAL * (level.difference_standard_error or 0.0)
             yield _Point(level.steps, abs(level.difference), margin, level.resolved)
 
 

@@ -27,6 +27,7 @@ class EmbeddedServer(NamedTuple):
     folder: Path
     socket: Path
     lock: int
+    most_bytes: int
 
     @property
     def url(self) -> str:
@@ -48,6 +49,7 @@ class EmbeddedServer(NamedTuple):
             "appendonly": "yes",
             # With everysec, a write can be answered while still in memory, and a 202 would be no promise.
             "appendfsync": "always",
+            "maxmemory": str(self.most_bytes),
             "logfile": str(self.log),
             "loglevel": "warning",
         }
@@ -67,7 +69,7 @@ class EmbeddedServer(NamedTuple):
 
 
 @contextmanager
-def embedded_server(folder: Path) -> Iterator[EmbeddedServer]:
+def embedded_server(folder: Path, most_bytes: int) -> Iterator[EmbeddedServer]:
     """Takes the folder for this process and its children."""
     binary, folder = _binary(), folder.expanduser().resolve()
     with ExitStack() as stack:
@@ -85,7 +87,7 @@ def embedded_server(folder: Path) -> Iterator[EmbeddedServer]:
                 Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="heston-", dir="/tmp")))
                 / socket.name
             )
-        yield EmbeddedServer(binary, folder, socket, lock)
+        yield EmbeddedServer(binary, folder, socket, lock, most_bytes)
 
 
 def _take(lock: int, folder: Path) -> None:

@@ -25,7 +25,9 @@ logger = logging.getLogger("heston.launch")
 
 def serve(settings: Settings) -> None:
     with ExitStack() as stack:
-        embedded = None if settings.redis_url else stack.enter_context(embedded_server(settings.data_dir))
+        embedded = None
+        if settings.redis_url is None:
+            embedded = stack.enter_context(embedded_server(settings.data_dir, settings.max_store_bytes))
         listener = stack.enter_context(_listen(settings))
         supervisor = stack.enter_context(Supervisor())
         redis_url = embedded.url if embedded else settings.required_redis_url()
@@ -59,9 +61,9 @@ def _warm_up(supervisor: Supervisor) -> None:
     if not CACHE_IS_WRITABLE:
         logger.warning("Cannot write to %s, so each start compiles. Set HESTON_KERNEL_CACHE.", cache_folder())
 
-    def announce(kernel: str) -> None:
+    def announce(module: str) -> None:
         supervisor.exit_if_asked()
-        logger.info("Compiling %s for this processor (first start only).", kernel)
+        logger.info("Compiling %s for this processor (first start only).", module)
 
     warm_up(announce)
     gc.freeze()  # the children's collectors then leave the shared pages alone

@@ -76,7 +76,6 @@ class Supervisor:
                 time.sleep(max(0.0, child.started + _RESTART_SECONDS - time.monotonic()))
                 self.exit_if_asked()
                 logger.warning("%s ended with code %s. Restarting it.", child.name, child.process.exitcode)
-                child.process.close()
                 child.process, child.started = _fork(child.name, child.run), time.monotonic()
         logger.info("Stopping.")
 

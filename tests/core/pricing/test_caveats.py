@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.cases import ASIAN, CALL, MODEL_1, MODEL_3
+from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, MODEL_3
 from tests.support.in_process import codes, price
 
 EXPLOSIVE = {"model": MODEL_1 | {"kappa": 0.5, "sigma": 1, "rho": 0.7}, "scheme": "QE"}
@@ -25,6 +25,16 @@ LONG = {"maturity": 10}
         ({"payoff": CALL | {"strike": 10}, "variance_reduction": False}, set()),
         ({"model": MODEL_1 | {"rate": 5, "dividend": 5}}, {"suspicious_unit"}),
         ({"model": MODEL_1 | {"v0": 20}}, {"suspicious_unit"}),
+        ({"payoff": ASIAN | {"observed_fixings": [4, 196]}}, {"suspicious_unit"}),
+        (
+            {"model": MODEL_1 | {"theta": 1, "rho": 0}, "payoff": CALL | LONG, "variance_reduction": False},
+            {"heavy_tail"},
+        ),
+        ({"payoff": BARRIER | {"strike": 1000, "barrier": 110, "rebate": 1}}, set()),
+        (
+            {"payoff": BARRIER | {"type": "barrier_put", "barrier": 190, "rebate": 1e6}},
+            {"few_paths_in_the_money"},
+        ),
         ({"payoff": CALL | {"type": "put", "strike": 1e4}, "variance_reduction": False}, {"suspicious_unit"}),
     ],
 )

@@ -168,3 +168,20 @@ def test_any_legal_request_is_priced_or_refused_with_a_reason(
     assert reason in (None, ("request", ("steps",)), ("request", ("greeks",))) or (
         reason == "overflow" and model["kappa"] * maturity / steps > 2
     )
+
+
+def test_controls_never_blow_up_where_few_paths_carry_the_variance():
+    request = {
+        "model": MODEL_1 | {"v0": 1e-4, "theta": 1e-4, "kappa": 0.5, "sigma": 1, "rate": 0},
+        "scheme": "QE",
+        "steps": 16,
+    }
+    results = [price(**request, paths=10_000, seed=seed) for seed in range(200)]
+    truth = price(**request, paths=4e6, variance_reduction=False, seed=999)
+    assert max(abs(result.price - truth.price) for result in results) < truth.price / 2
+    assert codes(results[0]) == {"heavy_tail"}
+
+
+def test_a_worthless_option_is_never_priced_below_zero():
+    worthless = ASIAN | {"strike": 130, "maturity": 0.25, "fixing_times": [0.125, 0.25]}
+    assert min(price(payoff=worthless, steps=16, paths=2000, seed=seed).price for seed in range(20)) == 0

@@ -1,12 +1,14 @@
 import math
 
 import pytest
+import QuantLib as ql
 from pydantic import ValidationError
+from scipy import stats
 
 from heston_core.contract.choices import Greek, Scheme
 from tests.support import quantlib
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, MODEL_2
-from tests.support.in_process import price, study
+from tests.support.in_process import codes, price, study
 
 QE = "quadratic_exponential"
 MODEL = MODEL_2 | {"kappa": 2, "theta": 0.07, "sigma": 0.4, "rate": 0.03, "dividend": 0.01}
@@ -83,3 +85,53 @@ def test_an_estimator_is_used_only_where_it_is_valid(request_fields, methods):
 def test_a_model_without_variance_has_no_greeks():
     with pytest.raises(ValidationError, match=r"greeks\n.*no variance"):
         price(model=MODEL_1 | {"v0": 0, "theta": 0}, greeks=["gamma"])
+
+
+STEEP = MODEL_1 | {"kappa": 1, "sigma": 1, "rho": -0.95}
+PEAKED = MODEL_1 | {"v0": 0.01, "theta": 0.01, "kappa": 0.5, "sigma": 1}
+
+
+@pytest.mark.parametrize(
+    ("model", "strike", "greek"), [(STEEP, 112, "d_price_d_rho"), (PEAKED, 104, "delta")]
+)
+def test_wide_bumps_stay_within_a_sharp_peak(model, strike, greek):
+    request = {
+        "model": model,
+        "payoff": CALL | {"type": "digital_call", "strike": strike},
+        "scheme": QE,
+        "steps": 32,
+    }
+    wide, narrow = (price(**request, greeks=[greek], variance_reduction=on).greeks[0] for on in (False, True))
+    assert wide.value == pytest.approx(narrow.value, abs=4 * wide.standard_error)
+    assert wide.standard_error < 0.03 * abs(narrow.value)
+
+
+def test_greeks_just_before_a_monitoring_date_against_quadrature():
+    model, first = MODEL_1 | {"sigma": 0, "rho": 0, "rate": 0}, 0.004
+    payoff = BARRIER | {"direction": "down", "barrier": 98.5, "monitoring_times": [first]}
+
+    def exact(spot=100, later=0):
+        deviation = 0.2 * math.sqrt(first + later)
+        law = stats.lognorm(deviation, scale=spot * math.exp(-(deviation**2) / 2))
+        return law.expect(
+            lambda price: ql.blackFormula(ql.Option.Call, 100, price, 0.2 * math.sqrt(1 - first)),
+            lb=98.5,
+            ub=130,
+        )
+
+    expected = [(exact(100.01) - exact(99.99)) / 0.02, (exact(100.01) - 2 * exact() + exact(99.99)) / 1e-4]
+    expected.append((exact(later=1e-6) - exact(later=-1e-6)) / 2e-6)
+    result = price(
+        model=model, payoff=payoff, steps=1, paths=4e6, greeks=["delta", "gamma", "d_price_d_maturity"]
+    )
+    for greek, value in zip(result.greeks, expected, strict=True):
+        assert greek.value == pytest.approx(value, abs=4 * greek.standard_error)
+
+
+def test_a_bump_that_is_too_wide_is_flagged():
+    """With rho = -1 the price has a ceiling, at which its density jumps."""
+    model = STEEP | {"rho": -1, "rate": 0}
+    payoff = CALL | {"type": "digital_call", "strike": 100 * math.exp(0.08)}
+    assert "greek_bump_error" in codes(
+        price(model=model, payoff=payoff, scheme=QE, steps=32, greeks=["d_price_d_v0"])
+    )

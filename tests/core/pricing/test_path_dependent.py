@@ -20,7 +20,7 @@ BARRIERS = [
 
 
 def test_the_grid_hits_each_date_and_reports_its_steps():
-    grid = Grid.through([0.1, 0.1 * 3, 0.3, 0.95], 10)
+    grid = Grid.through([[0.1, 0.3, 0.95], [0.1 * 3, 0.95]], 10)
     assert grid.counts == (2, 3, 7)
     assert [grid.time_at(grid.step_at(date)) for date in (0.1, 0.3, 0.1 * 3, 0.95)] == [0.1, 0.3, 0.3, 0.95]
     assert price(payoff=ASIAN | {"fixing_times": [n / 12 for n in range(1, 13)]}, paths=100).steps == 132

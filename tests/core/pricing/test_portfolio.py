@@ -2,6 +2,8 @@ import math
 
 import pytest
 
+from heston_core.contract.requests import PortfolioRequest
+from heston_core.pricing.calculations import calculation_for
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.in_process import assert_agrees, book, price, reference
 
@@ -17,8 +19,8 @@ def test_a_position_is_priced_as_it_is_alone():
 
 def test_mixed_maturities_each_reach_their_reference():
     payoffs = [CALL | {"maturity": maturity} for maturity in (2, 0.5, 1.3)]
-    result = book(payoffs, [2, -3, 0.5], scheme="quadratic_exponential", steps=400, paths=100_000)
-    assert [position.steps for position in result.positions] == [400, 100, 260]
+    result = book(payoffs, [2, -3, 0.5], scheme="quadratic_exponential", steps=100, paths=100_000)
+    assert [position.steps for position in result.positions] == [197, 100, 162]
     for position, payoff in zip(result.positions, payoffs, strict=True):
         assert position.reference == reference(MODEL_1, payoff)
         assert_agrees(position, position.reference)
@@ -50,3 +52,21 @@ def test_a_thousand_positions_and_one_warning_for_the_rare_ones():
 def test_a_target_applies_to_the_total():
     result = book([CALL, ASIAN], [100, 50], steps=8, target_standard_error=0.2)
     assert 0.1 < result.total.standard_error <= 0.2
+
+
+def test_working_out_references_can_be_abandoned():
+    positions = [{"payoff": CALL | {"maturity": 1 + day / 365}} for day in range(5)]
+    calculation = calculation_for(
+        PortfolioRequest(model=MODEL_1, scheme="QE", paths=100, positions=positions)
+    )
+    plan, checkpoints = calculation.plan(100, 1e9), []
+    calculation.report(plan, [calculation.run(plan, 0, lambda: None)], lambda: checkpoints.append(1))
+    assert len(checkpoints) == 5
+
+
+def test_a_short_position_keeps_its_steps_beside_a_long_one():
+    barrier = BARRIER | {"barrier": 108, "maturity": 1 / 12}
+    short = book([barrier, CALL | {"maturity": 10}], paths=50_000).positions[0]
+    alone = price(payoff=barrier, paths=50_000)
+    assert short.steps == 128
+    assert_agrees(short, alone.price)

@@ -23,7 +23,7 @@ ROUGH = MODEL_4 | {"dividend": 0.02, "rho": -0.8}
 
 def simulate(scheme, model, maturity, steps, paths):
     batch = Paths(
-        HestonModel(**model), SCHEMES[scheme], Grid.through([maturity], steps), Batch(1, 0, 0, paths)
+        HestonModel(**model), SCHEMES[scheme], Grid.through([[maturity]], steps), Batch(1, 0, 0, paths)
     )
     batch.advance_to(steps, lambda: None)
     return batch

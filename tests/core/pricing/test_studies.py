@@ -54,7 +54,7 @@ def test_recursion_agrees_with_monte_carlo_on_random_models(seed):
     exact = exact_study(**request)
     for sampled, level in zip(study(**request, seed=seed).levels, exact.levels, strict=True):
         assert_agrees(sampled, level.price)
-        assert level.error_estimate < 1e-4
+        assert level.error_estimate < sampled.standard_error
 
 
 @pytest.mark.parametrize(
@@ -211,3 +211,10 @@ def test_path_dependent_levels_refine_the_fixing_grid():
     ]
     with pytest.raises(ValidationError, match="20 does not follow from 16"):
         study(payoff=monthly, steps=[8, 16, 20])
+
+
+@pytest.mark.parametrize("case", PAPER_CASES[3::6], ids=case_name)
+def test_the_extrapolated_price_is_within_its_uncertainty(case):
+    vanilla = case["payoff"] | {"type": "asian_call", "fixing_times": [case["payoff"]["maturity"]]}
+    limit = study(**paper_request(case) | {"payoff": vanilla}, paths=400_000).extrapolated_price
+    assert abs(limit.price - case["reference"]) < min(2 * limit.uncertainty, case["bias"][-1] / 2)

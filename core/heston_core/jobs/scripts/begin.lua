@@ -2,7 +2,7 @@
 -- Number an attempt at a chunk. A first one writes nothing, so waits for no disk.
 -- Nil if the chunk is no longer needed.
 local id, chunk, is_retry, wants_request = unpack(ARGV)
-if not is_active(id) or tonumber(chunk) < tonumber(redis.call('HGET', job_key(id), 'merged')) then
+if not is_active(id) or tonumber(chunk) < tonumber(read(id, 'merged')) then
   return nil
 end
 if redis.call('HSETNX', job_key(id), 'started_at', now) == 1 then set_status(id, 'running') end
@@ -11,4 +11,4 @@ if is_retry == '1' then
   redis.call('HINCRBY', PREFIX .. 'totals', 'retries', 1)
 end
 local attempt = 1 + (redis.call('HGET', chunks_key(id), 'retries:' .. chunk) or 0)
-return { attempt, wants_request == '1' and redis.call('HMGET', job_key(id), 'kind', 'request', 'plan') or {} }
+return { attempt, wants_request == '1' and { read(id, 'kind', 'request', 'plan') } or {} }

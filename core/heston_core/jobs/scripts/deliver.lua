@@ -2,8 +2,7 @@
 -- Keep a chunk's part, once, and queue the next chunk. Returns the parts that are now in line to merge.
 local id, chunk, part, seconds, path_steps = unpack(ARGV)
 if not is_active(id) then return nil end
-local job = redis.call('HMGET', job_key(id), 'merged', 'state')
-local merged = tonumber(job[1])
+local merged = tonumber(read(id, 'merged'))
 
 if tonumber(chunk) >= merged and redis.call('HSETNX', chunks_key(id), 'part:' .. chunk, part) == 1 then
   redis.call('HINCRBY', job_key(id), 'delivered', 1)
@@ -18,4 +17,4 @@ while true do
   if not waiting then break end
   parts[#parts + 1] = waiting
 end
-return #parts > 0 and { merged, job[2] or '[]', parts } or nil
+return #parts > 0 and { merged, read(id, 'state') or '[]', parts } or nil

@@ -3,19 +3,19 @@
 -- race the highest wins, and a repeat changes nothing.
 local id, merged, state, result, progress, is_final = unpack(ARGV)
 if not is_active(id) then return end
-local before = redis.call('HMGET', job_key(id), 'merged', 'progress')
-if tonumber(merged) <= tonumber(before[1]) then return end
+local merged_before, progress_before = read(id, 'merged', 'progress')
+if tonumber(merged) <= tonumber(merged_before) then return end
 
 if is_final == '1' then
   redis.call('HSET', job_key(id), 'merged', merged, 'progress', 1, 'result', result)
   redis.call('HDEL', job_key(id), 'partial_result')
   return finish(id, 'succeeded')
 end
-for chunk = tonumber(before[1]), merged - 1 do
+for chunk = tonumber(merged_before), merged - 1 do
   redis.call('HDEL', chunks_key(id), 'part:' .. chunk, 'retries:' .. chunk)
 end
 -- The way to a target accuracy is only estimated; never show it growing longer.
-if tonumber(progress) < tonumber(before[2]) then progress = before[2] end
+if tonumber(progress) < tonumber(progress_before) then progress = progress_before end
 redis.call('HSET', job_key(id), 'merged', merged, 'progress', progress, 'state', state, 'partial_result', result)
 queue_chunks(id)
 announce(id)

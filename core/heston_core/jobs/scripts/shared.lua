@@ -8,12 +8,13 @@ local MOST_AHEAD = 512
 local function job_key(id) return PREFIX .. 'job:' .. id end
 local function chunks_key(id) return PREFIX .. 'chunks:' .. id end
 local function index_key(status) return PREFIX .. 'index:' .. status end
+local function read(id, ...) return unpack(redis.call('HMGET', job_key(id), ...)) end
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local function is_active(id)
-  local status = redis.call('HGET', job_key(id), 'status')
+  local status = read(id, 'status')
   return status == 'queued' or status == 'running'
 end
 
@@ -22,13 +23,13 @@ local function live_workers()
 end
 
 local function announce(id)
-  redis.call('PUBLISH', CHANGES, id .. ' ' .. redis.call('HGET', job_key(id), 'status'))
+  redis.call('PUBLISH', CHANGES, id .. ' ' .. read(id, 'status'))
 end
 
 local function set_status(id, status)
-  local job = redis.call('HMGET', job_key(id), 'status', 'sequence')
-  redis.call('ZREM', index_key(job[1]), id)
-  redis.call('ZADD', index_key(status), job[2], id)
+  local before, sequence = read(id, 'status', 'sequence')
+  redis.call('ZREM', index_key(before), id)
+  redis.call('ZADD', index_key(status), sequence, id)
   redis.call('HSET', job_key(id), 'status', status)
   announce(id)
 end
@@ -36,9 +37,9 @@ end
 -- A job keeps one chunk more in flight than there are workers. So it can use them all, and yet a job
 -- that comes later waits for a few chunks, not for the whole job.
 local function queue_chunks(id)
-  local job = redis.call('HMGET', job_key(id), 'chunks', 'queued', 'delivered', 'merged')
-  local last = math.min(job[1], job[3] + live_workers() + 1, job[4] + MOST_AHEAD)
-  for chunk = tonumber(job[2]), last - 1 do
+  local chunks, queued, delivered, merged = read(id, 'chunks', 'queued', 'delivered', 'merged')
+  local last = math.min(chunks, delivered + live_workers() + 1, merged + MOST_AHEAD)
+  for chunk = tonumber(queued), last - 1 do
     -- A Taskiq message.
     local message = '{"task_id":"%s-%d","task_name":"%s","labels":{},"args":["%s",%d],"kwargs":{}}'
     redis.call('XADD', QUEUE, '*', 'data', string.format(message, id, chunk, CHUNK_TASK, id, chunk))
@@ -47,17 +48,17 @@ local function queue_chunks(id)
 end
 
 local function finish(id, status)
-  local job = redis.call('HMGET', job_key(id), 'retention_ms', 'idempotency_key', 'created_at')
-  local expires_at = now + job[1]
+  local retention_ms, idempotency_key, created_at = read(id, 'retention_ms', 'idempotency_key', 'created_at')
+  local expires_at = now + retention_ms
   redis.call('HSET', job_key(id), 'finished_at', now, 'expires_at', expires_at)
   redis.call('HDEL', job_key(id), 'state')
   redis.call('DEL', chunks_key(id))
   set_status(id, status)
   redis.call('ZADD', PREFIX .. 'expiries', expires_at, id)
   redis.call('PEXPIREAT', job_key(id), expires_at)
-  if job[2] then redis.call('PEXPIREAT', job[2], expires_at) end
+  if idempotency_key then redis.call('PEXPIREAT', idempotency_key, expires_at) end
 
-  local seconds = (now - job[3]) / 1000
+  local seconds = (now - created_at) / 1000
   redis.call('HINCRBY', PREFIX .. 'totals', 'finished:' .. status, 1)
   redis.call('HINCRBYFLOAT', PREFIX .. 'totals', 'duration_sum', seconds)
   for _, bound in ipairs(DURATION_BUCKETS) do

@@ -10,9 +10,9 @@ if redis.call('EXISTS', job_key(id)) == 1 then return existing(id) end
 
 local idempotency_key = idempotency_digest ~= '' and PREFIX .. 'idempotency:' .. idempotency_digest
 if idempotency_key then
-  local earlier = redis.call('HMGET', idempotency_key, 'job', 'fingerprint')
-  if earlier[1] and redis.call('EXISTS', job_key(earlier[1])) == 1 then
-    return earlier[2] == fingerprint and existing(earlier[1]) or { 'key_reused' }
+  local earlier_id, earlier_fingerprint = unpack(redis.call('HMGET', idempotency_key, 'job', 'fingerprint'))
+  if earlier_id and redis.call('EXISTS', job_key(earlier_id)) == 1 then
+    return earlier_fingerprint == fingerprint and existing(earlier_id) or { 'key_reused' }
   end
 end
 

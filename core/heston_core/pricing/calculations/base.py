@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from heston_core.contract.jobs import JobResult
 from heston_core.pricing.calculations.plan import Plan
-from heston_core.pricing.montecarlo.paths import Checkpoint
+from heston_core.pricing.checkpoint import Checkpoint, carry_on
 
 # What one chunk found, as JSON.
 Part = dict[str, Any]
@@ -44,7 +44,7 @@ class Calculation(ABC):
         """Call in the order of the chunks: then the bits never depend on who ran them, or when."""
 
     @abstractmethod
-    def report(self, plan: Plan, state: State) -> Report: ...
+    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report: ...
 
     def has_enough(self, state: State) -> bool:
         """Whether the remaining chunks are not needed."""
@@ -55,7 +55,7 @@ class Calculation(ABC):
         plan = self.plan(most_paths, float("inf"))
         state: State = []
         for chunk in range(plan.chunks):
-            state = self.merge(plan, state, chunk, self.run(plan, chunk, lambda: None))
+            state = self.merge(plan, state, chunk, self.run(plan, chunk, carry_on))
             if self.has_enough(state):
                 break
-        return self.report(plan, state).result
+        return self.report(plan, state, carry_on).result

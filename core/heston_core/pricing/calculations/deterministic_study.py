@@ -1,5 +1,7 @@
 """A convergence study without noise: each level is one chunk, and gives the scheme's exact price."""
 
+import math
+
 from heston_core.contract.fields import refuse
 from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.contract.requests import StudyRequest
@@ -8,10 +10,10 @@ from heston_core.contract.study_results import StudyLevel
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
 from heston_core.pricing.calculations.plan import Plan, Stage
 from heston_core.pricing.calculations.study import Study
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.montecarlo.estimate import SIGNIFICANCE
-from heston_core.pricing.montecarlo.paths import Checkpoint
 from heston_core.pricing.schemes import SCHEMES
 
 _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration
@@ -50,14 +52,14 @@ class DeterministicStudy(Calculation):
     def merge(self, plan: Plan, state: State, chunk: int, part: Part) -> State:
         return [*state, part]
 
-    def report(self, plan: Plan, state: State) -> Report:
+    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
         study, reference = self._study, self._study.reference
         assert reference is not None
-        levels, gaps = [], []
+        levels, gaps, highest = [], [], study.pricer.size if self._payoff.is_digital else math.inf
         for steps, part in zip(study.request.steps, state, strict=False):
             error = part["error"] + reference.error
-            # The scheme is free of arbitrage too, so a price below zero can only be numerical error.
-            price = max(reference.price + part["bias"], 0.0)
+            # The scheme is free of arbitrage too, so a price beyond these bounds is numerical error.
+            price = min(max(reference.price + part["bias"], 0.0), highest)
             gaps.append(Gap(steps, price - reference.price, 0.0, SIGNIFICANCE * error))
             levels.append(
                 StudyLevel(

@@ -1,5 +1,6 @@
 """How a job is cut into chunks. Stored with the job, so that an upgrade cannot cut it anew halfway."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ class Stage(BaseModel, frozen=True):
 
     @property
     def chunks(self) -> int:
-        return len(self.opening) - (sum(self.opening) - self.paths) // self.chunk_paths
+        return len(self.opening) + math.ceil((self.paths - sum(self.opening)) / self.chunk_paths)
 
     def span(self, chunk: int) -> tuple[int, int]:
         if chunk < len(self.opening):

@@ -9,6 +9,7 @@ from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.pricing import caveats
 from heston_core.pricing.calculations.single_stage import SingleStageCalculation
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier.claims import Quote
 from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment, Leg
@@ -27,11 +28,14 @@ class PortfolioCalculation(SingleStageCalculation):
         self._pricers = [
             pricer_for(request.model, held.payoff, request.variance_reduction) for held in request.positions
         ]
-        self._grid = Grid.through({date for pricer in self._pricers for date in pricer.dates}, request.steps)
+        self._grid = Grid.through([pricer.dates for pricer in self._pricers], request.steps)
         self._quantities = [held.quantity for held in request.positions]
         legs = [Leg(pricer, self._grid) for pricer in self._pricers]
         total = dict(enumerate(self._quantities))
         super().__init__(request, Experiment(SCHEMES[request.scheme], legs, [total], request.seed or 0))
+
+    def find_references(self, checkpoint: Checkpoint) -> None:
+        self._references = reference_quotes(self._pricers, checkpoint)
 
     def headline(self, moments: Moments) -> Reading:
         readings = self._readings(moments)
@@ -76,10 +80,6 @@ class PortfolioCalculation(SingleStageCalculation):
 
     def _gross(self, per_option: Iterable[float]) -> float:
         return sum(abs(quantity) * each for quantity, each in zip(self._quantities, per_option, strict=True))
-
-    @cached_property
-    def _references(self) -> list[Quote | None]:
-        return reference_quotes(self._pricers)
 
     @cached_property
     def _total_reference(self) -> Quote | None:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from heston_core.contract.fields import refuse
 from heston_core.pricing.calculations.base import Calculation, Part, State
 from heston_core.pricing.calculations.plan import Plan
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.experiment import Experiment, Leg
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.montecarlo.paths import Checkpoint
 from heston_core.pricing.schemes.base import Discretization
 
 

@@ -11,6 +11,7 @@ from heston_core.pricing.calculations.base import Report, State
 from heston_core.pricing.calculations.plan import Plan, Stage
 from heston_core.pricing.calculations.sampled import SampledCalculation
 from heston_core.pricing.calculations.study import Study
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment, Leg
@@ -30,7 +31,7 @@ class SampledStudy(SampledCalculation):
             stages=tuple(Stage(paths=paths, chunk_paths=each.chunk_paths(paths)) for each in self.experiments)
         )
 
-    def report(self, plan: Plan, state: State) -> Report:
+    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
         stages = [Moments.from_json(stage) for stage in state]
         measured = [self._measure(level, moments) for level, moments in enumerate(stages)]
         is_final = len(stages) == len(plan.stages) and stages[-1].paths == plan.stages[-1].paths

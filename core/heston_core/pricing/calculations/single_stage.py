@@ -10,6 +10,7 @@ from heston_core.contract.results import ResultWarning
 from heston_core.pricing.calculations.base import Report, State
 from heston_core.pricing.calculations.plan import Plan, Stage
 from heston_core.pricing.calculations.sampled import SampledCalculation
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
@@ -21,10 +22,15 @@ class SingleStageCalculation(SampledCalculation):
     def __init__(self, request: PriceRequest | PortfolioRequest, experiment: Experiment) -> None:
         super().__init__([experiment])
         self.experiment, self._paths, self._target = experiment, request.paths, request.target_standard_error
+        self._has_references = False
 
     @abstractmethod
     def headline(self, moments: Moments) -> Reading:
         """The number that a target accuracy refers to."""
+
+    @abstractmethod
+    def find_references(self, checkpoint: Checkpoint) -> None:
+        """Called once, before the first `result`. For many dates it takes seconds."""
 
     @abstractmethod
     def result(self, moments: Moments, warnings: Iterable[ResultWarning]) -> JobResult: ...
@@ -43,7 +49,10 @@ class SingleStageCalculation(SampledCalculation):
     def has_enough(self, state: State) -> bool:
         return self._target is not None and self._error(Moments.from_json(state[0])) <= self._target
 
-    def report(self, plan: Plan, state: State) -> Report:
+    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        if not self._has_references:
+            self.find_references(checkpoint)
+            self._has_references = True
         moments, progress = Moments.from_json(state[0]), self.share_done(plan, state)
         if self.has_enough(state):
             return Report(self.result(moments, []), 1.0, True)
@@ -54,7 +63,7 @@ class SingleStageCalculation(SampledCalculation):
             if is_final:
                 message = (
                     f"Stopped at the work limit, {moments.paths} paths, short of target_standard_error. "
-                    f"That would take about {moments.paths / share_of_need:.1g} paths."
+                    f"With outcomes too rare to have been seen, the error is {self._error(moments):.1g}."
                 )
                 warnings.append(ResultWarning(code="target_not_reached", message=message))
         return Report(self.result(moments, warnings), progress, is_final)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
-from heston_core.contract.study_results import ExtrapolatedPrice, StudyLevel, StudyResult
+from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
 from heston_core.pricing import caveats
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Fit, Gap
@@ -40,10 +40,13 @@ class Study:
         """`gaps` are the biases of the levels or, without a reference, their differences."""
         fit, target = order.fit_order(gaps), self.request.target_bias
         local = {fine.steps: order.local_order(coarse, fine) for coarse, fine in pairwise(gaps)}
-        extrapolated, biases = (
-            (None, gaps) if self.has_reference else self._extrapolate(levels[-1], gaps, fit)
-        )
-        steps_for_target = order.steps_for_target(biases, fit, target) if target else None
+        if self.has_reference:
+            extrapolated, steps_for_target = (
+                None,
+                order.steps_for_target(gaps, fit, target) if target else None,
+            )
+        else:
+            extrapolated, steps_for_target = self._extrapolate(levels[-1], gaps)
         warnings = [
             *caveats.unit_warnings([self.pricer]),
             *caveats.scheme_warnings(self.scheme, self.pricer, self.grids[0]),
@@ -73,13 +76,13 @@ class Study:
     def _grids(self) -> list[Grid]:
         steps, dates = self.request.steps, self.pricer.dates
         if not self.pricer.is_path_dependent:
-            return [Grid.through(dates, count) for count in steps]
+            return [Grid.through([dates], count) for count in steps]
         # Each grid must contain the one before, or the levels could not share their noise.
         for coarse, fine in pairwise(steps):
             if fine != coarse * (steps[1] // steps[0]):
                 cure = "For a path-dependent payoff, multiply by one whole number each time: 8, 16, 32."
                 refuse(("steps",), f"{fine} does not follow from {coarse}. {cure}")
-        coarsest = Grid.through(dates, steps[0])
+        coarsest = Grid.through([dates], steps[0])
         return [coarsest.refined(count // steps[0]) for count in steps]
 
     @property
@@ -90,17 +93,19 @@ class Study:
         return 1.0 if index is None else min(1.0, index)
 
     def _extrapolate(
-        self, finest: StudyLevel, differences: Sequence[Gap], fit: Fit | None
-    ) -> tuple[ExtrapolatedPrice | None, Sequence[Gap]]:
-        """The limit, and the bias that it implies at each level."""
-        limit = fit and order.extrapolate(finest.price, finest.standard_error or 0.0, differences, fit)
-        if not fit or not limit:
-            return None, []
+        self, finest: StudyLevel, differences: Sequence[Gap]
+    ) -> tuple[ExtrapolatedPrice | None, StepsForTarget | None]:
+        """The limit, and the answer to a target from the biases that it implies."""
+        if (fit := order.finest_fit(differences)) is None:
+            return None, None
         factor = order.remaining_bias(1.0, differences[1].steps / differences[0].steps, fit.order)
-        return limit, [
+        biases = [
             Gap(gap.steps, factor * gap.value, -factor * gap.standard_error, -factor * gap.noise)
             for gap in differences
         ]
+        target = self.request.target_bias
+        limit = order.extrapolate(finest.price, finest.standard_error or 0.0, differences, fit)
+        return limit, order.steps_for_target(biases, fit, target) if target else None
 
     def _fit_warnings(self, gaps: Sequence[Gap], fit: Fit | None, paths: int | None) -> caveats.Warnings:
         gap_name = "bias" if self.has_reference else "difference between levels"

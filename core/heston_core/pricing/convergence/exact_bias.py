@@ -9,12 +9,14 @@ import numpy as np
 
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Fix, Recursion, Resolution
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.characteristic import dynamics_of, log_transform
+from heston_core.pricing.fourier.inversion import NO_VARIANCE
 from heston_core.pricing.fourier.moments import expected_total_variance
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
-from heston_core.pricing.montecarlo.paths import Checkpoint
+from heston_core.pricing.payoffs.european import EuropeanPricer
 
 ACCURACY = 1e-8  # aimed at, as a share of the strike or of a digital's payout
 _RESOLUTIONS = (
@@ -30,10 +32,10 @@ def exact_bias(
     model: HestonModel, payoff: EuropeanPayoff, fix: Fix, steps: int, checkpoint: Checkpoint
 ) -> tuple[float, float]:
     """The bias and its error: the change from the resolution before, plus what the integral left out."""
-    if expected_total_variance(model, payoff.maturity) < 1e-28:
+    if expected_total_variance(model, payoff.maturity) < NO_VARIANCE:
         return 0.0, 0.0
     forward = model.forward(payoff.maturity)
-    size = model.discount(payoff.maturity) * (1.0 if payoff.is_digital else payoff.strike)
+    size = EuropeanPricer(model, payoff, variance_reduction=False).size
     scale = math.sqrt(forward / payoff.strike) / math.pi * (-1 if payoff.type == "digital_put" else 1)
     best, previous = (math.nan, math.inf), math.nan
     for resolution in _RESOLUTIONS:
@@ -49,7 +51,8 @@ def exact_bias(
     if not best[1] < max(size, size * forward / payoff.strike):
         message = f"The recursion does not converge for this model at {steps} steps. Use monte_carlo."
         raise CalculationError("no_convergence", message)
-    return best
+    # Short of convergence, the last two resolutions can be wrong alike.
+    return best if best[1] < ACCURACY * size else (best[0], 2 * best[1])
 
 
 def load_kernels() -> None:

@@ -71,20 +71,24 @@ def remaining_bias(difference: float, ratio: float, order: float) -> float:
     return -difference / math.expm1(order * math.log(ratio))
 
 
-def extrapolate(
-    price: float, price_error: float, differences: Sequence[Gap], fit: Fit
-) -> ExtrapolatedPrice | None:
-    """Richardson's extrapolation from the finest level. None unless the differences clearly shrink."""
-    if fit.order < max(0.05, 2 * fit.standard_error):
-        return None
+def finest_fit(differences: Sequence[Gap]) -> Fit | None:
+    """Of the finest resolved levels alone, which lie nearest the limit. None unless they clearly shrink."""
+    fit = fit_order([gap for gap in differences if gap.is_resolved][-FEWEST_LEVELS:])
+    return fit if fit and fit.order > max(0.05, 2 * fit.standard_error) else None
+
+
+def extrapolate(price: float, price_error: float, differences: Sequence[Gap], fit: Fit) -> ExtrapolatedPrice:
+    """Richardson's extrapolation from the finest level."""
     before, last = differences[-2:]
     ratio = last.steps / before.steps
     bias = remaining_bias(last.value, ratio, fit.order)
     # The two errors come from the same paths, so add them as if fully correlated.
     sampling = price_error + abs(remaining_bias(last.standard_error, ratio, fit.order))
     order_doubt = remaining_bias(last.value, ratio, fit.order - fit.standard_error) - bias
-    # If the order were constant, extrapolating from the level before would give the same answer.
-    drift = remaining_bias(before.value, ratio, fit.order) + last.value - bias
+    # An order that has been drifting will drift on, so allow for as much again as these levels show.
+    orders = [order for pair in pairwise(differences) if (order := local_order(*pair)) is not None][-3:]
+    spread = max(orders) - min(orders) if orders else 0.0
+    drift = remaining_bias(last.value, ratio, max(fit.order - spread, fit.order / 2)) - bias
     return ExtrapolatedPrice(price=price - bias, uncertainty=math.hypot(sampling, order_doubt, drift))
 
 

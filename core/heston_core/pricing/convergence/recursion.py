@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from heston_core.contract.model import HestonModel
-from heston_core.pricing.montecarlo.paths import Checkpoint
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.simd.compiler import Complexes, Doubles
 
 Fix = Callable[[Doubles], Doubles]
@@ -58,7 +58,8 @@ class Recursion:
     ) -> None:
         dt = maturity / steps
         grid = _grid_for(model, dt, steps, resolution)
-        v = grid.variances[:, None]
+        # The last row is the first step, taken from v0 itself.
+        v = np.append(grid.variances, model.v0)[:, None]
         mean, spread = v + model.kappa * (model.theta - v) * dt, model.sigma * np.sqrt(v * dt)
         # The real part 1/2 of z tilts the normal; quadrature is centred on where its mass then lies.
         tilt = model.rho * np.sqrt(v * dt) / 2
@@ -67,7 +68,6 @@ class Recursion:
         self._steps, self._rho, self._step_variance = steps, model.rho, v * dt
         self._shifts = 2 * tilt * offsets
         self._next = weights[..., None] * grid.interpolation(fix(mean + spread * (tilt + offsets)))
-        self._start = grid.interpolation(np.array([model.v0]))[0]
 
     def transform(self, u: Doubles, checkpoint: Checkpoint) -> Complexes:
         """At z = 1/2 + iu."""
@@ -78,7 +78,9 @@ class Recursion:
         results = np.empty(len(u), complex)
         for index in range(len(u)):
             checkpoint()
-            results[index] = self._start @ _power_on_ones(matrices[:, index].copy(), self._steps)
+            results[index] = matrices[-1, index] @ _power_on_ones(
+                matrices[:-1, index].copy(), self._steps - 1
+            )
         return results
 
 

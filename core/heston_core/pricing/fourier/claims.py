@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.contract.model import HestonModel
+from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.characteristic import dynamics_of
-from heston_core.pricing.fourier.inversion import TOLERANCE, invert
+from heston_core.pricing.fourier.inversion import invert
 
 
 class Underlying(NamedTuple):
@@ -36,7 +37,9 @@ class Quote(NamedTuple):
 Claim = Option | Quote
 
 
-def price_claims(model: HestonModel, claims: Sequence[Claim], tolerance: float = TOLERANCE) -> list[Quote]:
+def price_claims(
+    model: HestonModel, claims: Sequence[Claim], checkpoint: Checkpoint = carry_on
+) -> list[Quote]:
     quotes: list[Quote] = []
     groups: defaultdict[tuple[Underlying, bool], dict[int, Option]] = defaultdict(dict)
     for index, claim in enumerate(claims):
@@ -44,6 +47,7 @@ def price_claims(model: HestonModel, claims: Sequence[Claim], tolerance: float =
             groups[claim.underlying, claim.digital][index] = claim
         quotes.append(claim if isinstance(claim, Quote) else Quote(0.0, 0.0))
     for (underlying, digital), options in groups.items():
+        checkpoint()
         prices, errors = invert(
             dynamics_of(model),
             np.array(underlying.durations),
@@ -52,7 +56,6 @@ def price_claims(model: HestonModel, claims: Sequence[Claim], tolerance: float =
             np.array([option.strike for option in options.values()]),
             np.array([option.sign for option in options.values()]),
             digital,
-            tolerance,
         ).tolist()
         for (index, option), price, error in zip(options.items(), prices, errors, strict=True):
             quotes[index] = Quote(option.discount * price, option.discount * error)

@@ -15,10 +15,10 @@ from heston_core.pricing.fourier.characteristic import Dynamics, log_transform
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
 from heston_core.pricing.simd.compiler import Doubles, kernel
 
-TOLERANCE = 1e-13  # of a panel, as a share of sqrt(F K)
+_TOLERANCE = 1e-13  # of a panel, as a share of sqrt(F K)
 _EPSILON = 2.0**-52
 _MOST_PANELS = 300
-_NO_VARIANCE = 1e-28
+NO_VARIANCE = 1e-28
 
 
 @kernel
@@ -30,13 +30,12 @@ def invert(
     strikes: Doubles,
     signs: Doubles,
     digital: bool,
-    tolerance: float,
 ) -> Doubles:
     """Undiscounted options on level * exp(X): a row of prices and one of errors. Calls have sign 1."""
     log_mean = log_transform(1 + 0j, dynamics, durations, weights).real
     forward = level * math.exp(log_mean)
     variance = -8 * (log_transform(0.5 + 0j, dynamics, durations, weights).real - log_mean / 2)
-    variance = variance if variance > _NO_VARIANCE else 0.0
+    variance = variance if variance > NO_VARIANCE else 0.0
     moneyness = math.log(level) + log_mean - np.log(strikes)
     sums = np.zeros((2, len(strikes)))
     logs, values, series = (
@@ -66,14 +65,14 @@ def invert(
             )
         error = half * expand(values, series)
         rounding = 4 * _EPSILON * (1 + abs(logs[-1].imag)) * largest * min(half, 2 * centre - half + 1)
-        wanted = max(tolerance, 8 * rounding)
+        wanted = max(_TOLERANCE, 8 * rounding)
         if error > wanted and attempt < _MOST_PANELS - 100:
             half *= 0.5 if error < 1e4 * wanted else 0.3
             continue
         start += 2 * half
         edge = max(math.exp(logs[-1].real), black) * abs(factor)
         is_last = (
-            edge * start < tolerance or start * math.sqrt(variance) > 1e12 or attempt == _MOST_PANELS - 1
+            edge * start < _TOLERANCE or start * math.sqrt(variance) > 1e12 or attempt == _MOST_PANELS - 1
         )
         for i in range(len(strikes)):
             sums[0, i] += integrate_panel(series, centre, half, drift, moneyness[i])

@@ -2,15 +2,44 @@
 
 import math
 
+import numpy as np
+
 from heston_core.contract.model import HestonModel
+from heston_core.pricing.fourier.characteristic import dynamics_of, log_transform
 
 _HEAVY_FOURTH_MOMENT = 1e4
 
 
-def expected_total_variance(model: HestonModel, time: float) -> float:
+def _memory(model: HestonModel, time: float) -> float:
+    """The mean of exp(-kappa t) up to `time`."""
     reversion = model.kappa * time
-    memory = -math.expm1(-reversion) / reversion if reversion else 1.0
+    return -math.expm1(-reversion) / reversion if reversion else 1.0
+
+
+def expected_total_variance(model: HestonModel, time: float) -> float:
+    memory = _memory(model, time)
     return time * (model.v0 * memory + model.theta * (1 - memory))
+
+
+def variance_dispersion(model: HestonModel, time: float) -> float:
+    """Variance over squared mean of the integrated variance. About one path in so many carries it all."""
+    total, pieces = 0.0, 12
+    for piece in range(pieces):
+        then = time * (piece + 0.5) / pieces
+        level = model.theta + (model.v0 - model.theta) * math.exp(-model.kappa * then)
+        total += level * (_memory(model, time - then) * (time - then)) ** 2 * time / pieces
+    mean = expected_total_variance(model, time)
+    return model.sigma**2 * total / mean**2 if mean > 1e-100 else 0.0
+
+
+def peak_width(model: HestonModel, time: float) -> float:
+    """The log-price's standard deviation, or less where its density has a sharper peak than a normal's."""
+    deviation = width = math.sqrt(expected_total_variance(model, time))
+    segment = dynamics_of(model), np.array([time]), np.ones(1)
+    # At this frequency a normal's transform is down to exp(-2).
+    while width > deviation / 30 and log_transform(complex(0.5, 2 / width), *segment).real > -1.5:
+        width /= 1.5
+    return width
 
 
 def log_moment(model: HestonModel, power: float, time: float, share: float = 1.0) -> float:

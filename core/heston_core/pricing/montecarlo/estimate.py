@@ -9,7 +9,7 @@ from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import AnyPricer
 
 SIGNIFICANCE = 3.0  # standard errors
-_INTERVAL = NormalDist().inv_cdf(0.975)
+INTERVAL = NormalDist().inv_cdf(0.975)  # standard errors to each side, for 95%
 _ROUNDING = 1e-11  # of a payoff's size
 
 
@@ -23,7 +23,8 @@ class Reading(NamedTuple):
     def of_leg(cls, moments: Moments, index: int, pricer: AnyPricer) -> Self:
         is_rare = rare_side(pricer, moments.in_the_money[index], moments.paths)
         unseen = 3 * pricer.size / moments.paths if is_rare else 0.0
-        return cls(moments.mean(index), moments.standard_error(index), unseen)
+        # No payoff is negative, though controls can take the estimate of a worthless one below zero.
+        return cls(max(moments.mean(index), 0.0), moments.standard_error(index), unseen)
 
     def noise(self, size: float) -> float:
         """What a gap to another number must exceed to count."""
@@ -31,13 +32,16 @@ class Reading(NamedTuple):
 
     def against(self, reference: Quote | None, size: float) -> dict[str, Any]:
         """The fields of an Estimate."""
-        margin = _INTERVAL * self.standard_error
+        margin = INTERVAL * self.standard_error
+        bias = is_significant = None
+        if reference:
+            bias = self.price - reference.price
+            is_significant = abs(bias) > self.noise(size) + reference.error
         return {
             "price": self.price,
             "standard_error": self.standard_error,
             "confidence_interval": [self.price - margin, self.price + margin],
-            "reference": reference and reference.price,
-            "bias": reference and self.price - reference.price,
-            "bias_significant": reference
-            and abs(self.price - reference.price) > self.noise(size) + reference.error,
+            "reference": reference.price if reference else None,
+            "bias": bias,
+            "bias_significant": is_significant,
         }

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.characteristic import dynamics_of
+from heston_core.pricing.fourier.moments import variance_dispersion
 from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
-from heston_core.pricing.montecarlo.paths import Batch, Checkpoint, Paths
+from heston_core.pricing.montecarlo.paths import Batch, Paths
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.payoffs.base import Sample
 from heston_core.pricing.schemes.base import Discretization
@@ -23,6 +25,7 @@ from heston_core.pricing.simd.compiler import Doubles
 _BATCH = 32768
 _SMALLEST_BATCH = 1024
 _LARGEST_PILOT = 16384
+_FEWEST_CARRIERS, _AMPLE_CARRIERS = 60, 1000  # in the pilot: paths that carry the variance
 # In Euler path-steps. A chunk takes about 50 ms.
 _CHUNK_WORK = 6e7
 _LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
@@ -31,11 +34,6 @@ _OVERFLOW = (
     "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
     "use more steps or quadratic_exponential, and check the units of the model."
 )
-
-
-# glibc hands freed arrays back to the system, and every batch would fault its pages in anew. Once it has
-# seen one large block freed, it keeps them.
-np.empty(30 * 2**20, np.uint8)
 
 
 class Leg(NamedTuple):
@@ -112,19 +110,22 @@ class Experiment:
     def _run_pilot(self, planned_paths: int, checkpoint: Checkpoint) -> dict[int, Doubles]:
         if not any(leg.pricer.variance_reduction for leg in self.legs):
             return {}
-        paths = min(self._batch_paths, _LARGEST_PILOT, max(_SMALLEST_BATCH, planned_paths // 32 * 2))
+        # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
+        dispersions = [variance_dispersion(leg.pricer.model, leg.pricer.dates[-1]) for leg in self.legs]
+        wanted = max(_SMALLEST_BATCH, planned_paths / 16, _AMPLE_CARRIERS * max(dispersions))
+        paths = 2 * int(min(self._batch_paths, _LARGEST_PILOT, wanted) / 2)
         samples = self._samples(Batch(self._seed, 2 * self._stream + 1, 0, paths), checkpoint)
         return {
             index: fit_coefficients(sample.values, sample.controls)
             for index, sample in samples
-            if sample.controls is not None
+            if sample.controls is not None and paths >= _FEWEST_CARRIERS * dispersions[index]
         }
 
     def _run_batch(self, batch: Batch, coefficients: dict[int, Doubles], checkpoint: Checkpoint) -> Moments:
         means, squares, in_the_money = np.zeros((3, len(self.legs) + len(self._sums)))
         totals = np.zeros((len(self._sums), batch.paths))
         for index, sample in self._samples(batch, checkpoint):
-            if sample.controls is not None:
+            if sample.controls is not None and index in coefficients:
                 subtract_controls(sample.values, sample.controls, coefficients[index])
             values = sample.values[: batch.paths]
             means[index], squares[index] = mean_and_squares(values)

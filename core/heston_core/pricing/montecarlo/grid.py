@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -19,13 +19,16 @@ class Grid:
     counts: tuple[int, ...]
 
     @classmethod
-    def through(cls, dates: Iterable[float], steps: int) -> Self:
-        """The fewest steps that hit each date, none longer than the last date over `steps`."""
+    def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
+        """The fewest steps that hit each date, and are as short as `steps` of them for each schedule."""
         ends: list[float] = []
-        for date in sorted(dates):
+        for date in sorted({date for schedule in schedules for date in schedule}):
             if not ends or date > ends[-1] + SAME_DATE:
                 ends.append(date)
-        shares = ((end - start) / ends[-1] for start, end in pairwise([0.0, *ends]))
+        horizons = sorted(schedule[-1] for schedule in schedules)
+        shares = (
+            (end - start) / horizons[bisect_left(horizons, end)] for start, end in pairwise([0.0, *ends])
+        )
         # The slack keeps dates that were rounded to six digits from adding a step each.
         return cls(tuple(ends), tuple(max(1, math.ceil(steps * share - 1e-3)) for share in shares))
 

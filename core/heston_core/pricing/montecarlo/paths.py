@@ -1,6 +1,5 @@
 """A batch of paths that moves forward in time and keeps no history."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from numba import uint64 as u64
 
 from heston_core.contract.model import HestonModel
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.lognormal import Lognormal, exponentials
@@ -23,9 +23,6 @@ from heston_core.pricing.schemes.base import (
 from heston_core.pricing.simd.compiler import Doubles, Words, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE, draw_tile, generators_for
-
-# Called between pieces of work. It raises to abandon the rest.
-Checkpoint = Callable[[], None]
 
 _STEPS_BETWEEN_CHECKPOINTS = 2048
 

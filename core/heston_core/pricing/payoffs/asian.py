@@ -14,6 +14,7 @@ import numpy as np
 
 from heston_core.contract.choices import Average
 from heston_core.contract.payoffs import AsianPayoff
+from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim, Option, Quote, Underlying
 from heston_core.pricing.fourier.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
@@ -50,6 +51,13 @@ class AsianPricer(Pricer[AsianPayoff]):
         weights = tuple(left / count for left in range(len(times), 0, -1))
         underlying = Underlying(self._geometric_level, durations, weights)
         return Option(underlying, self.payoff.strike, self.sign, False, self.discount)
+
+    def warnings(self) -> list[ResultWarning]:
+        far = [price for price in self.payoff.observed_fixings if not 0.1 < price / self.model.spot < 10]
+        if not far:
+            return []
+        message = f"Check the unit: an observed fixing is {far[0]:g} and spot is {self.model.spot:g}."
+        return [ResultWarning(code="suspicious_unit", message=message)]
 
     def cost(self, steps: int) -> float:
         return super().cost(steps) * (2 if self.variance_reduction else 0.5)

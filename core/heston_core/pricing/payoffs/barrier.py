@@ -49,12 +49,14 @@ class BarrierPricer(Pricer[BarrierPayoff]):
             alive, rebates = watch[_SURVIVAL], payoff.rebate * watch[_DISCOUNTED_BREACH]
         else:
             alive, rebates = 1 - watch[_SURVIVAL], payoff.rebate * self.discount * watch[_SURVIVAL]
-        values, in_the_money = alive * vanilla + rebates, float(alive[vanilla > 0].sum())
+        # The paths that matter are those that get a dominant rebate, or else those that get anything.
+        paid = alive * (vanilla > 0) * (payoff.rebate < payoff.strike) + (1 - alive) * (payoff.rebate > 0)
+        values, in_the_money = alive * vanilla + rebates, float(paid.sum())
         if not self.variance_reduction:
             return Sample(values, in_the_money)
         expected, _ = paths.conditional_price.value(terms)
         is_tame = not has_heavy_tail(self.model, payoff.maturity)
-        surprise = (vanilla - expected) * ((is_tame or not payoff.is_call) / self.size)
+        surprise = (vanilla - expected) * ((is_tame or not payoff.is_call) / (self.discount * payoff.strike))
         controls = np.vstack([surprise, (paths.price() - 1) * is_tame, paths.martingales])
         return Sample(values, in_the_money, controls)
 
@@ -72,6 +74,10 @@ class BarrierPricer(Pricer[BarrierPayoff]):
         watched_at_maturity = payoff.monitoring_times in (None, self.dates)
         is_capped = payoff.direction is Direction.UP and payoff.knock is Knock.OUT and watched_at_maturity
         return payoff.is_call and not is_capped
+
+    @property
+    def size(self) -> float:
+        return max(super().size, self.payoff.rebate)
 
     @property
     def rests_on_both_sides(self) -> bool:

@@ -49,17 +49,17 @@ def euler_kernel(next_variance: VarianceStep) -> Advance:
     def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
         # Rounding v to single precision is harmless while each shock is far larger than the rounding.
         # Without that dither it is not: a drift below the last bit would be lost step after step.
-        (single if constants[-1] > _LEAST_RELATIVE_SHOCK else double)(
-            state, generators, steps, draws, constants
-        )
+        *_, relative_shock = constants
+        in_precision = single if relative_shock > _LEAST_RELATIVE_SHOCK else double
+        in_precision(state, generators, steps, draws, constants)
 
     return advance
 
 
 def _kernel_in(real: type[np.floating[Any]], next_variance: VarianceStep) -> Advance:
     def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
-        dt, rho = constants[0], constants[4]
-        inflow, reversion, shock = real(constants[1]), real(constants[2]), real(constants[3])
+        dt, kappa_theta_dt, kappa_dt, sigma_root_dt, rho, _ = constants
+        inflow, reversion, shock = real(kappa_theta_dt), real(kappa_dt), real(sigma_root_dt)
         normals, variance = stack_array(np.float32, TILE), stack_array(real, TILE)
         sum_variance, sum_noise = stack_array(real, TILE), stack_array(real, TILE)
         for first in range(0, state.shape[1], TILE):
@@ -69,7 +69,7 @@ def _kernel_in(real: type[np.floating[Any]], next_variance: VarianceStep) -> Adv
             for done in range(0, steps, _STEPS_BETWEEN_CARRIES):
                 for i in range(lanes):
                     sum_variance[i] = sum_noise[i] = 0
-                for _ in range(min(_STEPS_BETWEEN_CARRIES, steps - done)):
+                for _step in range(min(_STEPS_BETWEEN_CARRIES, steps - done)):
                     draw_tile(normals, generators, first, lanes, draws)
                     for i in range(lanes):
                         usable = positive_part(variance[i])

@@ -36,7 +36,7 @@ def cache_folder() -> Path:
     digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"@inlined" in source:
+        if path.parent.name in ("simd", "schemes") or b"@kernel" in source or b"@inlined" in source:
             digest.update(source)
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
     return Path(os.environ.get("HESTON_KERNEL_CACHE") or user_cache / "heston") / digest.hexdigest()[:16]

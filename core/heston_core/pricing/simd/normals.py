@@ -62,7 +62,7 @@ def _seed_generators(generators: Words, seed: int, stream: int, first_pair: int)
 
 def generators_for(seed: int, stream: int, first_path: int, lanes: int) -> Words:
     """A row for each tile of the `lanes` paths from `first_path` on. Both are even."""
-    generators: Words = aligned_zeros(-(-lanes // TILE), 4 * _PAIRS, np.uint32)
+    generators: Words = aligned_zeros(math.ceil(lanes / TILE), 4 * _PAIRS, np.uint32)
     _seed_generators(generators, seed, stream, first_path // 2)
     return generators
 

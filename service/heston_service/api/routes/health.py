@@ -23,12 +23,14 @@ class Readiness(Health):
     workers: int = described("Warm workers that are alive.", 2, "processes")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def get_health() -> Health:
     """The process lives."""
     return Health(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=problems(503))
 async def get_readiness(backend: WithBackend) -> Readiness:
     """Redis answers, and a warmed-up worker is alive."""

@@ -9,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
 from heston_core.contract.jobs import JobKind, PortfolioJob, PriceJob, StudyJob
 from heston_core.contract.requests import (
+    EXAMPLE_BOOK,
     EXAMPLE_REQUEST,
     JobRequest,
     PortfolioRequest,
@@ -30,12 +31,7 @@ from heston_service.api.problems import come_back_later
 
 router = APIRouter(prefix="/v1", tags=["pricing"], route_class=JsonBodyRoute)
 
-_MODEL, _CALL = EXAMPLE_REQUEST["model"], EXAMPLE_REQUEST["payoff"]
-_BOOK = {
-    "model": _MODEL,
-    "scheme": "quadratic_exponential",
-    "positions": [{"label": "ATM call", "payoff": _CALL}],
-}
+_QUOTES = {"model": EXAMPLE_REQUEST["model"], "payoffs": [EXAMPLE_REQUEST["payoff"]]}
 
 IdempotencyKey = Annotated[
     str | None,
@@ -91,7 +87,7 @@ async def create_study(
 
 @router.post("/portfolios", **_submission(PortfolioJob))
 async def create_portfolio(
-    body: Annotated[PortfolioRequest, _example(_BOOK)],
+    body: Annotated[PortfolioRequest, _example(EXAMPLE_BOOK)],
     request: Request,
     backend: WithBackend,
     waiting: WithWaiting,
@@ -103,7 +99,7 @@ async def create_portfolio(
 
 @router.post("/reference-prices", responses=problems(413, 422))
 def get_reference_prices(
-    body: Annotated[ReferenceRequest, _example({"model": _MODEL, "payoffs": [_CALL]})], backend: WithBackend
+    body: Annotated[ReferenceRequest, _example(_QUOTES)], backend: WithBackend
 ) -> ReferenceResult:
     """The model's own prices, by Fourier inversion. Answered at once."""
     check_reference_work(body, backend.settings)

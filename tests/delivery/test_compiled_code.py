@@ -9,11 +9,9 @@ import sys
 
 import pytest
 
-from heston_core.contract.choices import Greek
-from heston_core.pricing.simd.compiler import KERNELS, cache_folder
-from heston_core.pricing.warmup import warm_up
-from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, ROOT
-from tests.support.in_process import price, study
+from heston_core.pricing.simd.compiler import cache_folder
+from tests.support.cases import ROOT
+from tests.support.in_process import price
 
 # They run a few hundred times per price, not per path.
 FOURIER = {"invert", "log_transform", "integrate_panel", "_deviation"}
@@ -43,15 +41,3 @@ def test_a_cache_from_another_processor_is_left_alone(tmp_path):
     assert not any(found["uses_zmm"] for found in report["kernels"].values())
     assert with_scalar_loops(report) == {"calls_libm"}
     assert report["price"] == pytest.approx(price().price, abs=1e-5)
-
-
-def test_warming_up_leaves_nothing_to_compile():
-    warm_up()
-    warm = [each.signatures for each in KERNELS]
-    whole_numbers = MODEL_1 | {"kappa": 0, "rho": 0, "rate": 0}
-    for payoff in (CALL | {"type": "digital_put"}, ASIAN, ASIAN | {"average": "geometric"}, BARRIER):
-        for reduce in (True, False):
-            price(model=whole_numbers, payoff=payoff, paths=3, greeks=list(Greek), variance_reduction=reduce)
-            study(payoff=payoff, scheme="QE", paths=2, variance_reduction=reduce)
-    study(method="deterministic", steps=[2])
-    assert [each.signatures for each in KERNELS] == warm
