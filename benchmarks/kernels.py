@@ -46,7 +46,7 @@ def rows() -> Iterator[Row]:
             got, tolerance = pricer(100_000), 4 * plain.standard_error * math.sqrt(10)
             assert abs(got - expected) < tolerance, f"{_NAMES[name]} gives {got}, not {expected}"
         race = Race(
-            21, **{name: (lambda f=f, n=paths: f(n), paths * STEPS) for name, (f, paths) in pricers.items()}
+            31, **{name: (lambda f=f, n=paths: f(n), paths * STEPS) for name, (f, paths) in pricers.items()}
         )
 
     for name, title in _NAMES.items():

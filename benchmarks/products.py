@@ -58,7 +58,7 @@ def _asian() -> Row:
     ours, (their_price, their_error) = price(**request), _quantlib_asian(50_000)
     assert_agrees(ours, their_price, their_error)
     race = Race(
-        5,
+        11,
         ours=(lambda: price(**request), ours.paths),
         theirs=(lambda: _quantlib_asian(20_000), 20_000),
         set_up=(lambda: _quantlib_asian(2), 20_000),

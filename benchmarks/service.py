@@ -48,7 +48,7 @@ def _memory(service: Service) -> Iterator[Row]:
 
 def _throughput(one: Service, two: Service) -> Iterator[Row]:
     race = Race(
-        11,
+        25,
         bare=(lambda: price(**_LARGE), 1),
         one=(lambda: one.http.run(_LARGE), 1),
         two=(lambda: two.http.run(_LARGE), 1),

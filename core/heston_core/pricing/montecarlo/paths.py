@@ -105,7 +105,7 @@ class Paths:
 
     def has_overflowed(self) -> bool:
         # Sums carry any NaN or infinity of the path forward, and LOG_MEAN is made of them.
-        return not np.isfinite(self.state[LOG_MEAN].sum() + self.state[INTEGRAL].sum())
+        return not np.isfinite(self.state[LOG_MEAN].sum())
 
     @cached_property
     def _sampled(self) -> Doubles:

@@ -27,14 +27,14 @@ from heston_core.pricing.schemes.base import (
 from heston_core.pricing.simd.compiler import Doubles, Words, kernel
 from heston_core.pricing.simd.functions import positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
-from heston_core.pricing.simd.normals import TILE, draw_tile
+from heston_core.pricing.simd.normals import PAIRS, TILE, direction, draw_polar, draw_tile
 
 # (v, kappa theta dt, kappa dt, sigma sqrt(v+) dW) -> the next v.
 # It is compiled in both precisions, and a literal such as 1 would make it double.
 VarianceStep = Callable[[Any, Any, Any, Any], Any]
 
 _LEAST_RELATIVE_SHOCK = 0.01
-_STEPS_BETWEEN_CARRIES = 16  # of a tile's partial sums into the double-precision totals
+_STEPS_BETWEEN_CARRIES = 32  # of a tile's partial sums into the double-precision totals
 
 
 def euler_coefficients(model: HestonModel, dt: float) -> Coefficients:
@@ -62,6 +62,16 @@ def _kernel_in(real: type[np.floating[Any]], next_variance: VarianceStep) -> Adv
         inflow, reversion, shock = real(kappa_theta_dt), real(kappa_dt), real(sigma_root_dt)
         normals, variance = stack_array(np.float32, TILE), stack_array(real, TILE)
         sum_variance, sum_noise = stack_array(real, TILE), stack_array(real, TILE)
+        squares, turns = stack_array(np.float32, PAIRS), stack_array(np.uint32, PAIRS)
+
+        def step(i: int, square: f32, factor: f32) -> None:
+            """With the normal sqrt(square) * factor."""
+            usable = positive_part(variance[i])
+            noise = real(np.sqrt(f32(usable) * square) * factor)
+            sum_variance[i] += usable
+            sum_noise[i] += noise
+            variance[i] = next_variance(variance[i], inflow, reversion, shock * noise)
+
         for first in range(0, state.shape[1], TILE):
             lanes = min(TILE, state.shape[1] - first)
             for i in range(lanes):
@@ -70,13 +80,17 @@ def _kernel_in(real: type[np.floating[Any]], next_variance: VarianceStep) -> Adv
                 for i in range(lanes):
                     sum_variance[i] = sum_noise[i] = 0
                 for _step in range(min(_STEPS_BETWEEN_CARRIES, steps - done)):
-                    draw_tile(normals, generators, first, lanes, draws)
-                    for i in range(lanes):
-                        usable = positive_part(variance[i])
-                        noise = real(np.sqrt(f32(usable)) * normals[i])
-                        sum_variance[i] += usable
-                        sum_noise[i] += noise
-                        variance[i] = next_variance(variance[i], inflow, reversion, shock * noise)
+                    if draws == 1 and lanes == TILE:
+                        # The radius goes under the variance's own root: two roots for a pair, not three.
+                        draw_polar(squares, turns, generators, first)
+                        for i in range(PAIRS):
+                            sine, cosine = direction(turns[i])
+                            step(i, squares[i], sine)
+                            step(PAIRS + i, squares[i], cosine)
+                    else:
+                        draw_tile(normals, generators, first, lanes, draws)
+                        for i in range(lanes):
+                            step(i, f32(1), normals[i])
                 for i in range(lanes):
                     state[INTEGRAL, u64(first + i)] += sum_variance[i] * dt
                     state[NOISE, u64(first + i)] += sum_noise[i] * math.sqrt(dt)

@@ -21,7 +21,7 @@ from heston_core.pricing.simd.functions import fit, log32
 from heston_core.pricing.simd.intrinsics import polynomial, reinterpret, stack_array
 
 TILE = 512  # a tile's state, generators and normals stay in the L1 cache
-_PAIRS = TILE // 2
+PAIRS = TILE // 2
 
 _SINE = fit(lambda square: math.sin(math.sqrt(square)) / math.sqrt(square), 0, (math.pi / 2) ** 2, 4)
 _COSINE = fit(lambda square: math.cos(math.sqrt(square)), 0, (math.pi / 2) ** 2, 4)
@@ -54,57 +54,68 @@ def xoshiro(s0: u32, s1: u32, s2: u32, s3: u32) -> tuple[u32, u32, u32, u32, u32
 @kernel
 def _seed_generators(generators: Words, seed: int, stream: int, first_pair: int) -> None:
     for tile in range(len(generators)):
-        for i in range(_PAIRS):
-            pair = first_pair + tile * _PAIRS + i
+        for i in range(PAIRS):
+            pair = first_pair + tile * PAIRS + i
             state = philox(u32(pair), u32(pair >> 32), u32(stream), u32(0), u32(seed), u32(seed >> 32))
             _store(generators[tile], i, *state)
 
 
 def generators_for(seed: int, stream: int, first_path: int, lanes: int) -> Words:
     """A row for each tile of the `lanes` paths from `first_path` on. Both are even."""
-    generators: Words = aligned_zeros(math.ceil(lanes / TILE), 4 * _PAIRS, np.uint32)
+    generators: Words = aligned_zeros(math.ceil(lanes / TILE), 4 * PAIRS, np.uint32)
     _seed_generators(generators, seed, stream, first_path // 2)
     return generators
 
 
 @inlined
 def _store(tile: Words, i: int, s0: u32, s1: u32, s2: u32, s3: u32) -> None:
-    tile[i], tile[_PAIRS + i], tile[2 * _PAIRS + i], tile[3 * _PAIRS + i] = s0, s1, s2, s3
+    tile[i], tile[PAIRS + i], tile[2 * PAIRS + i], tile[3 * PAIRS + i] = s0, s1, s2, s3
 
 
 @inlined
-def _draw(normals: Singles, tile: Words, pairs: int) -> None:
-    # Three short loops: fused, the chain of dependent operations outgrows the processor's scheduler.
-    squares, turns = stack_array(np.float32, _PAIRS), stack_array(np.uint32, _PAIRS)
-    for i in range(_PAIRS):
-        word, s0, s1, s2, s3 = xoshiro(tile[i], tile[_PAIRS + i], tile[2 * _PAIRS + i], tile[3 * _PAIRS + i])
+def draw_polar(squares: Singles, turns: Words, generators: Words, first_lane: int) -> None:
+    """For each pair of a tile: Box-Muller's squared radius, and the word that picks its direction."""
+    tile = generators[u64(first_lane) // u64(TILE)]
+    # Two short loops: fused, the chain of dependent operations outgrows the processor's scheduler.
+    for i in range(PAIRS):
+        word, s0, s1, s2, s3 = xoshiro(tile[i], tile[PAIRS + i], tile[2 * PAIRS + i], tile[3 * PAIRS + i])
         turns[i], s0, s1, s2, s3 = xoshiro(s0, s1, s2, s3)
         _store(tile, i, s0, s1, s2, s3)
         squares[i] = f32(i32(word >> u32(1))) * f32(2.0**-31) + f32(2.0**-32)
-    for i in range(_PAIRS):
+    for i in range(PAIRS):
         squares[i] = f32(-2) * log32(squares[i])
-    for i in range(_PAIRS):
-        radius = np.sqrt(squares[i])
-        angle = f32(i32(u32(turns[i] << u32(1)))) * f32(math.pi / 2**32)  # half a turn
-        cosine_side = reinterpret(radius * polynomial(angle * angle, _COSINE))
-        normals[i] = radius * angle * polynomial(angle * angle, _SINE)
-        normals[_PAIRS + i] = reinterpret(
-            u32(cosine_side ^ u32(turns[i] & u32(0x80000000)))
-        )  # mirrored, or not
-    if pairs < _PAIRS:
+
+
+@inlined
+def direction(turn: u32) -> tuple[f32, f32]:
+    """A point on the unit circle: 31 bits pick it on one half, and the top bit mirrors it."""
+    angle = f32(i32(u32(turn << u32(1)))) * f32(math.pi / 2**32)
+    cosine_bits = reinterpret(polynomial(angle * angle, _COSINE))
+    return angle * polynomial(angle * angle, _SINE), reinterpret(
+        u32(cosine_bits ^ u32(turn & u32(0x80000000)))
+    )
+
+
+@inlined
+def _draw(normals: Singles, generators: Words, first_lane: int, pairs: int) -> None:
+    squares, turns = stack_array(np.float32, PAIRS), stack_array(np.uint32, PAIRS)
+    draw_polar(squares, turns, generators, first_lane)
+    for i in range(PAIRS):
+        radius, (sine, cosine) = np.sqrt(squares[i]), direction(turns[i])
+        normals[i], normals[PAIRS + i] = radius * sine, radius * cosine
+    if pairs < PAIRS:
         for i in range(pairs):
-            normals[u64(pairs + i)] = normals[_PAIRS + i]
+            normals[u64(pairs + i)] = normals[PAIRS + i]
 
 
 @kernel
 def draw_tile(normals: Singles, generators: Words, first_lane: int, lanes: int, draws: int) -> None:
     """One step's normals for a tile. Several `draws` are summed into one, as a coarser grid sees them."""
-    tile = generators[u64(first_lane) // u64(TILE)]
-    _draw(normals, tile, lanes >> 1)
+    _draw(normals, generators, first_lane, lanes >> 1)
     if draws > 1:
         more = stack_array(np.float32, TILE)
         for _ in range(draws - 1):
-            _draw(more, tile, lanes >> 1)
+            _draw(more, generators, first_lane, lanes >> 1)
             for i in range(TILE):
                 normals[i] += more[i]
         for i in range(TILE):
