@@ -1,9 +1,10 @@
 """Load or compile every kernel, so that no job waits for the compiler."""
 
+import ctypes
+import platform
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba.core import event
 
 from heston_core.contract.choices import Scheme
@@ -38,17 +39,20 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands freed arrays back to the system, so each batch would fault its pages in anew.
+def _steady_the_allocator() -> None:
+    """Keep a batch's arrays for the next batch, and hand the recursion's large ones back to the system.
 
-    Once it has seen one large block freed, it keeps them.
+    Left alone, glibc first faults each batch's pages in anew, and later hoards whatever it has once had.
     """
-    np.empty(30 * 2**20, np.uint8)
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 16 * 2**20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 4 * 2**20)
 
 
 def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
     """`announce` hears the name of each module whose kernels are not in the cache."""
-    _keep_freed_memory()
+    _steady_the_allocator()
     model, positions = EXAMPLE_REQUEST["model"], [{"payoff": payoff} for payoff in _PAYOFFS]
     with event.install_listener("numba:compile", _Announcer(announce)):
         reference_prices(ReferenceRequest.model_validate({"model": model, "payoffs": [_CALL]}))
