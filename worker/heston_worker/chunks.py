@@ -92,7 +92,10 @@ class ChunkRunner:
                 await self._renew_lease()
                 if not await self._ledger.is_wanted(job_id):
                     abandoned.set()
-        return running.result()
+        try:
+            return running.result()
+        finally:
+            del running  # or its exception and this frame would keep each other, and the paths, alive
 
     async def _fail(self, job_id: str, code: str, message: str) -> None:
         self._jobs.close(job_id)
