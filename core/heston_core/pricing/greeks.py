@@ -105,12 +105,11 @@ def _bump(parameter: str, pricer: AnyPricer, share: float) -> float:
     """`share` of the distance over which the price bends appreciably."""
     model, horizon = pricer.model, pricer.dates[-1]
     total_variance = expected_total_variance(model, horizon)
-    volatility = min(peak_width(model, horizon), 1.0)
     match parameter:
         case "spot":
-            return min(share * volatility * model.spot, pricer.largest_spot_bump)
+            return min(share * min(peak_width(model, horizon), 1.0) * model.spot, pricer.largest_spot_bump)
         case "rate" | "dividend":
-            return float(share * volatility / pricer.payoff.maturity)
+            return float(share * min(peak_width(model, horizon), 1.0) / pricer.payoff.maturity)
         case "maturity":
             return min(share * horizon, pricer.dates[0] / 4)
         case "v0" | "theta":

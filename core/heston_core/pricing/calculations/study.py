@@ -41,10 +41,8 @@ class Study:
         fit, target = order.fit_order(gaps), self.request.target_bias
         local = {fine.steps: order.local_order(coarse, fine) for coarse, fine in pairwise(gaps)}
         if self.has_reference:
-            extrapolated, steps_for_target = (
-                None,
-                order.steps_for_target(gaps, fit, target) if target else None,
-            )
+            extrapolated = None
+            steps_for_target = order.steps_for_target(gaps, fit, target) if target else None
         else:
             extrapolated, steps_for_target = self._extrapolate(levels[-1], gaps)
         warnings = [

@@ -47,6 +47,10 @@ def local_order(coarse: Gap, fine: Gap) -> float | None:
     return math.log(coarse.value / fine.value) / math.log(fine.steps / coarse.steps)
 
 
+def _local_orders(gaps: Sequence[Gap]) -> list[float]:
+    return [order for pair in pairwise(gaps) if (order := local_order(*pair)) is not None]
+
+
 def changes_sign(gaps: Sequence[Gap]) -> bool:
     return len({gap.value > 0 for gap in gaps if gap.is_resolved}) > 1
 
@@ -86,7 +90,7 @@ def extrapolate(price: float, price_error: float, differences: Sequence[Gap], fi
     sampling = price_error + abs(remaining_bias(last.standard_error, ratio, fit.order))
     order_doubt = remaining_bias(last.value, ratio, fit.order - fit.standard_error) - bias
     # An order that has been drifting will drift on, so allow for as much again as these levels show.
-    orders = [order for pair in pairwise(differences) if (order := local_order(*pair)) is not None][-3:]
+    orders = _local_orders(differences)[-3:]
     spread = max(orders) - min(orders) if orders else 0.0
     drift = remaining_bias(last.value, ratio, max(fit.order - spread, fit.order / 2)) - bias
     return ExtrapolatedPrice(price=price - bias, uncertainty=math.hypot(sampling, order_doubt, drift))
@@ -107,8 +111,7 @@ def steps_for_target(biases: Sequence[Gap], fit: Fit | None, target: float) -> S
         order = local_order(too_large[-1], enough)
     else:
         # The order often falls as steps are added, so take the slower of the fit and its last stretch.
-        local = [order for pair in pairwise(biases) if (order := local_order(*pair)) is not None]
-        order = min([fit.order, *local[-1:]]) if fit and too_large else None
+        order = min([fit.order, *_local_orders(biases)[-1:]]) if fit and too_large else None
     if order is None or order <= 0:
         return None
     log_steps = math.log(too_large[-1].steps) + math.log(abs(too_large[-1].value) / target) / order

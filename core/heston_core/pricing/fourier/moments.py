@@ -1,6 +1,7 @@
-"""Moments of the continuous model. They size bumps and flag heavy tails; they are never controls."""
+"""Moments of the continuous model. They size steps, bumps and pilots; they are never controls."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,24 +11,25 @@ from heston_core.pricing.fourier.characteristic import dynamics_of, log_transfor
 _HEAVY_FOURTH_MOMENT = 1e4
 
 
-def _memory(model: HestonModel, time: float) -> float:
+def mean_decay(model: HestonModel, time: float) -> float:
     """The mean of exp(-kappa t) up to `time`."""
     reversion = model.kappa * time
     return -math.expm1(-reversion) / reversion if reversion else 1.0
 
 
 def expected_total_variance(model: HestonModel, time: float) -> float:
-    memory = _memory(model, time)
+    memory = mean_decay(model, time)
     return time * (model.v0 * memory + model.theta * (1 - memory))
 
 
+@lru_cache(maxsize=2048)  # asked again for every position at every merge
 def variance_dispersion(model: HestonModel, time: float) -> float:
     """Variance over squared mean of the integrated variance. About one path in so many carries it all."""
     total, pieces = 0.0, 12
     for piece in range(pieces):
         then = time * (piece + 0.5) / pieces
         level = model.theta + (model.v0 - model.theta) * math.exp(-model.kappa * then)
-        total += level * (_memory(model, time - then) * (time - then)) ** 2 * time / pieces
+        total += level * (mean_decay(model, time - then) * (time - then)) ** 2 * time / pieces
     mean = expected_total_variance(model, time)
     return model.sigma**2 * total / mean**2 if mean > 1e-100 else 0.0
 

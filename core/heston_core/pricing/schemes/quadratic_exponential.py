@@ -21,6 +21,7 @@ from numba import uint64 as u64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from heston_core.contract.model import HestonModel
+from heston_core.pricing.fourier.moments import mean_decay
 from heston_core.pricing.schemes.base import (
     INTEGRAL,
     LOG_MEAN,
@@ -44,7 +45,7 @@ _GEOMETRIC, _LOGARITHMIC = (1.0,) * 5, (1 / 4, 1 / 6, 1 / 8, 1 / 10)
 def _coefficients(model: HestonModel, dt: float) -> Coefficients:
     """m = decay v + inflow, and q = horizon (m - inflow / 2)."""
     reversion = model.kappa * dt
-    horizon = dt * (-math.expm1(-reversion) / reversion if reversion else 1.0)
+    horizon = dt * mean_decay(model, dt)
     loading = model.rho * (1 + reversion / 2) - model.sigma * dt * model.rho**2 / 4
     return dt, math.exp(-reversion), model.kappa * model.theta * horizon, horizon, model.sigma, loading
 
@@ -72,19 +73,15 @@ def _quadratic_branch(
         )
     if abs(loading) * sigma * horizon < _SMALL_TILT:
         for i in range(lanes):
-            tilt, gaussian = (
-                f32(2) * loading * quadratics[i],
-                f32(0.5) * loading * loading * linears_squared[i],
-            )
+            tilt = f32(2) * loading * quadratics[i]
+            gaussian = f32(0.5) * loading * loading * linears_squared[i]
             corrections[i] = gaussian * polynomial(tilt, _GEOMETRIC) + tilt * tilt * polynomial(
                 tilt, _LOGARITHMIC
             )
     else:
         for i in range(lanes):
-            tilt, gaussian = (
-                f32(2) * loading * quadratics[i],
-                f32(0.5) * loading * loading * linears_squared[i],
-            )
+            tilt = f32(2) * loading * quadratics[i]
+            gaussian = f32(0.5) * loading * loading * linears_squared[i]
             corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
 
 
