@@ -4,7 +4,7 @@ import math
 
 from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.reference import reference_prices
+from heston_core.pricing.calculations.reference import reference_prices
 from tests.support.cases import MODEL_1, REQUEST
 
 

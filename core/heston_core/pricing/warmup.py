@@ -10,8 +10,8 @@ from numba.core import event
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, PriceRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.calculations.reference import reference_prices
 from heston_core.pricing.convergence.exact_bias import load_kernels
-from heston_core.pricing.reference import reference_prices
 from heston_core.pricing.simd.compiler import KERNELS
 
 _CALL = EXAMPLE_REQUEST["payoff"]

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.study_results import StudyResult
-from heston_core.pricing.montecarlo.estimate import INTERVAL
+from heston_core.pricing.calculations.estimate import INTERVAL
 
 _WIDTH, _HEIGHT = 720, 480
 _LEFT, _RIGHT, _TOP, _BOTTOM = 84, 696, 68, 392

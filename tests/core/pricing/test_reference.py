@@ -11,8 +11,8 @@ from scipy.integrate import quad, solve_ivp
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.model import HestonModel
-from heston_core.pricing.fourier.characteristic import dynamics_of, log_transform
-from heston_core.pricing.fourier.moments import log_moment
+from heston_core.pricing.model.characteristic import dynamics_of, log_transform
+from heston_core.pricing.model.moments import log_moment
 from tests.support import quantlib
 from tests.support.cases import ASIAN, CALL, EDGE_CASES, MODEL_1, PAPER_CASES, published, random_model
 from tests.support.in_process import reference, references

@@ -8,12 +8,12 @@ from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import StudyLevel
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
+from heston_core.pricing.calculations.estimate import SIGNIFICANCE
 from heston_core.pricing.calculations.plan import Plan, Stage
 from heston_core.pricing.calculations.study import Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
-from heston_core.pricing.montecarlo.estimate import SIGNIFICANCE
 from heston_core.pricing.schemes import SCHEMES
 
 _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration

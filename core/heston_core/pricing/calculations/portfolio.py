@@ -7,16 +7,16 @@ from functools import cached_property
 
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
-from heston_core.pricing import caveats
+from heston_core.pricing.calculations import caveats
+from heston_core.pricing.calculations.estimate import Reading
+from heston_core.pricing.calculations.reference import reference_quotes
 from heston_core.pricing.calculations.single_stage import SingleStageCalculation
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier.claims import Quote
-from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment, Leg
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import pricer_for
-from heston_core.pricing.reference import reference_quotes
 from heston_core.pricing.schemes import SCHEMES
 
 _POSITIONS_NAMED = 5

@@ -4,16 +4,16 @@ from collections.abc import Iterable
 
 from heston_core.contract.requests import PriceRequest
 from heston_core.contract.results import GreekEstimate, PriceResult, ResultWarning
-from heston_core.pricing import caveats
+from heston_core.pricing.calculations import caveats
+from heston_core.pricing.calculations.estimate import Reading
+from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable, monte_carlo_estimator
+from heston_core.pricing.calculations.reference import reference_greek, reference_quotes
 from heston_core.pricing.calculations.single_stage import SingleStageCalculation
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.greeks import DEFINITIONS, check_differentiable, monte_carlo_estimator
-from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment, Leg
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import pricer_for
-from heston_core.pricing.reference import reference_greek, reference_quotes
 from heston_core.pricing.schemes import SCHEMES
 
 

@@ -6,14 +6,14 @@ The difference of the two then has far less noise than either.
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.study_results import StudyLevel
-from heston_core.pricing import caveats
+from heston_core.pricing.calculations import caveats
 from heston_core.pricing.calculations.base import Report, State
+from heston_core.pricing.calculations.estimate import Reading
 from heston_core.pricing.calculations.plan import Plan, Stage
 from heston_core.pricing.calculations.sampled import SampledCalculation
 from heston_core.pricing.calculations.study import Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.order import Gap
-from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment, Leg
 from heston_core.pricing.montecarlo.moments import Moments
 

@@ -8,10 +8,10 @@ from heston_core.contract.jobs import JobResult
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.calculations.base import Report, State
+from heston_core.pricing.calculations.estimate import Reading
 from heston_core.pricing.calculations.plan import Plan, Stage
 from heston_core.pricing.calculations.sampled import SampledCalculation
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.montecarlo.estimate import Reading
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
 

@@ -9,13 +9,13 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
-from heston_core.pricing import caveats
+from heston_core.pricing.calculations import caveats
+from heston_core.pricing.calculations.reference import reference_quotes
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Fit, Gap
 from heston_core.pricing.fourier.claims import Quote
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.payoffs import pricer_for
-from heston_core.pricing.reference import reference_quotes
 from heston_core.pricing.schemes import SCHEMES
 
 

@@ -12,10 +12,10 @@ from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Fix, Recursion, Resolution
 from heston_core.pricing.failure import CalculationError
-from heston_core.pricing.fourier.characteristic import dynamics_of, log_transform
 from heston_core.pricing.fourier.inversion import NO_VARIANCE
-from heston_core.pricing.fourier.moments import expected_total_variance
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
+from heston_core.pricing.model.characteristic import dynamics_of, log_transform
+from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.payoffs.european import EuropeanPricer
 
 ACCURACY = 1e-8  # aimed at, as a share of the strike or of a digital's payout

@@ -8,8 +8,8 @@ import numpy as np
 
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
-from heston_core.pricing.fourier.characteristic import dynamics_of
 from heston_core.pricing.fourier.inversion import invert
+from heston_core.pricing.model.characteristic import dynamics_of
 
 
 class Underlying(NamedTuple):

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from heston_core.pricing.fourier.black import black_price
-from heston_core.pricing.fourier.characteristic import Dynamics, log_transform
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
+from heston_core.pricing.model.characteristic import Dynamics, log_transform
 from heston_core.pricing.simd.compiler import Doubles, kernel
 
 _TOLERANCE = 1e-13  # of a panel, as a share of sqrt(F K)

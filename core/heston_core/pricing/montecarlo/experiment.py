@@ -10,8 +10,8 @@ import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
-from heston_core.pricing.fourier.characteristic import dynamics_of
-from heston_core.pricing.fourier.moments import variance_dispersion
+from heston_core.pricing.model.characteristic import dynamics_of
+from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares

@@ -8,7 +8,7 @@ from numba import uint64 as u64
 
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.fourier.moments import has_heavy_tail
+from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.lognormal import Lognormal, exponentials
 from heston_core.pricing.schemes.base import (

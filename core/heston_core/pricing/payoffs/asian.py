@@ -16,7 +16,7 @@ from heston_core.contract.choices import Average
 from heston_core.contract.payoffs import AsianPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim, Option, Quote, Underlying
-from heston_core.pricing.fourier.moments import has_heavy_tail
+from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation

@@ -17,7 +17,7 @@ import numpy as np
 from heston_core.contract.choices import Direction, Knock
 from heston_core.contract.payoffs import SAME_DATE, BarrierPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.fourier.moments import expected_total_variance, has_heavy_tail
+from heston_core.pricing.model.moments import expected_total_variance, has_heavy_tail
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation

@@ -10,7 +10,7 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim
-from heston_core.pricing.fourier.moments import expected_total_variance
+from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.simd.compiler import Doubles
 

@@ -21,7 +21,7 @@ from numba import uint64 as u64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from heston_core.contract.model import HestonModel
-from heston_core.pricing.fourier.moments import mean_decay
+from heston_core.pricing.model.moments import mean_decay
 from heston_core.pricing.schemes.base import (
     INTEGRAL,
     LOG_MEAN,

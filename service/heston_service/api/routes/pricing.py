@@ -19,7 +19,7 @@ from heston_core.contract.requests import (
 )
 from heston_core.contract.results import ReferenceResult, SchemeList
 from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
-from heston_core.pricing.reference import reference_prices
+from heston_core.pricing.calculations.reference import reference_prices
 from heston_core.pricing.schemes import catalogue
 from heston_service.api.backend import Backend, WithBackend
 from heston_service.api.body import JsonBodyRoute

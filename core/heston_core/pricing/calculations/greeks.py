@@ -12,7 +12,7 @@ from typing import NamedTuple
 from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
 from heston_core.contract.results import GreekMethod
-from heston_core.pricing.fourier.moments import expected_total_variance, peak_width
+from heston_core.pricing.model.moments import expected_total_variance, peak_width
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.payoffs.base import Smoothness
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from heston_core.contract.model import HestonModel
-from heston_core.pricing.fourier.characteristic import dynamics_of, log_transform
+from heston_core.pricing.model.characteristic import dynamics_of, log_transform
 
 _HEAVY_FOURTH_MOMENT = 1e4
 

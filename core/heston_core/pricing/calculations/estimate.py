@@ -3,7 +3,7 @@
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
-from heston_core.pricing.caveats import rare_side
+from heston_core.pricing.calculations.caveats import rare_side
 from heston_core.pricing.fourier.claims import Quote
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import AnyPricer

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Quote
-from heston_core.pricing.fourier.moments import log_moment, variance_dispersion
+from heston_core.pricing.model.moments import log_moment, variance_dispersion
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.schemes.base import Discretization

@@ -9,11 +9,11 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
-from heston_core.pricing.caveats import inexact_reference, unit_warnings
+from heston_core.pricing.calculations.caveats import inexact_reference, unit_warnings
+from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable, fourier_stencil
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import implied_volatility
 from heston_core.pricing.fourier.claims import Claim, Quote, price_claims
-from heston_core.pricing.greeks import DEFINITIONS, check_differentiable, fourier_stencil
 from heston_core.pricing.payoffs import AnyPricer, pricer_for
 
 

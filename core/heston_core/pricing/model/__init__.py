@@ -1,0 +1,1 @@
+"""The market and facts of the dynamics, in year fractions."""
