@@ -8,8 +8,8 @@ import QuantLib as ql
 from benchmarks.measure import Race, Row, at_least
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.pricing.calculations.inputs import dynamics_of, pricers_for
 from heston_core.pricing.fourier.claims import price_claims
-from heston_core.pricing.payoffs import pricer_for
 from tests.support import quantlib
 from tests.support.cases import CALL, MODEL_3
 
@@ -28,7 +28,9 @@ def rows() -> Iterator[Row]:
         def ours(payoffs: list[EuropeanPayoff] = payoffs) -> list[float]:
             return [
                 quote.price
-                for quote in price_claims(model, [pricer_for(model, each).claim() for each in payoffs])
+                for quote in price_claims(
+                    dynamics_of(model), [each.fourier_claim() for each in pricers_for(model, payoffs)]
+                )
             ]
 
         def theirs(options: list[ql.VanillaOption] = options) -> list[float]:

@@ -2,8 +2,10 @@
 
 import math
 
+from heston_core.contract.model import HestonModel
 from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
 from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.calculations.inputs import dynamics_of, market_of
 from heston_core.pricing.calculations.reference import reference_prices
 from tests.support.cases import MODEL_1, REQUEST
 
@@ -39,3 +41,11 @@ def assert_agrees(result, expected, its_error=0.0, allowance=0.0):
     """Within 4 standard errors of the two together."""
     tolerance = 4 * math.hypot(result.standard_error, its_error) + allowance
     assert abs(result.price - expected) <= tolerance, f"{result.price} is not {expected} +- {tolerance}"
+
+
+def dynamics(model):
+    return dynamics_of(HestonModel(**model))
+
+
+def market(model):
+    return market_of(HestonModel(**model))

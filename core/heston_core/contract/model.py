@@ -1,10 +1,4 @@
-"""The Heston model.
-
-dS = (rate - dividend) S dt + sqrt(V) S dB
-dV = kappa (theta - V) dt + sigma sqrt(V) dW,   with dB dW = rho dt
-"""
-
-import math
+"""The Heston model, as a request gives it."""
 
 from heston_core.contract.fields import Amount, Input, Number, described
 
@@ -23,15 +17,3 @@ class HestonModel(Input):
     rho: Number = described("Correlation of price and variance.", -0.7, "none", ge=-1, le=1)
     rate: Number = described("Risk-free rate.", 0.0319, _RATE, default=0.0, ge=-100, le=100)
     dividend: Number = described("Dividend yield.", 0, _RATE, default=0.0, ge=-100, le=100)
-
-    @property
-    def feller_index(self) -> float | None:
-        """nu = 2 kappa theta / sigma^2; None where sigma is too near 0 for it to be a number."""
-        index = 2 * self.kappa * self.theta / self.sigma**2 if self.sigma**2 else math.inf
-        return index if math.isfinite(index) else None
-
-    def forward(self, time: float) -> float:
-        return self.spot * math.exp((self.rate - self.dividend) * time)
-
-    def discount(self, time: float) -> float:
-        return math.exp(-self.rate * time)

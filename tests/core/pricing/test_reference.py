@@ -10,12 +10,11 @@ from pydantic import ValidationError
 from scipy.integrate import quad, solve_ivp
 
 from heston_core.contract.choices import Greek
-from heston_core.contract.model import HestonModel
-from heston_core.pricing.model.characteristic import dynamics_of, log_transform
+from heston_core.pricing.model.characteristic import log_transform, parameters_of
 from heston_core.pricing.model.moments import log_moment
 from tests.support import quantlib
 from tests.support.cases import ASIAN, CALL, EDGE_CASES, MODEL_1, PAPER_CASES, published, random_model
-from tests.support.in_process import reference, references
+from tests.support.in_process import dynamics, market, reference, references
 from tests.support.strategies import maturities, models
 
 TYPES = ["call", "put", "digital_call", "digital_put"]
@@ -68,22 +67,22 @@ def test_transform_has_no_branch_jump(seed):
         "kappa": rng.choice([0, 0.05, 2]),
         "rho": rng.choice([-1, -0.9, 0.9, 1]),
     }
-    model, count = HestonModel(**random_model(seed) | wild), 1 + seed % 4
+    model, count = dynamics(random_model(seed) | wild), 1 + seed % 4
     durations, weights = rng.uniform(0.1, 6, count), np.arange(count, 0, -1) / (count + seed % 2)
     for exponent in (1 + 0j, 0.5 + 0.3j, 0.5 + 4j, 0.5 + 25j):
-        ours = log_transform(exponent, dynamics_of(model), durations, weights)
+        ours = log_transform(exponent, parameters_of(model), durations, weights)
         assert ours == pytest.approx(riccati(model, exponent, durations, weights), abs=1e-7)
 
 
 @pytest.mark.parametrize("share", [1, 0.49])
 @pytest.mark.parametrize("rho", [-0.7, 0.7])
 def test_moments_solve_the_riccati_equation(rho, share):
-    model = HestonModel(**MODEL_1 | {"rho": rho, "kappa": 1})
+    model = dynamics(MODEL_1 | {"rho": rho, "kappa": 1})
     assert log_moment(model, 2, 1, share) == pytest.approx(riccati(model, 2, [1], [1], share).real, rel=1e-8)
 
 
 def test_moment_explodes_at_andersen_and_piterbargs_time():
-    model = HestonModel(**MODEL_1 | {"kappa": 0.5, "sigma": 1, "rho": 0.7})
+    model = dynamics(MODEL_1 | {"kappa": 0.5, "sigma": 1, "rho": 0.7})
     drift = 2 * model.rho * model.sigma - model.kappa
     root = math.sqrt(2 * model.sigma**2 - drift**2)
     explosion = 2 / root * math.atan(root / drift)
@@ -95,7 +94,7 @@ def test_moment_explodes_at_andersen_and_piterbargs_time():
 @pytest.mark.parametrize("strike", [70, 100, 104, 140])
 def test_slowly_decaying_transforms_against_quadpack(rho, strike):
     model = {"spot": 100, "v0": 0.01, "kappa": 0.3, "theta": 0.02, "sigma": 1.5, "rho": rho}
-    segment = dynamics_of(HestonModel(**model)), np.array([0.5]), np.ones(1)
+    segment = parameters_of(dynamics(model)), np.array([0.5]), np.ones(1)
     drift = -rho * (0.01 + 0.3 * 0.02 * 0.5) / 1.5
 
     def envelope(u):
@@ -114,11 +113,11 @@ def test_slowly_decaying_transforms_against_quadpack(rho, strike):
 @settings(max_examples=300)
 @given(models, maturities, st.floats(0.01, 50))
 def test_no_arbitrage(model, maturity, moneyness):
-    strike, market = model["spot"] * moneyness, HestonModel(**model)
+    strike, curves = model["spot"] * moneyness, market(model)
     terms = [{"type": name, "strike": strike, "maturity": maturity} for name in TYPES]
     call, put, digital_call, digital_put = quotes = references(model, terms)
     (higher,) = references(model, [terms[0] | {"strike": 1.01 * strike}])
-    bond, forward = market.discount(maturity), market.forward(maturity)
+    bond, forward = curves.discount(maturity), curves.forward(maturity)
     rounding = 1e-12 * bond * max(forward, strike)
     assert max(0, bond * (forward - strike) - rounding) <= call.price <= bond * forward + rounding
     assert max(0, bond * (strike - forward) - rounding) <= put.price <= bond * strike + rounding
@@ -141,7 +140,7 @@ def test_a_strike_has_the_same_bits_alone_and_among_others():
 
 @pytest.mark.parametrize(("kind", "strike"), [("call", 70), ("call", 140), ("put", 70), ("put", 100)])
 def test_implied_volatility_reprices_the_option(kind, strike):
-    model = HestonModel(**MODEL_1)
+    model = market(MODEL_1)
     (quote,) = references(MODEL_1, [{"type": kind, "strike": strike, "maturity": 2}])
     side, deviation = getattr(ql.Option, kind.title()), quote.implied_volatility * math.sqrt(2)
     assert ql.blackFormula(side, strike, model.forward(2), deviation, model.discount(2)) == pytest.approx(

@@ -14,7 +14,7 @@ from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.base import INTEGRAL, LOG_MEAN
 from tests.support import literal
 from tests.support.cases import CALL, MODEL_1, MODEL_2, MODEL_3, MODEL_4, published
-from tests.support.in_process import assert_agrees, book, price
+from tests.support.in_process import assert_agrees, book, dynamics, price
 from tests.support.normals import normals
 
 QE = "quadratic_exponential"
@@ -22,9 +22,7 @@ ROUGH = MODEL_4 | {"dividend": 0.02, "rho": -0.8}
 
 
 def simulate(scheme, model, maturity, steps, paths):
-    batch = Paths(
-        HestonModel(**model), SCHEMES[scheme], Grid.through([[maturity]], steps), Batch(1, 0, 0, paths)
-    )
+    batch = Paths(dynamics(model), SCHEMES[scheme], Grid.through([[maturity]], steps), Batch(1, 0, 0, paths))
     batch.advance_to(steps, lambda: None)
     return batch
 
@@ -136,8 +134,8 @@ def test_qe_says_when_its_correction_does_not_exist():
 @pytest.mark.parametrize("seed", range(40))
 def test_qe_refuses_exactly_where_the_literal_correction_fails(seed):
     rng = np.random.default_rng(seed)
-    model = HestonModel(
-        **MODEL_1 | {"rho": rng.uniform(0.5, 1), "sigma": rng.uniform(0.5, 3), "kappa": rng.uniform(1, 4)}
+    model = dynamics(
+        MODEL_1 | {"rho": rng.uniform(0.5, 1), "sigma": rng.uniform(0.5, 3), "kappa": rng.uniform(1, 4)}
     )
     dt, variances = rng.uniform(0.2, 3), np.geomspace(1e-9, 1e12, 20_000)
     _, log_returns, _ = literal.andersen_step(model, variances, dt, np.full(len(variances), 0.5))

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.fourier.claims import Quote
 from heston_core.pricing.model.moments import log_moment, variance_dispersion
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.quote import Quote
 from heston_core.pricing.schemes.base import Discretization
 
 Warnings = Iterator[ResultWarning]
@@ -26,24 +26,25 @@ _PLAUSIBLE = {
 
 def unit_warnings(pricers: Sequence[AnyPricer]) -> Warnings:
     """Values that are legal, but probably in the wrong unit."""
-    model = pricers[0].model
+    market = pricers[0].market
+    values = market._asdict() | pricers[0].dynamics._asdict()
     doubts = [
-        f"{name} is {getattr(model, name):g}. {cure}"
+        f"{name} is {values[name]:g}. {cure}"
         for name, (largest, cure) in _PLAUSIBLE.items()
-        if abs(getattr(model, name)) > largest
+        if abs(values[name]) > largest
     ]
     if (maturity := max(pricer.payoff.maturity for pricer in pricers)) > 50:
         doubts.append(f"maturity is {maturity:g}. It is in years: write 0.25 for three months.")
     if far := [
-        pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / model.spot < 50
+        pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / market.spot < 50
     ]:
-        doubts.append(f"strike is {far[0]:g} and spot is {model.spot:g}. Both are prices, in one currency.")
+        doubts.append(f"strike is {far[0]:g} and spot is {market.spot:g}. Both are prices, in one currency.")
     for doubt in doubts:
         yield ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
 
 
 def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Warnings:
-    model, index = pricer.model, pricer.model.feller_index
+    dynamics, index = pricer.dynamics, pricer.dynamics.feller_index
     if scheme.explicit_drift and index is not None and index <= 1:
         expect = f"weak order {index:.2f} instead of 1" if scheme.has_feller_order else "more bias"
         yield ResultWarning(
@@ -51,14 +52,14 @@ def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Wa
             message=f"The Feller index is {index:.3g}, at most 1, so the variance keeps returning to zero. "
             f"Expect {expect}. quadratic_exponential usually has far less bias here.",
         )
-    if (longest := max(grid.step_lengths)) * model.kappa >= 1 - 1e-12:
+    if (longest := max(grid.step_lengths)) * dynamics.kappa >= 1 - 1e-12:
         harm = (
             "the Euler variance overshoots its mean" if scheme.explicit_drift else "mean reversion is missed"
         )
         yield ResultWarning(
             code="coarse_step",
             message=f"A step of {longest:.3g} years is 1/kappa or longer, so {harm} and the bias can "
-            f"be large. Use more than {math.floor(model.kappa * grid.dates[-1] + 1e-9)} steps.",
+            f"be large. Use more than {math.floor(dynamics.kappa * grid.dates[-1] + 1e-9)} steps.",
         )
 
 
@@ -74,8 +75,8 @@ def payoff_warnings(pricer: AnyPricer, in_the_money: float, paths: int) -> Warni
 
 
 def _tail_warnings(pricer: AnyPricer, paths: int) -> Warnings:
-    model, horizon = pricer.model, pricer.dates[-1]
-    log_second_moment = log_moment(model, 2, horizon) if pricer.is_unbounded else 0.0
+    dynamics, horizon = pricer.dynamics, pricer.dates[-1]
+    log_second_moment = log_moment(dynamics, 2, horizon) if pricer.traits.is_unbounded else 0.0
     if math.isinf(log_second_moment):
         cure = (
             "" if pricer.variance_reduction else " For a European or arithmetic call, set variance_reduction."
@@ -87,8 +88,8 @@ def _tail_warnings(pricer: AnyPricer, paths: int) -> Warnings:
         )
         return
     # Cochran's rule asks for 25 times the squared skewness. A lognormal's is about its second moment cubed.
-    needed = max(25 * math.exp(min(3 * log_second_moment, 40)), 200 * variance_dispersion(model, horizon))
-    if needed > max(paths, 1000) and not pricer.is_certain:
+    needed = max(25 * math.exp(min(3 * log_second_moment, 40)), 200 * variance_dispersion(dynamics, horizon))
+    if needed > max(paths, 1000) and not pricer.traits.is_certain:
         yield ResultWarning(
             code="heavy_tail",
             message="In this model a few rare paths carry much of the price. Below about "
@@ -98,11 +99,11 @@ def _tail_warnings(pricer: AnyPricer, paths: int) -> Warnings:
 
 def rare_side(pricer: AnyPricer, in_the_money: float, paths: int) -> tuple[float, str] | None:
     """The count and the name of the outcome that too few paths have seen, if there is one."""
-    if pricer.is_certain:
+    if pricer.traits.is_certain:
         return None
     if in_the_money < _FEW_PATHS:
         return in_the_money, "in"
-    if pricer.rests_on_both_sides and paths - in_the_money < _FEW_PATHS:
+    if pricer.traits.needs_paths_out_of_the_money and paths - in_the_money < _FEW_PATHS:
         return max(paths - in_the_money, 0.0), "out of"
     return None
 
@@ -111,7 +112,7 @@ def inexact_reference(pricers: Sequence[AnyPricer], quotes: Sequence[Quote | Non
     errors = [
         quote.error
         for pricer, quote in zip(pricers, quotes, strict=True)
-        if quote and quote.error > 1e-8 * max(pricer.size, quote.price)
+        if quote and quote.error > 1e-8 * max(pricer.traits.size, quote.price)
     ]
     if errors:
         yield ResultWarning(

@@ -3,7 +3,6 @@
 import math
 
 from heston_core.contract.fields import refuse
-from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import StudyLevel
@@ -14,6 +13,7 @@ from heston_core.pricing.calculations.study import Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
+from heston_core.pricing.payoffs.european import EuropeanPricer
 from heston_core.pricing.schemes import SCHEMES
 
 _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration
@@ -21,15 +21,16 @@ _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration
 
 class DeterministicStudy(Calculation):
     def __init__(self, request: StudyRequest) -> None:
-        fix = SCHEMES[request.scheme].fix
-        if fix is None or not isinstance(request.payoff, EuropeanPayoff):
+        self._study = Study(request)
+        pricer, fix = self._study.pricer, self._study.scheme.fix
+        if fix is None or not isinstance(pricer, EuropeanPricer):
             covered = " and ".join(name for name, scheme in SCHEMES.items() if scheme.fix)
             refuse(
                 ("method",),
                 f"deterministic covers calls, puts and digitals under {covered}, "
                 f"not {request.payoff.type} under {request.scheme}. Use monte_carlo.",
             )
-        self._study, self._payoff, self._fix = Study(request), request.payoff, fix
+        self._pricer, self._fix = pricer, fix
 
     @property
     def steps(self) -> int:
@@ -43,7 +44,7 @@ class DeterministicStudy(Calculation):
 
     def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> Part:
         request = self._study.request
-        bias, error = exact_bias(request.model, self._payoff, self._fix, request.steps[chunk], checkpoint)
+        bias, error = exact_bias(self._pricer, self._fix, request.steps[chunk], checkpoint)
         return {"bias": bias, "error": error}
 
     def path_steps(self, plan: Plan, chunk: int) -> int:
@@ -55,7 +56,11 @@ class DeterministicStudy(Calculation):
     def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
         study, reference = self._study, self._study.reference
         assert reference is not None
-        levels, gaps, highest = [], [], study.pricer.size if self._payoff.is_digital else math.inf
+        levels, gaps, highest = (
+            [],
+            [],
+            study.pricer.traits.size if self._pricer.payoff.is_digital else math.inf,
+        )
         for steps, part in zip(study.request.steps, state, strict=False):
             error = part["error"] + reference.error
             # The scheme is free of arbitrage too, so a price beyond these bounds is numerical error.
@@ -76,7 +81,7 @@ class DeterministicStudy(Calculation):
                 )
             )
         warnings = []
-        if (worst := max(part["error"] for part in state)) > 10 * ACCURACY * study.pricer.size:
+        if (worst := max(part["error"] for part in state)) > 10 * ACCURACY * study.pricer.traits.size:
             message = (
                 f"The recursion fell short of its usual accuracy: a level may be off by {worst:.1g}. "
                 "That happens with rho near -1 or 1, or with almost no variance. "

@@ -4,9 +4,9 @@ from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
 from heston_core.pricing.calculations.caveats import rare_side
-from heston_core.pricing.fourier.claims import Quote
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.quote import Quote
 
 SIGNIFICANCE = 3.0  # standard errors
 INTERVAL = NormalDist().inv_cdf(0.975)  # standard errors to each side, for 95%
@@ -22,7 +22,7 @@ class Reading(NamedTuple):
     @classmethod
     def of_leg(cls, moments: Moments, index: int, pricer: AnyPricer) -> Self:
         is_rare = rare_side(pricer, moments.in_the_money[index], moments.paths)
-        unseen = 3 * pricer.size / moments.paths if is_rare else 0.0
+        unseen = 3 * pricer.traits.size / moments.paths if is_rare else 0.0
         # No payoff is negative, though controls can take the estimate of a worthless one below zero.
         return cls(max(moments.mean(index), 0.0), moments.standard_error(index), unseen)
 

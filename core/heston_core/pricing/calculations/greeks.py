@@ -47,7 +47,7 @@ Stencil = dict[float, float]
 
 
 def check_differentiable(greeks: list[Greek], pricer: AnyPricer) -> None:
-    if greeks and expected_total_variance(pricer.model, pricer.dates[-1]) < 1e-12:
+    if greeks and expected_total_variance(pricer.dynamics, pricer.dates[-1]) < 1e-12:
         refuse(
             ("greeks",),
             "This model has next to no variance by the last date, so the price has kinks and no reliable "
@@ -64,7 +64,7 @@ class Estimator(NamedTuple):
 
 def monte_carlo_estimator(greek: Greek, pricer: AnyPricer) -> Estimator:
     parameter, _, order = DEFINITIONS[greek]
-    if pricer.smoothness < order:
+    if pricer.traits.smoothness < order:
         wide, half = (_stencil(greek, pricer, _WIDE, shrink) for shrink in (1.0, 0.5))
         # Richardson: the two errors of second order cancel.
         return Estimator(
@@ -72,7 +72,7 @@ def monte_carlo_estimator(greek: Greek, pricer: AnyPricer) -> Estimator:
         )
     if parameter not in _LEAVE_PATHS_ALONE:
         return Estimator("common_random_numbers", _stencil(greek, pricer, _MODERATE))
-    is_smooth = pricer.smoothness is Smoothness.SMOOTH
+    is_smooth = pricer.traits.smoothness is Smoothness.SMOOTH
     return Estimator("conditional" if is_smooth else "pathwise", _stencil(greek, pricer, _TINY))
 
 
@@ -94,7 +94,7 @@ def _stencil(greek: Greek, pricer: AnyPricer, share: float, shrink: float = 1.0)
     if order == 2:
         return {-bump: 1 / bump**2, 0.0: -2 / bump**2, bump: 1 / bump**2}
     if parameter in _RANGES:
-        value, (low, high) = getattr(pricer.model, parameter), _RANGES[parameter]
+        value, (low, high) = getattr(pricer.dynamics, parameter), _RANGES[parameter]
         if not low <= value - full <= value + full <= high:
             inwards = bump if value - full < low else -bump
             return {0.0: -1.5 / inwards, inwards: 2 / inwards, 2 * inwards: -0.5 / inwards}
@@ -103,19 +103,22 @@ def _stencil(greek: Greek, pricer: AnyPricer, share: float, shrink: float = 1.0)
 
 def _bump(parameter: str, pricer: AnyPricer, share: float) -> float:
     """`share` of the distance over which the price bends appreciably."""
-    model, horizon = pricer.model, pricer.dates[-1]
-    total_variance = expected_total_variance(model, horizon)
+    dynamics, horizon = pricer.dynamics, pricer.dates[-1]
+    total_variance = expected_total_variance(dynamics, horizon)
     match parameter:
         case "spot":
-            return min(share * min(peak_width(model, horizon), 1.0) * model.spot, pricer.largest_spot_bump)
+            return min(
+                share * min(peak_width(dynamics, horizon), 1.0) * pricer.market.spot,
+                pricer.traits.largest_spot_bump,
+            )
         case "rate" | "dividend":
-            return float(share * min(peak_width(model, horizon), 1.0) / pricer.payoff.maturity)
+            return float(share * min(peak_width(dynamics, horizon), 1.0) / pricer.payoff.maturity)
         case "maturity":
             return min(share * horizon, pricer.dates[0] / 4)
         case "v0" | "theta":
-            return float(share * max(getattr(model, parameter), total_variance / horizon))
+            return float(share * max(getattr(dynamics, parameter), total_variance / horizon))
         case "kappa":
-            return share * max(model.kappa, 0.1 / horizon)
+            return share * max(dynamics.kappa, 0.1 / horizon)
         case "sigma":
-            return share * max(model.sigma, 0.5 * min(math.sqrt(total_variance), 1.0) / horizon)
-    return share * max(1 - model.rho**2, 0.02)
+            return share * max(dynamics.sigma, 0.5 * min(math.sqrt(total_variance), 1.0) / horizon)
+    return share * max(1 - dynamics.rho**2, 0.02)

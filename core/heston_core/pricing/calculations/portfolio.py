@@ -9,14 +9,14 @@ from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.pricing.calculations import caveats
 from heston_core.pricing.calculations.estimate import Reading
+from heston_core.pricing.calculations.inputs import pricers_for
 from heston_core.pricing.calculations.reference import reference_quotes
 from heston_core.pricing.calculations.single_stage import SingleStageCalculation
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.fourier.claims import Quote
-from heston_core.pricing.montecarlo.experiment import Experiment, Leg
+from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.payoffs import pricer_for
+from heston_core.pricing.quote import Quote
 from heston_core.pricing.schemes import SCHEMES
 
 _POSITIONS_NAMED = 5
@@ -25,12 +25,12 @@ _POSITIONS_NAMED = 5
 class PortfolioCalculation(SingleStageCalculation):
     def __init__(self, request: PortfolioRequest) -> None:
         self._positions = request.positions
-        self._pricers = [
-            pricer_for(request.model, held.payoff, request.variance_reduction) for held in request.positions
-        ]
+        self._pricers = pricers_for(
+            request.model, (held.payoff for held in request.positions), request.variance_reduction
+        )
         self._grid = Grid.through([pricer.dates for pricer in self._pricers], request.steps)
         self._quantities = [held.quantity for held in request.positions]
-        legs = [Leg(pricer, self._grid) for pricer in self._pricers]
+        legs = [pricer.leg(self._grid) for pricer in self._pricers]
         total = dict(enumerate(self._quantities))
         super().__init__(request, Experiment(SCHEMES[request.scheme], legs, [total], request.seed or 0))
 
@@ -50,7 +50,7 @@ class PortfolioCalculation(SingleStageCalculation):
         rows = zip(self._positions, self._pricers, self._readings(moments), self._references, strict=True)
         positions = [
             PositionResult(
-                **reading.against(reference, pricer.size),
+                **reading.against(reference, pricer.traits.size),
                 label=held.label,
                 quantity=held.quantity,
                 value=held.quantity * reading.price,
@@ -58,7 +58,7 @@ class PortfolioCalculation(SingleStageCalculation):
             )
             for held, pricer, reading, reference in rows
         ]
-        size = self._gross(pricer.size for pricer in self._pricers)
+        size = self._gross(pricer.traits.size for pricer in self._pricers)
         return PortfolioResult(
             **self.shared_fields(moments),
             total=Estimate(**self.headline(moments).against(self._total_reference, size)),

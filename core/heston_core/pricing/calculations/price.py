@@ -7,22 +7,23 @@ from heston_core.contract.results import GreekEstimate, PriceResult, ResultWarni
 from heston_core.pricing.calculations import caveats
 from heston_core.pricing.calculations.estimate import Reading
 from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable, monte_carlo_estimator
+from heston_core.pricing.calculations.inputs import pricers_for
 from heston_core.pricing.calculations.reference import reference_greek, reference_quotes
 from heston_core.pricing.calculations.single_stage import SingleStageCalculation
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.montecarlo.experiment import Experiment, Leg
+from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.payoffs import pricer_for
 from heston_core.pricing.schemes import SCHEMES
 
 
 class PriceCalculation(SingleStageCalculation):
     def __init__(self, request: PriceRequest) -> None:
-        self._pricer = pricer = pricer_for(request.model, request.payoff, request.variance_reduction)
+        (pricer,) = pricers_for(request.model, [request.payoff], request.variance_reduction)
+        self._pricer = pricer
         self._grid = grid = Grid.through([pricer.dates], request.steps)
         check_differentiable(request.greeks, pricer)
-        self._legs, self._leg_of_bump = [Leg(pricer, grid)], dict[tuple[str, float], int]()
+        self._legs, self._leg_of_bump = [pricer.leg(grid)], dict[tuple[str, float], int]()
         self._greeks = {greek: monte_carlo_estimator(greek, pricer) for greek in request.greeks}
         # Two sums for each Greek: its value, and the check of its bump.
         sums = [
@@ -36,7 +37,7 @@ class PriceCalculation(SingleStageCalculation):
         if amount and (parameter, amount) not in self._leg_of_bump:
             self._leg_of_bump[parameter, amount] = len(self._legs)
             grid = self._grid.postponed(amount) if parameter == "maturity" else self._grid
-            self._legs.append(Leg(self._pricer.bumped(parameter, amount), grid))
+            self._legs.append(self._pricer.bumped(parameter, amount).leg(grid))
         return self._leg_of_bump.get((parameter, amount), 0)
 
     def find_references(self, checkpoint: Checkpoint) -> None:
@@ -63,7 +64,7 @@ class PriceCalculation(SingleStageCalculation):
             for (greek, estimator), index in zip(self._greeks.items(), self._greek_indices, strict=True)
         ]
         return PriceResult(
-            **self.headline(moments).against(self._reference, pricer.size),
+            **self.headline(moments).against(self._reference, pricer.traits.size),
             **self.shared_fields(moments),
             greeks=greeks,
             warnings=[

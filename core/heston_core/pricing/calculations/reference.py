@@ -5,27 +5,29 @@ from collections.abc import Sequence
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
-from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
 from heston_core.pricing.calculations.caveats import inexact_reference, unit_warnings
 from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable, fourier_stencil
+from heston_core.pricing.calculations.inputs import pricers_for
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import implied_volatility
-from heston_core.pricing.fourier.claims import Claim, Quote, price_claims
-from heston_core.pricing.payoffs import AnyPricer, pricer_for
+from heston_core.pricing.fourier.claims import Claim, price_claims
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.quote import Quote
 
 
 def reference_quotes(pricers: Sequence[AnyPricer], checkpoint: Checkpoint = carry_on) -> list[Quote | None]:
     """None for a payoff that has no Fourier price."""
-    by_model: defaultdict[HestonModel, dict[int, Claim]] = defaultdict(dict)
+    by_model: defaultdict[Dynamics, dict[int, Claim]] = defaultdict(dict)
     for index, pricer in enumerate(pricers):
-        if (claim := pricer.claim()) is not None:
-            by_model[pricer.model][index] = claim
+        if (claim := pricer.fourier_claim()) is not None:
+            by_model[pricer.dynamics][index] = claim
     quotes: dict[int, Quote] = {}
-    for model, claims in by_model.items():
-        quotes.update(zip(claims, price_claims(model, list(claims.values()), checkpoint), strict=True))
+    for dynamics, claims in by_model.items():
+        quotes.update(zip(claims, price_claims(dynamics, list(claims.values()), checkpoint), strict=True))
     return [quotes.get(index) for index in range(len(pricers))]
 
 
@@ -49,7 +51,7 @@ def reference_greek(
 
 
 def reference_prices(request: ReferenceRequest) -> ReferenceResult:
-    pricers = [pricer_for(request.model, payoff) for payoff in request.payoffs]
+    pricers = pricers_for(request.model, request.payoffs)
     quotes = []
     for index, quote in enumerate(reference_quotes(pricers)):
         if quote is None:
@@ -78,5 +80,5 @@ def _implied_volatility(pricer: AnyPricer, quote: Quote) -> float | None:
     if not isinstance(payoff, EuropeanPayoff) or payoff.is_digital:
         return None
     price, error = quote.price / pricer.discount, quote.error / pricer.discount
-    forward = pricer.model.forward(payoff.maturity)
+    forward = pricer.market.forward(payoff.maturity)
     return implied_volatility(price, error, forward, payoff.strike, payoff.maturity, pricer.sign)

@@ -6,7 +6,8 @@ from heston_core.contract.fields import refuse
 from heston_core.pricing.calculations.base import Calculation, Part, State
 from heston_core.pricing.calculations.plan import Plan
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.montecarlo.experiment import Experiment, Leg
+from heston_core.pricing.montecarlo.experiment import Experiment
+from heston_core.pricing.montecarlo.leg import Leg
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.schemes.base import Discretization
 
@@ -47,10 +48,10 @@ class SampledCalculation(Calculation):
 
 
 def _check_steps(scheme: Discretization, leg: Leg) -> None:
-    model, grid = leg.pricer.model, leg.grid
+    dynamics, grid = leg.dynamics, leg.grid
     longest = max(grid.step_lengths)
-    if obstacle := scheme.obstacle(model, longest, model.v0 if grid.steps == 1 else None):
+    if obstacle := scheme.obstacle(dynamics, longest, dynamics.v0 if grid.steps == 1 else None):
         enough = max(2, round(grid.dates[-1] / longest))
-        while scheme.obstacle(model, grid.dates[-1] / enough, None):
+        while scheme.obstacle(dynamics, grid.dates[-1] / enough, None):
             enough += 1 + enough // 10
         refuse(("steps",), f"{obstacle} Use at least {enough} steps, or an Euler scheme.")

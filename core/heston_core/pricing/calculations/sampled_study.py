@@ -14,7 +14,7 @@ from heston_core.pricing.calculations.sampled import SampledCalculation
 from heston_core.pricing.calculations.study import Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.order import Gap
-from heston_core.pricing.montecarlo.experiment import Experiment, Leg
+from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
 
 _DIFFERENCE = 2  # its place in the moments, after the fine and the coarse leg
@@ -42,10 +42,10 @@ class SampledStudy(SampledCalculation):
 
     def _experiment(self, level: int) -> Experiment:
         study, grid = self._study, self._study.grids[level]
-        legs, sums = [Leg(study.pricer, grid)], []
+        legs, sums = [study.pricer.leg(grid)], []
         if level and not study.has_reference:
             coarse = study.grids[level - 1]
-            legs.append(Leg(study.pricer, coarse, draws_per_step=grid.steps // coarse.steps))
+            legs.append(study.pricer.leg(coarse, draws_per_step=grid.steps // coarse.steps))
             sums.append({0: 1.0, 1: -1.0})
         return Experiment(study.scheme, legs, sums, study.request.seed or 0, stream=level)
 
@@ -54,11 +54,11 @@ class SampledStudy(SampledCalculation):
         reading = Reading.of_leg(moments, 0, pricer)
         bias = difference = None
         if reference:
-            noise = reading.noise(pricer.size) + reference.error
+            noise = reading.noise(pricer.traits.size) + reference.error
             bias = Gap(steps, reading.price - reference.price, reading.standard_error, noise)
         elif level:
             change = Reading(moments.mean(_DIFFERENCE), moments.standard_error(_DIFFERENCE), reading.unseen)
-            difference = Gap(steps, change.price, change.standard_error, change.noise(pricer.size))
+            difference = Gap(steps, change.price, change.standard_error, change.noise(pricer.traits.size))
         gap = bias or difference
         return StudyLevel(
             steps=steps,

@@ -69,7 +69,7 @@ class SingleStageCalculation(SampledCalculation):
         return Report(self.result(moments, warnings), progress, is_final)
 
     def shared_fields(self, moments: Moments) -> dict[str, Any]:
-        feller_index = self.experiment.legs[0].pricer.model.feller_index
+        feller_index = self.experiment.legs[0].dynamics.feller_index
         return {"feller_index": feller_index, "paths": moments.paths, "steps": self.steps}
 
     def _error(self, moments: Moments) -> float:

@@ -10,20 +10,20 @@ from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
 from heston_core.pricing.calculations import caveats
+from heston_core.pricing.calculations.inputs import pricers_for
 from heston_core.pricing.calculations.reference import reference_quotes
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Fit, Gap
-from heston_core.pricing.fourier.claims import Quote
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.payoffs import pricer_for
+from heston_core.pricing.quote import Quote
 from heston_core.pricing.schemes import SCHEMES
 
 
 class Study:
     def __init__(self, request: StudyRequest) -> None:
         self.request, self.scheme = request, SCHEMES[request.scheme]
-        self.pricer = pricer_for(request.model, request.payoff, request.variance_reduction)
-        self.has_reference = self.pricer.claim() is not None
+        (self.pricer,) = pricers_for(request.model, [request.payoff], request.variance_reduction)
+        self.has_reference = self.pricer.fourier_claim() is not None
         self.grids = self._grids()
 
     @cached_property
@@ -63,7 +63,7 @@ class Study:
             order_standard_error=fit.standard_error if fit and levels[0].paths else None,
             theoretical_order=self._theoretical_order,
             fitted_from="bias" if self.has_reference else "differences",
-            feller_index=self.request.model.feller_index,
+            feller_index=self.pricer.dynamics.feller_index,
             reference=self.reference.price if self.reference else None,
             extrapolated_price=extrapolated,
             steps_for_target=steps_for_target,
@@ -87,7 +87,7 @@ class Study:
     def _theoretical_order(self) -> float | None:
         if not self.scheme.has_feller_order or self.pricer.is_path_dependent:
             return None
-        index = self.request.model.feller_index
+        index = self.pricer.dynamics.feller_index
         return 1.0 if index is None else min(1.0, index)
 
     def _extrapolate(

@@ -7,14 +7,12 @@ import math
 
 import numpy as np
 
-from heston_core.contract.model import HestonModel
-from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Fix, Recursion, Resolution
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.inversion import NO_VARIANCE
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
-from heston_core.pricing.model.characteristic import dynamics_of, log_transform
+from heston_core.pricing.model.characteristic import log_transform, parameters_of
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.payoffs.european import EuropeanPricer
 
@@ -28,20 +26,18 @@ _RESOLUTIONS = (
 _MOST_PANELS = 16
 
 
-def exact_bias(
-    model: HestonModel, payoff: EuropeanPayoff, fix: Fix, steps: int, checkpoint: Checkpoint
-) -> tuple[float, float]:
+def exact_bias(pricer: EuropeanPricer, fix: Fix, steps: int, checkpoint: Checkpoint) -> tuple[float, float]:
     """The bias and its error: the change from the resolution before, plus what the integral left out."""
-    if expected_total_variance(model, payoff.maturity) < NO_VARIANCE:
+    dynamics, payoff = pricer.dynamics, pricer.payoff
+    if expected_total_variance(dynamics, payoff.maturity) < NO_VARIANCE:
         return 0.0, 0.0
-    forward = model.forward(payoff.maturity)
-    size = EuropeanPricer(model, payoff, variance_reduction=False).size
+    forward, size = pricer.market.forward(payoff.maturity), pricer.traits.size
     scale = math.sqrt(forward / payoff.strike) / math.pi * (-1 if payoff.type == "digital_put" else 1)
     best, previous = (math.nan, math.inf), math.nan
     for resolution in _RESOLUTIONS:
         with np.errstate(all="ignore"):
-            recursion = Recursion(model, payoff.maturity, steps, fix, resolution)
-            integral, left_out = _integrate(recursion, model, payoff, ACCURACY / abs(scale) / 10, checkpoint)
+            recursion = Recursion(dynamics, payoff.maturity, steps, fix, resolution)
+            integral, left_out = _integrate(recursion, pricer, ACCURACY / abs(scale) / 10, checkpoint)
         error = abs(scale) * (abs(integral - previous) + left_out) + 1e-14 * steps
         if size * error < best[1]:
             best = (size * scale * integral, size * error)
@@ -64,13 +60,14 @@ def load_kernels() -> None:
 
 
 def _integrate(
-    recursion: Recursion, model: HestonModel, payoff: EuropeanPayoff, tolerance: float, checkpoint: Checkpoint
+    recursion: Recursion, pricer: EuropeanPricer, tolerance: float, checkpoint: Checkpoint
 ) -> tuple[float, float]:
     """Panels that widen until the integrand has died out."""
-    moneyness = math.log(model.forward(payoff.maturity) / payoff.strike)
-    segment = dynamics_of(model), np.array([payoff.maturity]), np.ones(1)
+    dynamics, payoff = pricer.dynamics, pricer.payoff
+    moneyness = math.log(pricer.market.forward(payoff.maturity) / payoff.strike)
+    segment = parameters_of(dynamics), np.array([payoff.maturity]), np.ones(1)
     series = np.empty((2, ORDER))
-    start, half = 0.0, 1 / math.sqrt(expected_total_variance(model, payoff.maturity))
+    start, half = 0.0, 1 / math.sqrt(expected_total_variance(dynamics, payoff.maturity))
     integral = error = 0.0
     tail = math.inf
     for attempt in range(_MOST_PANELS):

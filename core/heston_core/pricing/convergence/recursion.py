@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from heston_core.contract.model import HestonModel
 from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Complexes, Doubles
 
 Fix = Callable[[Doubles], Doubles]
@@ -54,18 +54,18 @@ class VarianceGrid:
 
 class Recursion:
     def __init__(
-        self, model: HestonModel, maturity: float, steps: int, fix: Fix, resolution: Resolution
+        self, dynamics: Dynamics, maturity: float, steps: int, fix: Fix, resolution: Resolution
     ) -> None:
         dt = maturity / steps
-        grid = _grid_for(model, dt, steps, resolution)
+        grid = _grid_for(dynamics, dt, steps, resolution)
         # The last row is the first step, taken from v0 itself.
-        v = np.append(grid.variances, model.v0)[:, None]
-        mean, spread = v + model.kappa * (model.theta - v) * dt, model.sigma * np.sqrt(v * dt)
+        v = np.append(grid.variances, dynamics.v0)[:, None]
+        mean, spread = v + dynamics.kappa * (dynamics.theta - v) * dt, dynamics.sigma * np.sqrt(v * dt)
         # The real part 1/2 of z tilts the normal; quadrature is centred on where its mass then lies.
-        tilt = model.rho * np.sqrt(v * dt) / 2
+        tilt = dynamics.rho * np.sqrt(v * dt) / 2
         kink = np.divide(-mean, spread, out=np.full_like(v, -np.inf), where=spread > 0)
         offsets, weights = _split_normal_quadrature(kink - tilt, resolution.normals)
-        self._steps, self._rho, self._step_variance = steps, model.rho, v * dt
+        self._steps, self._rho, self._step_variance = steps, dynamics.rho, v * dt
         self._shifts = 2 * tilt * offsets
         self._next = weights[..., None] * grid.interpolation(fix(mean + spread * (tilt + offsets)))
 
@@ -111,17 +111,17 @@ def _split_normal_quadrature(kink: Doubles, points: int) -> tuple[Doubles, Doubl
     return offsets, masses / masses.sum(axis=1, keepdims=True)
 
 
-def _grid_for(model: HestonModel, dt: float, steps: int, resolution: Resolution) -> VarianceGrid:
-    inflow = model.kappa * model.theta * dt
+def _grid_for(dynamics: Dynamics, dt: float, steps: int, resolution: Resolution) -> VarianceGrid:
+    inflow = dynamics.kappa * dynamics.theta * dt
     # What is left of a deviation after k steps. Above 1 the scheme is unstable, and the grid must reach far.
     with np.errstate(over="ignore"):
-        memory = np.minimum(abs(1 - model.kappa * dt) ** np.arange(steps + 1.0), 1e12)
-    typical = math.sqrt(max(model.v0, inflow * memory[:-1].sum(), 1e-300) * memory.max())
-    largest_root = 1.05 * typical + resolution.reach * model.sigma * math.sqrt(dt * memory[:-1].sum()) / 2
+        memory = np.minimum(abs(1 - dynamics.kappa * dt) ** np.arange(steps + 1.0), 1e12)
+    typical = math.sqrt(max(dynamics.v0, inflow * memory[:-1].sum(), 1e-300) * memory.max())
+    largest_root = 1.05 * typical + resolution.reach * dynamics.sigma * math.sqrt(dt * memory[:-1].sum()) / 2
     # Beyond this, one step's factor exp(-v dt / 8) leaves nothing.
-    largest_root = min(largest_root, math.sqrt(max(300 / dt, model.v0)))
+    largest_root = min(largest_root, math.sqrt(max(300 / dt, dynamics.v0)))
     # The chance of crossing zero changes over these two scales of sqrt(v).
-    noise = model.sigma * math.sqrt(dt)
+    noise = dynamics.sigma * math.sqrt(dt)
     scale = min(noise, inflow / noise) / 3 if inflow and noise else noise / 3
     scale = min(max(scale, 1e-4 * largest_root), typical / 4) if noise > 0.01 * typical else typical / 8
     return VarianceGrid(max(scale, 1e-8 * largest_root), largest_root, resolution.degree)

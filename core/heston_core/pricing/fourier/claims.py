@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.contract.model import HestonModel
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.inversion import invert
-from heston_core.pricing.model.characteristic import dynamics_of
+from heston_core.pricing.model.characteristic import parameters_of
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.quote import Quote
 
 
 class Underlying(NamedTuple):
@@ -28,17 +29,12 @@ class Option(NamedTuple):
     discount: float
 
 
-class Quote(NamedTuple):
-    price: float
-    error: float
-
-
 # A payoff whose value is already certain needs no inversion.
 Claim = Option | Quote
 
 
 def price_claims(
-    model: HestonModel, claims: Sequence[Claim], checkpoint: Checkpoint = carry_on
+    dynamics: Dynamics, claims: Sequence[Claim], checkpoint: Checkpoint = carry_on
 ) -> list[Quote]:
     quotes: list[Quote] = []
     groups: defaultdict[tuple[Underlying, bool], dict[int, Option]] = defaultdict(dict)
@@ -49,7 +45,7 @@ def price_claims(
     for (underlying, digital), options in groups.items():
         checkpoint()
         prices, errors = invert(
-            dynamics_of(model),
+            parameters_of(dynamics),
             np.array(underlying.durations),
             np.array(underlying.weights),
             underlying.level,

@@ -12,7 +12,7 @@ import numpy as np
 
 from heston_core.pricing.fourier.black import black_price
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
-from heston_core.pricing.model.characteristic import Dynamics, log_transform
+from heston_core.pricing.model.characteristic import Parameters, log_transform
 from heston_core.pricing.simd.compiler import Doubles, kernel
 
 _TOLERANCE = 1e-13  # of a panel, as a share of sqrt(F K)
@@ -23,7 +23,7 @@ NO_VARIANCE = 1e-28
 
 @kernel
 def invert(
-    dynamics: Dynamics,
+    parameters: Parameters,
     durations: Doubles,
     weights: Doubles,
     level: float,
@@ -32,9 +32,9 @@ def invert(
     digital: bool,
 ) -> Doubles:
     """Undiscounted options on level * exp(X): a row of prices and one of errors. Calls have sign 1."""
-    log_mean = log_transform(1 + 0j, dynamics, durations, weights).real
+    log_mean = log_transform(1 + 0j, parameters, durations, weights).real
     forward = level * math.exp(log_mean)
-    variance = -8 * (log_transform(0.5 + 0j, dynamics, durations, weights).real - log_mean / 2)
+    variance = -8 * (log_transform(0.5 + 0j, parameters, durations, weights).real - log_mean / 2)
     variance = variance if variance > NO_VARIANCE else 0.0
     moneyness = math.log(level) + log_mean - np.log(strikes)
     sums = np.zeros((2, len(strikes)))
@@ -49,7 +49,7 @@ def invert(
         centre = start + half
         for node in range(ORDER):
             z = complex(0.5, centre + half * NODES[node])
-            logs[node] = log_transform(z, dynamics, durations, weights) - z * log_mean
+            logs[node] = log_transform(z, parameters, durations, weights) - z * log_mean
         # Once Black's transform has died out, Heston's is a slow envelope on a wave. Take the wave out.
         black_is_gone = variance * start**2 > 70
         drift = (logs[-1] - logs[0]).imag / (half * (NODES[-1] - NODES[0])) if black_is_gone else 0.0

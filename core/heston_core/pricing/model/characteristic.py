@@ -12,17 +12,17 @@ is solved in closed form, backwards from the last. The form is the one without a
 
 import math
 
-from heston_core.contract.model import HestonModel
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
 
-Dynamics = tuple[float, float, float, float, float]
+# Dynamics as a plain tuple, which a kernel takes faster than a named one.
+Parameters = tuple[float, float, float, float, float]
 
 
-def dynamics_of(model: HestonModel) -> Dynamics:
-    """All that X depends on. Values whose fourth power would underflow count as 0."""
-    kappa = model.kappa if model.kappa > 1e-30 else 0.0
-    sigma = model.sigma if model.sigma > 1e-30 else 0.0
-    return model.v0, kappa, model.theta, sigma, model.rho
+def parameters_of(dynamics: Dynamics) -> Parameters:
+    """Values whose fourth power would underflow count as 0."""
+    v0, kappa, theta, sigma, rho = dynamics
+    return v0, kappa if kappa > 1e-30 else 0.0, theta, sigma if sigma > 1e-30 else 0.0, rho
 
 
 @inlined
@@ -68,9 +68,9 @@ def _log1p_ratio(x: complex) -> complex:
 
 
 @kernel
-def log_transform(exponent: complex, dynamics: Dynamics, durations: Doubles, weights: Doubles) -> complex:
+def log_transform(exponent: complex, parameters: Parameters, durations: Doubles, weights: Doubles) -> complex:
     """For a real part of `exponent` from 0 to 1, where it is always finite."""
-    v0, kappa, theta, sigma, rho = dynamics
+    v0, kappa, theta, sigma, rho = parameters
     a, b = 0j, 0j
     for segment in range(len(durations) - 1, -1, -1):
         z, duration = exponent * weights[segment], durations[segment]

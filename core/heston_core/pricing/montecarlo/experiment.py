@@ -4,20 +4,16 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
-from heston_core.pricing.model.characteristic import dynamics_of
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
-from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.leg import Leg, Sample
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.paths import Batch, Paths
-from heston_core.pricing.payoffs import AnyPricer
-from heston_core.pricing.payoffs.base import Sample
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -25,7 +21,8 @@ from heston_core.pricing.simd.compiler import Doubles
 _BATCH = 32768
 _SMALLEST_BATCH = 1024
 _LARGEST_PILOT = 16384
-_FEWEST_CARRIERS, _AMPLE_CARRIERS = 60, 1000  # in the pilot: paths that carry the variance
+# Pilot paths per unit of `variance_dispersion`: the least that give sound control variates, and plenty.
+_LEAST_PILOT, _AMPLE_PILOT = 60, 1000
 # In Euler path-steps. A chunk takes about 50 ms.
 _CHUNK_WORK = 6e7
 _LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
@@ -34,12 +31,6 @@ _OVERFLOW = (
     "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
     "use more steps or quadratic_exponential, and check the units of the model."
 )
-
-
-class Leg(NamedTuple):
-    pricer: AnyPricer
-    grid: Grid
-    draws_per_step: int = 1  # above 1 on a coarse grid that shares the noise of a finer one
 
 
 class Experiment:
@@ -57,7 +48,7 @@ class Experiment:
         self._coefficients: dict[int, Doubles] | None = None
         shared: defaultdict[object, list[int]] = defaultdict(list)
         for index, leg in enumerate(legs):
-            shared[dynamics_of(leg.pricer.model), id(leg.grid), leg.draws_per_step].append(index)
+            shared[leg.dynamics, id(leg.grid), leg.draws_per_step].append(index)
         self._path_sharers = list(shared.values())
 
     @property
@@ -72,7 +63,7 @@ class Experiment:
     @cached_property
     def cost_per_path(self) -> float:
         """In Euler steps."""
-        payoffs = sum(leg.pricer.cost(leg.grid.steps) for leg in self.legs)
+        payoffs = sum(leg.cost for leg in self.legs)
         return self.scheme.cost * self.steps_per_path + payoffs
 
     def chunk_paths(self, paths: int) -> int:
@@ -99,7 +90,7 @@ class Experiment:
     @cached_property
     def _batch_paths(self) -> int:
         """Large, to spread Python's overhead, but within a chunk's time and a worker's memory."""
-        followers = sum(leg.pricer.is_path_dependent for leg in self.legs)
+        followers = sum(leg.is_path_dependent for leg in self.legs)
         paths = _BATCH // 2 if followers else _BATCH  # their running sums should stay in the cache
         while paths > _SMALLEST_BATCH and (
             paths * self.cost_per_path > _CHUNK_WORK or paths * followers > _LIVE_LANES
@@ -108,17 +99,17 @@ class Experiment:
         return paths
 
     def _run_pilot(self, planned_paths: int, checkpoint: Checkpoint) -> dict[int, Doubles]:
-        if not any(leg.pricer.variance_reduction for leg in self.legs):
+        if not any(leg.has_controls for leg in self.legs):
             return {}
         # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
-        dispersions = [variance_dispersion(leg.pricer.model, leg.pricer.dates[-1]) for leg in self.legs]
-        wanted = max(_SMALLEST_BATCH, planned_paths / 16, _AMPLE_CARRIERS * max(dispersions))
+        dispersions = [variance_dispersion(leg.dynamics, leg.horizon) for leg in self.legs]
+        wanted = max(_SMALLEST_BATCH, planned_paths / 16, _AMPLE_PILOT * max(dispersions))
         paths = 2 * int(min(self._batch_paths, _LARGEST_PILOT, wanted) / 2)
         samples = self._samples(Batch(self._seed, 2 * self._stream + 1, 0, paths), checkpoint)
         return {
             index: fit_coefficients(sample.values, sample.controls)
             for index, sample in samples
-            if sample.controls is not None and paths >= _FEWEST_CARRIERS * dispersions[index]
+            if sample.controls is not None and paths >= _LEAST_PILOT * dispersions[index]
         }
 
     def _run_batch(self, batch: Batch, coefficients: dict[int, Doubles], checkpoint: Checkpoint) -> Moments:
@@ -140,9 +131,9 @@ class Experiment:
     def _samples(self, batch: Batch, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
         """Each leg's sample, as soon as the paths have passed its last date."""
         for sharers in self._path_sharers:
-            pricer, grid, draws = self.legs[sharers[0]]
-            paths = Paths(pricer.model, self.scheme, grid, batch, draws)
-            waiting = [(0, index, self.legs[index].pricer.value(paths)) for index in sharers]
+            leg = self.legs[sharers[0]]
+            paths = Paths(leg.dynamics, self.scheme, leg.grid, batch, leg.draws_per_step)
+            waiting = [(0, index, self.legs[index].value(paths)) for index in sharers]
             while waiting:
                 step, index, valuation = waiting[0]
                 paths.advance_to(step, checkpoint)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u64
 
-from heston_core.contract.model import HestonModel
 from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.lognormal import Lognormal, exponentials
@@ -45,13 +45,13 @@ class Paths:
     """Prices are relative to the forward, so the same paths serve any spot, rate and dividend."""
 
     def __init__(
-        self, model: HestonModel, scheme: Discretization, grid: Grid, batch: Batch, draws_per_step: int = 1
+        self, dynamics: Dynamics, scheme: Discretization, grid: Grid, batch: Batch, draws_per_step: int = 1
     ) -> None:
         self.grid, self.step, self.lanes = grid, 0, batch.lanes
         self.state = aligned_zeros(STATE_ROWS, batch.lanes)
-        self.state[VARIANCE] = model.v0
-        self.independent_share = (1 - model.rho) * (1 + model.rho)  # of the variance, given its path
-        self._model, self._scheme, self._batch, self._draws = model, scheme, batch, draws_per_step
+        self.state[VARIANCE] = dynamics.v0
+        self.independent_share = (1 - dynamics.rho) * (1 + dynamics.rho)  # of the variance, given its path
+        self._dynamics, self._scheme, self._batch, self._draws = dynamics, scheme, batch, draws_per_step
         self._variance_generators = self._generators(0)
         self._sampled_step = 0
         self._now = _Instant(self.state, self.independent_share)
@@ -63,7 +63,7 @@ class Paths:
             steps = (
                 min(step, self.grid.last_steps[segment], self.step + _STEPS_BETWEEN_CHECKPOINTS) - self.step
             )
-            coefficients = self._scheme.coefficients(self._model, self.grid.step_lengths[segment])
+            coefficients = self._scheme.coefficients(self._dynamics, self.grid.step_lengths[segment])
             self._scheme.advance(self.state, self._variance_generators, steps, self._draws, coefficients)
             self.step += steps
             self._now = _Instant(self.state, self.independent_share)
@@ -81,7 +81,7 @@ class Paths:
     def martingales(self) -> Doubles:
         """Three controls, each with mean zero under the scheme. One with a heavy tail is left at zero."""
         if self._now.martingales is None:
-            usable = not has_heavy_tail(self._model, self.time, self._model.rho**2)
+            usable = not has_heavy_tail(self._dynamics, self.time, self._dynamics.rho**2)
             self._now.martingales = _martingales(self.state, self.conditional_price.mean, usable)
         return self._now.martingales
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff, AsianPayoff, BarrierPayoff, EuropeanPayoff
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import Market
 from heston_core.pricing.payoffs.asian import AsianPricer
 from heston_core.pricing.payoffs.barrier import BarrierPricer
 from heston_core.pricing.payoffs.base import Pricer
@@ -13,13 +14,13 @@ from heston_core.pricing.payoffs.european import EuropeanPricer
 AnyPricer = Pricer[Any]
 
 
-def pricer_for(model: HestonModel, payoff: AnyPayoff, variance_reduction: bool = True) -> AnyPricer:
+def pricer_for(market: Market, dynamics: Dynamics, payoff: AnyPayoff, variance_reduction: bool) -> AnyPricer:
     match payoff:
         case EuropeanPayoff():
-            return EuropeanPricer(model, payoff, variance_reduction)
+            return EuropeanPricer(market, dynamics, payoff, variance_reduction)
         case AsianPayoff():
-            return AsianPricer(model, payoff, variance_reduction)
-        case BarrierPayoff() if payoff.is_breached_at(model.spot):
-            return BreachedPricer(model, payoff, variance_reduction)
+            return AsianPricer(market, dynamics, payoff, variance_reduction)
+        case BarrierPayoff() if payoff.is_breached_at(market.spot):
+            return BreachedPricer(market, dynamics, payoff, variance_reduction)
         case BarrierPayoff():
-            return BarrierPricer(model, payoff, variance_reduction)
+            return BarrierPricer(market, dynamics, payoff, variance_reduction)

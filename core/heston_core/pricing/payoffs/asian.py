@@ -15,12 +15,14 @@ import numpy as np
 from heston_core.contract.choices import Average
 from heston_core.contract.payoffs import AsianPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.fourier.claims import Claim, Option, Quote, Underlying
+from heston_core.pricing.fourier.claims import Claim, Option, Underlying
 from heston_core.pricing.model.moments import has_heavy_tail
+from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation
+from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.geometric import GeometricAverage, Period, periods_of
+from heston_core.pricing.quote import Quote
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 
@@ -41,10 +43,10 @@ class AsianPricer(Pricer[AsianPayoff]):
             return (yield from self._geometric(paths))
         return (yield from self._arithmetic(paths))
 
-    def claim(self) -> Claim | None:
+    def fourier_claim(self) -> Claim | None:
         times, count = self.payoff.fixing_times, self.payoff.fixing_count
         if not times:
-            return Quote(self._settled_value, 1e-15 * self.size)
+            return Quote(self._settled_value, 1e-15 * self.traits.size)
         if not self._is_geometric:
             return None
         durations = tuple(end - start for start, end in pairwise([0.0, *times]))
@@ -53,31 +55,27 @@ class AsianPricer(Pricer[AsianPayoff]):
         return Option(underlying, self.payoff.strike, self.sign, False, self.discount)
 
     def warnings(self) -> list[ResultWarning]:
-        far = [price for price in self.payoff.observed_fixings if not 0.1 < price / self.model.spot < 10]
+        far = [price for price in self.payoff.observed_fixings if not 0.1 < price / self.market.spot < 10]
         if not far:
             return []
-        message = f"Check the unit: an observed fixing is {far[0]:g} and spot is {self.model.spot:g}."
+        message = f"Check the unit: an observed fixing is {far[0]:g} and spot is {self.market.spot:g}."
         return [ResultWarning(code="suspicious_unit", message=message)]
 
-    def cost(self, steps: int) -> float:
-        return super().cost(steps) * (2 if self.variance_reduction else 0.5)
-
-    @property
-    def smoothness(self) -> Smoothness:
-        return Smoothness.SMOOTH if self._is_geometric and self._conditioning_smooths else Smoothness.KINKED
-
-    @property
-    def is_unbounded(self) -> bool:
-        by_parity = self.variance_reduction and not self._is_geometric
-        return self.payoff.is_call and not by_parity and not self.is_certain
-
-    @property
-    def is_certain(self) -> bool:
-        if not self.payoff.fixing_times or super().is_certain:
-            return True
+    @cached_property
+    def traits(self) -> Traits:
+        is_call, by_parity = self.payoff.is_call, self.variance_reduction and not self._is_geometric
         # With the strike already passed the put is worthless, and parity gives the call.
-        is_put = self.variance_reduction or not self.payoff.is_call
-        return not self._is_geometric and self._remaining_strike <= 0 and is_put
+        is_decided = not self._is_geometric and self._remaining_strike <= 0 and (by_parity or not is_call)
+        is_certain = not self.payoff.fixing_times or self._has_no_variance or is_decided
+        is_smooth = self._is_geometric and self._conditioning_smooths
+        return Traits(
+            size=self.discount * self.payoff.strike,
+            smoothness=Smoothness.SMOOTH if is_smooth else Smoothness.KINKED,
+            is_certain=is_certain,
+            is_unbounded=is_call and not by_parity and not is_certain,
+            needs_paths_out_of_the_money=self.variance_reduction,
+            cost_per_date=12.0 if self.variance_reduction else 3.0,
+        )
 
     @property
     def _is_geometric(self) -> bool:
@@ -85,7 +83,7 @@ class AsianPricer(Pricer[AsianPayoff]):
 
     @cached_property
     def _forwards(self) -> list[float]:
-        return [self.model.forward(time) for time in self.payoff.fixing_times]
+        return [self.market.forward(time) for time in self.payoff.fixing_times]
 
     @cached_property
     def _geometric_level(self) -> float:
@@ -106,7 +104,7 @@ class AsianPricer(Pricer[AsianPayoff]):
     def _periods(self) -> list[Period]:
         # An arithmetic option's control averages the future fixings alone, against the remaining strike.
         fixings = self.payoff.fixing_count if self._is_geometric else len(self._forwards)
-        return periods_of(self.model, self.payoff.fixing_times, fixings)
+        return periods_of(self.dynamics, self.payoff.fixing_times, fixings)
 
     def _geometric(self, paths: Paths) -> Valuation:
         terms = Terms.vanilla(self._geometric_level, self.payoff.strike, self.sign, self.discount)
@@ -139,7 +137,7 @@ class AsianPricer(Pricer[AsianPayoff]):
 
         geometric, law = exponentials(sums[_LOG_PRICE] / future), average.law
         geometric_put = Terms.vanilla(level, strike, -1.0, 1 / strike)
-        is_tame = not has_heavy_tail(self.model, self.dates[-1])
+        is_tame = not has_heavy_tail(self.dynamics, self.dates[-1])
         controls = [
             intrinsic_value(geometric, geometric_put)[0] - law.value(geometric_put)[0],
             (geometric - law.mean) * is_tame,

@@ -18,9 +18,10 @@ from heston_core.contract.choices import Direction, Knock
 from heston_core.contract.payoffs import SAME_DATE, BarrierPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.model.moments import expected_total_variance, has_heavy_tail
+from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation
+from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.schemes.base import INTEGRAL
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
@@ -43,7 +44,7 @@ class BarrierPricer(Pricer[BarrierPayoff]):
         yield from (self._watch_dates if payoff.monitoring_times else self._watch_always)(paths, watch)
         yield paths.grid.step_at(payoff.maturity)
 
-        terms = Terms.vanilla(self.model.forward(payoff.maturity), payoff.strike, self.sign, self.discount)
+        terms = Terms.vanilla(self.market.forward(payoff.maturity), payoff.strike, self.sign, self.discount)
         vanilla, _ = intrinsic_value(paths.price(), terms)
         if payoff.knock is Knock.OUT:
             alive, rebates = watch[_SURVIVAL], payoff.rebate * watch[_DISCOUNTED_BREACH]
@@ -55,43 +56,37 @@ class BarrierPricer(Pricer[BarrierPayoff]):
         if not self.variance_reduction:
             return Sample(values, in_the_money)
         expected, _ = paths.conditional_price.value(terms)
-        is_tame = not has_heavy_tail(self.model, payoff.maturity)
+        is_tame = not has_heavy_tail(self.dynamics, payoff.maturity)
         surprise = (vanilla - expected) * ((is_tame or not payoff.is_call) / (self.discount * payoff.strike))
         controls = np.vstack([surprise, (paths.price() - 1) * is_tame, paths.martingales])
         return Sample(values, in_the_money, controls)
 
-    def cost(self, steps: int) -> float:
-        return super().cost(steps) + (0 if self.payoff.monitoring_times else 6.0 * steps)
-
-    @property
-    def smoothness(self) -> Smoothness:
-        # The bridge's probability is continuous, but as steep as the variance is small.
-        return Smoothness.JUMPS
-
-    @property
-    def is_unbounded(self) -> bool:
+    @cached_property
+    def traits(self) -> Traits:
         payoff = self.payoff
         watched_at_maturity = payoff.monitoring_times in (None, self.dates)
         is_capped = payoff.direction is Direction.UP and payoff.knock is Knock.OUT and watched_at_maturity
-        return payoff.is_call and not is_capped
+        return Traits(
+            size=max(self.discount * payoff.strike, payoff.rebate),
+            # The bridge's probability is continuous, but as steep as the variance is small.
+            smoothness=Smoothness.JUMPS,
+            is_certain=self._has_no_variance,
+            is_unbounded=payoff.is_call and not is_capped,
+            largest_spot_bump=self._largest_spot_bump,
+            cost_per_step=0.0 if payoff.monitoring_times else 6.0,
+        )
 
     @property
-    def size(self) -> float:
-        return max(super().size, self.payoff.rebate)
-
-    @property
-    def rests_on_both_sides(self) -> bool:
-        return False
-
-    @property
-    def largest_spot_bump(self) -> float:
+    def _largest_spot_bump(self) -> float:
         """The price has a kink at the barrier, rounded only by the time to the first check."""
         times = self.payoff.monitoring_times
-        rounding = self.model.spot * math.sqrt(expected_total_variance(self.model, times[0])) if times else 0
-        return max(abs(self.payoff.barrier - self.model.spot) / 2, rounding / 5)
+        rounding = (
+            self.market.spot * math.sqrt(expected_total_variance(self.dynamics, times[0])) if times else 0
+        )
+        return max(abs(self.payoff.barrier - self.market.spot) / 2, rounding / 5)
 
     def warnings(self) -> list[ResultWarning]:
-        if not self.payoff.is_beyond(self.model.spot):
+        if not self.payoff.is_beyond(self.market.spot):
             return []
         message = (
             "The spot is beyond the barrier, but that counts only on a monitoring date. "
@@ -102,7 +97,7 @@ class BarrierPricer(Pricer[BarrierPayoff]):
     def _watch_dates(self, paths: Paths, watch: Doubles) -> Generator[int, None, None]:
         for time in self.payoff.monitoring_times or []:
             yield paths.grid.step_at(time)
-            _check_date(watch, paths.log_price(), self._level(time), self._side, self.model.discount(time))
+            _check_date(watch, paths.log_price(), self._level(time), self._side, self.market.discount(time))
 
     def _watch_always(self, paths: Paths, watch: Doubles) -> Generator[int, None, None]:
         watch[_LAST_DISTANCE] = self._side * self._level(0.0)
@@ -110,12 +105,12 @@ class BarrierPricer(Pricer[BarrierPayoff]):
         for step in range(1, paths.grid.step_at(self.payoff.maturity) + 1):
             yield step
             end, log_price = paths.time, paths.log_price(every_step=True)
-            discount = self.model.discount((start + end) / 2)
+            discount = self.market.discount((start + end) / 2)
             _check_bridge(watch, log_price, paths.state[INTEGRAL], self._level(end), self._side, discount)
             start = end
 
     def _level(self, time: float) -> float:
-        return math.log(self.payoff.barrier / self.model.forward(time))
+        return math.log(self.payoff.barrier / self.market.forward(time))
 
     @cached_property
     def _side(self) -> float:

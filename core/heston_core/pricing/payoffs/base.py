@@ -1,30 +1,21 @@
-"""What every payoff provides."""
+"""What every payoff provides: its dates, and how it puts itself to each engine."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
 from enum import IntEnum
 from typing import Generic, NamedTuple, Self, TypeVar, cast
 
-from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.leg import Leg, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.simd.compiler import Doubles
 
 PayoffT = TypeVar("PayoffT", bound=AnyPayoff)
-
-
-class Sample(NamedTuple):
-    values: Doubles  # discounted, one per path
-    in_the_money: float  # paths, or their expected number
-    controls: Doubles | None = None  # rows without a unit, each with mean zero under the scheme
-
-
-# Yields the step at which it next wants to see the paths, and returns its sample.
-Valuation = Generator[int, None, Sample]
 
 
 class Smoothness(IntEnum):
@@ -35,73 +26,78 @@ class Smoothness(IntEnum):
     SMOOTH = 2
 
 
+class Traits(NamedTuple):
+    """What one path's value is like. Bumps, warnings and costs follow from it."""
+
+    size: float  # what a path in the money might pay
+    smoothness: Smoothness
+    is_certain: bool  # every path pays the same
+    is_unbounded: bool = False  # it grows with the price, so its variance can be infinite
+    needs_paths_out_of_the_money: bool = False  # as a digital does, or a price by put-call parity
+    largest_spot_bump: float = math.inf
+    # In Euler steps.
+    cost_per_date: float = 6.0
+    cost_per_step: float = 0.0
+
+
 class Pricer(ABC, Generic[PayoffT]):
-    """A payoff on a model. It knows nothing of schemes."""
+    """A payoff in a market. It knows nothing of schemes."""
 
     is_path_dependent = False
 
-    def __init__(self, model: HestonModel, payoff: PayoffT, variance_reduction: bool) -> None:
-        self.model, self.payoff, self.variance_reduction = model, payoff, variance_reduction
+    def __init__(self, market: Market, dynamics: Dynamics, payoff: PayoffT, variance_reduction: bool) -> None:
+        self.market, self.dynamics, self.payoff = market, dynamics, payoff
+        self.variance_reduction = variance_reduction
         self.sign = 1.0 if payoff.is_call else -1.0
-        self.discount = model.discount(payoff.maturity)
-
-    def bumped(self, parameter: str, amount: float) -> Self:
-        """With a parameter of the model moved or, for "maturity", every future date."""
-        if parameter == "maturity":
-            return type(self)(
-                self.model, cast(PayoffT, self.payoff.postponed(amount)), self.variance_reduction
-            )
-        model = self.model.model_copy(update={parameter: getattr(self.model, parameter) + amount})
-        return type(self)(model, self.payoff, self.variance_reduction)
+        self.discount = market.discount(payoff.maturity)
 
     @property
     @abstractmethod
     def dates(self) -> list[float]:
         """What the time grid must hit, in order."""
 
+    @property
+    @abstractmethod
+    def traits(self) -> Traits: ...
+
     @abstractmethod
     def value(self, paths: Paths) -> Valuation:
         """Follow a batch of paths to the last date."""
 
-    @property
-    @abstractmethod
-    def smoothness(self) -> Smoothness: ...
-
-    @property
-    @abstractmethod
-    def is_unbounded(self) -> bool:
-        """Whether the sample grows with the price, so that its variance can be infinite."""
-
-    def claim(self) -> Claim | None:
-        """The payoff as Fourier inversion sees it, if it can."""
+    def fourier_claim(self) -> Claim | None:
         return None
-
-    def cost(self, steps: int) -> float:
-        """Per path, in Euler steps, the scheme aside."""
-        return 6.0 * len(self.dates)
-
-    @property
-    def size(self) -> float:
-        """What one path in the money might pay."""
-        return self.discount * self.payoff.strike
-
-    @property
-    def is_certain(self) -> bool:
-        """Whether every path pays the same."""
-        return expected_total_variance(self.model, self.dates[-1]) == 0
-
-    @property
-    def rests_on_both_sides(self) -> bool:
-        """Whether the error also comes from the paths out of the money, as it does under parity."""
-        return self.variance_reduction
-
-    @property
-    def largest_spot_bump(self) -> float:
-        return math.inf
 
     def warnings(self) -> list[ResultWarning]:
         return []
 
+    def leg(self, grid: Grid, draws_per_step: int = 1) -> Leg:
+        cost = self.traits.cost_per_date * len(self.dates) + self.traits.cost_per_step * grid.steps
+        return Leg(
+            self.value,
+            self.dynamics,
+            grid,
+            self.dates[-1],
+            cost,
+            self.is_path_dependent,
+            self.variance_reduction,
+            draws_per_step,
+        )
+
+    def bumped(self, parameter: str, amount: float) -> Self:
+        """With a parameter of the market or the dynamics moved or, for "maturity", every future date."""
+        market, dynamics, payoff = self.market, self.dynamics, self.payoff
+        if parameter == "maturity":
+            payoff = cast(PayoffT, payoff.postponed(amount))
+        elif parameter in Dynamics._fields:
+            dynamics = dynamics._replace(**{parameter: getattr(dynamics, parameter) + amount})
+        else:
+            market = market._replace(**{parameter: getattr(market, parameter) + amount})
+        return type(self)(market, dynamics, payoff, self.variance_reduction)
+
+    @property
+    def _has_no_variance(self) -> bool:
+        return expected_total_variance(self.dynamics, self.dates[-1]) == 0
+
     @property
     def _conditioning_smooths(self) -> bool:
-        return self.variance_reduction and abs(self.model.rho) < 0.9999
+        return self.variance_reduction and abs(self.dynamics.rho) < 0.9999

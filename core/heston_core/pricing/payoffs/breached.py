@@ -7,10 +7,12 @@ import numpy as np
 from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs import BarrierPayoff, EuropeanPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.fourier.claims import Claim, Quote
+from heston_core.pricing.fourier.claims import Claim
+from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.payoffs.base import Pricer, Sample, Smoothness, Valuation
+from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import EuropeanPricer
+from heston_core.pricing.quote import Quote
 
 
 class BreachedPricer(Pricer[BarrierPayoff]):
@@ -22,7 +24,7 @@ class BreachedPricer(Pricer[BarrierPayoff]):
         vanilla = EuropeanPayoff.model_construct(
             type="call" if payoff.is_call else "put", strike=payoff.strike, maturity=payoff.maturity
         )
-        return EuropeanPricer(self.model, vanilla, self.variance_reduction)
+        return EuropeanPricer(self.market, self.dynamics, vanilla, self.variance_reduction)
 
     @property
     def dates(self) -> list[float]:
@@ -33,20 +35,14 @@ class BreachedPricer(Pricer[BarrierPayoff]):
             return (yield from self._vanilla.value(paths))
         return Sample(np.full(paths.lanes, self.payoff.rebate), paths.lanes)
 
-    def claim(self) -> Claim:
-        return self._vanilla.claim() if self._vanilla else Quote(self.payoff.rebate, 0.0)
+    def fourier_claim(self) -> Claim:
+        return self._vanilla.fourier_claim() if self._vanilla else Quote(self.payoff.rebate, 0.0)
 
-    @property
-    def smoothness(self) -> Smoothness:
-        return self._vanilla.smoothness if self._vanilla else Smoothness.SMOOTH
-
-    @property
-    def is_unbounded(self) -> bool:
-        return self._vanilla is not None and self._vanilla.is_unbounded
-
-    @property
-    def is_certain(self) -> bool:
-        return self._vanilla is None or super().is_certain
+    @cached_property
+    def traits(self) -> Traits:
+        if self._vanilla:
+            return self._vanilla.traits
+        return Traits(self.discount * self.payoff.strike, Smoothness.SMOOTH, is_certain=True)
 
     def warnings(self) -> list[ResultWarning]:
         outcome = "the vanilla option" if self._vanilla else "its rebate, paid now"

@@ -15,7 +15,7 @@ import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
-from heston_core.contract.model import HestonModel
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.lognormal import Lognormal
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.schemes.base import INTEGRAL, LOG_MEAN, NOISE, NOISE_VARIANCE, VARIANCE
@@ -37,13 +37,13 @@ class Period(NamedTuple):
     slope: float
 
 
-def periods_of(model: HestonModel, times: Sequence[float], fixings: int) -> list[Period]:
+def periods_of(dynamics: Dynamics, times: Sequence[float], fixings: int) -> list[Period]:
     """`fixings` counts the observed ones too."""
     periods, floor, slope = [], 0.0, 0.0
     for left, (start, end) in enumerate(reversed(list(pairwise([0.0, *times]))), 1):
-        weight, reverted = left / fixings, -math.expm1(-model.kappa * (end - start))
-        memory = reverted / model.kappa if reverted > 1e-12 else end - start
-        floor += model.theta * (weight**2 * max(end - start - memory, 0.0) + slope * reverted)
+        weight, reverted = left / fixings, -math.expm1(-dynamics.kappa * (end - start))
+        memory = reverted / dynamics.kappa if reverted > 1e-12 else end - start
+        floor += dynamics.theta * (weight**2 * max(end - start - memory, 0.0) + slope * reverted)
         slope = weight**2 * memory + slope * (1 - reverted)
         periods.append(Period(weight, floor, slope))
     return periods[::-1]

@@ -10,17 +10,17 @@ NOISE^2 - NOISE_VARIANCE must have mean zero exactly: as controls they then leav
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from heston_core.contract.model import HestonModel
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles, Words
 
 # Rows of the state of a batch of paths.
 VARIANCE, INTEGRAL, NOISE, NOISE_VARIANCE, LOG_MEAN = range(5)
 STATE_ROWS = 5
 
-Coefficients = tuple[float, ...]
-# (state, generators, steps, draws per step, coefficients)
-Advance = Callable[[Doubles, Words, int, int, Coefficients], None]
+# (state, generators, steps, draws per step, the scheme's own coefficients)
+Advance = Callable[[Doubles, Words, int, int, Any], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,11 +28,11 @@ class Discretization:
     paper: str
     advice: str
     advance: Advance
-    coefficients: Callable[[HestonModel, float], Coefficients]  # of a step of this length
+    coefficients: Callable[[Dynamics, float], tuple[float, ...]]  # of a step of this length
     cost: float = 1.0  # of a step, in Euler steps
     explicit_drift: bool = True  # overshoots once kappa dt reaches 1
     has_feller_order: bool = False  # weak order min(1, nu) is proven
     # How the unfixed Euler variance is made non-negative, where the noise-free recursion applies.
     fix: Callable[[Doubles], Doubles] | None = None
     # Why a step of this length cannot be taken from this variance (None: from any), if it cannot.
-    obstacle: Callable[[HestonModel, float, float | None], str | None] = lambda model, dt, variance: None
+    obstacle: Callable[[Dynamics, float, float | None], str | None] = lambda dynamics, dt, variance: None

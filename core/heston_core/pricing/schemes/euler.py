@@ -8,13 +8,13 @@ v before it, so J, J^2 - I and exp(rho J - rho^2 I / 2) are martingales of the d
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
-from heston_core.contract.model import HestonModel
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.schemes.base import (
     INTEGRAL,
     LOG_MEAN,
@@ -22,7 +22,6 @@ from heston_core.pricing.schemes.base import (
     NOISE_VARIANCE,
     VARIANCE,
     Advance,
-    Coefficients,
 )
 from heston_core.pricing.simd.compiler import Doubles, Words, kernel
 from heston_core.pricing.simd.functions import positive_part
@@ -37,29 +36,41 @@ _LEAST_RELATIVE_SHOCK = 0.01
 _STEPS_BETWEEN_CARRIES = 32  # of a tile's partial sums into the double-precision totals
 
 
-def euler_coefficients(model: HestonModel, dt: float) -> Coefficients:
-    reversion, shock, level = model.kappa * dt, model.sigma * math.sqrt(dt), max(model.v0, model.theta)
+class Step(NamedTuple):
+    dt: float
+    inflow: float  # kappa theta dt
+    reversion: float  # kappa dt
+    shock: float  # sigma sqrt(dt)
+    rho: float
+    relative_shock: float  # as a share of the variance's level
+
+
+def euler_coefficients(dynamics: Dynamics, dt: float) -> Step:
+    reversion, shock, level = (
+        dynamics.kappa * dt,
+        dynamics.sigma * math.sqrt(dt),
+        max(dynamics.v0, dynamics.theta),
+    )
     relative_shock = shock / math.sqrt(level) if level > 1e-12 else 0.0
-    return dt, reversion * model.theta, reversion, shock, model.rho, relative_shock
+    return Step(dt, reversion * dynamics.theta, reversion, shock, dynamics.rho, relative_shock)
 
 
 def euler_kernel(next_variance: VarianceStep) -> Advance:
     single, double = (_kernel_in(precision, next_variance) for precision in (np.float32, np.float64))
 
-    def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
+    def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Step) -> None:
         # Rounding v to single precision is harmless while each shock is far larger than the rounding.
         # Without that dither it is not: a drift below the last bit would be lost step after step.
-        *_, relative_shock = constants
-        in_precision = single if relative_shock > _LEAST_RELATIVE_SHOCK else double
+        in_precision = single if constants.relative_shock > _LEAST_RELATIVE_SHOCK else double
         in_precision(state, generators, steps, draws, constants)
 
     return advance
 
 
 def _kernel_in(real: type[np.floating[Any]], next_variance: VarianceStep) -> Advance:
-    def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients) -> None:
-        dt, kappa_theta_dt, kappa_dt, sigma_root_dt, rho, _ = constants
-        inflow, reversion, shock = real(kappa_theta_dt), real(kappa_dt), real(sigma_root_dt)
+    def advance(state: Doubles, generators: Words, steps: int, draws: int, constants: Step) -> None:
+        dt, rho = constants.dt, constants.rho
+        inflow, reversion, shock = real(constants.inflow), real(constants.reversion), real(constants.shock)
         normals, variance = stack_array(np.float32, TILE), stack_array(real, TILE)
         sum_variance, sum_noise = stack_array(real, TILE), stack_array(real, TILE)
         squares, turns = stack_array(np.float32, PAIRS), stack_array(np.uint32, PAIRS)

@@ -13,6 +13,7 @@ Tested against published biases, and a literal NumPy version.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import float32 as f32
@@ -20,7 +21,7 @@ from numba import uint32 as u32
 from numba import uint64 as u64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from heston_core.contract.model import HestonModel
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
 from heston_core.pricing.schemes.base import (
     INTEGRAL,
@@ -28,7 +29,6 @@ from heston_core.pricing.schemes.base import (
     NOISE,
     NOISE_VARIANCE,
     VARIANCE,
-    Coefficients,
     Discretization,
 )
 from heston_core.pricing.simd.compiler import Doubles, Singles, Words, inlined, kernel
@@ -42,12 +42,24 @@ _SMALL_TILT = 0.03  # below it, these series are exact in single precision
 _GEOMETRIC, _LOGARITHMIC = (1.0,) * 5, (1 / 4, 1 / 6, 1 / 8, 1 / 10)
 
 
-def _coefficients(model: HestonModel, dt: float) -> Coefficients:
+class Step(NamedTuple):
     """m = decay v + inflow, and q = horizon (m - inflow / 2)."""
-    reversion = model.kappa * dt
-    horizon = dt * mean_decay(model, dt)
-    loading = model.rho * (1 + reversion / 2) - model.sigma * dt * model.rho**2 / 4
-    return dt, math.exp(-reversion), model.kappa * model.theta * horizon, horizon, model.sigma, loading
+
+    dt: float
+    decay: float
+    inflow: float
+    horizon: float
+    sigma: float
+    loading: float  # c
+
+
+def _coefficients(dynamics: Dynamics, dt: float) -> Step:
+    reversion = dynamics.kappa * dt
+    horizon = dt * mean_decay(dynamics, dt)
+    loading = dynamics.rho * (1 + reversion / 2) - dynamics.sigma * dt * dynamics.rho**2 / 4
+    return Step(
+        dt, math.exp(-reversion), dynamics.kappa * dynamics.theta * horizon, horizon, dynamics.sigma, loading
+    )
 
 
 @inlined
@@ -58,10 +70,10 @@ def _quadratic_branch(
     qs: Singles,
     normals: Singles,
     lanes: int,
-    constants: Coefficients,
+    step: Step,
 ) -> None:
     """d = linear Z + quadratic (Z^2 - 1), and log E[exp(c d)]. Short loops overlap their roots best."""
-    horizon, sigma, loading = f32(constants[3]), f32(constants[4]), f32(constants[5])
+    horizon, sigma, loading = f32(step.horizon), f32(step.sigma), f32(step.loading)
     quadratics, linears_squared = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
     for i in range(lanes):
         root = np.sqrt(means[i] * means[i] - f32(0.5) * sigma * sigma * qs[i])  # a b^2
@@ -93,10 +105,10 @@ def _exponential_branch(
     qs: Singles,
     normals: Singles,
     lanes: int,
-    constants: Coefficients,
+    step: Step,
 ) -> None:
     """The same two, for the lanes whose psi is above the switch. They are often few, so are packed first."""
-    sigma, loading = f32(constants[4]), f32(constants[5])
+    sigma, loading = f32(step.sigma), f32(step.loading)
     chosen = stack_array(np.uint32, TILE)
     count = _find_exponentials(chosen, means, qs, lanes, sigma * sigma / f32(_SWITCH))
     if count == 0:
@@ -137,9 +149,9 @@ def _find_exponentials(chosen: Words, means: Singles, qs: Singles, lanes: int, t
 
 @kernel
 def advance_quadratic_exponential(
-    state: Doubles, generators: Words, steps: int, draws: int, constants: Coefficients
+    state: Doubles, generators: Words, steps: int, draws: int, step: Step
 ) -> None:
-    dt, decay, inflow, horizon, sigma, loading = constants
+    dt, decay, inflow, horizon, sigma, loading = step
     normals, means, qs = (
         stack_array(np.float32, TILE),
         stack_array(np.float32, TILE),
@@ -159,8 +171,8 @@ def advance_quadratic_exponential(
             for i in range(lanes):
                 means[i] = decay * variance[i] + (inflow + _TINY)
                 qs[i] = f32(horizon) * (means[i] - f32(inflow / 2))
-            _quadratic_branch(shocks, corrections, means, qs, normals, lanes, constants)
-            _exponential_branch(shocks, corrections, means, qs, normals, lanes, constants)
+            _quadratic_branch(shocks, corrections, means, qs, normals, lanes, step)
+            _exponential_branch(shocks, corrections, means, qs, normals, lanes, step)
             for i in range(lanes):
                 sum_variance[i] += variance[i]
                 sum_shock[i] += shocks[i]
@@ -175,9 +187,9 @@ def advance_quadratic_exponential(
             state[VARIANCE, lane] = variance[i]
 
 
-def _obstacle(model: HestonModel, dt: float, variance: float | None) -> str | None:
+def _obstacle(dynamics: Dynamics, dt: float, variance: float | None) -> str | None:
     """The correction is log E[exp(A v')]. It is finite while A times the scale of v's tail is below 1."""
-    _, decay, inflow, horizon, sigma, loading = _coefficients(model, dt)
+    _, decay, inflow, horizon, sigma, loading = _coefficients(dynamics, dt)
     if loading <= 0 or sigma == 0:
         return None
     spread = sigma**2 * horizon
@@ -194,7 +206,7 @@ def _obstacle(model: HestonModel, dt: float, variance: float | None) -> str | No
         return None
     return (
         f"The martingale correction of quadratic_exponential does not exist for a step of {dt:.4g} years "
-        f"with rho = {model.rho:g}: the simulated price would have an infinite mean."
+        f"with rho = {dynamics.rho:g}: the simulated price would have an infinite mean."
     )
 
 

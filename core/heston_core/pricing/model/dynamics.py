@@ -1,0 +1,22 @@
+"""How the price moves about its forward.
+
+dS / S = dF / F + sqrt(V) dB
+dV = kappa (theta - V) dt + sigma sqrt(V) dW,   with dB dW = rho dt
+"""
+
+import math
+from typing import NamedTuple
+
+
+class Dynamics(NamedTuple):
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    @property
+    def feller_index(self) -> float | None:
+        """nu = 2 kappa theta / sigma^2; None where sigma is too near 0 for it to be a number."""
+        index = 2 * self.kappa * self.theta / self.sigma**2 if self.sigma**2 else math.inf
+        return index if math.isfinite(index) else None
