@@ -14,7 +14,7 @@ from tests.support.cases import ROOT
 from tests.support.in_process import price
 
 # They run a few hundred times per price, not per path.
-FOURIER = {"invert", "log_transform", "integrate_panel", "_deviation"}
+FOURIER = {"invert", "integrate", "log_transform", "integrate_panel", "_deviation"}
 
 
 def compile_afresh(cache, **variables):
