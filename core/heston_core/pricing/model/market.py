@@ -14,3 +14,7 @@ class Market(NamedTuple):
 
     def discount(self, time: float) -> float:
         return math.exp(-self.rate * time)
+
+    def per_unit(self) -> "Market":
+        """The same growth and discounts, from a spot of 1."""
+        return self._replace(spot=1.0)

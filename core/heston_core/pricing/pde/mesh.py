@@ -1,0 +1,114 @@
+"""Grids in the state, the variance and time, whose ranges and foci follow the model and the payoff.
+
+The densities and widths below gave the least work for an error of 1e-4 over 120 barriers and Asians, on
+Feller indices from 0.04 and maturities from a day to 15 years. The optimum is flat.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.contract.payoffs import SAME_DATE
+from heston_core.pricing.model.moments import expected_total_variance, peak_width
+from heston_core.pricing.pde.axis import Axis, Focus
+from heston_core.pricing.pde.problem import Claim, Problem
+from heston_core.pricing.simd.compiler import Doubles
+
+# At a fineness of 1: cells for each unit of an axis's stretch, and steps to maturity.
+_STATE_CELLS, _VARIANCE_CELLS, _STEPS = 1.15, 1.5, 16
+# Widths of foci, as shares of the price's deviation and of the mean variance. A barrier's is narrow because
+# the solution is singular where it meets zero variance.
+_STRIKE_WIDTH, _BARRIER_WIDTH, _VARIANCE_WIDTH = 0.2, 0.05, 0.2
+_START_WEIGHT, _STRIKE_WEIGHT, _BARRIER_WEIGHT = 0.4, 0.6, 0.75
+_GRADING = 1.5  # steps grow with this power after a kink or a jump, which damps it
+# Refinement cannot see what the ranges leave out, so they are generous.
+_DEVIATIONS = 5.0
+_WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e-5, and then rarely returns
+_LARGEST_EXPONENT = 6.0  # of a variance that grows: beyond it, the option's value has levelled off
+_LEAST_VARIANCE = 1e-12
+_MOST_FIXINGS_HIT = 16
+
+
+class Nodes(NamedTuple):
+    states: Doubles
+    variances: Doubles
+    times: Doubles  # from maturity back to now
+
+
+class Mesh:
+    """Bumped claims share the mesh of the first, so that a difference of prices is smooth in the bump."""
+
+    def __init__(self, claim: Claim) -> None:
+        problem = claim.terms[0][1]
+        self.start, self.v0 = claim.start, problem.dynamics.v0
+        self._levels = [barrier.level for barrier in problem.barriers]
+        mean = max(
+            expected_total_variance(problem.dynamics, problem.maturity) / problem.maturity, _LEAST_VARIANCE
+        )
+        highest = _highest_variance(problem)
+        self._states = _state_axis(problem, claim.start, highest)
+        self._variances = Axis(0.0, highest, [0.0], [Focus(0.0, _VARIANCE_WIDTH * mean)], _VARIANCE_CELLS)
+        # Each check of a barrier leaves a new jump, so a short period needs more than its share of the steps.
+        self._is_cut = bool(problem.monitoring_times)
+        shares = np.diff([0.0, *_dates(problem)]) / problem.maturity
+        self._steps = (
+            np.ceil(_STEPS * (np.sqrt(shares) if self._is_cut else shares) - 0.1).clip(1).astype(int)
+        )
+
+    def work(self, fineness: int) -> int:
+        """Nodes times steps."""
+        return int(self._states.cells * self._variances.cells * self._steps.sum()) * fineness**3
+
+    def nodes(self, claim: Claim, fineness: int) -> Nodes:
+        states, variances = np.exp(self._states.nodes(fineness)), self._variances.nodes(fineness)
+        # Exactly, not to rounding.
+        variances[0] = 0.0
+        for level in self._levels:
+            states[np.abs(states / level - 1) < 1e-13] = level
+        dates, times = _dates(claim.terms[0][1]), [np.zeros(1)]
+        for (start, end), steps in zip(pairwise([0.0, *dates]), self._steps * fineness, strict=True):
+            power = _GRADING if self._is_cut or end == dates[-1] else 1.0
+            times.append(end - (end - start) * (np.arange(steps) / steps) ** power)
+        return Nodes(states, variances, np.concatenate(times[::-1]))
+
+
+def _dates(problem: Problem) -> list[float]:
+    """Those that steps land on."""
+    fixings = [time for time, _ in problem.pivots]
+    stride = math.ceil(len(fixings) / _MOST_FIXINGS_HIT) or 1
+    dates = problem.monitoring_times or fixings[::-stride][::-1]
+    return [*(date for date in dates if date < problem.maturity - SAME_DATE), problem.maturity]
+
+
+def _highest_variance(problem: Problem) -> float:
+    """The root of the variance is about normal, with a deviation of sigma sqrt(memory) / 2."""
+    v0, kappa, theta, sigma, _ = problem.dynamics
+    exponent = min(-problem.reversion * problem.maturity, _LARGEST_EXPONENT)
+    memory = problem.maturity * (math.expm1(exponent) / exponent if exponent else 1.0)
+    mean = max(v0, v0 * math.exp(exponent) + kappa * theta * memory, _LEAST_VARIANCE)
+    return 2 * mean + (math.sqrt(mean) + _DEVIATIONS * sigma * math.sqrt(memory) / 2) ** 2
+
+
+def _state_axis(problem: Problem, start: float, highest_variance: float) -> Axis:
+    """In the logarithm of the state."""
+    maturity, centre = problem.maturity, math.log(start)
+    drift = abs(math.log(problem.market.forward(maturity) / problem.market.spot))
+    reach = min(_DEVIATIONS * math.sqrt(highest_variance * maturity / 2), _WIDEST) + drift
+    deviation = max(min(peak_width(problem.dynamics, maturity), 1.0), 1e-4 * reach)
+    if problem.pivots:
+        times, pivots = np.array(problem.pivots).T
+        deviation *= math.sqrt(np.diff(times, prepend=0.0) @ (1 - pivots) ** 2 / maturity)
+    marks = [
+        *(
+            Focus(math.log(each.level), _BARRIER_WIDTH * deviation, _BARRIER_WEIGHT)
+            for each in problem.barriers
+        ),
+        Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT),
+    ]
+    marks = [mark for mark in marks if abs(mark.centre - centre) < reach]
+    foci = [*marks, Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT)]
+    return Axis(
+        centre - reach, centre + reach, [mark.centre for mark in marks] or [centre], foci, _STATE_CELLS
+    )
