@@ -14,7 +14,17 @@ from tests.support.cases import ROOT
 from tests.support.in_process import price
 
 # They run a few hundred times per price, not per path.
-FOURIER = {"invert", "integrate", "log_transform", "integrate_panel", "_deviation"}
+FOURIER = {
+    "invert",
+    "integrate",
+    "log_transform",
+    "integrate_panel",
+    "_deviation",
+    "has_moment",
+    "wing_price",
+}
+# Recurrences along a row. They run several rows at once instead.
+SEQUENTIAL = {"_solve_variances"}
 
 
 def compile_afresh(cache, **variables):
@@ -24,7 +34,7 @@ def compile_afresh(cache, **variables):
 
 
 def with_scalar_loops(report):
-    return {name for name, found in report["kernels"].items() if found["scalar_loops"]} - FOURIER
+    return {name for name, found in report["kernels"].items() if found["scalar_loops"]} - FOURIER - SEQUENTIAL
 
 
 def test_every_hot_loop_is_vectorised(tmp_path):

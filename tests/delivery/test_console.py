@@ -94,6 +94,18 @@ def test_a_price_settles_and_its_address_can_be_shared(page):
     expect(page.locator("#chart canvas")).to_be_visible()
 
 
+def test_a_barrier_is_priced_to_a_target_error(page):
+    field(page, "payoff.type").select_option("barrier_call")
+    field(page, "scheme").select_option("quadratic_exponential")
+    run(page, target_error="0.05", seed="1")
+    succeeded(page)
+    page.reload()
+    expect(figure(page, "Reference")).to_contain_text("PDE")
+    assert 0 < float(re.match(r"[\d.]+", figure(page, "Error bound").text_content())[0]) <= 0.05
+    expect(field(page, "target_error")).to_have_value("0.05")
+    expect(field(page, "paths")).to_be_disabled()
+
+
 def test_progress_and_cancel(page, http):
     run(page, paths="1e10")
     expect(page.locator("#status")).to_have_text("Running")

@@ -45,7 +45,7 @@ def test_a_first_start_says_what_it_compiles_and_can_be_interrupted(tmp_path):
     with Program(
         [HESTON, "serve"], tmp_path / "log", environment(port=0, kernel_cache=tmp_path / "cold")
     ) as cold:
-        cold.wait_for_log("Compiling fourier.inversion")
+        cold.wait_for_log("Compiling ")
         children = cold.children()
         assert cold.stop(signal.SIGINT) == 0
         assert all(map(is_gone, children))

@@ -34,6 +34,11 @@ def test_the_payoffs_page_has_a_working_request_for_each(service):
         assert f'"{feature}"' in requests
 
 
+def test_the_accuracy_page_prices_to_its_target(service):
+    (job,) = run_requests(DOCS / "accuracy.md", service.url)
+    assert abs(job["result"]["price"] - 5) <= job["result"]["error_bound"] <= job["request"]["target_error"]
+
+
 def test_every_setting_warning_greek_and_scheme_is_documented():
     source = "".join(
         path.read_text() for folder in ("core", "worker") for path in (ROOT / folder).rglob("*.py")

@@ -1,8 +1,21 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
 import pytest
 
 from tests.support import in_process
-from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, PAPER_CASES, REQUEST, case_name, paper_request
-from tests.support.processes import Service
+from tests.support.cases import (
+    ASIAN,
+    BARRIER,
+    CALL,
+    EXOTIC_CASES,
+    MODEL_1,
+    PAPER_CASES,
+    REQUEST,
+    case_name,
+    paper_request,
+)
+from tests.support.processes import Service, eventually
 
 BOOK = {
     "model": MODEL_1,
@@ -12,12 +25,19 @@ BOOK = {
     "paths": 600_001,
     "positions": [{"payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)],
 }
+WORTH_FIVE = {name: EXOTIC_CASES[1][name] for name in ("model", "payoff")} | {"seed": 1}
 MANY_CHUNKS = [
     ("prices", REQUEST | {"paths": 2_000_001, "greeks": ["delta", "d_price_d_v0"]}),
     ("prices", REQUEST | {"target_standard_error": 3e-4}),
     ("convergence-studies", REQUEST | {"payoff": ASIAN, "steps": [16, 32, 64, 128]}),
     ("convergence-studies", REQUEST | {"steps": [8, 16, 32], "method": "deterministic"}),
     ("portfolios", BOOK),
+    ("prices", WORTH_FIVE | {"target_error": 0.03}),
+    (
+        "prices",
+        REQUEST
+        | {"payoff": BARRIER | {"monitoring_times": [n / 7000 for n in range(1, 7001)]}, "paths": 6000},
+    ),
 ]
 
 
@@ -46,6 +66,27 @@ def test_a_price_comes_with_its_error_reference_and_bias(http, variance_reductio
     )
     assert (result["paths"], result["steps"], result["bias_significant"]) == (1_000_000, 128, True)
     assert result["feller_index"] == pytest.approx(1.075, abs=1e-3)
+
+
+def test_a_barrier_worth_five_is_priced_within_its_bound(http):
+    result = http.run(WORTH_FIVE)
+    assert (result["reference"], result["reference_method"]) == (pytest.approx(5), "pde")
+    assert abs(result["price"] - 5) <= result["error_bound"] < 0.02
+
+
+def test_a_long_reference_leaves_the_api_free_and_ends_with_its_client(service):
+    (api,), hard = (
+        service.children("api"),
+        next(each for each in EXOTIC_CASES if each["payoff"].get("barrier") == 108),
+    )
+    body = {"model": hard["model"], "payoffs": [hard["payoff"] | {"strike": 95 + n} for n in range(8)]}
+    with ThreadPoolExecutor() as pool:
+        solving = pool.submit(service.http.post, "/v1/reference-prices", json=body, timeout=1)
+        quick = service.http.post("/v1/reference-prices", json=body | {"payoffs": [CALL]})
+        assert (quick.status_code, solving.done()) == (200, False)
+        assert isinstance(solving.exception(), httpx.ReadTimeout)
+    # Left alone, it would go on for five seconds more.
+    eventually(lambda: api.cpu_percent(0.2) < 20, 2)
 
 
 def test_the_same_bits_with_no_worker_process_one_or_two(http, tmp_path):

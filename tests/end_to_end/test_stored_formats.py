@@ -11,6 +11,8 @@ from tests.support.cases import DATA, SMALL
 from tests.support.processes import Service, Worker
 from tests.support.stored_sample import IDEMPOTENCY
 
+ROUTES = {"price": "prices", "portfolio": "portfolios"}
+
 
 def assert_holds(now, then):
     """Everything that was there still is. Later releases may add fields."""
@@ -47,9 +49,15 @@ def test_stored_jobs_open_whole_and_unfinished_ones_finish(tmp_path, version):
         with Worker(tmp_path, service.redis_url):
             for expected in (job["ended"] for job in jobs if job["ended"]["result"]):
                 assert http.job(expected["id"], wait=60)["status"] == "succeeded"
-                for now, then in zip(
-                    estimates(http.result(expected["id"])), estimates(expected["result"]), strict=True
-                ):
-                    # The last bits of the remaining chunks depend on the processor.
-                    assert now["price"] == pytest.approx(then["price"], abs=then["standard_error"] or 1e-5)
+                result = http.result(expected["id"])
+                for now, then in zip(estimates(result), estimates(expected["result"]), strict=True):
+                    if version == 1 and now.get("reference_method") == "pde":
+                        # That release's bridge was biased, and none of its paths may be kept.
+                        assert result == http.run(expected["request"], ROUTES[expected["kind"]])
+                        assert abs(now["price"] - now["reference"]) <= now["error_bound"]
+                    else:
+                        # The last bits of the remaining chunks depend on the processor.
+                        assert now["price"] == pytest.approx(
+                            then["price"], abs=then["standard_error"] or 1e-5
+                        )
                 assert http.get(f"/v1/jobs/{expected['id']}/result.csv").status_code == 200

@@ -7,6 +7,10 @@ import pytest
 
 from tests.support.cases import ASIAN, CALL, ENDLESS, MODEL_1, SMALL
 
+FIRST_BOOK_COLUMNS = (
+    "label row price quantity value steps standard_error interval_low interval_high reference bias "
+    "bias_significant warnings"
+)
 SVG = "{http://www.w3.org/2000/svg}"
 
 
@@ -32,6 +36,9 @@ def test_a_book_as_csv_keeps_its_digits_and_no_label_is_a_formula(http):
     assert [row["label"] for row in rows] == harmless + [f"'{label}" for label in formulas]
     assert [float(row["value"]) for row in rows] == [position["value"] for position in result["positions"]]
     assert (total["row"], float(total["standard_error"])) == ("total", result["total"]["standard_error"])
+    assert float(total["error_bound"]) == result["total"]["error_bound"]
+    # The first release's columns keep their places.
+    assert list(total)[:13] == FIRST_BOOK_COLUMNS.split()
 
 
 def test_a_study_and_a_price_as_csv(http):

@@ -137,8 +137,9 @@ def test_what_the_mathematics_refuses_is_a_422_too(http):
         "twice"
         in errors_of(post(http, json.dumps(SMALL | {"steps": [8, 8]}), "convergence-studies"))["steps[1]"]
     )
+    endless = BARRIER | {"monitoring_times": [n / 10_000 for n in range(1, 10_001)]}
     assert "payoffs[0]" in errors_of(
-        http.post("/v1/reference-prices", json={"model": MODEL_1, "payoffs": [ASIAN]})
+        http.post("/v1/reference-prices", json={"model": MODEL_1, "payoffs": [endless]})
     )
 
 

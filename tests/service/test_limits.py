@@ -3,10 +3,11 @@ import json
 import pytest
 
 from heston_core.jobs.keys import PREFIX
-from tests.support.cases import ASIAN, CALL, ENDLESS, MODEL_1, REQUEST, SMALL
+from tests.support.cases import ASIAN, BARRIER, CALL, ENDLESS, MODEL_1, REQUEST, SMALL
 from tests.support.processes import Service, eventually
 
 BOOK = {"model": MODEL_1, "scheme": "QE"}
+BARRIERS = [BARRIER | {"strike": 80 + n / 20} for n in range(500)]
 DAILY = ASIAN | {"average": "geometric", "fixing_times": [day / 1000 for day in range(1, 1001)]}
 
 
@@ -46,6 +47,7 @@ def tight(tmp_path_factory):
             "payoffs",
             "MAX_REFERENCE_WORK",
         ),
+        ("reference-prices", {"model": MODEL_1, "payoffs": BARRIERS}, "payoffs", "MAX_REFERENCE_WORK"),
     ],
 )
 def test_a_refusal_names_the_limit(http, route, body, field, setting):

@@ -10,6 +10,11 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 PAPER_CASES = json.loads((DATA / "paper_cases.json").read_text())["cases"]
 EDGE_CASES = json.loads((DATA / "edge_cases.json").read_text())["cases"]
+EXOTIC_CASES = [
+    case
+    for case in json.loads((DATA / "exotic_prices.json").read_text())["cases"]
+    if not case["payoff"]["type"].startswith("american")
+]
 
 MODEL_1, MODEL_2, MODEL_3, MODEL_4 = (case["model"] for case in PAPER_CASES[::6])
 CALL = {"type": "call", "strike": 100, "maturity": 1}
@@ -23,6 +28,10 @@ ENDLESS = REQUEST | {"paths": 10**10}  # a quarter of an hour
 
 def case_name(case):
     return f"{case['name']}-{case['scheme']}-{case['payoff']['type']}"
+
+
+def exotic_name(case):
+    return f"{case['payoff']['type']}-{case['true_price']}"
 
 
 def paper_request(case):

@@ -6,27 +6,33 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.inputs import dynamics_of, market_of
-from heston_core.pricing.calculations.reference import reference_prices
+from heston_core.pricing.calculations.plan import Limits
+from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from tests.support.cases import MODEL_1, REQUEST
 
-
-def price(**fields):
-    return calculation_for(PriceRequest(**REQUEST | fields)).run_here()
-
-
-def study(**fields):
-    return calculation_for(StudyRequest(**REQUEST | fields)).run_here()
+# No work is left for a PDE, as in a job that is as large as the limit.
+NO_PDE = Limits(work=0)
 
 
-def book(payoffs, quantities=None, **fields):
+def price(limits=None, **fields):
+    return calculation_for(PriceRequest(**REQUEST | fields)).run_here(limits)
+
+
+def study(limits=None, **fields):
+    return calculation_for(StudyRequest(**REQUEST | fields)).run_here(limits)
+
+
+def book(payoffs, quantities=None, limits=None, **fields):
     quantities = quantities or [1] * len(payoffs)
     positions = [{"payoff": payoff, "quantity": n} for payoff, n in zip(payoffs, quantities, strict=True)]
     request = {"model": MODEL_1, "scheme": "symmetrized_euler", "seed": 1, "positions": positions} | fields
-    return calculation_for(PortfolioRequest(**request)).run_here()
+    return calculation_for(PortfolioRequest(**request)).run_here(limits)
 
 
 def references(model, payoffs, greeks=()):
-    return reference_prices(ReferenceRequest(model=model, payoffs=payoffs, greeks=list(greeks))).prices
+    return (
+        ReferenceCalculation(ReferenceRequest(model=model, payoffs=payoffs, greeks=list(greeks))).run().prices
+    )
 
 
 def reference(model, payoff):

@@ -54,7 +54,7 @@ def _barrier_option(payoff):
 
 
 def barrier_on_a_grid(model, payoff, fineness):
-    grid = (100 * fineness, 200 * fineness, 30 * fineness)
+    grid = (round(points * fineness) for points in (100, 200, 30))
     return _value(_barrier_option(payoff), ql.FdHestonBarrierEngine(ql.HestonModel(process(model)), *grid))
 
 

@@ -20,12 +20,14 @@ ENDED = [
     ("prices", SMALL | {"model": MODEL_1 | {"kappa": 5000}}),
     ("convergence-studies", SMALL | {"steps": [8, 16, 32], "method": "deterministic", "target_bias": 0.3}),
     ("portfolios", BOOK | {"paths": 1000}),
+    ("prices", {"model": MODEL_1, "payoff": ASIAN, "seed": 1, "target_error": 0.05}),
 ]
 UNFINISHED = [
     ("prices", REQUEST | {"paths": 4e6, "greeks": ["gamma"]}),
     ("convergence-studies", REQUEST | {"payoff": ASIAN, "steps": [16, 32, 64, 128]}),
     ("convergence-studies", REQUEST | {"steps": [8, 16, 32, 64, 128, 256], "method": "deterministic"}),
     ("portfolios", BOOK | {"target_standard_error": 0.008}),
+    ("prices", {"model": MODEL_1, "payoff": BARRIER, "seed": 1, "target_error": 0.005, "greeks": ["delta"]}),
 ]
 IDEMPOTENCY = {"Idempotency-Key": "stored"}
 
@@ -48,7 +50,7 @@ def main():
         shutil.copytree(service.settings["data_dir"] / "appendonlydir", sample / "data" / "appendonlydir")
         worker.send_signal(signal.SIGCONT)
         ended = [http.job(job_id, wait=60) for job_id in ids]
-    assert [job["status"] for job in stored[-5:]] == ["running"] * 4 + ["queued"]
+    assert [job["status"] for job in stored[-len(begun) - 1 :]] == ["running"] * len(begun) + ["queued"]
     pairs = (
         json.dumps({"stored": before, "ended": after}) for before, after in zip(stored, ended, strict=True)
     )

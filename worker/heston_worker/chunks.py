@@ -13,6 +13,7 @@ from redis import RedisError
 from heston_core.contract.jobs import JobError
 from heston_core.jobs.ledger import ChunkLedger
 from heston_core.jobs.outage import OutageLog
+from heston_core.pricing.calculations.plan import PLAN_VERSION
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_worker.open_jobs import OpenJobs
@@ -39,7 +40,8 @@ class ChunkRunner:
 
     async def settle(self, job_id: str, chunk: int, is_retry: bool) -> bool:
         """Whether the chunk is done with. If not, it comes back when its lease runs out."""
-        attempt = await self._ledger.begin(job_id, chunk, is_retry, with_definition=job_id not in self._jobs)
+        is_unknown = chunk >= self._jobs.known_chunks(job_id)
+        attempt = await self._ledger.begin(job_id, chunk, is_retry, with_definition=is_unknown)
         if attempt is None:
             self._jobs.close(job_id)
             return True
@@ -68,13 +70,16 @@ class ChunkRunner:
 
     async def _run_and_merge(self, job_id: str, chunk: int) -> None:
         job = self._jobs.use(job_id)
+        if job.plan.version < PLAN_VERSION:
+            await self._ledger.merge(job_id, await self._compute(job_id, job.renew_plan))
+            return
         outcome = await self._compute(job_id, partial(job.run, chunk))
-        if backlog := await self._ledger.deliver(job_id, chunk, *outcome):
-            merged, state, result, progress, is_final = await self._compute(
-                job_id, partial(job.merge, backlog)
-            )
-            await self._ledger.merge(job_id, merged, state, result, progress, is_final)
-            if is_final:
+        backlog = await self._ledger.deliver(job_id, chunk, *outcome)
+        # Parts of a later plan are merged by whoever delivers them.
+        if backlog and backlog.merged < job.plan.end:
+            merge = await self._compute(job_id, partial(job.merge, backlog))
+            await self._ledger.merge(job_id, merge)
+            if merge.is_final:
                 self._jobs.close(job_id)
                 logger.info("Job succeeded.", extra={"job_id": job_id})
 

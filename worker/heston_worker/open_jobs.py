@@ -6,10 +6,10 @@ from collections import OrderedDict
 from functools import cached_property
 
 from heston_core.contract.jobs import REQUEST_BY_KIND
-from heston_core.jobs.ledger import Backlog, Definition
+from heston_core.jobs.ledger import Backlog, Definition, Merge
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.base import Calculation
-from heston_core.pricing.calculations.plan import Plan
+from heston_core.pricing.calculations.base import Calculation, State
+from heston_core.pricing.calculations.plan import Limits, Plan
 from heston_core.pricing.checkpoint import Checkpoint
 
 _MOST_JOBS = 128
@@ -29,23 +29,33 @@ class OpenJob:
         )
 
     @cached_property
-    def _plan(self) -> Plan:
+    def plan(self) -> Plan:
         return Plan.model_validate_json(self.definition.plan)
 
     def run(self, chunk: int, checkpoint: Checkpoint) -> tuple[str, float, int]:
         started = time.perf_counter()
-        part = json.dumps(self._calculation.run(self._plan, chunk, checkpoint), allow_nan=False)
-        return part, time.perf_counter() - started, self._calculation.path_steps(self._plan, chunk)
+        part, path_steps = self._calculation.run(self.plan, chunk, checkpoint)
+        return json.dumps(part, allow_nan=False), time.perf_counter() - started, path_steps
 
-    def merge(self, backlog: Backlog, checkpoint: Checkpoint) -> tuple[int, str, str, float, bool]:
-        merged, state = backlog.merged, json.loads(backlog.state)
-        for part in backlog.parts:
-            state = self._calculation.merge(self._plan, state, merged, json.loads(part))
-            merged += 1
-            if self._calculation.has_enough(state):
-                break
-        result, progress, is_final = self._calculation.report(self._plan, state, checkpoint)
-        return merged, json.dumps(state), result.model_dump_json(), progress, is_final
+    def merge(self, backlog: Backlog, checkpoint: Checkpoint) -> Merge:
+        state, parts = State.model_validate_json(backlog.state), map(json.loads, backlog.parts)
+        merged = self._calculation.merge(self.plan, state, backlog.merged, parts, checkpoint)
+        result, progress, is_final, next_plan = self._calculation.report(self.plan, state, checkpoint)
+        document = result.model_dump_json() if result else ""
+        if next_plan:
+            return _under(next_plan, State(references=state.references), document, progress)
+        return Merge(merged, state.model_dump_json(), document, progress, is_final)
+
+    def renew_plan(self, checkpoint: Checkpoint) -> Merge:
+        """Of an earlier release. Its sums may be of another estimator, so the job begins again."""
+        plan = self._calculation.plan(Limits(paths=self.plan.stages[0].paths))
+        return _under(Plan(**dict(plan) | {"first_chunk": self.plan.end}), State(), "", 0.0)
+
+
+def _under(plan: Plan, state: State, result: str, progress: float) -> Merge:
+    return Merge(
+        plan.first_chunk, state.model_dump_json(), result, progress, False, plan.model_dump_json(), plan.end
+    )
 
 
 class OpenJobs:
@@ -54,10 +64,12 @@ class OpenJobs:
     def __init__(self) -> None:
         self._jobs: OrderedDict[str, OpenJob] = OrderedDict()
 
-    def __contains__(self, job_id: str) -> bool:
-        return job_id in self._jobs
+    def known_chunks(self, job_id: str) -> int:
+        """A chunk from this one on needs the job's definition: it is new here, or its plan was replaced."""
+        return self._jobs[job_id].definition.chunks if job_id in self._jobs else 0
 
     def open(self, job_id: str, definition: Definition) -> None:
+        self.close(job_id)
         while self._jobs and (len(self._jobs) >= _MOST_JOBS or self._request_bytes() > _MOST_REQUEST_BYTES):
             self._jobs.popitem(last=False)
         self._jobs[job_id] = OpenJob(definition)

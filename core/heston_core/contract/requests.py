@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Self
 
 from pydantic import FailFast, field_validator, model_validator
+from pydantic_core import to_json
 
 from heston_core.contract.choices import Greek, Scheme, StudyMethod
 from heston_core.contract.fields import (
@@ -20,7 +21,7 @@ from heston_core.contract.fields import (
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff, Payoff
 
-DEFAULT_PATHS = 1_000_000
+DEFAULT_PATHS, DEFAULT_STEPS = 1_000_000, 128
 # exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
 _LARGEST_GROWTH = 50
 
@@ -58,7 +59,9 @@ class _OnModel(Input):
 
 class _Simulated(_OnModel):
     scheme: Annotated[Scheme, named(Scheme)] = described(
-        "Discretization scheme. SE, AE and QE are understood too.", "symmetrized_euler"
+        "Discretization scheme. SE, AE and QE are understood too.",
+        "symmetrized_euler",
+        default=Scheme.QUADRATIC_EXPONENTIAL,
     )
     seed: Seed | None = described(
         "Same request and seed, same bits. Drawn and echoed when absent.", 1, "none", default=None
@@ -69,16 +72,24 @@ class _Simulated(_OnModel):
         default=True,
     )
 
+    def fingerprint(self) -> str:
+        """The same text whenever the same thing is asked, also in a later release with more fields."""
+        given = self.model_dump(exclude_defaults=True) | {"scheme": self.scheme}
+        if given.get("steps") == DEFAULT_STEPS:
+            del given["steps"]
+        return to_json({name: given[name] for name in type(self).model_fields if name in given}).decode()
+
 
 class _OnOneGrid(_Simulated):
-    steps: PositiveCount = described(
-        "Time steps to the last date of each option. Dates can add some: the result has the number used.",
-        128,
+    steps: PositiveCount | None = described(
+        f"Time steps to the last date of each option: {DEFAULT_STEPS} if neither this nor `target_error` is "
+        "given. Dates can add some: the result has the number used.",
+        DEFAULT_STEPS,
         "steps",
-        default=128,
+        default=None,
     )
     paths: PathCount | None = described(
-        f"Paths to simulate: {DEFAULT_PATHS} if neither this nor `target_standard_error` is given.",
+        f"Paths to simulate: {DEFAULT_PATHS} if neither this nor a target is given.",
         DEFAULT_PATHS,
         "paths",
         default=None,
@@ -90,8 +101,25 @@ class _OnOneGrid(_Simulated):
         default=None,
     )
 
+    target_error: Tolerance | None = described(
+        "Instead of `steps`, `paths` and `target_standard_error`: the service chooses steps and paths so "
+        "that the `error_bound` of the price, or of a portfolio's total, is at most this.",
+        0.01,
+        "currency",
+        default=None,
+    )
+
     @model_validator(mode="after")
-    def _settle_paths(self) -> Self:
+    def _settle_size(self) -> Self:
+        if self.target_error is not None:
+            for name in ("steps", "paths", "target_standard_error"):
+                if getattr(self, name) is not None:
+                    refuse(
+                        ("target_error",), f"Chooses steps and paths itself. Leave out either it or `{name}`."
+                    )
+            return self
+        if self.steps is None:
+            object.__setattr__(self, "steps", DEFAULT_STEPS)
         if self.target_standard_error is None and self.paths is None:
             object.__setattr__(self, "paths", DEFAULT_PATHS)
         if self.target_standard_error is not None and self.paths is not None:
@@ -169,11 +197,9 @@ class PortfolioRequest(_OnOneGrid):
 
 
 class ReferenceRequest(_OnModel):
-    """Price options by Fourier inversion, without sampling or time steps."""
+    """Price options without sampling: by Fourier inversion where it applies, and else by a PDE."""
 
-    payoffs: list[Payoff] = described(
-        "European options or geometric Asians.", [_CALL], min_length=1, fail_fast=True
-    )
+    payoffs: list[Payoff] = described("The options.", [_CALL], min_length=1, fail_fast=True)
     greeks: GreekNames = described("Derivatives of each price to return too.", ["delta"], default=[])
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:

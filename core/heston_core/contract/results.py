@@ -21,6 +21,14 @@ class ModelResult(_Warned):
     feller_index: float | None = described("2 kappa theta / sigma^2; null when sigma is 0.", 1.075, "none")
 
 
+REFERENCE = "The model's own price, free of sampling and of time steps; null if there is none."
+REFERENCE_METHOD = "How `reference` was found: `fourier` or `pde`. More may be added."
+REFERENCE_ERROR = "Estimated size of the numerical error of `reference`."
+_SIGNIFICANT = "Whether the bias is beyond 3 standard errors; null without a reference."
+_IMPLIED = "Black-Scholes volatility of `price`, for a call or put; null where no time value is left."
+_VOLATILITY = "fraction per square root of a year"
+
+
 class Estimate(Output):
     """A Monte Carlo price, and how wrong it is."""
 
@@ -33,29 +41,46 @@ class Estimate(Output):
         min_length=2,
         max_length=2,
     )
-    reference: float | None = described("The model's Fourier price; null if none exists.", 9.2851, "currency")
-    bias: float | None = described("`price` minus `reference`.", 0.06, "currency")
-    bias_significant: bool | None = described(
-        "Whether the bias is beyond 3 standard errors; null without a reference.", True
+    error_bound: float | None = described(
+        "`price` is within this of the model's true price, noise and bias together, at least 95% of the "
+        "time. Null only in a result that an earlier release stored.",
+        0.06,
+        "currency",
+        default=None,
     )
+    reference: float | None = described(REFERENCE, 9.2851, "currency")
+    reference_method: str | None = described(REFERENCE_METHOD, "fourier", default=None)
+    reference_error: float | None = described(REFERENCE_ERROR, 1e-12, "currency", default=None)
+    bias: float | None = described("`price` minus `reference`.", 0.06, "currency")
+    bias_significant: bool | None = described(_SIGNIFICANT, True)
+    implied_volatility: float | None = described(_IMPLIED, 0.1957, _VOLATILITY, default=None)
 
 
 GreekMethod = Literal["conditional", "pathwise", "common_random_numbers"]
 
 
-class GreekValue(Output):
-    """A derivative of the price."""
-
+class _Greek(Output):
     name: Greek = described("Which derivative.", "delta")
     value: float = described("Its value.", 0.6612, "see `unit`")
     unit: str = described("What `value` is measured in.", "price per 1 of spot")
 
 
-class GreekEstimate(GreekValue):
+class GreekValue(_Greek):
+    """A derivative of the price."""
+
+    error_estimate: float | None = described(
+        "Estimated size of its numerical error.", 1e-7, "see `unit`", default=None
+    )
+
+
+class GreekEstimate(_Greek):
     """A derivative of the price, by Monte Carlo."""
 
     standard_error: float = described("Standard error of `value`.", 0.0001, "see `unit`")
-    reference: float | None = described("The Fourier value; null if none exists.", 0.6627, "see `unit`")
+    reference: float | None = described("The model's own value; null if there is none.", 0.6627, "see `unit`")
+    reference_error: float | None = described(REFERENCE_ERROR, 1e-7, "see `unit`", default=None)
+    bias: float | None = described("`value` minus `reference`.", -0.0015, "see `unit`", default=None)
+    bias_significant: bool | None = described(_SIGNIFICANT, True, default=None)
     method: GreekMethod = described("The kind of estimator.", "conditional")
 
 
@@ -88,6 +113,7 @@ class PortfolioResult(_Sampled):
             "price": 93.451,
             "standard_error": 0.009,
             "confidence_interval": [93.433, 93.469],
+            "error_bound": 0.6,
             "reference": 92.851,
             "bias": 0.6,
             "bias_significant": True,
@@ -99,18 +125,17 @@ class PortfolioResult(_Sampled):
 class ReferencePrice(Output):
     """The model's own price, free of sampling and of time steps."""
 
-    price: float = described("The Fourier price.", 9.28511687, "currency")
-    error_estimate: float = described("Estimated size of its numerical error.", 1e-12, "currency")
-    implied_volatility: float | None = described(
-        "Black-Scholes volatility of a call or put; null for other payoffs and where no time value is left.",
-        0.1941,
-        "fraction per square root of a year",
+    price: float = described("The price.", 9.28511687, "currency")
+    reference_method: str | None = described(
+        REFERENCE_METHOD.replace("reference", "price"), "fourier", default=None
     )
+    error_estimate: float = described("Estimated size of its numerical error.", 1e-12, "currency")
+    implied_volatility: float | None = described(_IMPLIED, 0.1941, _VOLATILITY)
     greeks: list[GreekValue] = described("The Greeks that were asked for.", [])
 
 
 class ReferenceResult(_Warned):
-    """Fourier prices."""
+    """The model's own prices."""
 
     prices: list[ReferencePrice] = described("In the order of the request.", [])
 

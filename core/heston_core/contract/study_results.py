@@ -3,7 +3,7 @@
 from typing import Literal
 
 from heston_core.contract.fields import Output, described
-from heston_core.contract.results import ModelResult
+from heston_core.contract.results import REFERENCE, REFERENCE_ERROR, REFERENCE_METHOD, ModelResult
 
 
 class StudyLevel(Output):
@@ -18,11 +18,14 @@ class StudyLevel(Output):
     )
     bias: float | None = described("`price` minus the reference; null without one.", 0.5094, "currency")
     difference: float | None = described(
-        "Without a reference: this level's price minus the last one's, on shared noise.", -0.41, "currency"
+        "Without a Fourier price: this level's price minus the last one's, on shared noise.",
+        -0.41,
+        "currency",
     )
     difference_standard_error: float | None = described("Of `difference`.", 0.001, "currency")
     resolved: bool = described(
-        "Whether the bias, or the difference, is beyond 3 times its error. Only then is it fitted.", True
+        "Whether the bias, or else the difference, is beyond 3 times its error. Only then is it fitted.",
+        True,
     )
     local_order: float | None = described(
         "Order between this level and the last; null unless both are resolved, with one sign.", 0.85, "none"
@@ -32,7 +35,9 @@ class StudyLevel(Output):
 class ExtrapolatedPrice(Output):
     """The price at infinitely many steps."""
 
-    price: float = described("Richardson extrapolation from the finest levels.", 5.4312, "currency")
+    price: float = described(
+        "The finest level's price, less the bias that the differences show.", 5.4312, "currency"
+    )
     uncertainty: float = described(
         "Like one standard error: sampling noise and doubt about the order together.", 0.002, "currency"
     )
@@ -60,9 +65,12 @@ class StudyResult(ModelResult):
     fitted_from: Literal["bias", "differences"] = described(
         "`bias` against the reference or, without one, `differences` between successive levels.", "bias"
     )
-    reference: float | None = described("The model's Fourier price; null if none exists.", 9.2851, "currency")
+    reference: float | None = described(REFERENCE, 9.2851, "currency")
+    reference_method: str | None = described(REFERENCE_METHOD, "fourier", default=None)
+    reference_error: float | None = described(REFERENCE_ERROR, 1e-12, "currency", default=None)
     extrapolated_price: ExtrapolatedPrice | None = described(
-        "Given when the order is fitted from differences.", {"price": 5.4312, "uncertainty": 0.002}
+        "From the differences. Null with a Fourier price, or with a warning that says why.",
+        {"price": 5.4312, "uncertainty": 0.002},
     )
     steps_for_target: StepsForTarget | None = described(
         "Given when `target_bias` was.", {"steps": 740, "extrapolated": True}

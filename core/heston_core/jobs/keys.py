@@ -1,8 +1,9 @@
 """Names in Redis. docs/architecture.md describes what each holds."""
 
-# Part of every key. A release that stores anything differently raises it, and migrates the old keys.
-FORMAT_VERSION = 1
-PREFIX = f"heston:v{FORMAT_VERSION}:"
+# A release that stores anything differently raises it, and migrates what earlier ones stored.
+FORMAT_VERSION = 2
+# The layout of the keys is still that of the first format.
+PREFIX = "heston:v1:"
 
 QUEUE = f"{PREFIX}queue"
 CHANGES = f"{PREFIX}changes"

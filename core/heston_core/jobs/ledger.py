@@ -13,6 +13,7 @@ class Definition(NamedTuple):
     kind: JobKind
     request: str
     plan: str
+    chunks: int
 
 
 class Attempt(NamedTuple):
@@ -26,6 +27,19 @@ class Backlog(NamedTuple):
     merged: int
     state: str
     parts: list[str]
+
+
+class Merge(NamedTuple):
+    """A job after its first `merged` chunks."""
+
+    merged: int
+    state: str
+    result: str  # empty if there is none to show
+    progress: float
+    is_final: bool
+    # A plan that replaces the job's, and the chunk at which it ends. It begins at `merged`.
+    plan: str = ""
+    chunks: int = 0
 
 
 class ChunkLedger:
@@ -46,10 +60,8 @@ class ChunkLedger:
         reply = await self._deliver(args=[job_id, chunk, part, f"{seconds:.6f}", path_steps])
         return Backlog(*reply) if reply else None
 
-    async def merge(
-        self, job_id: str, merged: int, state: str, result: str, progress: float, is_final: bool
-    ) -> None:
-        await self._merge(args=[job_id, merged, state, result, progress, int(is_final)])
+    async def merge(self, job_id: str, merge: Merge) -> None:
+        await self._merge(args=[job_id, *(int(each) if isinstance(each, bool) else each for each in merge)])
 
     async def fail(self, job_id: str, error: JobError) -> None:
         await self._stop(args=[job_id, JobStatus.FAILED.value, error.model_dump_json()])

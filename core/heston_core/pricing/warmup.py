@@ -10,7 +10,8 @@ from numba.core import event
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, PriceRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.reference import reference_prices
+from heston_core.pricing.calculations.plan import Limits
+from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.convergence.exact_bias import load_kernels
 from heston_core.pricing.simd.compiler import KERNELS
 
@@ -22,6 +23,7 @@ _PAYOFFS = [
     _BARRIER,
     _BARRIER | {"monitoring_times": [1]},
 ]
+_NO_PDE = Limits(work=0)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -55,10 +57,10 @@ def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
     _steady_the_allocator()
     model, positions = EXAMPLE_REQUEST["model"], [{"payoff": payoff} for payoff in _PAYOFFS]
     with event.install_listener("numba:compile", _Announcer(announce)):
-        reference_prices(ReferenceRequest.model_validate({"model": model, "payoffs": [_CALL]}))
+        ReferenceCalculation(ReferenceRequest.model_validate({"model": model, "payoffs": _PAYOFFS[:2]})).run()
         for scheme in Scheme:
             book = {"model": model, "scheme": scheme, "positions": positions, "steps": 8, "paths": 2}
-            calculation_for(PortfolioRequest.model_validate(book)).run_here()
+            calculation_for(PortfolioRequest.model_validate(book)).run_here(_NO_PDE)
             # Without vol of variance an Euler scheme runs in double precision.
             still = EXAMPLE_REQUEST | {
                 "model": model | {"sigma": 0},

@@ -12,6 +12,7 @@ from heston_core.jobs.connection import connect
 from heston_core.jobs.outage import OutageLog
 from heston_core.jobs.store import JobStore
 from heston_service.api.metrics import Metrics
+from heston_service.api.solver import Solver
 from heston_service.settings import Settings
 
 
@@ -20,7 +21,7 @@ class Backend:
         self._redis = connect(redis_url)
         self.settings, self.outage, self.metrics = settings, OutageLog(), Metrics()
         self.store, self.changes = JobStore(self._redis), Changes(self._redis, self.outage)
-        self.open_streams = 0
+        self.solver, self.open_streams = Solver(), 0
 
     @asynccontextmanager
     async def lifespan(self, _: FastAPI) -> AsyncIterator[None]:

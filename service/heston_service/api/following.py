@@ -9,6 +9,7 @@ from fastapi import Request
 from heston_core.jobs.outage import REDIS_FAILURES
 from heston_core.jobs.record import JobRecord
 from heston_service.api.backend import Backend
+from heston_service.api.solver import until_disconnect
 
 _RETRY_SECONDS = 0.5
 
@@ -44,11 +45,7 @@ async def wait_for_end(backend: Backend, request: Request, record: JobRecord, se
             async for state in changes:
                 record = state
 
-    async def until_disconnect() -> None:
-        while (await request.receive())["type"] != "http.disconnect":
-            pass
-
-    tasks = [asyncio.create_task(follow()), asyncio.create_task(until_disconnect())]
+    tasks = [asyncio.create_task(follow()), asyncio.create_task(until_disconnect(request))]
     try:
         await asyncio.wait(tasks, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
     finally:

@@ -1,10 +1,11 @@
 """How much one request may ask for. The contract has no limits, so that stored jobs open under any."""
 
 from heston_core.contract.fields import Location, refuse
-from heston_core.contract.payoffs import AsianPayoff
 from heston_core.contract.requests import JobRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.plan import Plan
+from heston_core.pricing.calculations.plan import Limits, Plan
+from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
+from heston_core.pricing.calculations.references import FOURIER_DATE_WORK
 from heston_service.settings import Settings
 
 _LIST_LIMITS: dict[Location, str] = {("positions",): "max_positions", ("steps",): "max_levels"}
@@ -30,7 +31,9 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> Plan:
     if calculation.steps > settings.max_steps:
         what = f"The finest grid has {calculation.steps} steps"
         refuse(("steps",), over_limit(what, "max_steps", settings, "Use fewer steps or dates"))
-    plan = calculation.plan(settings.max_paths, settings.max_work)
+    plan = calculation.plan(
+        Limits(paths=settings.max_paths, steps=settings.max_steps, work=settings.max_work)
+    )
     if (work := calculation.work(plan)) > settings.max_work:
         what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"
         fitting = int(plan.stages[0].paths * settings.max_work / work)
@@ -39,11 +42,12 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> Plan:
     return plan
 
 
-def check_reference_work(request: ReferenceRequest, settings: Settings) -> None:
-    """It is answered at once, so it must be small: dates, times the prices that each needs."""
-    dates = sum(
-        len(payoff.fixing_times) if isinstance(payoff, AsianPayoff) else 1 for payoff in request.payoffs
-    )
-    if (work := dates * (1 + 2 * len(request.greeks))) > settings.max_reference_work:
-        what = f"Dates times bumped prices come to {work}"
+def references_within_limits(
+    request: ReferenceRequest, settings: Settings
+) -> tuple[ReferenceCalculation, float]:
+    """They are answered without a job, so they must be few. Also returns the work that they may take."""
+    calculation = ReferenceCalculation(request)
+    if (work := calculation.usual_work / FOURIER_DATE_WORK) > settings.max_reference_work:
+        what = f"The work is that of {work:.0f} Fourier dates, bumps and PDEs included"
         refuse(("payoffs",), over_limit(what, "max_reference_work", settings, "Split the request"))
+    return calculation, settings.max_reference_work * FOURIER_DATE_WORK

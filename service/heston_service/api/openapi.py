@@ -15,7 +15,7 @@ _MEANINGS = {
     409: "The job has no such output, or not yet.",
     413: "The body is too large.",
     422: "Invalid input. `errors` names each field and its cure.",
-    429: "Too many jobs or streams. Try again after Retry-After.",
+    429: "Too many jobs, streams or waiting requests. Try again after Retry-After.",
     503: "Redis or the workers are unavailable. Try again after Retry-After.",
 }
 _RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}

@@ -51,6 +51,7 @@ export function fillFromJobs(jobs) {
   form.elements.kind.value = kind;
   form.elements.preset.value = OWN_MODEL;
   form.elements["payoff.type"].value = request.payoff.type;
+  form.elements.target_error.value = request.target_error ?? "";
   refresh();
   fill(request);
   for (const box of form.elements.compare) box.checked = jobs.slice(1).some((job) => job.request.scheme === box.value);
@@ -83,6 +84,9 @@ export function showErrors({ message = "", errors = [] } = {}) {
 }
 
 function refresh() {
+  // A target chooses steps and paths itself.
+  const size = form.querySelector('[data-for="price"]').elements;
+  size.steps.disabled = size.paths.disabled = Boolean(size.target_error.value.trim());
   const shown = [chosenKind(), form.elements["payoff.type"].value.split("_")[0]];
   for (const group of form.querySelectorAll("[data-for]")) {
     group.hidden = group.disabled = !shown.includes(group.dataset.for);

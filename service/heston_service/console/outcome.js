@@ -61,7 +61,8 @@ export async function showJobs(jobs) {
   const update = (run) => (job) => {
     const estimate = job.result ?? job.partial_result;
     // A price is drawn along its way; a study only as it stands.
-    const earlier = job.kind === "price" ? run.history.filter(({ paths }) => paths < estimate?.paths) : [];
+    const leadsHere = ({ paths, steps }) => paths < estimate?.paths && steps === estimate.steps;
+    const earlier = job.kind === "price" ? run.history.filter(leadsHere) : [];
     if (estimate) run.history = [...earlier, estimate];
     run.job = job;
     render();

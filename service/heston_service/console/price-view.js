@@ -6,12 +6,16 @@ import { figure, rounded, table } from "./dom.js";
 const [BLUE, BAND, ORANGE] = ["#1d5fa8", "#1d5fa826", "#b4540a"];
 const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 
-function figures({ price, standard_error: error, reference, bias, bias_significant: isSignificant, paths, steps }) {
-  const verdict = isSignificant ? "beyond the noise" : "within the noise";
+const METHODS = { fourier: "Fourier", pde: "PDE" };
+
+function figures({ price, standard_error: error, reference, bias, error_bound: bound, paths, steps, ...rest }) {
+  const verdict = rest.bias_significant ? "beyond the noise" : "within the noise";
+  const volatility = rest.implied_volatility ? `, volatility ${(100 * rest.implied_volatility).toFixed(2)}%` : "";
   return [
-    figure("Price", rounded(price, error), `${compact(paths)} paths, ${steps} steps`),
+    figure("Price", rounded(price, error), `${compact(paths)} paths, ${steps} steps${volatility}`),
+    figure("Error bound", rounded(bound ?? null, error), "noise and bias together"),
     figure("Standard error", rounded(error, error)),
-    figure("Reference", rounded(reference, error), reference === null ? "a study can extrapolate one" : "Fourier"),
+    figure("Reference", rounded(reference, error), METHODS[rest.reference_method]),
     figure("Bias", rounded(bias, error), bias === null ? "" : verdict),
   ];
 }
@@ -41,11 +45,11 @@ export function showPrice([{ history }]) {
       },
     ],
   });
-  const greeks = latest.greeks.map(({ name, value, standard_error: error, reference, unit }) => [
+  const greeks = latest.greeks.map(({ name, value, standard_error: error, reference, bias, unit }) => [
     name,
-    ...[value, error, reference].map((number) => rounded(number, error)),
+    ...[value, error, reference, bias ?? null].map((number) => rounded(number, error)),
     unit,
   ]);
-  const headings = ["Name", "Value", "Standard error", "Reference", "Unit"];
+  const headings = ["Name", "Value", "Standard error", "Reference", "Bias", "Unit"];
   return { figures: figures(latest), tables: greeks.length ? [table("Greeks", headings, greeks)] : [] };
 }

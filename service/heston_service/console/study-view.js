@@ -6,7 +6,8 @@ import { figure, rounded, spoken, table } from "./dom.js";
 const COLOURS = ["#1d5fa8", "#b4540a", "#2e7d4f", "#7b4ba8", "#a8305f"];
 const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 const gapOf = (level) => level.bias ?? level.difference;
-const errorOf = (level) => level.difference_standard_error ?? level.standard_error ?? level.error_estimate;
+const errorOf = (level) =>
+  (level.bias === null ? level.difference_standard_error : null) ?? level.standard_error ?? level.error_estimate;
 
 function lines({ job, history }, index) {
   const study = history.at(-1);
@@ -20,11 +21,13 @@ function lines({ job, history }, index) {
     const margin = level.error_estimate ?? 1.96 * errorOf(level);
     return [steps, size - margin, size + margin];
   });
-  // Through the centre of the resolved points, as a least-squares line goes.
+  // Through the centre of the resolved points past the last change of sign, as the least-squares line goes.
+  const signs = levels.filter((level) => level.resolved).map((level) => gapOf(level) > 0);
+  const fitted = resolved.slice(signs.lastIndexOf(!signs.at(-1)) + 1);
   const slope = (order) => {
-    if (order === null || resolved.length < 2) return [];
-    const intercept = mean(resolved.map(([steps, size]) => Math.log(size) + order * Math.log(steps)));
-    return [resolved[0], resolved.at(-1)].map(([steps]) => [steps, Math.exp(intercept) / steps ** order]);
+    if (order === null || fitted.length < 2) return [];
+    const intercept = mean(fitted.map(([steps, size]) => Math.log(size) + order * Math.log(steps)));
+    return [fitted[0], fitted.at(-1)].map(([steps]) => [steps, Math.exp(intercept) / steps ** order]);
   };
   const named = (name) => (index === 0 ? name : undefined);
   return [

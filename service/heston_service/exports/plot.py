@@ -20,6 +20,7 @@ class _Point(NamedTuple):
     size: float
     margin: float
     resolved: bool
+    is_positive: bool
 
 
 class _LogAxis(NamedTuple):
@@ -100,10 +101,10 @@ def _points(result: StudyResult) -> Iterator[_Point]:
     for level in result.levels:
         if level.bias is not None:
             margin = level.error_estimate or INTERVAL * (level.standard_error or 0.0)
-            yield _Point(level.steps, abs(level.bias), margin, level.resolved)
+            yield _Point(level.steps, abs(level.bias), margin, level.resolved, level.bias > 0)
         elif level.difference is not None:
             margin = INTERVAL * (level.difference_standard_error or 0.0)
-            yield _Point(level.steps, abs(level.difference), margin, level.resolved)
+            yield _Point(level.steps, abs(level.difference), margin, level.resolved, level.difference > 0)
 
 
 def _lines(
@@ -111,6 +112,8 @@ def _lines(
 ) -> Iterator[tuple[str, dict[str, object], list[tuple[int, float]]]]:
     """Each passes through the centre of the resolved points, as a least-squares line does."""
     resolved = [point for point in points if point.resolved]
+    while len({point.is_positive for point in resolved}) > 1:  # the fit starts past the last change of sign
+        del resolved[0]
     if len(resolved) < 2:
         return
     log_steps, log_size = (fmean(math.log(point[column]) for point in resolved) for column in (0, 1))

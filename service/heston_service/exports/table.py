@@ -11,6 +11,8 @@ from heston_core.contract.study_results import StudyResult
 
 Row = dict[str, Any]
 
+_LATER_COLUMNS = {"error_bound", "reference_method", "reference_error", "implied_volatility"}
+
 
 def result_table(result: JobResult) -> bytes:
     match result:
@@ -18,16 +20,26 @@ def result_table(result: JobResult) -> bytes:
             rows = _book_rows(result)
         case StudyResult():
             whole = result.model_dump(
-                include={"reference", "order", "order_standard_error", "theoretical_order"}
+                include={"reference", "order", "order_standard_error", "theoretical_order", *_LATER_COLUMNS}
             )
             rows = [level.model_dump() | whole for level in result.levels]
         case PriceResult():
             rows = [{"name": "price", "value": result.price} | _errors(result)]
-            columns = {"name", "value", "standard_error", "reference"}
-            rows += [greek.model_dump(include=columns) for greek in result.greeks]
+            shown = {
+                "name",
+                "value",
+                "standard_error",
+                "reference",
+                "bias",
+                "bias_significant",
+                "reference_error",
+            }
+            rows += [greek.model_dump(include=shown) for greek in result.greeks]
     rows[0]["warnings"] = " ".join(warning.message for warning in result.warnings)
+    # Columns that a later release adds come last, so that a spreadsheet's references to the others hold.
+    columns = sorted(rows[0], key=lambda name: name in _LATER_COLUMNS)
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), quoting=csv.QUOTE_NONNUMERIC)
+    writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
@@ -46,7 +58,9 @@ def _book_rows(book: PortfolioResult) -> list[Row]:
 
 def _errors(estimate: Estimate) -> Row:
     low, high = estimate.confidence_interval
-    against_reference = estimate.model_dump(include={"reference", "bias", "bias_significant"})
+    against_reference = estimate.model_dump(
+        include={"reference", "bias", "bias_significant", *_LATER_COLUMNS}
+    )
     return {
         "standard_error": estimate.standard_error,
         "interval_low": low,

@@ -8,7 +8,7 @@ from taskiq import InMemoryBroker
 from heston_core.contract.jobs import JobError
 from heston_core.jobs.connection import connect
 from heston_core.jobs.keys import CHUNK_TASK, PREFIX, QUEUE
-from heston_core.jobs.ledger import ChunkLedger
+from heston_core.jobs.ledger import ChunkLedger, Merge
 from heston_core.jobs.store import JobStore, NewJob
 from tests.support.processes import RedisServer
 
@@ -33,15 +33,15 @@ def test_parts_merge_in_order_and_a_repeat_changes_nothing(scenario):
     async def script(redis, store, ledger, job_id):
         await ledger.begin(job_id, 0, False, False)
         assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
-        assert await ledger.deliver(job_id, 0, "a", 0.25, 10) == (0, "[]", ["a", "b"])
+        assert await ledger.deliver(job_id, 0, "a", 0.25, 10) == (0, "{}", ["a", "b"])
         before = await snapshot(redis)
-        assert await ledger.deliver(job_id, 0, "other", 9, 10) == (0, "[]", ["a", "b"])
+        assert await ledger.deliver(job_id, 0, "other", 9, 10) == (0, "{}", ["a", "b"])
         assert await snapshot(redis) == before
 
-        await ledger.merge(job_id, 2, "ab", "{}", 0.4, False)
+        await ledger.merge(job_id, Merge(2, "ab", "{}", 0.4, False))
         before = await snapshot(redis)
-        await ledger.merge(job_id, 2, "again", "{}", 0.4, False)
-        await ledger.merge(job_id, 1, "late", "{}", 0.2, False)
+        await ledger.merge(job_id, Merge(2, "again", "{}", 0.4, False))
+        await ledger.merge(job_id, Merge(1, "late", "{}", 0.2, False))
         assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
         assert await ledger.begin(job_id, 1, True, False) is None
         assert await snapshot(redis) == before
@@ -57,7 +57,7 @@ def test_an_ended_job_stays_as_it_ended(scenario):
         before = await snapshot(redis)
         assert await ledger.begin(job_id, 0, True, True) is None
         assert await ledger.deliver(job_id, 0, "a", 1, 1) is None
-        await ledger.merge(job_id, 5, "", "{}", 1, True)
+        await ledger.merge(job_id, Merge(5, "", "{}", 1, True))
         await ledger.fail(job_id, JobError(code="late", message=""))
         assert await snapshot(redis) == before
 
@@ -72,11 +72,24 @@ def test_a_stuck_chunk_bounds_what_piles_up_behind_it(scenario):
         assert await redis.xlen(QUEUE) == 512
         assert len((await ledger.deliver(job_id, 0, "part", 0, 0)).parts) == 512
         assert await redis.xlen(QUEUE) == 512
-        await ledger.merge(job_id, 512, "", "{}", 0.1, False)
+        await ledger.merge(job_id, Merge(512, "", "{}", 0.1, False))
         assert await redis.xlen(QUEUE) == 514
         assert await redis.hlen(f"{PREFIX}chunks:{job_id}") == 0
 
     scenario(script, chunks=10**6)
+
+
+def test_a_new_plan_drops_what_is_left_of_the_last(scenario):
+    async def script(redis, store, ledger, job_id):
+        await ledger.deliver(job_id, 2, "early", 0, 0)
+        await ledger.merge(job_id, Merge(5, "fresh", "", 0, False, "second", 8))
+        await ledger.merge(job_id, Merge(5, "again", "", 0, False, "other", 9))
+        assert await ledger.begin(job_id, 1, False, True) is None
+        assert await ledger.deliver(job_id, 1, "late", 0, 0) is None
+        assert (await ledger.begin(job_id, 5, False, True)).definition == ("price", "{}", "second", 8)
+        assert await ledger.deliver(job_id, 5, "first", 0, 0) == (5, "fresh", ["first"])
+
+    scenario(script)
 
 
 def test_queue_entries_are_taskiq_messages_and_keys_carry_the_version(scenario):

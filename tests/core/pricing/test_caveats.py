@@ -33,7 +33,7 @@ LONG = {"maturity": 10}
         ({"payoff": BARRIER | {"strike": 1000, "barrier": 110, "rebate": 1}}, set()),
         (
             {"payoff": BARRIER | {"type": "barrier_put", "barrier": 190, "rebate": 1e6}},
-            {"few_paths_in_the_money"},
+            {"few_paths_in_the_money", "inexact_reference"},
         ),
         ({"payoff": CALL | {"type": "put", "strike": 1e4}, "variance_reduction": False}, {"suspicious_unit"}),
     ],

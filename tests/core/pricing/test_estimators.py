@@ -12,11 +12,11 @@ from pydantic import ValidationError
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.plan import Plan, Stage
+from heston_core.pricing.calculations.plan import Limits, Plan, Stage
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from tests.support.cases import ASIAN, BARRIER, CALL, EDGE_CASES, MODEL_1, PAPER_CASES, QUARTERS, REQUEST
-from tests.support.in_process import assert_agrees, book, codes, price, study
+from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, study
 from tests.support.strategies import maturities, models
 
 SEEDS = range(1200)  # the coverage of a true 95% interval then has a standard error of 0.6%
@@ -45,7 +45,7 @@ def test_intervals_cover_the_schemes_true_price(case, variance_reduction):
 @pytest.mark.parametrize("payoff", [ASIAN, BARRIER], ids=["asian", "barrier"])
 def test_intervals_cover_path_dependent_prices(payoff):
     truth = price(payoff=payoff, steps=8, paths=20_000_000, seed=10**6)
-    results = (price(payoff=payoff, steps=8, paths=5000, seed=seed) for seed in SEEDS)
+    results = (price(NO_PDE, payoff=payoff, steps=8, paths=5000, seed=seed) for seed in SEEDS)
     assert_covers([(result.price, result.standard_error) for result in results], truth.price)
 
 
@@ -95,7 +95,7 @@ def test_chunks_cover_every_path_once(paths, chunk_paths):
     plan = Plan(
         stages=(Stage(paths=paths, chunk_paths=chunk_paths, opening=opening), Stage(paths=3, chunk_paths=2))
     )
-    chunks = [plan.locate(index) for index in range(plan.chunks)]
+    chunks = [(stage, *plan.stages[stage].span(n)) for stage, n in map(plan.locate, range(plan.end))]
     visited = [(stage, path) for stage, first, count in chunks for path in range(first, first + count)]
     assert visited == [(0, path) for path in range(paths)] + [(1, 0), (1, 1), (1, 2)]
 
@@ -122,7 +122,9 @@ def test_a_target_stops_the_job_once_reached(target):
 
 
 def test_an_unreachable_target_stops_at_the_limit_with_a_warning():
-    result = calculation_for(PriceRequest(**REQUEST, target_standard_error=1e-7)).run_here(most_paths=100_001)
+    result = calculation_for(PriceRequest(**REQUEST, target_standard_error=1e-7)).run_here(
+        Limits(paths=100_001)
+    )
     assert result.paths == 100_001
     assert "target_not_reached" in codes(result)
 
@@ -153,10 +155,16 @@ def test_any_legal_request_is_priced_or_refused_with_a_reason(
     ]
     payoff = data.draw(st.sampled_from(kinds)) | {"maturity": maturity, "strike": model["spot"]}
     request = {"model": model, "payoff": payoff, "scheme": scheme, "paths": 301, "variance_reduction": reduce}
+    few = Limits(work=data.draw(st.sampled_from([0, 0, 0, 8e7])))  # for a PDE on its first meshes
     try:
         results = [
-            price(**request, steps=steps, greeks=["gamma", "d_price_d_sigma", "d_price_d_maturity"] * greeks),
-            study(**request, steps=[steps * 2**level for level in range(4)], target_bias=1e-3),
+            price(
+                few,
+                **request,
+                steps=steps,
+                greeks=["gamma", "d_price_d_sigma", "d_price_d_maturity"] * greeks,
+            ),
+            study(few, **request, steps=[steps * 2**level for level in range(4)], target_bias=1e-3),
         ]
     except ValidationError as refusal:
         reason = (refusal.title, refusal.errors()[0]["loc"])
@@ -184,4 +192,6 @@ def test_controls_never_blow_up_where_few_paths_carry_the_variance():
 
 def test_a_worthless_option_is_never_priced_below_zero():
     worthless = ASIAN | {"strike": 130, "maturity": 0.25, "fixing_times": [0.125, 0.25]}
-    assert min(price(payoff=worthless, steps=16, paths=2000, seed=seed).price for seed in range(20)) == 0
+    assert (
+        min(price(NO_PDE, payoff=worthless, steps=16, paths=2000, seed=seed).price for seed in range(20)) == 0
+    )

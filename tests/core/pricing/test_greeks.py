@@ -45,6 +45,7 @@ def test_greeks_keep_the_schemes_bias(kind):
         (exact(0.61 + step) - exact(0.61 - step)) / (2 * step), abs=4 * greek.standard_error
     )
     assert abs(greek.value - greek.reference) > 20 * greek.standard_error
+    assert (greek.bias, greek.bias_significant) == (greek.value - greek.reference, True)
 
 
 @pytest.mark.parametrize("barrier", [101, 130])
@@ -53,7 +54,7 @@ def test_barrier_delta_in_the_black_scholes_limit(barrier):
     up, down = (quantlib.black_scholes_barrier(model | {"spot": spot}, payoff) for spot in (100.01, 99.99))
     (delta,) = price(model=model, payoff=payoff, steps=8, greeks=["delta"]).greeks
     assert delta.value == pytest.approx((up - down) / 0.02, abs=4 * delta.standard_error)
-    assert delta.reference is None
+    assert delta.reference == pytest.approx((up - down) / 0.02, rel=1e-3)
 
 
 @pytest.mark.parametrize("scheme", Scheme)

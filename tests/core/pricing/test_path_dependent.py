@@ -7,7 +7,18 @@ import pytest
 from heston_core.contract.choices import Scheme
 from heston_core.pricing.montecarlo.grid import Grid
 from tests.support import literal, quantlib
-from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, MODEL_2, MODEL_4, QUARTERS, published
+from tests.support.cases import (
+    ASIAN,
+    BARRIER,
+    CALL,
+    EXOTIC_CASES,
+    MODEL_1,
+    MODEL_2,
+    MODEL_4,
+    QUARTERS,
+    exotic_name,
+    published,
+)
 from tests.support.in_process import assert_agrees, book, codes, price, reference
 
 QE = "quadratic_exponential"
@@ -64,7 +75,7 @@ def test_published_arithmetic_asians():
     for row in published("asian_arithmetic"):
         payoff = row["payoff"] | row["terms"] | {"type": "asian_call"}
         result = price(model=row["model"], payoff=payoff, scheme=QE, steps=240, paths=200_000)
-        assert (result.reference, result.bias, result.bias_significant) == (None, None, None)
+        assert result.reference == pytest.approx(row["value"], abs=row["tolerance"])
         assert_agrees(result, row["value"], allowance=row["tolerance"])
 
 
@@ -140,3 +151,43 @@ def test_a_spot_beyond_a_dated_barrier_can_still_come_back():
     )
     assert result.price > 1
     assert codes(result) == {"spot_beyond_barrier"}
+
+
+CONTINUOUS = [
+    case for case in EXOTIC_CASES if "barrier" in case["payoff"] and "monitoring_times" not in case["payoff"]
+]
+
+
+@pytest.mark.parametrize("case", CONTINUOUS, ids=exotic_name)
+def test_default_prices_of_continuous_barriers(case):
+    result, truth = price(model=case["model"], payoff=case["payoff"], scheme=QE), case["true_price"]
+    miss = abs(result.price - truth)
+    assert miss <= result.error_bound + case["uncertainty"]
+    if (case["model"]["sigma"], case["payoff"]["maturity"]) == (2.5, 3):  # its steps are too long
+        assert result.bias_significant
+        assert miss < 0.01 * truth
+    else:
+        assert miss < max(0.005 * truth, 4 * result.standard_error)
+
+
+@pytest.mark.parametrize("case", [case for case in CONTINUOUS if "greeks" in case], ids=exotic_name)
+def test_gamma_beside_a_barrier(case):
+    request = {"model": case["model"], "payoff": case["payoff"], "scheme": QE}
+    (gamma,) = price(**request, greeks=["gamma"]).greeks
+    assert gamma.value == pytest.approx(case["greeks"]["gamma"], abs=4 * gamma.standard_error)
+    assert gamma.value < 0 or not case["greeks"]["gamma"]
+
+
+def test_euler_schemes_keep_the_plain_bridge():
+    """Their steps freeze the variance, so the plain bridge is exact, and the identity holds on any grid."""
+    case = CONTINUOUS[1]
+    result = price(model=case["model"], payoff=case["payoff"], scheme="full_truncation_euler", steps=16)
+    assert_agrees(result, 5)
+
+
+def test_a_coarser_grid_joins_steps_and_keeps_each_date():
+    fine = Grid.through([[0.11, 1]], 100)
+    coarse = fine.coarsened(4)
+    assert (fine.counts, coarse.counts, coarse.draws) == ((11, 89), (1, 2, 1, 22), (3, 4, 1, 4))
+    assert coarse.step_lengths == pytest.approx([0.03, 0.04, 0.01, 0.04])
+    assert [coarse.step_at(date) for date in (0.11, 1)] == [3, 26]

@@ -4,8 +4,11 @@ import pytest
 
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.calculations.base import State
+from heston_core.pricing.calculations.plan import Limits
+from heston_core.pricing.checkpoint import carry_on
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
-from tests.support.in_process import assert_agrees, book, price, reference
+from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference
 
 
 def test_a_position_is_priced_as_it_is_alone():
@@ -34,10 +37,31 @@ def test_the_totals_error_allows_for_correlation():
     assert (flat.total.price, flat.total.standard_error) == (0, 0)
 
 
+def test_a_book_has_references_of_both_kinds():
+    result = book([CALL, ASIAN, BARRIER, BARRIER], [1, 2, 3, -1], paths=1000)
+    assert [each.reference_method for each in (*result.positions, result.total)] == ["fourier"] + 4 * ["pde"]
+    assert result.positions[2].reference == result.positions[3].reference == reference(MODEL_1, BARRIER)
+    assert [each.implied_volatility is None for each in result.positions] == [False, True, True, True]
+    assert result.total.reference == pytest.approx(sum(p.quantity * p.reference for p in result.positions))
+
+
 def test_one_position_without_a_reference_leaves_the_total_without():
-    result = book([CALL, ASIAN, BARRIER], paths=1000)
+    result = book([CALL, ASIAN, BARRIER], limits=NO_PDE, paths=20_000)
     assert [position.reference is None for position in result.positions] == [False, True, True]
     assert (result.total.reference, result.total.bias) == (None, None)
+    truth = sum(reference(MODEL_1, payoff) for payoff in (CALL, ASIAN, BARRIER))
+    assert abs(result.total.price - truth) < result.total.error_bound < 4 * abs(result.total.price - truth)
+    assert "reference_skipped" in codes(result)
+
+
+@pytest.mark.parametrize(("paths", "is_covered"), [(20_000, False), (1_000_000, True)])
+def test_references_take_at_most_half_of_a_large_books_work(paths, is_covered):
+    positions = [{"payoff": BARRIER | {"strike": 80 + n / 25}} for n in range(1000)]
+    calculation = calculation_for(PortfolioRequest(model=MODEL_1, paths=paths, positions=positions))
+    plan = calculation.plan(Limits())
+    assert 0 < sum(solve.work for solve in plan.solves) <= 0.5001 * calculation.work(plan)
+    assert len(plan.solves) + len(plan.on_ladder) == 1000
+    assert (plan.on_ladder == ()) == is_covered
 
 
 def test_a_thousand_positions_and_one_warning_for_the_rare_ones():
@@ -59,8 +83,9 @@ def test_working_out_references_can_be_abandoned():
     calculation = calculation_for(
         PortfolioRequest(model=MODEL_1, scheme="QE", paths=100, positions=positions)
     )
-    plan, checkpoints = calculation.plan(100, 1e9), []
-    calculation.report(plan, [calculation.run(plan, 0, lambda: None)], lambda: checkpoints.append(1))
+    plan, state, checkpoints = calculation.plan(Limits()), State(), []
+    calculation.merge(plan, state, 0, [calculation.run(plan, 0, carry_on)[0]], carry_on)
+    calculation.report(plan, state, lambda: checkpoints.append(1))
     assert len(checkpoints) == 5
 
 

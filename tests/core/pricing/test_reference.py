@@ -8,13 +8,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.integrate import quad, solve_ivp
+from scipy.special import ndtr
 
 from heston_core.contract.choices import Greek
-from heston_core.pricing.model.characteristic import log_transform, parameters_of
+from heston_core.pricing.model.characteristic import has_moment, log_transform, parameters_of
 from heston_core.pricing.model.moments import log_moment
 from tests.support import quantlib
-from tests.support.cases import ASIAN, CALL, EDGE_CASES, MODEL_1, PAPER_CASES, published, random_model
+from tests.support.cases import (
+    ASIAN,
+    BARRIER,
+    CALL,
+    EDGE_CASES,
+    MODEL_1,
+    PAPER_CASES,
+    published,
+    random_model,
+)
 from tests.support.in_process import dynamics, market, reference, references
+from tests.support.markets import log_uniform, market_model
 from tests.support.strategies import maturities, models
 
 TYPES = ["call", "put", "digital_call", "digital_put"]
@@ -125,7 +136,9 @@ def test_no_arbitrage(model, maturity, moneyness):
         bond * (forward - strike), abs=rounding + 2 * call.error_estimate
     )
     assert all(0 <= quote.price <= bond for quote in quotes[2:])
-    assert digital_call.price + digital_put.price == pytest.approx(bond, abs=2 * digital_put.error_estimate)
+    assert digital_call.price + digital_put.price == pytest.approx(
+        bond, abs=digital_call.error_estimate + digital_put.error_estimate
+    )
     # A call spread costs no more than the digital at its lower strike.
     slack = rounding + call.error_estimate + higher.error_estimate
     ceiling = 0.01 * strike * (digital_call.price + digital_call.error_estimate)
@@ -202,5 +215,77 @@ def test_greeks_at_the_edge_of_a_range(parameter, edge):
 
 
 def test_a_payoff_without_a_reference_is_named():
-    with pytest.raises(ValidationError, match=r"payoffs\.1\n.*Monte Carlo"):
-        references(MODEL_1, [CALL, ASIAN])
+    endless = BARRIER | {"monitoring_times": [n / 10_000 for n in range(1, 10_001)]}
+    with pytest.raises(ValidationError, match=r"payoffs\.1\n.*too many dates.*Monte Carlo"):
+        references(MODEL_1, [CALL, endless])
+
+
+def test_a_far_wing_has_its_price_and_volatility_on_both_sides():
+    model = {"spot": 1, "v0": 0.1, "theta": 0.1, "kappa": 1, "sigma": 1, "rho": -0.5}
+    call, put = references(model, [{"type": kind, "strike": 1.27, "maturity": 1 / 52} for kind in TYPES[:2]])
+    assert call.price == pytest.approx(9.054e-12, rel=1e-4, abs=0)
+    assert call.implied_volatility == put.implied_volatility == pytest.approx(0.28916, abs=5e-6)
+
+
+@pytest.mark.parametrize("deviations", [-30, -8, 8, 30])
+def test_wings_without_vol_of_variance_are_blacks(deviations):
+    model, side = MODEL_1 | {"sigma": 0, "rate": 0}, "call" if deviations > 0 else "put"
+    terms = {"strike": 100 * math.exp(0.02 * deviations), "maturity": 0.01}
+    vanilla, digital = references(model, [terms | {"type": kind} for kind in (side, f"digital_{side}")])
+    assert vanilla.implied_volatility == pytest.approx(0.2, rel=1e-10)
+    assert digital.price == pytest.approx(ndtr(-abs(deviations + 0.01)), rel=1e-9, abs=0)
+
+
+def damped_integral(model, maturity, strike, power):
+    """Carr and Madan's integral of the textbook transform: the out-of-the-money option on a forward of 1."""
+
+    def integrand(u):
+        z = complex(power, u)
+        beta = model.kappa - model.rho * model.sigma * z
+        d = np.sqrt(beta**2 - model.sigma**2 * (z * z - z))
+        g, decay = (beta - d) / (beta + d), np.exp(-d * maturity)
+        a = model.kappa * model.theta * ((beta - d) * maturity - 2 * np.log((1 - g * decay) / (1 - g)))
+        b = (beta - d) * (1 - decay) / (1 - g * decay)
+        return (np.exp((a + b * model.v0) / model.sigma**2 + (1 - z) * math.log(strike)) / (z * (z - 1))).real
+
+    ends = pairwise([0, *np.geomspace(1e-3, 300, 60) * abs(power)])
+    return (
+        sum(quad(integrand, *each, epsabs=0, epsrel=1e-9, limit=400, full_output=1)[0] for each in ends)
+        / math.pi
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_wings_of_market_models_against_quadpack(seed):
+    rng = np.random.default_rng(seed)
+    model, maturity = (
+        market_model(rng) | {"spot": 1, "rate": 0, "dividend": 0},
+        log_uniform(rng, 1 / 365, 0.2),
+    )
+    side = 1 if seed % 2 else -1
+    # The first contour that is the saddle point of an option worth less than exp(-30).
+    for power in side * np.geomspace(2, 1e5, 4000):
+        low, high = (log_moment(dynamics(model), power + step, maturity) for step in (-1e-4, 1e-4))
+        strike = math.exp((high - low) / 2e-4)
+        if (power - 1) * math.log(strike) - high > 30:
+            break
+    (quote,) = references(
+        model, [{"type": "call" if side > 0 else "put", "strike": strike, "maturity": maturity}]
+    )
+    assert 0 < quote.price < 1e-13
+    expected = damped_integral(dynamics(model), maturity, strike, power)
+    assert quote.price == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_average_has_a_moment_until_its_riccati_equation_explodes(seed):
+    model, segments = (
+        dynamics(market_model(np.random.default_rng(seed))),
+        (np.full(3, 0.1), np.array([3, 2, 1]) / 3),
+    )
+    powers = np.geomspace(2, 1e4, 200) * (-1) ** seed
+    last = [power for power in powers if has_moment(power, parameters_of(model), *segments)][-1]
+    for exponent in (complex(last), complex(last, 3), complex(last, 40)):
+        ours = log_transform(exponent, parameters_of(model), *segments)
+        assert ours == pytest.approx(riccati(model, exponent, *segments), rel=1e-6)
+    assert abs(riccati(model, 1.1 * last, *segments)) > 1e4 * abs(riccati(model, last, *segments))

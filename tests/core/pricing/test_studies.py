@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from heston_core.pricing.convergence.order import Fit, Gap, extrapolate, fit_order, steps_for_target
+from heston_core.pricing.calculations.plan import Limits
+from heston_core.pricing.convergence.limit import find_limit, steps_for_target
+from heston_core.pricing.convergence.order import Gap, fit_order
 from tests.support.cases import (
     ASIAN,
     BARRIER,
@@ -13,12 +15,13 @@ from tests.support.cases import (
     MODEL_1,
     MODEL_2,
     MODEL_3,
+    MODEL_4,
     PAPER_CASES,
     case_name,
     paper_request,
     random_model,
 )
-from tests.support.in_process import assert_agrees, codes, price, reference, study
+from tests.support.in_process import NO_PDE, assert_agrees, codes, price, reference, study
 
 
 def exact_study(**fields):
@@ -162,20 +165,23 @@ def test_a_target_beyond_the_levels_is_marked_and_about_right():
 
 
 def test_a_target_is_not_answered_from_noise_or_a_lucky_crossing():
-    assert steps_for_target(gaps([0.01, -0.02, 0.01], error=0.01), None, 0.001) is None
-    assert steps_for_target(gaps([0.5, 0.001, -0.2, -0.1, -0.05]), Fit(1, 0), 0.1).steps == 64
+    assert steps_for_target(gaps([0.01, -0.02, 0.01], error=0.01), 0.001, None) is None
+    assert steps_for_target(gaps([0.5, 0.001, -0.2, -0.1, -0.05]), 0.11, None).steps == pytest.approx(
+        59, abs=1
+    )
+    assert steps_for_target(gaps([4, 2, 1, 0.001]), 0.05, None).steps > 600
 
 
 def test_extrapolation_is_exact_for_a_power_law():
     prices = [5 + 3 * steps**-0.7 for steps in (4, 8, 16, 32)]
     differences = gaps(np.diff(prices), error=1e-12)
-    assert extrapolate(prices[-1], 0, differences, fit_order(differences)).price == pytest.approx(5)
+    assert find_limit(prices[-1], 0, differences, 0.7).price == pytest.approx(5)
 
 
 def test_without_a_reference_the_order_comes_from_coupled_differences():
     """One fixing at maturity makes a European call, whose true biases the recursion knows."""
     case = PAPER_CASES[0]
-    result = study(payoff=ASIAN | {"fixing_times": [1]}, paths=500_000, target_bias=0.1)
+    result = study(NO_PDE, payoff=ASIAN | {"fixing_times": [1]}, paths=500_000, target_bias=0.1)
     assert (result.fitted_from, result.reference, result.theoretical_order) == ("differences", None, None)
     for level, difference in zip(result.levels[1:], np.diff(case["bias"]), strict=True):
         assert level.bias is None
@@ -216,5 +222,50 @@ def test_path_dependent_levels_refine_the_fixing_grid():
 @pytest.mark.parametrize("case", PAPER_CASES[3::6], ids=case_name)
 def test_the_extrapolated_price_is_within_its_uncertainty(case):
     vanilla = case["payoff"] | {"type": "asian_call", "fixing_times": [case["payoff"]["maturity"]]}
-    limit = study(**paper_request(case) | {"payoff": vanilla}, paths=400_000).extrapolated_price
+    limit = study(NO_PDE, **paper_request(case) | {"payoff": vanilla}, paths=400_000).extrapolated_price
     assert abs(limit.price - case["reference"]) < min(2 * limit.uncertainty, case["bias"][-1] / 2)
+
+
+def test_the_order_is_never_fitted_across_a_change_of_sign():
+    assert fit_order(gaps([0.8, 0.2, -0.05, -0.025])) is None
+    assert fit_order(gaps([0.8, -0.1, -0.05, -0.025])).order == pytest.approx(1)
+
+
+def test_orders_that_happen_to_agree_leave_doubt_about_the_limit():
+    limit = find_limit(5, 0, gaps([0.4, 0.2, 0.1], error=1e-12), slowest_order=0.2)
+    assert limit.price == pytest.approx(5.1)
+    assert limit.uncertainty > 0.09
+
+
+@pytest.mark.parametrize(
+    ("values", "slowest"), [([0.5, 0.2, -0.02], 0.1), ([0.1, 0.2, 0.3], None), ([0.2, 0.1], 1)]
+)
+def test_no_limit_is_drawn_from_differences_that_cannot_tell(values, slowest):
+    assert find_limit(5, 0, gaps(values), slowest) is None
+
+
+def test_a_path_dependent_study_has_its_differences_beside_its_bias():
+    result = study(payoff=BARRIER, scheme="QE", steps=[8, 16, 32, 64], paths=200_000)
+    assert (result.fitted_from, result.reference_method) == ("bias", "pde")
+    assert result.reference == reference(MODEL_1, BARRIER)
+    assert all(level.bias == level.price - result.reference for level in result.levels)
+    assert [level.difference is None for level in result.levels] == [True, False, False, False]
+    assert (
+        abs(result.extrapolated_price.price - result.reference)
+        < 2 * result.extrapolated_price.uncertainty
+        < 0.1
+    )
+
+
+def test_a_study_without_a_limit_says_why():
+    result = study(payoff=BARRIER, steps=[1, 2, 4, 8], paths=1000)
+    assert result.extrapolated_price is None
+    assert "limit_unresolved" in codes(result)
+
+
+@pytest.mark.parametrize(("most_steps", "is_warned"), [(100_000, True), (10**12, False)])
+def test_a_target_bias_beyond_the_step_limit_is_flagged(most_steps, is_warned):
+    request = {"model": MODEL_4, "steps": [8, 16, 32], "target_bias": 0.005, "method": "deterministic"}
+    result = study(Limits(steps=most_steps), **request)
+    assert result.steps_for_target.steps > 100_000
+    assert ("target_bias_beyond_limit" in codes(result)) == is_warned

@@ -11,4 +11,6 @@ if is_retry == '1' then
   redis.call('HINCRBY', PREFIX .. 'totals', 'retries', 1)
 end
 local attempt = 1 + (redis.call('HGET', chunks_key(id), 'retries:' .. chunk) or 0)
-return { attempt, wants_request == '1' and { read(id, 'kind', 'request', 'plan') } or {} }
+if wants_request ~= '1' then return { attempt, {} } end
+local kind, request, plan, chunks = read(id, 'kind', 'request', 'plan', 'chunks')
+return { attempt, { kind, request, plan, tonumber(chunks) } }

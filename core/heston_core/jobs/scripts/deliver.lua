@@ -17,4 +17,4 @@ while true do
   if not waiting then break end
   parts[#parts + 1] = waiting
 end
-return #parts > 0 and { merged, read(id, 'state') or '[]', parts } or nil
+return #parts > 0 and { merged, read(id, 'state') or '{}', parts } or nil

@@ -1,61 +1,102 @@
 """What a worker needs from any kind of job."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel
+
 from heston_core.contract.jobs import JobResult
-from heston_core.pricing.calculations.plan import Plan
+from heston_core.pricing.calculations.plan import Chunk, Limits, Plan, Solve
+from heston_core.pricing.calculations.references import Reference, References
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 
 # What one chunk found, as JSON.
 Part = dict[str, Any]
-# The merged parts of each stage that has begun.
-State = list[Part]
+
+
+class State(BaseModel):
+    """The merged parts."""
+
+    references: dict[int, Reference] = {}  # by subject
+    stages: list[Part] = []  # of each that has begun
 
 
 class Report(NamedTuple):
-    result: JobResult
+    result: JobResult | None  # none while references are all that there is
     progress: float
-    is_final: bool
+    is_final: bool = False
+    next_plan: Plan | None = None  # if the job must go on under another
 
 
 class Calculation(ABC):
+    references: References
+
     @property
     @abstractmethod
     def steps(self) -> int:
-        """Of the finest grid."""
+        """Of the finest grid that the request asks for."""
+
+    @abstractmethod
+    def plan(self, limits: Limits) -> Plan: ...
 
     @abstractmethod
     def work(self, plan: Plan) -> float:
-        """About how long the job takes, in Euler path-steps."""
+        """About how long the stages take, in Euler path-steps."""
 
     @abstractmethod
-    def plan(self, most_paths: int, most_work: float) -> Plan:
-        """The limits bound a job whose length is open."""
+    def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]: ...
 
     @abstractmethod
-    def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> Part: ...
+    def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        """Its progress is that of the stages alone."""
 
-    @abstractmethod
-    def path_steps(self, plan: Plan, chunk: int) -> int: ...
+    def _merged(self, before: Part, part: Part) -> Part:
+        """Two parts of one stage, in order."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def merge(self, plan: Plan, state: State, chunk: int, part: Part) -> State:
-        """Call in the order of the chunks: then the bits never depend on who ran them, or when."""
-
-    @abstractmethod
-    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report: ...
-
-    def has_enough(self, state: State) -> bool:
-        """Whether the remaining chunks are not needed."""
+    def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
+        """Whether the plan's remaining chunks are not needed."""
         return False
 
-    def run_here(self, most_paths: int = 10**9) -> JobResult:
-        """The whole job in this process, with the same bits as workers give."""
-        plan = self.plan(most_paths, float("inf"))
-        state: State = []
-        for chunk in range(plan.chunks):
-            state = self.merge(plan, state, chunk, self.run(plan, chunk, carry_on))
-            if self.has_enough(state):
+    def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> tuple[Part, int]:
+        """The part, and the path-steps that it simulated."""
+        if isinstance(located := plan.locate(chunk), Solve):
+            return {str(subject): found for subject, found in self.references.solve(located, checkpoint)}, 0
+        return self._run(plan, located, checkpoint)
+
+    def merge(
+        self, plan: Plan, state: State, first: int, parts: Iterable[Part], checkpoint: Checkpoint
+    ) -> int:
+        """Fold in the parts from chunk `first` on, as far as they are needed. Returns the next chunk.
+
+        In the order of the chunks, so that the bits never depend on who ran them, or when.
+        """
+        for chunk, part in enumerate(parts, first):
+            if isinstance(located := plan.locate(chunk), Solve):
+                state.references |= {int(subject): Reference(*found) for subject, found in part.items()}
+                continue
+            state.stages.append(self._merged(state.stages.pop(), part) if located.number else part)
+            if self._has_enough(plan, state, checkpoint):
                 break
-        return self.report(plan, state, carry_on).result
+        return chunk + 1
+
+    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        report = self._report(plan, state, checkpoint) if state.stages else Report(None, 0.0)
+        solved = sum(solve.work for solve in plan.solves if solve.subjects[0] in state.references)
+        # Most solves stop far short of the work that they may take.
+        share = min(sum(solve.work for solve in plan.solves) / 10 / self.work(plan), 0.5)
+        progress = solved and share * solved / sum(solve.work for solve in plan.solves)
+        return report._replace(progress=1.0 if report.is_final else progress + (1 - share) * report.progress)
+
+    def run_here(self, limits: Limits | None = None) -> JobResult:
+        """The whole job in this process, with the same bits as workers give."""
+        plan, state, chunk = self.plan(limits or Limits()), State(), 0
+        while True:
+            chunk = self.merge(plan, state, chunk, [self.run(plan, chunk, carry_on)[0]], carry_on)
+            if chunk == plan.end or (state.stages and self._has_enough(plan, state, carry_on)):
+                result, _, _, next_plan = self.report(plan, state, carry_on)
+                if next_plan is None:
+                    assert result is not None
+                    return result
+                plan, state, chunk = next_plan, State(references=state.references), next_plan.first_chunk

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.model.moments import log_moment, variance_dispersion
-from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.leg import Leg
 from heston_core.pricing.payoffs import AnyPricer
-from heston_core.pricing.quote import Quote
-from heston_core.pricing.schemes.base import Discretization
 
 Warnings = Iterator[ResultWarning]
 
@@ -43,8 +41,8 @@ def unit_warnings(pricers: Sequence[AnyPricer]) -> Warnings:
         yield ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
 
 
-def scheme_warnings(scheme: Discretization, pricer: AnyPricer, grid: Grid) -> Warnings:
-    dynamics, index = pricer.dynamics, pricer.dynamics.feller_index
+def scheme_warnings(leg: Leg) -> Warnings:
+    scheme, dynamics, grid, index = leg.scheme, leg.dynamics, leg.grid, leg.dynamics.feller_index
     if scheme.explicit_drift and index is not None and index <= 1:
         expect = f"weak order {index:.2f} instead of 1" if scheme.has_feller_order else "more bias"
         yield ResultWarning(
@@ -108,14 +106,10 @@ def rare_side(pricer: AnyPricer, in_the_money: float, paths: int) -> tuple[float
     return None
 
 
-def inexact_reference(pricers: Sequence[AnyPricer], quotes: Sequence[Quote | None]) -> Warnings:
-    errors = [
-        quote.error
-        for pricer, quote in zip(pricers, quotes, strict=True)
-        if quote and quote.error > 1e-8 * max(pricer.traits.size, quote.price)
-    ]
-    if errors:
+def hidden_bias(subject: str, size: float | None) -> Warnings:
+    if size:
         yield ResultWarning(
-            code="inexact_reference",
-            message=f"The Fourier integral converges slowly: a price may be off by {max(errors):.1g}.",
+            code="bias_outweighs_noise",
+            message=f"Other step counts show a bias of up to about {size:.2g} in {subject}, more than its "
+            "noise. The standard error does not show it, and more paths will not help. Use more steps.",
         )

@@ -5,11 +5,10 @@ import math
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
-from heston_core.contract.study_results import StudyLevel
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
 from heston_core.pricing.calculations.estimate import SIGNIFICANCE
-from heston_core.pricing.calculations.plan import Plan, Stage
-from heston_core.pricing.calculations.study import Study
+from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.calculations.study import Level, Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
@@ -30,63 +29,41 @@ class DeterministicStudy(Calculation):
                 f"deterministic covers calls, puts and digitals under {covered}, "
                 f"not {request.payoff.type} under {request.scheme}. Use monte_carlo.",
             )
-        self._pricer, self._fix = pricer, fix
+        self.references, self._pricer, self._fix = self._study.references, pricer, fix
 
     @property
     def steps(self) -> int:
         return self._study.grids[-1].steps
 
     def work(self, plan: Plan) -> float:
-        return _WORK_PER_LEVEL * plan.chunks
+        return _WORK_PER_LEVEL * len(plan.stages)
 
-    def plan(self, most_paths: int, most_work: float) -> Plan:
-        return Plan(stages=(Stage(paths=1, chunk_paths=1),) * len(self._study.grids))
+    def plan(self, limits: Limits) -> Plan:
+        stages = (Stage(paths=1, chunk_paths=1),) * len(self._study.grids)
+        return Plan(version=PLAN_VERSION, stages=stages, limits=limits)
 
-    def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> Part:
-        request = self._study.request
-        bias, error = exact_bias(self._pricer, self._fix, request.steps[chunk], checkpoint)
-        return {"bias": bias, "error": error}
+    def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
+        bias, error = exact_bias(self._pricer, self._fix, self._study.request.steps[chunk.stage], checkpoint)
+        return {"bias": bias, "error": error}, 0
 
-    def path_steps(self, plan: Plan, chunk: int) -> int:
-        return 0
-
-    def merge(self, plan: Plan, state: State, chunk: int, part: Part) -> State:
-        return [*state, part]
-
-    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        study, reference = self._study, self._study.reference
+    def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        (reference,), size = self.references.complete({}, checkpoint), self._pricer.traits.size
         assert reference is not None
-        levels, gaps, highest = (
-            [],
-            [],
-            study.pricer.traits.size if self._pricer.payoff.is_digital else math.inf,
-        )
-        for steps, part in zip(study.request.steps, state, strict=False):
+        levels, highest = [], size if self._pricer.payoff.is_digital else math.inf
+        for steps, part in zip(self._study.request.steps, state.stages, strict=False):
             error = part["error"] + reference.error
             # The scheme is free of arbitrage too, so a price beyond these bounds is numerical error.
-            price = min(max(reference.price + part["bias"], 0.0), highest)
-            gaps.append(Gap(steps, price - reference.price, 0.0, SIGNIFICANCE * error))
-            levels.append(
-                StudyLevel(
-                    steps=steps,
-                    paths=None,
-                    price=price,
-                    standard_error=None,
-                    error_estimate=error,
-                    bias=gaps[-1].value,
-                    difference=None,
-                    difference_standard_error=None,
-                    resolved=gaps[-1].is_resolved,
-                    local_order=None,
-                )
-            )
+            price = min(max(reference.value + part["bias"], 0.0), highest)
+            bias = Gap(steps, price - reference.value, 0.0, SIGNIFICANCE * error)
+            levels.append(Level(steps, price, bias, error_estimate=error))
         warnings = []
-        if (worst := max(part["error"] for part in state)) > 10 * ACCURACY * study.pricer.traits.size:
+        if (worst := max(part["error"] for part in state.stages)) > 10 * ACCURACY * size:
             message = (
                 f"The recursion fell short of its usual accuracy: a level may be off by {worst:.1g}. "
                 "That happens with rho near -1 or 1, or with almost no variance. "
                 "See error_estimate, or use monte_carlo."
             )
             warnings.append(ResultWarning(code="accuracy_not_reached", message=message))
-        is_final = len(state) == plan.chunks
-        return Report(study.result(levels, gaps, is_final, warnings), len(state) / plan.chunks, is_final)
+        is_final = len(levels) == len(plan.stages)
+        result = self._study.result(levels, reference, plan.limits, is_final, warnings)
+        return Report(result, len(levels) / len(plan.stages), is_final)

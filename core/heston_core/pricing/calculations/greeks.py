@@ -1,4 +1,4 @@
-"""Greeks as weighted sums of bumped prices: the same stencil serves Monte Carlo and Fourier.
+"""Greeks as weighted sums of bumped prices: the same stencil serves every engine.
 
 Where one path's value is differentiable the bump is tiny, and the difference on shared random numbers is
 that path's own derivative: the conditional or the pathwise estimator. Elsewhere a tiny bump would give a
@@ -38,7 +38,7 @@ DEFINITIONS = {
 
 # Bumps, as shares of a parameter's scale.
 _TINY, _MODERATE, _WIDE = 0.002, 0.01, 0.05
-_FOURIER = {1: 1e-4, 2: 1e-3}
+REFERENCE_BUMPS = {1: 1e-4, 2: 1e-3}  # by the derivative's order
 _LEAVE_PATHS_ALONE = ("spot", "rate", "dividend")
 _RANGES = dict.fromkeys(("v0", "kappa", "theta", "sigma"), (0.0, math.inf)) | {"rho": (-1.0, 1.0)}
 
@@ -83,8 +83,8 @@ def _mixed(first: Stencil, first_weight: float, second: Stencil, second_weight: 
     }
 
 
-def fourier_stencil(greek: Greek, pricer: AnyPricer) -> Stencil:
-    return _stencil(greek, pricer, _FOURIER[DEFINITIONS[greek].order])
+def reference_stencil(greek: Greek, pricer: AnyPricer) -> Stencil:
+    return _stencil(greek, pricer, REFERENCE_BUMPS[DEFINITIONS[greek].order])
 
 
 def _stencil(greek: Greek, pricer: AnyPricer, share: float, shrink: float = 1.0) -> Stencil:

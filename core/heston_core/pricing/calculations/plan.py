@@ -1,4 +1,4 @@
-"""How a job is cut into chunks. Stored with the job, so that an upgrade cannot cut it anew halfway."""
+"""How a job is cut into chunks. It is stored with the job, so that every worker cuts it alike."""
 
 import math
 from functools import cached_property
@@ -6,11 +6,21 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
+# Of what a plan, a part and a state mean. A job with an older plan begins again under a new one.
+PLAN_VERSION = 2
+
+
+class Limits(BaseModel, frozen=True):
+    """They bound a job whose length is open, and what is spent on references."""
+
+    paths: int = 10**10
+    steps: int = 100_000
+    work: float = 1e300  # in Euler path-steps
+
 
 class Chunk(NamedTuple):
     stage: int
-    first_path: int
-    paths: int
+    number: int  # within the stage
 
 
 class Stage(BaseModel, frozen=True):
@@ -25,23 +35,44 @@ class Stage(BaseModel, frozen=True):
     def chunks(self) -> int:
         return len(self.opening) + math.ceil((self.paths - sum(self.opening)) / self.chunk_paths)
 
-    def span(self, chunk: int) -> tuple[int, int]:
+    def span(self, chunk: int, count: int = 1) -> tuple[int, int]:
+        """The first path and the paths of a chunk or, after the opening, of `count` chunks from it on."""
         if chunk < len(self.opening):
             return sum(self.opening[:chunk]), self.opening[chunk]
         first = sum(self.opening) + (chunk - len(self.opening)) * self.chunk_paths
-        return first, min(self.chunk_paths, self.paths - first)
+        return first, min(count * self.chunk_paths, self.paths - first)
+
+
+class Solve(BaseModel, frozen=True):
+    """A chunk of references."""
+
+    subjects: tuple[int, ...]
+    work: float  # the most that it may take, in Euler path-steps
 
 
 class Plan(BaseModel, frozen=True):
+    """The solves come first, then the stages. A plan that replaces another numbers its chunks on from it."""
+
+    version: int = 1
+    first_chunk: int = 0
+    solves: tuple[Solve, ...] = ()
     stages: tuple[Stage, ...]
+    limits: Limits = Limits()
+    steps: int | None = None  # of a price or a book
+    on_ladder: tuple[int, ...] = ()  # subjects whose bias no reference will show
 
     @cached_property
-    def chunks(self) -> int:
-        return sum(stage.chunks for stage in self.stages)
+    def end(self) -> int:
+        """One past the last chunk."""
+        return self.first_chunk + len(self.solves) + sum(stage.chunks for stage in self.stages)
 
-    def locate(self, chunk: int) -> Chunk:
+    def locate(self, chunk: int) -> Solve | Chunk:
+        number = chunk - self.first_chunk
+        if number < len(self.solves):
+            return self.solves[number]
+        number -= len(self.solves)
         for index, stage in enumerate(self.stages):
-            if chunk < stage.chunks:
-                return Chunk(index, *stage.span(chunk))
-            chunk -= stage.chunks
+            if number < stage.chunks:
+                return Chunk(index, number)
+            number -= stage.chunks
         raise IndexError("the chunk lies past the end of the plan")

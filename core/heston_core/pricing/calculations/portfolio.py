@@ -2,72 +2,85 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.pricing.calculations import caveats
-from heston_core.pricing.calculations.estimate import Reading
+from heston_core.pricing.calculations.estimate import Appraisal, Reading
 from heston_core.pricing.calculations.inputs import pricers_for
-from heston_core.pricing.calculations.reference import reference_quotes
-from heston_core.pricing.calculations.single_stage import SingleStageCalculation
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.calculations.references import Reference, References, Subject
+from heston_core.pricing.calculations.single_stage import Findings, SingleStageCalculation
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.quote import Quote
 from heston_core.pricing.schemes import SCHEMES
 
 _POSITIONS_NAMED = 5
 
 
 class PortfolioCalculation(SingleStageCalculation):
+    """Its subjects are the positions."""
+
     def __init__(self, request: PortfolioRequest) -> None:
-        self._positions = request.positions
-        self._pricers = pricers_for(
-            request.model, (held.payoff for held in request.positions), request.variance_reduction
+        self._positions, self._scheme, self._seed = (
+            request.positions,
+            SCHEMES[request.scheme],
+            request.seed or 0,
         )
-        self._grid = Grid.through([pricer.dates for pricer in self._pricers], request.steps)
+        payoffs = (held.payoff for held in request.positions)
+        self._pricers = pricers_for(request.model, payoffs, request.variance_reduction)
         self._quantities = [held.quantity for held in request.positions]
-        legs = [pricer.leg(self._grid) for pricer in self._pricers]
-        total = dict(enumerate(self._quantities))
-        super().__init__(request, Experiment(SCHEMES[request.scheme], legs, [total], request.seed or 0))
+        per_option = request.target_error and request.target_error / (sum(map(abs, self._quantities)) or 1)
+        super().__init__(request, References([Subject(pricer) for pricer in self._pricers], per_option))
 
-    def find_references(self, checkpoint: Checkpoint) -> None:
-        self._references = reference_quotes(self._pricers, checkpoint)
+    def experiment(self, steps: int) -> Experiment:
+        grid = Grid.through([pricer.dates for pricer in self._pricers], steps)
+        legs = [pricer.leg(self._scheme, grid) for pricer in self._pricers]
+        return Experiment(legs, [dict(enumerate(self._quantities))], self._seed)
 
-    def headline(self, moments: Moments) -> Reading:
-        readings = self._readings(moments)
-        price = self._total(reading.price for reading in readings)
-        # Rare outcomes of different positions are not all missed at once.
-        unseen = max(
-            abs(quantity) * each.unseen for quantity, each in zip(self._quantities, readings, strict=True)
+    def quantities(self, experiment: Experiment, subjects: Sequence[int]) -> list[int]:
+        return [*subjects, len(experiment.legs)]
+
+    def headline(self, findings: Findings) -> Appraisal:
+        readings, place = self._readings(findings.moments), len(self._pricers)
+        total = Reading(
+            self._total(each.price for each in readings),
+            findings.moments.standard_error(place),
+            sum(self._sizes(each.rounding for each in readings)),
+            # Rare outcomes of different positions are not all missed at once.
+            max(self._sizes(each.unseen for each in readings)),
         )
-        return Reading(price, moments.standard_error(len(readings)), unseen)
+        return findings.appraisal(total, place, self._total_reference(findings.references))
 
-    def result(self, moments: Moments, warnings: Iterable[ResultWarning]) -> PortfolioResult:
-        rows = zip(self._positions, self._pricers, self._readings(moments), self._references, strict=True)
+    def result(self, findings: Findings, warnings: Iterable[ResultWarning]) -> PortfolioResult:
+        readings, total = self._readings(findings.moments), self.headline(findings)
+        appraisals = [
+            findings.appraisal(reading, index, findings.references[index])
+            for index, reading in enumerate(readings)
+        ]
         positions = [
             PositionResult(
-                **reading.against(reference, pricer.traits.size),
+                **each.fields(),
+                implied_volatility=pricer.implied_volatility(each.reading.price, each.reading.blur),
                 label=held.label,
                 quantity=held.quantity,
-                value=held.quantity * reading.price,
-                steps=self._grid.step_at(pricer.dates[-1]),
+                value=held.quantity * each.reading.price,
+                steps=leg.grid.step_at(leg.horizon),
             )
-            for held, pricer, reading, reference in rows
+            for held, pricer, leg, each in zip(
+                self._positions, self._pricers, findings.experiment.legs, appraisals, strict=True
+            )
         ]
-        size = self._gross(pricer.traits.size for pricer in self._pricers)
         return PortfolioResult(
-            **self.shared_fields(moments),
-            total=Estimate(**self.headline(moments).against(self._total_reference, size)),
+            **findings.size_fields(),
+            total=Estimate(**total.fields()),
             positions=positions,
             warnings=[
                 *caveats.unit_warnings(self._pricers),
-                *caveats.scheme_warnings(self.experiment.scheme, self._pricers[0], self._grid),
-                *self._position_warnings(moments),
-                *caveats.inexact_reference(self._pricers, self._references),
+                *caveats.scheme_warnings(findings.experiment.legs[0]),
+                *self._position_warnings(findings.moments, appraisals),
+                *caveats.hidden_bias("the total", total.hidden_bias),
                 *warnings,
             ],
         )
@@ -78,23 +91,28 @@ class PortfolioCalculation(SingleStageCalculation):
     def _total(self, per_option: Iterable[float]) -> float:
         return math.fsum(quantity * each for quantity, each in zip(self._quantities, per_option, strict=True))
 
-    def _gross(self, per_option: Iterable[float]) -> float:
-        return sum(abs(quantity) * each for quantity, each in zip(self._quantities, per_option, strict=True))
+    def _sizes(self, per_option: Iterable[float]) -> list[float]:
+        return [abs(quantity) * each for quantity, each in zip(self._quantities, per_option, strict=True)]
 
-    @cached_property
-    def _total_reference(self) -> Quote | None:
-        quotes = [quote for quote in self._references if quote]
-        if len(quotes) < len(self._positions):
+    def _total_reference(self, references: Sequence[Reference | None]) -> Reference | None:
+        found = [each for each in references if each]
+        if len(found) < len(references):
             return None
-        return Quote(
-            self._total(quote.price for quote in quotes), self._gross(quote.error for quote in quotes)
+        value, error = (
+            self._total(each.value for each in found),
+            sum(self._sizes(each.error for each in found)),
         )
+        method = "pde" if any(each.method == "pde" for each in found) else "fourier"
+        return Reference(value, error, method, all(each.is_accurate for each in found))
 
-    def _position_warnings(self, moments: Moments) -> caveats.Warnings:
+    def _position_warnings(self, moments: Moments, appraisals: Sequence[Appraisal]) -> caveats.Warnings:
         """One warning of each kind, which names the positions that it concerns."""
         by_code: defaultdict[str, dict[int, str]] = defaultdict(dict)
-        for index, pricer in enumerate(self._pricers):
-            for warning in caveats.payoff_warnings(pricer, moments.in_the_money[index], moments.paths):
+        for index, (pricer, appraisal) in enumerate(zip(self._pricers, appraisals, strict=True)):
+            for warning in (
+                *caveats.payoff_warnings(pricer, moments.in_the_money[index], moments.paths),
+                *caveats.hidden_bias("the price", appraisal.hidden_bias),
+            ):
                 by_code[warning.code][index] = warning.message
         for code, messages in by_code.items():
             first, *others = messages

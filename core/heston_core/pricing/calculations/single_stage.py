@@ -1,77 +1,143 @@
-"""What prices and books share: one experiment, run for a number of paths or to a target accuracy."""
+"""What prices and books share: one experiment, run for a number of paths or to a target."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
 from heston_core.contract.jobs import JobResult
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.calculations.base import Report, State
-from heston_core.pricing.calculations.estimate import Reading
-from heston_core.pricing.calculations.plan import Plan, Stage
-from heston_core.pricing.calculations.sampled import SampledCalculation
+from heston_core.pricing.calculations.base import Calculation, Part, Report, State
+from heston_core.pricing.calculations.estimate import Appraisal, Reading
+from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.calculations.references import Reference, References
+from heston_core.pricing.calculations.sampled import check_steps, merged_moments, reference_budget
+from heston_core.pricing.calculations.targets import Advice, ErrorTarget, NoiseTarget, open_ended_stage
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.experiment import Experiment
+from heston_core.pricing.montecarlo.ladder import Ladder
 from heston_core.pricing.montecarlo.moments import Moments
 
-_FIRST_CHUNK = 16384
+_CHUNKS_TO_A_LADDER = 4  # its paths are few, so it runs for several chunks at once
 
 
-class SingleStageCalculation(SampledCalculation):
-    def __init__(self, request: PriceRequest | PortfolioRequest, experiment: Experiment) -> None:
-        super().__init__([experiment])
-        self.experiment, self._paths, self._target = experiment, request.paths, request.target_standard_error
-        self._has_references = False
+class Findings(NamedTuple):
+    """All that is known so far."""
+
+    experiment: Experiment
+    moments: Moments
+    references: Sequence[Reference | None]  # by subject
+    ladder: tuple[Ladder, Moments] | None
+
+    def appraisal(self, reading: Reading, quantity: int, reference: Reference | None) -> Appraisal:
+        """`quantity` is the reading's place in the moments."""
+        return Appraisal(
+            reading, reference, self.ladder[0].bias(self.ladder[1], quantity) if self.ladder else None
+        )
+
+    def size_fields(self) -> dict[str, Any]:
+        leg = self.experiment.legs[0]
+        return {
+            "feller_index": leg.dynamics.feller_index,
+            "paths": self.moments.paths,
+            "steps": leg.grid.steps,
+        }
+
+
+class SingleStageCalculation(Calculation):
+    def __init__(self, request: PriceRequest | PortfolioRequest, references: References) -> None:
+        self.references, self._paths = references, request.paths
+        self._experiment, self._ladder = cache(self.experiment), cache(self._new_ladder)
+        self._target: NoiseTarget | ErrorTarget | None = None
+        if request.target_standard_error:
+            self._target = NoiseTarget(request.target_standard_error)
+        if request.target_error:
+            self._target = ErrorTarget(request.target_error, self._experiment)
+        self._steps = request.steps or ErrorTarget.first_steps(self._experiment)
+        check_steps(self._experiment(self._steps))
 
     @abstractmethod
-    def headline(self, moments: Moments) -> Reading:
-        """The number that a target accuracy refers to."""
+    def experiment(self, steps: int) -> Experiment: ...
 
     @abstractmethod
-    def find_references(self, checkpoint: Checkpoint) -> None:
-        """Called once, before the first `result`. For many dates it takes seconds."""
+    def quantities(self, experiment: Experiment, subjects: Sequence[int]) -> list[int]:
+        """The places in the moments of these subjects, and of whatever is summed from them."""
 
     @abstractmethod
-    def result(self, moments: Moments, warnings: Iterable[ResultWarning]) -> JobResult: ...
+    def headline(self, findings: Findings) -> Appraisal:
+        """The number that a target refers to."""
 
-    def plan(self, most_paths: int, most_work: float) -> Plan:
-        if self._paths is not None:
-            return Plan(
-                stages=(Stage(paths=self._paths, chunk_paths=self.experiment.chunk_paths(self._paths)),)
+    @abstractmethod
+    def result(self, findings: Findings, warnings: Iterable[ResultWarning]) -> JobResult: ...
+
+    @property
+    def steps(self) -> int:
+        return self._experiment(self._steps).legs[0].grid.steps
+
+    def plan(self, limits: Limits) -> Plan:
+        experiment, greeks = self._experiment(self._steps), {each.greek for each in self.references.subjects}
+        sampling = (self._paths or 0) * experiment.cost_per_path
+        solves = self.references.plan(reference_budget(sampling, limits, len(greeks) - 1))
+        if self._paths:
+            stage = Stage(paths=self._paths, chunk_paths=experiment.chunk_paths(self._paths))
+        else:
+            stage = open_ended_stage(experiment, limits)
+        on_ladder = self.references.left_out(solves)
+        return Plan(
+            version=PLAN_VERSION,
+            solves=solves,
+            stages=(stage,),
+            limits=limits,
+            steps=self._steps,
+            on_ladder=on_ladder,
+        )
+
+    def work(self, plan: Plan) -> float:
+        return plan.stages[0].paths * self._experiment(plan.steps).cost_per_path
+
+    def _new_ladder(self, steps: int, subjects: tuple[int, ...], paths: int) -> Ladder:
+        experiment = self._experiment(steps)
+        return Ladder(experiment, self.quantities(experiment, subjects), paths)
+
+    def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
+        experiment, (stage,) = self._experiment(plan.steps), plan.stages
+        coefficients = experiment.coefficients(stage.paths, checkpoint)
+        moments = experiment.run(*stage.span(chunk.number), coefficients, checkpoint)
+        part, path_steps = {"priced": moments.to_json()}, moments.paths * experiment.steps_per_path
+        if plan.on_ladder and max(chunk.number - len(stage.opening), 0) % _CHUNKS_TO_A_LADDER == 0:
+            ladder = self._ladder(plan.steps, plan.on_ladder, stage.paths)
+            moments = ladder.run(*stage.span(chunk.number, _CHUNKS_TO_A_LADDER), coefficients, checkpoint)
+            part["ladder"] = moments.to_json()
+            path_steps += moments.paths * ladder.experiment.steps_per_path
+        return part, path_steps
+
+    def _merged(self, before: Part, part: Part) -> Part:
+        return before | {name: merged_moments(before[name], part[name]) for name in part}
+
+    def _findings(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Findings:
+        (stage,), ladder = state.stages, None
+        if plan.on_ladder:
+            ladder = (
+                self._ladder(plan.steps, plan.on_ladder, plan.stages[0].paths),
+                Moments.from_json(stage["ladder"]),
             )
-        paths = max(2, int(min(most_paths, most_work / self.experiment.cost_per_path)))
-        chunk_paths, opening = self.experiment.chunk_paths(_FIRST_CHUNK), list[int]()
-        while (size := max(_FIRST_CHUNK, sum(opening))) < min(chunk_paths, paths - sum(opening)):
-            opening.append(size)
-        return Plan(stages=(Stage(paths=paths, chunk_paths=chunk_paths, opening=tuple(opening)),))
+        references = self.references.complete(state.references, checkpoint)
+        return Findings(self._experiment(plan.steps), Moments.from_json(stage["priced"]), references, ladder)
 
-    def has_enough(self, state: State) -> bool:
-        return self._target is not None and self._error(Moments.from_json(state[0])) <= self._target
+    def _advice(self, plan: Plan, findings: Findings) -> Advice:
+        paths = findings.moments.paths
+        if self._target:
+            return self._target.advise(plan, paths, self.headline(findings))
+        return Advice(paths / plan.stages[0].paths, is_over=paths == plan.stages[0].paths)
 
-    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        if not self._has_references:
-            self.find_references(checkpoint)
-            self._has_references = True
-        moments, progress = Moments.from_json(state[0]), self.share_done(plan, state)
-        if self.has_enough(state):
-            return Report(self.result(moments, []), 1.0, True)
-        is_final, warnings = moments.paths == plan.stages[0].paths, []
-        if self._target is not None:
-            share_of_need = (self._target / self._error(moments)) ** 2
-            progress = max(progress, share_of_need)
-            if is_final:
-                message = (
-                    f"Stopped at the work limit, {moments.paths} paths, short of target_standard_error. "
-                    f"With outcomes too rare to have been seen, the error is {self._error(moments):.1g}."
-                )
-                warnings.append(ResultWarning(code="target_not_reached", message=message))
-        return Report(self.result(moments, warnings), progress, is_final)
+    def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
+        return (
+            self._target is not None and self._advice(plan, self._findings(plan, state, checkpoint)).is_over
+        )
 
-    def shared_fields(self, moments: Moments) -> dict[str, Any]:
-        feller_index = self.experiment.legs[0].dynamics.feller_index
-        return {"feller_index": feller_index, "paths": moments.paths, "steps": self.steps}
-
-    def _error(self, moments: Moments) -> float:
-        reading = self.headline(moments)
-        return max(reading.standard_error, reading.unseen)
+    def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        findings = self._findings(plan, state, checkpoint)
+        advice = self._advice(plan, findings)
+        result = self.result(findings, [*self.references.warnings(findings.references), *advice.warnings])
+        return Report(result, advice.progress, advice.is_over and not advice.next_plan, advice.next_plan)

@@ -11,7 +11,7 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Fix, Recursion, Resolution
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.inversion import NO_VARIANCE
-from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
+from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, payoff_factor
 from heston_core.pricing.model.characteristic import log_transform, parameters_of
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.payoffs.european import EuropeanPricer
@@ -76,7 +76,7 @@ def _integrate(
         gaps = exact - recursion.transform(u, checkpoint)
         if not np.abs(gaps).max() <= 2:  # neither transform can exceed 1: the grid no longer resolves it
             break
-        values = gaps * [lewis_factor(each, payoff.is_digital) for each in u]
+        values = gaps * [payoff_factor(complex(0.5, each), payoff.is_digital) for each in u]
         # Gauss nodes integrate twice the degree that they interpolate, unless the wave is fast.
         roughness = half * expand(values, series)
         panel_error = roughness * (1.0 if abs(moneyness) * half > ORDER / 4 else 1e-2)

@@ -33,10 +33,10 @@ def _deviation(forward: float, strike: float, time_value: float) -> float:
 
 
 def implied_volatility(
-    price: float, error: float, forward: float, strike: float, maturity: float, sign: float
+    price: float, margin: float, forward: float, strike: float, maturity: float, sign: float
 ) -> float | None:
-    """None where the price is too near a no-arbitrage bound, for its error, to pin a volatility down."""
+    """None where the price is within `margin` of a no-arbitrage bound."""
     time_value = price - max(sign * (forward - strike), 0.0)
-    if not 1000 * error < time_value < min(forward, strike) - 1000 * error:
+    if not margin < time_value < min(forward, strike) - margin:
         return None
     return _deviation(forward, strike, time_value) / math.sqrt(maturity)

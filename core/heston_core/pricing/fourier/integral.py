@@ -1,8 +1,9 @@
 """The Fourier integral on adaptive panels, with no fixed upper limit. Strikes share every evaluation.
 
-    integral over u > 0 of Re[exp(iuk) (black(z) - heston(z)) / (z (1 - z))],   z = 1/2 + iu, k = log(F / K)
+    integral over u > 0 of Re[exp(iuk) (black(z) - heston(z)) / (z (1 - z))],   z = a + iu,  k = log(F / K)
 
-`black` and `heston` are the two models' E[(S / F)^z]. Their difference has no pole, and vanishes with sigma.
+`black` and `heston` are the two models' E[(S / F)^z]. On Lewis's contour, a = 1/2, their difference has no
+pole and vanishes with sigma. On any other, `black` is left out.
 """
 
 import cmath
@@ -10,7 +11,7 @@ import math
 
 import numpy as np
 
-from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, lewis_factor
+from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, payoff_factor
 from heston_core.pricing.model.characteristic import Parameters, log_transform
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
 
@@ -46,33 +47,39 @@ def integrate(
     durations: Doubles,
     weights: Doubles,
     log_mean: float,
-    variance: float,
+    contour: tuple[float, float, float],
     moneyness: Doubles,
     digital: bool,
 ) -> Doubles:
-    """A row of integrals and one of errors. `variance` is Black's, and is positive."""
+    """A row of integrals and one of errors.
+
+    `contour` is a, the variance that sets the scale of u, and the logarithm of a divisor of the integrand.
+    """
+    power, variance, log_divisor = contour
     sums, series = np.zeros((2, len(moneyness))), np.empty((2, ORDER))
     logs, values = np.empty(ORDER, np.complex128), np.empty(ORDER, np.complex128)
     start, half = 0.0, _FIRST_HALF_WIDTH / math.sqrt(variance)
     for attempt in range(_MOST_PANELS):
         centre = start + half
         for node in range(ORDER):
-            z = complex(0.5, centre + half * NODES[node])
-            logs[node] = log_transform(z, parameters, durations, weights) - z * log_mean
+            z = complex(power, centre + half * NODES[node])
+            logs[node] = log_transform(z, parameters, durations, weights) - z * log_mean - log_divisor
         # Once Black's transform has died out, Heston's is a slow envelope on a wave. Take the wave out.
-        is_alone = variance * start**2 > _BLACK_IS_GONE
+        is_alone = power != 0.5 or variance * start**2 > _BLACK_IS_GONE
         drift = (logs[-1] - logs[0]).imag / (half * (NODES[-1] - NODES[0])) if is_alone else 0.0
         largest = 0.0
         for node in range(ORDER):
             u = centre + half * NODES[node]
             black = 0.0 if is_alone else math.exp(-variance * (u * u + 0.25) / 2)
             heston = cmath.exp(logs[node] - complex(0, drift * (u - centre)))
-            factor = lewis_factor(u, digital)
+            factor = payoff_factor(complex(power, u), digital)
             values[node] = (black - heston) * factor
             largest = max(largest, _size(heston) * _size(factor))
         error = half * expand(values, series)
         # A phase of many turns loses digits.
-        rounding = 4 * EPSILON * (1 + abs(logs[-1].imag)) * largest * min(half, 2 * centre - half + 1)
+        rounding = (
+            4 * EPSILON * (1 + abs(logs[-1].imag)) * largest * min(half, 2 * centre - half + 2 * abs(power))
+        )
         miss = error / max(_TOLERANCE, 8 * rounding)
         if miss > 1 and attempt < _MOST_REFINED:
             half *= _next_width(miss)

@@ -68,6 +68,9 @@ def integrate_panel(series: Doubles, centre: float, half_width: float, drift: fl
 
 
 @inlined
-def lewis_factor(u: float, digital: bool) -> complex:
-    """What multiplies the transform at 1/2 + iu in Lewis's (2001) formula, or in its strike derivative."""
-    return (complex(-0.5, u) if digital else complex(1)) * (1 / (u * u + 0.25))
+def payoff_factor(z: complex, digital: bool) -> complex:
+    """What multiplies the transform at z in Lewis's (2001) formula, or in its strike derivative."""
+    product = z * (1 - z)
+    return (
+        (z - 1 if digital else complex(1)) * product.conjugate() * (1 / (product.real**2 + product.imag**2))
+    )

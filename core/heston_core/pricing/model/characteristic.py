@@ -69,7 +69,7 @@ def _log1p_ratio(x: complex) -> complex:
 
 @kernel
 def log_transform(exponent: complex, parameters: Parameters, durations: Doubles, weights: Doubles) -> complex:
-    """For a real part of `exponent` from 0 to 1, where it is always finite."""
+    """The real part of `exponent` must be a power that `has_moment`, as all from 0 to 1 do."""
     v0, kappa, theta, sigma, rho = parameters
     a, b = 0j, 0j
     for segment in range(len(durations) - 1, -1, -1):
@@ -90,3 +90,24 @@ def log_transform(exponent: complex, parameters: Parameters, durations: Doubles,
             a += kappa * theta * (fixed * duration + (b - fixed) * time * _log1p_ratio(x))
         b = (alpha * time + b * (1 - 0.5 * (beta + d) * time)) * _inverse(1 + x)
     return a + b * v0
+
+
+@kernel
+def has_moment(power: float, parameters: Parameters, durations: Doubles, weights: Doubles) -> bool:
+    """Whether E[exp(power X)] is finite. B is then a ratio, whose denominator must stay positive."""
+    _, kappa, _, sigma, rho = parameters
+    b = 0.0
+    for segment in range(len(durations) - 1, -1, -1):
+        z, half = power * weights[segment], durations[segment] / 2
+        alpha, beta = 0.5 * z * (z - 1), kappa - rho * sigma * z
+        discriminant = beta**2 - 2 * sigma**2 * alpha
+        angle = math.sqrt(abs(discriminant)) * half
+        if discriminant >= 0:
+            cosine, sine = 1.0, half * (math.tanh(angle) / angle if angle else 1.0)
+        else:
+            cosine, sine = math.cos(angle), half * math.sin(angle) / angle
+        denominator = cosine + (beta - sigma**2 * b) * sine
+        if denominator <= 0 or (discriminant < 0 and angle >= math.pi):
+            return False
+        b = (b * cosine + (2 * alpha - beta * b) * sine) / denominator
+    return True

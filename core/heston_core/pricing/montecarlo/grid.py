@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Self
@@ -17,6 +17,8 @@ class Grid:
 
     dates: tuple[float, ...]
     counts: tuple[int, ...]
+    # Normals summed in each step of a segment: above 1 where the grid shares the noise of a finer one.
+    draws: tuple[int, ...]
 
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
@@ -30,7 +32,8 @@ class Grid:
             (end - start) / horizons[bisect_left(horizons, end)] for start, end in pairwise([0.0, *ends])
         )
         # The slack keeps dates that were rounded to six digits from adding a step each.
-        return cls(tuple(ends), tuple(max(1, math.ceil(steps * share - 1e-3)) for share in shares))
+        counts = tuple(max(1, math.ceil(steps * share - 1e-3)) for share in shares)
+        return cls(tuple(ends), counts, (1,) * len(ends))
 
     @cached_property
     def last_steps(self) -> tuple[int, ...]:
@@ -57,8 +60,31 @@ class Grid:
         segment = self.segment_of(step)
         return self.dates[segment] - (self.last_steps[segment] - step) * self.step_lengths[segment]
 
+    @property
+    def extra_draws(self) -> int:
+        return sum(count * (draws - 1) for count, draws in zip(self.counts, self.draws, strict=True))
+
+    @property
+    def mean_step(self) -> float:
+        """The length of the step in which a random moment lies."""
+        return (
+            sum(count * dt**2 for count, dt in zip(self.counts, self.step_lengths, strict=True))
+            / self.dates[-1]
+        )
+
     def refined(self, factor: int) -> Self:
-        return type(self)(self.dates, tuple(count * factor for count in self.counts))
+        return replace(self, counts=tuple(count * factor for count in self.counts))
+
+    def coarsened(self, factor: int) -> Self:
+        """On the same noise, with `factor` steps joined into one. What a segment has left makes one more."""
+        segments = []
+        for end, count, dt, draws in zip(self.dates, self.counts, self.step_lengths, self.draws, strict=True):
+            whole, left_over = divmod(count, factor)
+            if left_over:
+                segments.append((end - whole * factor * dt, 1, left_over * draws))
+            if whole:
+                segments.append((end, whole, factor * draws))
+        return type(self)(*zip(*segments, strict=True))
 
     def postponed(self, years: float) -> Self:
-        return type(self)(tuple(date + years for date in self.dates), self.counts)
+        return replace(self, dates=tuple(date + years for date in self.dates))

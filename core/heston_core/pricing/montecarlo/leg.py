@@ -6,6 +6,7 @@ from typing import NamedTuple
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.simd.compiler import Doubles
 
 
@@ -20,13 +21,29 @@ Valuation = Generator[int, None, Sample]
 
 
 class Leg(NamedTuple):
-    """One valuation, on one model and one grid."""
+    """One valuation, on one model, scheme and grid."""
 
     value: Callable[[Paths], Valuation]
     dynamics: Dynamics
+    scheme: Discretization
     grid: Grid
     horizon: float  # its last date
-    cost: float  # per path, in Euler steps, the scheme aside
     is_path_dependent: bool
     has_controls: bool
-    draws_per_step: int = 1  # above 1 on a coarse grid that shares the noise of a finer one
+    # In Euler steps, the scheme aside. A leg that costs something for each step looks at every step.
+    cost_of_dates: float
+    cost_per_step: float
+
+    @property
+    def watched_steps(self) -> int:
+        return self.grid.step_at(self.horizon) if self.cost_per_step else 0
+
+    @property
+    def cost(self) -> float:
+        return self.cost_of_dates + self.cost_per_step * self.watched_steps
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why the scheme cannot take this grid's steps, if it cannot."""
+        variance = self.dynamics.v0 if self.grid.steps == 1 else None
+        return self.scheme.obstacle(self.dynamics, max(self.grid.step_lengths), variance)

@@ -45,13 +45,21 @@ class Paths:
     """Prices are relative to the forward, so the same paths serve any spot, rate and dividend."""
 
     def __init__(
-        self, dynamics: Dynamics, scheme: Discretization, grid: Grid, batch: Batch, draws_per_step: int = 1
+        self, dynamics: Dynamics, scheme: Discretization, grid: Grid, batch: Batch, watched_steps: int = 0
     ) -> None:
+        """Some payoff looks at the price after each of the first `watched_steps`."""
         self.grid, self.step, self.lanes = grid, 0, batch.lanes
         self.state = aligned_zeros(STATE_ROWS, batch.lanes)
         self.state[VARIANCE] = dynamics.v0
         self.independent_share = (1 - dynamics.rho) * (1 + dynamics.rho)  # of the variance, given its path
-        self._dynamics, self._scheme, self._batch, self._draws = dynamics, scheme, batch, draws_per_step
+        self._dynamics, self._scheme, self._batch, self._watched_steps = (
+            dynamics,
+            scheme,
+            batch,
+            watched_steps,
+        )
+        # What the variance gains within a step, for each unit of log-price.
+        self.leverage = 0.0 if scheme.freezes_variance else dynamics.rho * dynamics.sigma
         self._variance_generators = self._generators(0)
         self._sampled_step = 0
         self._now = _Instant(self.state, self.independent_share)
@@ -64,7 +72,8 @@ class Paths:
                 min(step, self.grid.last_steps[segment], self.step + _STEPS_BETWEEN_CHECKPOINTS) - self.step
             )
             coefficients = self._scheme.coefficients(self._dynamics, self.grid.step_lengths[segment])
-            self._scheme.advance(self.state, self._variance_generators, steps, self._draws, coefficients)
+            draws = self.grid.draws[segment]
+            self._scheme.advance(self.state, self._variance_generators, steps, draws, coefficients)
             self.step += steps
             self._now = _Instant(self.state, self.independent_share)
 
@@ -85,13 +94,12 @@ class Paths:
             self._now.martingales = _martingales(self.state, self.conditional_price.mean, usable)
         return self._now.martingales
 
-    def log_price(self, every_step: bool = False) -> Doubles:
-        """A draw of log(S / forward), consistent with the earlier ones. Overwritten by the next.
-
-        A payoff that asks at `every_step` says so: on a coarse grid it then sums the fine grid's draws.
-        """
+    def log_price(self) -> Doubles:
+        """A draw of log(S / forward), consistent with the earlier ones. Overwritten by the next."""
         if self._sampled_step < self.step:
-            draws = self._draws if every_step else 1
+            # A finer grid draws once for each of its steps while they are watched, and else once for a date.
+            is_watched = self.step <= self._watched_steps
+            draws = self.grid.draws[self.grid.segment_of(self.step)] if is_watched else 1
             _draw_log_prices(self._sampled, self.state, self._price_generators, draws, self.independent_share)
             self._sampled_step = self.step
         log_prices: Doubles = self._sampled[_LOG_PRICE]

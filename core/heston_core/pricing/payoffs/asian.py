@@ -8,7 +8,7 @@ under the scheme itself. The Fourier price of the geometric option would hide th
 import math
 from collections.abc import Generator
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from heston_core.contract.choices import Average
 from heston_core.contract.payoffs import AsianPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim, Option, Underlying
+from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.geometric import GeometricAverage, Period, periods_of
+from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.quote import Quote
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
@@ -48,11 +50,38 @@ class AsianPricer(Pricer[AsianPayoff]):
         if not times:
             return Quote(self._settled_value, 1e-15 * self.traits.size)
         if not self._is_geometric:
-            return None
+            if self._remaining_strike > 0:
+                return None
+            forward = self.discount * (self._future_mean - self._remaining_strike)
+            return Quote(forward * self.payoff.is_call, 1e-15 * forward)
         durations = tuple(end - start for start, end in pairwise([0.0, *times]))
         weights = tuple(left / count for left in range(len(times), 0, -1))
         underlying = Underlying(self._geometric_level, durations, weights)
         return Option(underlying, self.payoff.strike, self.sign, False, self.discount)
+
+    def pde_claim(self) -> pde.Claim | None:
+        """Vecer (2001): X is what the future fixings must beat, in units of their mean and the price."""
+        if self.fourier_claim() is not None:
+            return None
+        # From a spot of 1, so that a bump of the spot leaves the problem as it is.
+        growth = list(accumulate(map(self.market.per_unit().forward, self.payoff.fixing_times), initial=0.0))
+        pivots = tuple(zip(self.payoff.fixing_times, (part / growth[-1] for part in growth), strict=False))
+        below, above = (
+            (pde.Line(-1.0, 1.0), pde.NOTHING) if self.payoff.is_call else (pde.NOTHING, pde.Line(1.0, -1.0))
+        )
+        problem = pde.Problem(
+            self.dynamics,
+            Market(1.0, 0.0, 0.0),
+            self.dates[-1],
+            1.0,
+            below,
+            above,
+            pivots=pivots,
+            in_shares=True,
+        )
+        return pde.Claim(
+            self._remaining_strike / self._future_mean, ((self.discount * self._future_mean, problem),)
+        )
 
     def warnings(self) -> list[ResultWarning]:
         far = [price for price in self.payoff.observed_fixings if not 0.1 < price / self.market.spot < 10]
@@ -84,6 +113,11 @@ class AsianPricer(Pricer[AsianPayoff]):
     @cached_property
     def _forwards(self) -> list[float]:
         return [self.market.forward(time) for time in self.payoff.fixing_times]
+
+    @property
+    def _future_mean(self) -> float:
+        """The mean of the future fixings' part of the arithmetic average."""
+        return 1 / self.payoff.fixing_count * math.fsum(self._forwards)
 
     @cached_property
     def _geometric_level(self) -> float:
@@ -125,7 +159,7 @@ class AsianPricer(Pricer[AsianPayoff]):
                 *intrinsic_value(sums[_PRICE], Terms.vanilla(weight, strike, self.sign, self.discount))
             )
         # Calls go through the bounded put and parity, as the mean of the average is exact in every scheme.
-        mean = weight * math.fsum(self._forwards)
+        mean = self._future_mean
         parity = self.discount * (mean - strike) if self.payoff.is_call else 0.0
         if strike <= 0:
             return Sample(np.full(paths.lanes, parity), paths.lanes)

@@ -1,9 +1,7 @@
 """Options that a barrier starts or ends.
 
 Each path carries the probability that it has not met the barrier. On monitoring dates that is 0 or 1.
-Monitored continuously, each step multiplies it by the chance that a Brownian bridge stays clear:
-
-    1 - exp(-2 d d' / (variance of the step)),   d and d' the log-distances to the barrier at its ends
+Monitored continuously, each step multiplies it by the chance that the bridge between its ends stays clear.
 
 A knock-in is valued on the same paths as its knock-out, so without rebates the two sum to the vanilla.
 """
@@ -13,18 +11,21 @@ from collections.abc import Generator
 from functools import cached_property
 
 import numpy as np
+from numba import float32 as f32
 
 from heston_core.contract.choices import Direction, Knock
 from heston_core.contract.payoffs import SAME_DATE, BarrierPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.model.moments import expected_total_variance, has_heavy_tail
+from heston_core.pricing.montecarlo.bridge import crossing_chance
 from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
+from heston_core.pricing.payoffs.european import vanilla_problem
+from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.schemes.base import INTEGRAL
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
-from heston_core.pricing.simd.functions import exp
 
 _SURVIVAL, _DISCOUNTED_BREACH, _LAST_DISTANCE, _LAST_INTEGRAL = range(4)
 
@@ -60,6 +61,20 @@ class BarrierPricer(Pricer[BarrierPayoff]):
         surprise = (vanilla - expected) * ((is_tame or not payoff.is_call) / (self.discount * payoff.strike))
         controls = np.vstack([surprise, (paths.price() - 1) * is_tame, paths.martingales])
         return Sample(values, in_the_money, controls)
+
+    def pde_claim(self) -> pde.Claim:
+        payoff, times = self.payoff, self.payoff.monitoring_times
+        vanilla = vanilla_problem(self.market, self.dynamics, payoff)
+        barrier = pde.Barrier(payoff.barrier, self._side, payoff.rebate, tuple(times) if times else None)
+        if payoff.knock is Knock.OUT:
+            return pde.Claim(self.market.spot, ((1.0, vanilla._replace(barriers=(barrier,))),))
+        # Paths that stay clear give back the vanilla and get the rebate. On one mesh their errors cancel.
+        below, above = (
+            pde.Line(-line.slope, self.discount * payoff.rebate - line.intercept)
+            for line in (vanilla.below, vanilla.above)
+        )
+        clear = vanilla._replace(below=below, above=above, barriers=(barrier._replace(rebate=0.0),))
+        return pde.Claim(self.market.spot, ((1.0, clear), (1.0, vanilla)))
 
     @cached_property
     def traits(self) -> Traits:
@@ -104,9 +119,12 @@ class BarrierPricer(Pricer[BarrierPayoff]):
         start = 0.0
         for step in range(1, paths.grid.step_at(self.payoff.maturity) + 1):
             yield step
-            end, log_price = paths.time, paths.log_price(every_step=True)
+            end, log_price = paths.time, paths.log_price()
             discount = self.market.discount((start + end) / 2)
-            _check_bridge(watch, log_price, paths.state[INTEGRAL], self._level(end), self._side, discount)
+            skew = paths.leverage * (end - start)
+            _check_bridge(
+                watch, log_price, paths.state[INTEGRAL], self._level(end), self._side, skew, discount
+            )
             start = end
 
     def _level(self, time: float) -> float:
@@ -127,14 +145,19 @@ def _check_date(watch: Doubles, log_price: Doubles, level: float, side: float, d
 
 @kernel
 def _check_bridge(
-    watch: Doubles, log_price: Doubles, integral: Doubles, level: float, side: float, discount: float
+    watch: Doubles,
+    log_price: Doubles,
+    integral: Doubles,
+    level: float,
+    side: float,
+    skew: float,
+    discount: float,
 ) -> None:
     for i in range(len(log_price)):
         distance = side * (level - log_price[i])
-        clearance = 2 * distance * watch[_LAST_DISTANCE, i] / (integral[i] - watch[_LAST_INTEGRAL, i])
-        # A path that is out already has no clearance, and nothing left to lose.
-        crossing = 0.0 if clearance > 40 else exp(-clearance)
-        lost = watch[_SURVIVAL, i] * (crossing if distance > 0 and clearance > 0 else 1.0)
+        variance = f32(integral[i] - watch[_LAST_INTEGRAL, i])
+        crossing = crossing_chance(f32(watch[_LAST_DISTANCE, i]), f32(distance), variance, f32(side * skew))
+        lost = watch[_SURVIVAL, i] * crossing
         watch[_SURVIVAL, i] -= lost
         watch[_DISCOUNTED_BREACH, i] += discount * lost
         watch[_LAST_DISTANCE, i], watch[_LAST_INTEGRAL, i] = distance, integral[i]

@@ -14,6 +14,8 @@ from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.leg import Leg, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.pde import problem as pde
+from heston_core.pricing.schemes.base import Discretization
 
 PayoffT = TypeVar("PayoffT", bound=AnyPayoff)
 
@@ -67,20 +69,26 @@ class Pricer(ABC, Generic[PayoffT]):
     def fourier_claim(self) -> Claim | None:
         return None
 
+    def pde_claim(self) -> pde.Claim | None:
+        return None
+
+    def implied_volatility(self, price: float, margin: float) -> float | None:
+        return None
+
     def warnings(self) -> list[ResultWarning]:
         return []
 
-    def leg(self, grid: Grid, draws_per_step: int = 1) -> Leg:
-        cost = self.traits.cost_per_date * len(self.dates) + self.traits.cost_per_step * grid.steps
+    def leg(self, scheme: Discretization, grid: Grid) -> Leg:
         return Leg(
             self.value,
             self.dynamics,
+            scheme,
             grid,
-            self.dates[-1],
-            cost,
-            self.is_path_dependent,
-            self.variance_reduction,
-            draws_per_step,
+            horizon=self.dates[-1],
+            is_path_dependent=self.is_path_dependent,
+            has_controls=self.variance_reduction,
+            cost_of_dates=self.traits.cost_per_date * len(self.dates),
+            cost_per_step=self.traits.cost_per_step,
         )
 
     def bumped(self, parameter: str, amount: float) -> Self:

@@ -2,12 +2,16 @@
 
 from functools import cached_property
 
-from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.contract.payoffs import AnyPayoff, EuropeanPayoff
+from heston_core.pricing.fourier.black import implied_volatility
 from heston_core.pricing.fourier.claims import Option, Underlying
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import Market
 from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
+from heston_core.pricing.pde import problem as pde
 
 
 class EuropeanPricer(Pricer[EuropeanPayoff]):
@@ -31,6 +35,15 @@ class EuropeanPricer(Pricer[EuropeanPayoff]):
         underlying = Underlying(self.market.forward(payoff.maturity), (payoff.maturity,), (1.0,))
         return Option(underlying, payoff.strike, self.sign, payoff.is_digital, self.discount)
 
+    def implied_volatility(self, price: float, margin: float) -> float | None:
+        if self.payoff.is_digital:
+            return None
+        maturity, discount = self.payoff.maturity, self.discount
+        forward = self.market.forward(maturity)
+        return implied_volatility(
+            price / discount, margin / discount, forward, self.payoff.strike, maturity, self.sign
+        )
+
     @cached_property
     def traits(self) -> Traits:
         is_digital = self.payoff.is_digital
@@ -48,3 +61,11 @@ class EuropeanPricer(Pricer[EuropeanPayoff]):
         if self.payoff.is_digital:
             return Terms(self.payoff.strike / forward, sign, asset=0.0, cash=self.discount)
         return Terms.vanilla(forward, self.payoff.strike, sign, self.discount)
+
+
+def vanilla_problem(market: Market, dynamics: Dynamics, payoff: AnyPayoff) -> pde.Problem:
+    """The call or put of this strike and maturity, for the PDE engine."""
+    scale = market.discount(payoff.maturity) * (1 if payoff.is_call else -1)
+    exercised = pde.Line(scale, -scale * payoff.strike)
+    below, above = (pde.NOTHING, exercised) if payoff.is_call else (exercised, pde.NOTHING)
+    return pde.Problem(dynamics, market.per_unit(), payoff.maturity, payoff.strike, below, above)

@@ -31,6 +31,7 @@ class Discretization:
     coefficients: Callable[[Dynamics, float], tuple[float, ...]]  # of a step of this length
     cost: float = 1.0  # of a step, in Euler steps
     explicit_drift: bool = True  # overshoots once kappa dt reaches 1
+    freezes_variance: bool = True  # within a step, as the log-price sees it
     has_feller_order: bool = False  # weak order min(1, nu) is proven
     # How the unfixed Euler variance is made non-negative, where the noise-free recursion applies.
     fix: Callable[[Doubles], Doubles] | None = None

@@ -218,5 +218,6 @@ SCHEME = Discretization(
     coefficients=_coefficients,
     cost=3.0,
     explicit_drift=False,
+    freezes_variance=False,
     obstacle=_obstacle,
 )

@@ -1,6 +1,7 @@
 """Asking for prices."""
 
 import secrets
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Header, Request, Response
@@ -8,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
 from heston_core.contract.jobs import JobKind, PortfolioJob, PriceJob, StudyJob
+from heston_core.contract.payoffs import EuropeanPayoff
 from heston_core.contract.requests import (
     EXAMPLE_BOOK,
     EXAMPLE_REQUEST,
@@ -19,12 +21,11 @@ from heston_core.contract.requests import (
 )
 from heston_core.contract.results import ReferenceResult, SchemeList
 from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
-from heston_core.pricing.calculations.reference import reference_prices
 from heston_core.pricing.schemes import catalogue
 from heston_service.api.backend import Backend, WithBackend
 from heston_service.api.body import JsonBodyRoute
 from heston_service.api.following import wait_for_end
-from heston_service.api.limits import check_reference_work, over_limit, plan_within_limits
+from heston_service.api.limits import over_limit, plan_within_limits, references_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import Waiting, WithWaiting
 from heston_service.api.problems import come_back_later
@@ -69,7 +70,7 @@ async def create_price(
     waiting: WithWaiting,
     key: IdempotencyKey = None,
 ) -> Response:
-    """Price one option by Monte Carlo, with its standard error, Fourier reference and bias."""
+    """Price one option by Monte Carlo, with its standard error, its bias and a bound on its whole error."""
     return await _submit("price", body, request, backend, waiting, key)
 
 
@@ -97,13 +98,15 @@ async def create_portfolio(
     return await _submit("portfolio", body, request, backend, waiting, key)
 
 
-@router.post("/reference-prices", responses=problems(413, 422))
-def get_reference_prices(
-    body: Annotated[ReferenceRequest, _example(_QUOTES)], backend: WithBackend
+@router.post("/reference-prices", responses=problems(413, 422, 429))
+async def get_reference_prices(
+    body: Annotated[ReferenceRequest, _example(_QUOTES)], request: Request, backend: WithBackend
 ) -> ReferenceResult:
-    """The model's own prices, by Fourier inversion. Answered at once."""
-    check_reference_work(body, backend.settings)
-    return reference_prices(body)
+    """The model's own prices, by Fourier inversion or a PDE. Answered without a job."""
+    calculation, most_work = await run_in_threadpool(references_within_limits, body, backend.settings)
+    if calculation.is_quick:
+        return await run_in_threadpool(calculation.run, most_work)
+    return await backend.solver.run(partial(calculation.run, most_work), request)
 
 
 @router.get("/schemes")
@@ -116,16 +119,15 @@ async def _submit(
     kind: JobKind, body: JobRequest, request: Request, backend: Backend, waiting: Waiting, key: str | None
 ) -> Response:
     settings = backend.settings
-    # A book can take long enough to plan that other requests would feel it.
-    if kind == "portfolio":
+    # Many positions or dates can take long enough to plan that other requests would feel it.
+    if isinstance(body, PortfolioRequest) or not isinstance(body.payoff, EuropeanPayoff):
         plan = await run_in_threadpool(plan_within_limits, body, settings)
     else:
         plan = plan_within_limits(body, settings)
-    # Without defaults, so that a field added by a later release leaves the fingerprint as it is.
-    idempotency = Idempotency(key, kind + body.model_dump_json(exclude_defaults=True)) if key else None
+    idempotency = Idempotency(key, kind + body.fingerprint()) if key else None
     if body.seed is None:
         body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
-    job = NewJob(kind, body.model_dump_json(), plan.model_dump_json(), plan.chunks)
+    job = NewJob(kind, body.model_dump_json(), plan.model_dump_json(), plan.end)
     try:
         record = await backend.store.submit(
             job, settings.retention_seconds, settings.max_queued_jobs, idempotency

@@ -1,0 +1,74 @@
+"""How often error bounds and study limits cover the truth, and what they and a target error cost."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from multiprocessing import Pool
+from statistics import median
+
+from benchmarks.measure import Race, Row, at_most
+from heston_core.contract.requests import PortfolioRequest
+from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.checkpoint import carry_on
+from tests.support.cases import ASIAN, BARRIER, EXOTIC_CASES, MODEL_3
+from tests.support.coverage import bound_trial, coverage, limit_trial
+from tests.support.in_process import NO_PDE, price
+
+_SEEDS = range(10_000, 10_600)  # none that the bound was tuned on
+_PATHS = 200_000
+
+
+def rows() -> Iterator[Row]:
+    with Pool() as pool:
+        for title, trial in (
+            ("error_bound with references", partial(bound_trial, withheld=False)),
+            ("error_bound without references", partial(bound_trial, withheld=True)),
+            ("Study limits without references, at two uncertainties", limit_trial),
+        ):
+            trials = pool.map(partial(trial, most_paths=_PATHS), _SEEDS, 4)
+            for name, is_qe in (("QE", True), ("Euler", False)):
+                chosen = [each for each in trials if each.is_qe == is_qe]
+                (share, size), given = coverage(chosen), sum(each.claim is not None for each in chosen)
+                measured = (
+                    f"{share:.1%} of {given} given, of {len(chosen)}; median {size:.1f} x the real error"
+                )
+                yield Row(f"{title}, {name}", measured, "at least 95%", share >= 0.95)
+    for scheme in ("QE", "full_truncation_euler"):
+        for name, payoff in (("barrier", BARRIER), ("Asian", ASIAN)):
+            race = Race(
+                5, laddered=(_chunks(scheme, payoff, (0,)), 1), alone=(_chunks(scheme, payoff, ()), 1)
+            )
+            yield at_most(
+                f"Time with the ladder over without: {name}, {scheme}", race.ratio("laddered", "alone"), 1.5
+            )
+    cases = [{name: case[name] for name in ("model", "payoff")} for case in EXOTIC_CASES[1::4]]
+    ratios = sorted(map(_target_over_hindsight, cases))
+    yield Row(
+        "Time to target_error, over that of the best steps and paths",
+        f"median {median(ratios):.1f} x, at most {ratios[-1]:.1f} x",
+    )
+
+
+def _chunks(scheme: str, payoff: dict, on_ladder: tuple[int, ...]) -> Callable[[], object]:
+    def run() -> object:
+        calculation = calculation_for(
+            PortfolioRequest(model=MODEL_3, scheme=scheme, positions=[{"payoff": payoff}])
+        )
+        plan = calculation.plan(NO_PDE).model_copy(update={"on_ladder": on_ladder})
+        return [calculation.run(plan, chunk, carry_on) for chunk in range(plan.end)]
+
+    return run
+
+
+def _target_over_hindsight(case: dict) -> float:
+    """Hindsight takes the fewest steps whose bias is within 3/4 of the target, and just enough paths."""
+    request, steps = case | {"scheme": "QE"}, 8
+    target = 4 * price(**request).standard_error
+    while abs((fixed := price(**request, steps=steps, seed=2)).bias) > 0.75 * target:
+        steps *= 2
+    paths = int(fixed.paths * (1.96 * fixed.standard_error / target) ** 2) + 2
+    race = Race(
+        1,
+        chosen=(lambda: price(**request, target_error=target), 1),
+        best=(lambda: price(**request, steps=steps, paths=paths), 1),
+    )
+    return race.ratio("chosen", "best")

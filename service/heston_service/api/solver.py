@@ -1,0 +1,46 @@
+"""Runs long calculations for a request that waits, without taking the processor from all others."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from fastapi import HTTPException, Request
+
+from heston_core.pricing.checkpoint import Checkpoint
+from heston_service.api.problems import come_back_later
+
+Outcome = TypeVar("Outcome")
+
+_MOST_WAITING = 64
+
+
+async def until_disconnect(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+
+
+class Solver:
+    """One at a time, in a thread. A calculation is abandoned when its client goes."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "solver")
+        self.waiting = 0
+
+    async def run(self, calculate: Callable[[Checkpoint], Outcome], request: Request) -> Outcome:
+        if self.waiting >= _MOST_WAITING:
+            raise come_back_later(
+                429, f"{_MOST_WAITING} requests for long references are waiting. Try again soon."
+            )
+        gone = asyncio.create_task(until_disconnect(request))
+
+        def checkpoint() -> None:
+            if gone.done():
+                raise HTTPException(400, "The connection closed before the answer was ready.")
+
+        self.waiting += 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, calculate, checkpoint)
+        finally:
+            self.waiting -= 1
+            gone.cancel()
