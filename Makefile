@@ -14,9 +14,13 @@ $(UV):
 
 .venv/.installed: pyproject.toml uv.lock | $(UV)
 	$(SYNC)
+	touch .venv/.runnable $@
+
+.venv/.runnable: pyproject.toml uv.lock | $(UV)
+	$(SYNC) --no-dev
 	touch $@
 
-run: install
+run: .venv/.runnable
 	@$(BIN)/heston serve
 
 test: install
@@ -40,10 +44,11 @@ sdk: install
 		--config openapi/python-client.yml --output-path openapi/generated/python --overwrite
 	cd openapi && npm ci && npx openapi-ts
 
-# What users get, from SDKs to machine code. Needs Node.js, Java, Chromium and redis-server.
+# What users get, from SDKs to machine code, and how it is deployed.
+# Needs Node.js, Java, Chromium, nginx, openssl and redis-server.
 test-delivery: sdk
 	$(SYNC) --group browser
-	$(PYTEST) tests/delivery
+	$(PYTEST) tests/delivery tests/production
 
 .venv-financepy/.installed: | $(UV)
 	$(UV) venv --clear --python $(PYTHON) $(@D)

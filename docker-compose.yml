@@ -44,6 +44,7 @@ services:
       HESTON_REDIS_URL: redis://redis:6379
       HESTON_API_KEYS: ${HESTON_API_KEYS:-}
       HESTON_ALLOWED_ORIGINS: ${HESTON_ALLOWED_ORIGINS:-}
+      HESTON_PUBLIC_URL: ${HESTON_PUBLIC_URL:-}
     healthcheck:
       <<: *health
       test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/healthz', trust_env=False).raise_for_status()"]

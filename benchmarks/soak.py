@@ -1,5 +1,9 @@
-"""2,000 mixed jobs from 50 clients, once undisturbed and once while workers are killed and Redis restarts."""
+"""2,000 mixed jobs from 50 clients, beside two heavy books and 500 waiters.
 
+Once undisturbed, and once while workers are killed, Redis restarts, and a replica takes over from it.
+"""
+
+import asyncio
 import random
 import signal
 import sys
@@ -9,16 +13,28 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import httpx
 import psutil
 
-from tests.support.cases import ASIAN, BARRIER, CALL, random_model
-from tests.support.processes import RedisServer, Service
+from tests.support.cases import (
+    ASIAN,
+    BARRIER,
+    CALL,
+    ENDLESS,
+    SMALL,
+    daily_asians,
+    endless_barriers,
+    random_model,
+)
+from tests.support.processes import RedisServer, Service, eventually
+from tests.support.proxies import Link
 
-JOBS, CLIENTS, MOST_SECONDS = 2000, 50, 480
+JOBS, CLIENTS, WAITERS, MOST_SECONDS = 2000, 50, 500, 900
 SECONDS_BETWEEN_FAULTS = 2
 
 
@@ -79,18 +95,69 @@ def run_all(
             results.append(result)
             if len(results) % (JOBS // 4) == 0:
                 memory.append([process.memory_info().rss / 2**20 for process in watched])
-    print(f"{key}: {JOBS} jobs from {CLIENTS} clients in {time.monotonic() - started:.0f} s")
+    print(f"{key}: {JOBS} jobs from {CLIENTS} clients in {time.monotonic() - started:.0f} s", flush=True)
     return results
 
 
+def keep_waiting(url: str, job_id: str, stop: threading.Event) -> Counter[int]:
+    """The statuses that the waiters got. Each asks again when its wait runs out."""
+    statuses = Counter[int]()
+
+    async def wait(http: httpx.AsyncClient) -> None:
+        while not stop.is_set():
+            async with http.stream(
+                "GET", f"{url}/v1/jobs/{job_id}?wait={random.uniform(30, 60)}"
+            ) as response:
+                async for _ in response.aiter_raw():
+                    pass
+            statuses[response.status_code] += 1
+            await asyncio.sleep(response.is_error)
+
+    async def all_wait() -> None:
+        limits = httpx.Limits(max_connections=None, max_keepalive_connections=0)
+        async with httpx.AsyncClient(limits=limits, timeout=120, trust_env=False) as http:
+            await asyncio.gather(*(wait(http) for _ in range(WAITERS)))
+
+    asyncio.run(all_wait())
+    return statuses
+
+
+def small_jobs_wait(service: Service, load: str) -> None:
+    waits = []
+    for _ in range(40):
+        job = service.http.post("/v1/prices?wait=60", json=SMALL).json()
+        started, created = (datetime.fromisoformat(job[name]) for name in ("started_at", "created_at"))
+        waits.append((started - created).total_seconds())
+        service.http.delete(f"/v1/jobs/{job['id']}")
+        time.sleep(0.13)
+    print(
+        f"A small job's wait behind {load}: median {median(waits):.2f} s, at most {max(waits):.2f} s",
+        flush=True,
+    )
+
+
+def fail_over(link: Link, old: RedisServer, new: RedisServer) -> None:
+    """As a managed Redis does for maintenance: the replica catches up, and then the two change places."""
+    new.client.replicaof("127.0.0.1", old.port)
+    eventually(lambda: new.client.info("replication")["master_link_status"] == "up", 60)
+    old.client.execute_command("FAILOVER")
+    eventually(lambda: new.client.info("replication")["role"] == "master")
+    link.target = new.port
+    eventually(lambda: not new.client.info("persistence")["aof_rewrite_in_progress"])
+
+
 def disturb(
-    service: Service, redis: RedisServer, spared: psutil.Process, stop: threading.Event
+    service: Service, link: Link, servers: list[RedisServer], spared: psutil.Process, stop: threading.Event
 ) -> Counter[str]:
     faults = Counter[str]()
     while not stop.wait(SECONDS_BETWEEN_FAULTS):
-        if faults.total() % 4 == 3:
-            redis.stop(signal.SIGKILL)
-            redis.start()
+        if faults.total() == 9:
+            fail_over(link, *servers)
+            servers.reverse()
+            faults["failovers"] += 1
+        elif faults.total() % 4 == 3:
+            servers[0].stop(signal.SIGKILL)
+            servers[0].start()
             faults["kills of Redis"] += 1
         elif victims := [worker for worker in service.children("work") if worker != spared]:
             victims[faults.total() % len(victims)].kill()
@@ -101,27 +168,39 @@ def disturb(
 def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
-        RedisServer(Path(folder)) as redis,
-        Service(Path(folder), redis_url=redis.url, workers=3) as service,
-        ThreadPoolExecutor(1) as background,
+        RedisServer(Path(folder) / "first") as first,
+        RedisServer(Path(folder) / "second") as second,
+        Link(first.port) as link,
+        Service(Path(folder), redis_url=link.url, workers=3) as service,
+        ThreadPoolExecutor(2) as background,
     ):
+        http, memory, stop, servers = service.http, [], threading.Event(), [first, second]
         # One worker is spared, so that a leak would have time to show.
-        watched, memory, stop = (
-            [service.children("api")[0], service.children("work")[0]],
-            [],
-            threading.Event(),
-        )
-        expected = run_all(service, "undisturbed", memory, watched)
-        faults = background.submit(disturb, service, redis, watched[1], stop)
+        watched = [service.children("api")[0], service.children("work")[0]]
+        heavy = [
+            http.submit(book, "portfolios") for book in (daily_asians() | {"paths": 5e5}, endless_barriers())
+        ]
+        waiters = background.submit(keep_waiting, service.url, heavy[0], stop)
         try:
+            eventually(lambda: http.metric("heston_watchers") == WAITERS)
+            small_jobs_wait(service, "the two books")
+            large = [http.submit(ENDLESS) for _ in range(30)]
+            small_jobs_wait(service, "those and 30 large jobs")
+            for job_id in large:
+                http.delete(f"/v1/jobs/{job_id}")
+            expected = run_all(service, "undisturbed", memory, watched)
+            faults = background.submit(disturb, service, link, servers, watched[1], stop)
             results = run_all(service, "disturbed", memory, watched)
         finally:
             stop.set()
-        print(dict(faults.result()), "chunks retried:", service.http.metric("heston_chunk_retries_total"))
-        stored = service.redis.zcard("heston:v1:index:all")
-        print(
-            f"Redis: {stored} jobs, {service.redis.info('memory')['used_memory'] / stored / 1024:.1f} kB each"
-        )
+        print(dict(faults.result()), "chunks retried:", http.metric("heston_chunk_retries_total"))
+        books = [http.post(f"/v1/jobs/{job_id}/cancel").json() for job_id in heavy]
+        print("Heavy books:", [(job["status"], round(job["progress"], 3)) for job in books])
+        print("Waiters got:", dict(waiters.result()))
+        for job_id in heavy:
+            http.delete(f"/v1/jobs/{job_id}")
+        stored = servers[0].client.zcard("heston:v1:index:all")
+        print(f"Redis: {stored} jobs, {http.metric('heston_store_bytes') / stored / 1024:.1f} kB each")
     for name, sizes in zip(("API", "spared worker"), zip(*memory, strict=True), strict=True):
         print(f"{name}, MB after every {JOBS // 4} jobs:", *(f"{size:.0f}" for size in sizes))
     lost, differing = (
@@ -129,7 +208,7 @@ def main() -> None:
         sum(a != b for a, b in zip(expected, results, strict=True)),
     )
     print(f"lost: {lost}; differing: {differing}")
-    sys.exit(lost > 0 or differing > 0 or stored != 2 * JOBS)
+    sys.exit(lost > 0 or differing > 0 or stored != 2 * JOBS or any(job["error"] for job in books))
 
 
 if __name__ == "__main__":

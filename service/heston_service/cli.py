@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from heston_core.contract.fields import plain_message
 from heston_service.failure import CommandError
 from heston_service.runtime.logs import configure_logs
-from heston_service.settings import Settings, misspelt_variables
+from heston_service.settings import Settings, drop_service_links, misspelt_variables
 
 # A traceback that shows local variables could show a password.
 app = typer.Typer(
@@ -92,6 +92,19 @@ def check_worker(redis_url: RedisOfTheApi = None) -> None:
 
 
 @app.command()
+def repair_store(
+    data_dir: Annotated[Path | None, _flag("data_dir", "Where the embedded server keeps jobs.")] = None,
+) -> None:
+    """Make a damaged data folder open again, by dropping what follows the damage. Keeps a copy."""
+    with _configured(**locals()) as settings:
+        from heston_service.runtime.embedded import embedded_server
+        from heston_service.runtime.journal import repair
+
+        with embedded_server(settings.data_dir, settings.max_store_bytes) as server:
+            print(repair(server.folder, server.binary))
+
+
+@app.command()
 def reproduce_paper(
     url: Annotated[
         str, typer.Option(envvar="HESTON_URL", help="A running service.")
@@ -144,4 +157,5 @@ def _configured(**flags: Any) -> Iterator[Settings]:
 def main() -> None:
     # Before NumPy loads: each worker is one thread, and a parent with threads is not safe to fork.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
+    drop_service_links(os.environ)
     app()

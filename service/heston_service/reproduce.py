@@ -64,7 +64,7 @@ def _cells() -> Iterator[_Cell]:
 def _run(client: httpx.Client, *requests: dict[str, Any]) -> list[StudyResult]:
     client.get("/readyz").raise_for_status()
     addresses = [
-        client.post("/v1/convergence-studies", json=request).raise_for_status().headers["Location"]
+        "/v1/jobs/" + client.post("/v1/convergence-studies", json=request).raise_for_status().json()["id"]
         for request in requests
     ]
     try:

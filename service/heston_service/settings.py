@@ -1,17 +1,20 @@
 """What an operator can set. Each is the environment variable HESTON_ + its name; some are flags too."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, MutableMapping
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, PositiveFloat, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from redis.asyncio.connection import parse_url
 
 from heston_core.contract.fields import PositiveCount
+from heston_core.jobs.connection import connection_options
 from heston_service.failure import CommandError
+
+_OWN_PATHS = ("/v1", "/console")
 
 
 def _split_at_commas(value: object) -> object:
@@ -33,9 +36,10 @@ class Settings(BaseSettings):
     api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
     allow_public_without_keys: bool = False
     allowed_origins: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
+    public_url: str | None = None
 
     retention_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
-    max_body_bytes: PositiveCount = 4 * 2**20
+    max_body_bytes: PositiveCount = 16 * 2**20
     max_nesting: int = Field(default=16, ge=1, le=200)
     max_list_length: PositiveCount = 10_000
     max_positions: PositiveCount = 1000
@@ -47,6 +51,16 @@ class Settings(BaseSettings):
     max_store_bytes: PositiveCount = 4 * 2**30
     max_queued_jobs: PositiveCount = 5000
     max_streams: PositiveCount = 500
+    max_waiters: PositiveCount = 5000
+
+    @property
+    def path_prefix(self) -> str:
+        return urlsplit(self.public_url or "").path
+
+    @property
+    def trusted_origins(self) -> list[str]:
+        own = [self.public_url.removesuffix(self.path_prefix)] if self.public_url else []
+        return [*self.allowed_origins, *own]
 
     def required_redis_url(self) -> str:
         if self.redis_url is None:
@@ -58,16 +72,23 @@ class Settings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _check_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
-        try:
-            if url:
-                parse_url(url.get_secret_value())
-        except ValueError:
-            # The parser's own message can quote the password.
-            raise ValueError(
-                "Write it as redis://:PASSWORD@HOST:6379/0, rediss://... or unix:///path, "
-                "with any / # ? or @ in the password percent-encoded."
-            ) from None
+        if url:
+            connection_options(url.get_secret_value())
         return url
+
+    @field_validator("public_url")
+    @classmethod
+    def _check_public_url(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        parts = re.fullmatch(r"(https?://[^/?#@\s]+)((?:/[\w.~-]+)*)/?", url, re.ASCII | re.IGNORECASE)
+        if not parts or parts[2] in _OWN_PATHS:
+            raise ValueError(
+                "Write it as https://desk.example.com or https://desk.example.com/heston, with a path "
+                f"that is none of {', '.join(_OWN_PATHS)}."
+            )
+        # As a browser writes an origin.
+        return re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", parts[1].lower()) + parts[2]
 
     @field_validator("allowed_origins")
     @classmethod
@@ -77,6 +98,16 @@ class Settings(BaseSettings):
             if parts.scheme not in ("http", "https") or not parts.hostname or parts.path:
                 raise ValueError("Write each origin as https://desk.example.com or http://localhost:3000.")
         return origins
+
+
+def drop_service_links(environment: MutableMapping[str, str]) -> None:
+    """For a Service named heston, Kubernetes sets HESTON_PORT=tcp://... and more. They are no settings."""
+    for name, value in list(environment.items()):
+        if re.match(
+            r"HESTON_(\w+_)?(SERVICE_(HOST|PORT)|PORT_\d+_)|HESTON_(\w+_)?PORT=(tcp|udp|sctp)://",
+            f"{name}={value}",
+        ):
+            del environment[name]
 
 
 def misspelt_variables(names: Iterable[str]) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,9 @@ import subprocess
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.cases import SMALL
 from tests.support.processes import Service
+from tests.support.proxies import behind_nginx
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 expect.set_options(timeout=30_000)
@@ -104,6 +106,25 @@ def test_a_barrier_is_priced_to_a_target_error(page):
     assert 0 < float(re.match(r"[\d.]+", figure(page, "Error bound").text_content())[0]) <= 0.05
     expect(field(page, "target_error")).to_have_value("0.05")
     expect(field(page, "paths")).to_be_disabled()
+
+
+def test_a_browsers_event_source_stops_after_the_last_event(page, http):
+    follow = """(id) => new Promise((resolve) => {
+        const source = new EventSource(`v1/jobs/${id}/events`);
+        let ends = 0;
+        source.addEventListener("succeeded", () => (ends += 1) > 1 && resolve(ends));
+        source.onerror = () => source.readyState === EventSource.CLOSED && resolve(ends);
+    })"""
+    assert page.evaluate(follow, http.submit(SMALL)) == 1
+
+
+def test_the_console_works_behind_nginx_under_a_prefix(blank, tmp_path):
+    with behind_nginx(tmp_path) as (_, address):
+        blank.goto(address)
+        run(blank, paths="1e5")
+        succeeded(blank)
+        blank.get_by_text("API reference").click()
+        expect(blank.get_by_text("/v1/prices", exact=True)).to_be_visible()
 
 
 def test_progress_and_cancel(page, http):

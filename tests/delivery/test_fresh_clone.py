@@ -24,5 +24,6 @@ def test_make_run_serves_the_readmes_requests(tmp_path):
         finally:
             os.killpg(make.process.pid, signal.SIGINT)
         eventually(lambda: all(map(is_gone, started)))
+    assert not (clone / ".venv/bin/pytest").exists()
     assert job["result"]["bias_significant"]
     assert study["status"] == "succeeded"

@@ -1,7 +1,8 @@
-"""Installed outside the checkout, from a wheel and from a git URL."""
+"""Installed outside the checkout: a wheel on the oldest dependencies, and a git URL on the newest."""
 
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -13,17 +14,25 @@ UV = ROOT / ".tools/bin/uv"
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_heston_prices_and_serves_its_console(tmp_path, source):
-    requirement = f"git+{ROOT.as_uri()}"
+    requirements = [f"git+{ROOT.as_uri()}"]
     if source == "wheel":
         subprocess.run([UV, "build", "--out-dir", tmp_path, ROOT], check=True)
-        (requirement,) = tmp_path.glob("*.whl")
+        # With the lowest version that it allows of each dependency.
+        dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        requirements = [*tmp_path.glob("*.whl"), "--resolution", "lowest-direct", *dependencies]
     subprocess.run([UV, "venv", "--python", sys.executable, "env"], cwd=tmp_path, check=True)
     subprocess.run(
-        [UV, "pip", "install", "--compile-bytecode", "--python", "env", requirement], cwd=tmp_path, check=True
+        [UV, "pip", "install", "--compile-bytecode", "--python", "env", *requirements],
+        cwd=tmp_path,
+        check=True,
     )
 
     with Service(tmp_path, command=tmp_path / "env/bin/heston", kernel_cache=tmp_path / "kernels") as service:
         assert service.http.run(SMALL)["reference"] == pytest.approx(9.28511687)
+        assert [name for name, _ in service.http.events(service.http.submit(SMALL))][-1] == "succeeded"
+        assert service.http.metric("heston_redis_up") == 1
+        assert service.http.get("/openapi.json").json()["paths"]
+        assert "Unknown field" in service.http.post("/v1/prices", json=SMALL | {"x" * 40_000: 1}).text
         console = ROOT / "service/heston_service/console"
         assert service.http.get("/").content == (console / "index.html").read_bytes()
         for path in filter(lambda path: path.is_file(), console.rglob("*")):

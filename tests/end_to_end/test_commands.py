@@ -9,19 +9,18 @@ import subprocess
 import pytest
 
 from tests.support.cases import ENDLESS, SMALL
-from tests.support.processes import HESTON, Program, RedisServer, Service, Worker, environment, is_gone
+from tests.support.processes import (
+    HESTON,
+    Program,
+    RedisServer,
+    Service,
+    Worker,
+    environment,
+    is_gone,
+    refusal,
+)
 
 PASSWORD = "hunter2-secret"
-
-
-def refusal(tmp_path, *arguments, **settings):
-    env = environment(**{"port": 0} | settings)
-    run = subprocess.run(
-        [HESTON, *arguments], capture_output=True, text=True, cwd=tmp_path, env=env, timeout=60
-    )
-    assert run.returncode == 1
-    assert "Traceback" not in run.stderr
-    return run.stderr
 
 
 def test_the_printed_request_works_and_ctrl_c_leaves_nothing(tmp_path):
@@ -69,6 +68,9 @@ def test_a_folder_or_port_in_use_is_refused(service, tmp_path):
         (["serve", "--workers", "-1"], {}, "--workers: Must be at least 0"),
         (["worker"], {}, "pass --redis-url"),
         (["worker", "--redis-url", f"redis://:{PASSWORD}/x@127.0.0.1"], {}, "percent-encoded"),
+        (["worker", "--redis-url", f"redis://:{PASSWORD}@127.0.0.1:1?colour=red"], {}, "option 'colour'"),
+        (["worker", "--redis-url", "redis://127.0.0.1:1?ssl_cert_reqs=none"], {}, "Use rediss://"),
+        (["serve"], {"public_url": "desk.example.com"}, "HESTON_PUBLIC_URL: Write it as https://"),
     ],
 )
 def test_bad_settings_are_refused_with_a_cure(tmp_path, arguments, settings, message):

@@ -13,7 +13,7 @@ import httpx
 import psutil
 import pytest
 
-from heston_core.jobs.keys import PREFIX, QUEUE, WORKER_GROUP, job_key
+from heston_core.jobs.keys import PREFIX, QUEUE, QUICK_QUEUE, WORKER_GROUP, job_key
 from tests.support import in_process
 from tests.support.cases import CALL, ENDLESS, MODEL_1, REQUEST, SMALL
 from tests.support.processes import RedisServer, Service, eventually, is_gone
@@ -154,17 +154,21 @@ def test_a_silent_redis_gives_503_quiet_logs_and_recovery(deployment):
     assert len([line for line in service.log.splitlines()[logged:] if "INFO" not in line]) <= 2
 
 
-def test_a_full_redis_refuses_new_jobs_and_finishes_the_accepted(deployment):
-    http, redis, job_id = deployment.http, deployment.service.redis, deployment.in_mid_job()
+def test_a_full_redis_refuses_new_jobs_finishes_the_accepted_and_can_be_emptied(deployment):
+    http, redis, key = deployment.http, deployment.service.redis, {"Idempotency-Key": "before it filled"}
+    kept, job_id = http.submit(SMALL, headers=key), deployment.in_mid_job()
     jobs = redis.zcard(f"{PREFIX}index:all")
     redis.config_set("maxmemory", 1)
     try:
-        assert_unavailable(http.post("/v1/prices", json=SMALL), "out of memory")
+        assert_unavailable(http.post("/v1/prices", json=SMALL), "HESTON_MAX_STORE_BYTES")
+        assert http.metric("heston_store_bytes") > http.metric("heston_store_limit_bytes") == 1
+        assert http.submit(SMALL, headers=key) == kept
         assert http.result(job_id) == undisturbed(LONG["paths"])
-        assert redis.zcard(f"{PREFIX}index:all") == jobs
+        assert [http.delete(f"/v1/jobs/{kept}").status_code for _ in range(2)] == [204, 404]
+        assert redis.zcard(f"{PREFIX}index:all") == jobs - 1
     finally:
         redis.config_set("maxmemory", 0)
-    assert http.run(SMALL) == undisturbed(SMALL["paths"])
+    assert http.submit(SMALL, headers=key) != kept
 
 
 def test_workers_carry_on_when_redis_has_lost_its_data_and_scripts(deployment):
@@ -176,6 +180,8 @@ def test_workers_carry_on_when_redis_has_lost_its_data_and_scripts(deployment):
 
 def submit_damaged(deployment, damage):
     with deployment.service.workers_paused():
+        # Or the chunk would go straight to a worker's blocked read.
+        eventually(lambda: not deployment.service.redis.info("clients")["blocked_clients"])
         job_id = deployment.http.submit(SMALL)
         damage(deployment.service.redis, job_id)
     return deployment.http.job(job_id, wait=30)
@@ -190,9 +196,19 @@ def test_a_chunk_that_always_raises_fails_its_job(deployment):
     assert deployment.service.log.count("Chunk 0 raised, on attempt") == 3
 
 
+def take_and_drop(redis):
+    """As a worker does that dies."""
+    ((_, ((name, _),)),) = redis.xreadgroup(WORKER_GROUP, "doomed", {QUICK_QUEUE: ">"})
+    redis.xclaim(QUICK_QUEUE, WORKER_GROUP, "doomed", 0, [name], idle=60_000)
+
+
 def test_a_chunk_that_keeps_killing_workers_fails_its_job(deployment):
     job = submit_damaged(
-        deployment, lambda redis, job_id: redis.hset(f"{PREFIX}chunks:{job_id}", "retries:0", 8)
+        deployment,
+        lambda redis, job_id: (
+            redis.hset(f"{PREFIX}chunks:{job_id}", "holders:0", json.dumps(dict.fromkeys("abcdefg", True)))
+            and take_and_drop(redis)
+        ),
     )
     assert (job["status"], job["error"]["code"]) == ("failed", "worker_lost")
 
@@ -228,16 +244,14 @@ def test_cancelling_frees_the_workers(deployment, route, body):
     assert http.post(f"/v1/jobs/{job_id}/cancel").json() == cancelled == http.job(job_id)
 
 
-def test_a_small_job_waits_for_a_few_chunks_of_a_huge_one(deployment):
-    http, redis, huge = deployment.http, deployment.service.redis, deployment.in_mid_job(ENDLESS)
-    eventually(lambda: http.metric("heston_live_workers") == 1 and redis.xlen(QUEUE) <= 3)
-    with deployment.service.workers_paused():
-        small = http.submit(SMALL)
-        *ahead, last = (json.loads(entry["data"])["args"][0] for _, entry in redis.xrange(QUEUE))
-    assert (set(ahead), last) == ({huge}, small)
-    assert len(ahead) <= 3  # one running, one waiting, and one whose acknowledgement is on its way
-    assert http.result(small) == undisturbed(SMALL["paths"])
-    assert http.post(f"/v1/jobs/{huge}/cancel").json()["progress"] < 0.1
+def test_a_small_job_goes_ahead_of_many_large_ones(deployment):
+    http, large = deployment.http, [deployment.http.submit(ENDLESS) for _ in range(30)]
+    try:
+        assert http.run(SMALL) == undisturbed(SMALL["paths"])
+        assert sum(http.job(job_id)["status"] == "queued" for job_id in large) > 15
+    finally:
+        for job_id in large:
+            http.delete(f"/v1/jobs/{job_id}")
 
 
 def test_a_client_that_disconnects_leaks_nothing(deployment):

@@ -65,7 +65,7 @@ def test_watching_a_job_does_not_poll_redis(service):
     http, redis = service.http, service.redis
 
     def reads():
-        return redis.info("commandstats")["cmdstat_hgetall"]["calls"]
+        return redis.info("commandstats")["cmdstat_hmget"]["calls"]
 
     with service.workers_paused():
         job_id = http.submit(SMALL)
@@ -151,3 +151,23 @@ def test_metrics_count_the_work(http):
         1,
     ]
     assert http.metric("heston_live_workers") == 2
+
+
+def test_deleting_a_running_job_stops_it_and_leaves_nothing(service):
+    http, job_id = service.http, service.http.submit(ENDLESS, headers={"Idempotency-Key": "doomed"})
+    stream = http.events(job_id)
+    next(stream)
+    assert http.delete(f"/v1/jobs/{job_id}").status_code == 204
+    assert {name for name, _ in stream} <= {"queued", "running"}
+    assert http.get(f"/v1/jobs/{job_id}").status_code == 404
+    assert job_id not in http.get("/v1/jobs").text
+    eventually(lambda: http.metric("heston_queue_depth") == 0)
+    assert not service.redis.keys(f"*{job_id}*")
+
+
+def test_a_stream_can_leave_the_request_out_and_tells_a_browser_to_stop(http):
+    address = f"/v1/jobs/{http.submit(REQUEST | {'paths': 4e6})}/events"
+    first, *later = http.get(address, params={"repeat_request": False}).text.strip().split("\n\n")
+    assert ['"request"' in event for event in (first, *later)] == [True] + [False] * len(later)
+    assert later[-1].endswith("\nid: end")
+    assert http.get(address, headers={"Last-Event-ID": "end"}).status_code == 204

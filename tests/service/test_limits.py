@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -16,6 +17,7 @@ def tight(tmp_path_factory):
     limits = {
         "max_queued_jobs": 2,
         "max_streams": 1,
+        "max_waiters": 1,
         "retention_seconds": 2,
         "max_steps": 1000,
         "max_store_bytes": "1e9",
@@ -57,7 +59,7 @@ def test_a_refusal_names_the_limit(http, route, body, field, setting):
 
 
 def test_huge_and_deep_bodies(http):
-    for content in (b" " * (2**22 + 1), iter([b" " * 2**20] * 5)):
+    for content in (b" " * (2**24 + 1), iter([b" " * 2**20] * 17)):
         response = http.post("/v1/prices", content=content)
         assert (response.status_code, "HESTON_MAX_BODY_BYTES" in response.text) == (413, True)
     assert "HESTON_MAX_NESTING" in http.post("/v1/prices", content="[" * 100_000).json()["detail"]
@@ -79,7 +81,11 @@ def test_full_queue_and_too_many_streams_are_429(tight):
     first, second = http.submit(ENDLESS, headers=key), http.submit(ENDLESS)
     stream = http.events(first)
     next(stream)
+    pool = ThreadPoolExecutor()
+    waiting = pool.submit(http.job, first, wait=30)
+    eventually(lambda: http.metric("heston_watchers") == 2)
     refusals = {
+        "MAX_WAITERS": http.get(f"/v1/jobs/{second}?wait=1"),
         "MAX_QUEUED_JOBS": http.post("/v1/prices", json=SMALL),
         "MAX_STREAMS": http.get(f"/v1/jobs/{second}/events"),
     }
@@ -90,6 +96,7 @@ def test_full_queue_and_too_many_streams_are_429(tight):
     stream.close()
     for job_id in (first, second):
         http.post(f"/v1/jobs/{job_id}/cancel")
+    assert waiting.result()["status"] == "cancelled"
     eventually(lambda: http.get(f"/v1/jobs/{second}/events").status_code != 429)
     assert http.post("/v1/prices?wait=30", json=SMALL).status_code == 200
 
@@ -98,5 +105,5 @@ def test_finished_jobs_expire_and_leave_nothing(tight):
     job_id = tight.http.submit(SMALL, headers={"Idempotency-Key": "short-lived"})
     eventually(lambda: tight.http.get(f"/v1/jobs/{job_id}").status_code == 404)
     assert tight.http.get("/v1/jobs").json()["jobs"] == []
-    lasting = {PREFIX + name for name in ("queue", "sequence", "totals", "workers")}
+    lasting = {PREFIX + name for name in ("queue", "quick_queue", "sequence", "totals", "workers")}
     eventually(lambda: set(tight.redis.keys()) == lasting)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.cases import ROOT
+from tests.support.cases import DATA, ROOT
 from tests.support.processes import Service
 
 
@@ -47,7 +47,7 @@ def test_operations_have_short_ids_and_problem_errors(document):
     for operation in operations(document):
         assert re.fullmatch("[a-z]+(_[a-z]+){1,2}", operation["operationId"])
         for status, response in operation["responses"].items():
-            assert (list(response["content"]) == ["application/problem+json"]) == (status >= "400")
+            assert (list(response.get("content", ())) == ["application/problem+json"]) == (status >= "400")
 
 
 def test_docs_need_no_internet(http):
@@ -83,3 +83,20 @@ def test_schemathesis_finds_no_500_and_nothing_off_the_schema(tmp_path):
         run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
         assert run.returncode == 0, run.stdout
         assert "ERROR" not in service.log
+
+
+def test_nothing_of_the_released_document_is_gone_or_newly_required(document):
+    released = json.loads((DATA / "openapi_1.json").read_text())
+    for path, methods in released["paths"].items():
+        for method, operation in methods.items():
+            now = document["paths"][path][method]
+            assert now["operationId"] == operation["operationId"]
+            assert now["responses"].keys() >= operation["responses"].keys()
+            names = [{each["name"] for each in side.get("parameters", ())} for side in (now, operation)]
+            assert names[0] >= names[1]
+    for name, schema in released["components"]["schemas"].items():
+        now = document["components"]["schemas"][name]
+        assert now.get("enum") == schema.get("enum"), name
+        assert set(now.get("required", ())) <= set(schema.get("required", ())), name
+        for field, described in schema.get("properties", {}).items():
+            assert now["properties"][field].get("enum") == described.get("enum"), (name, field)

@@ -69,3 +69,18 @@ def random_model(seed):
         "rate": rng.uniform(-0.02, 0.08),
         "dividend": rng.uniform(0, 0.05),
     }
+
+
+def daily_asians(count=1000):
+    """The heavy book of the manual."""
+    daily = ASIAN | {"fixing_times": [day / 252 for day in range(1, 253)]}
+    return {
+        "model": MODEL_1,
+        "seed": 1,
+        "positions": [{"payoff": daily | {"strike": 80 + n / 25}} for n in range(count)],
+    }
+
+
+def endless_barriers():
+    positions = [{"payoff": BARRIER | {"strike": 80 + n / 25}} for n in range(1000)]
+    return {"model": MODEL_1, "seed": 1, "steps": 20_000, "paths": 10_000, "positions": positions}

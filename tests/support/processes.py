@@ -107,18 +107,23 @@ class Program:
 class RedisServer(Program):
     """The system's redis-server or, where there is none, the Valkey that ships with the service."""
 
-    def __init__(self, folder, password=None):
+    def __init__(self, folder, password=None, options=()):
         folder.mkdir(exist_ok=True)
         port, binary = free_port(), shutil.which("redis-server") or get_binary_path()
         self.url = f"redis://:{password}@127.0.0.1:{port}" if password else f"redis://127.0.0.1:{port}"
+        self.port, extra = port, options
         options = f"--bind 127.0.0.1 --port {port} --appendonly yes --appendfsync always".split()
         super().__init__(
-            [binary, *options, "--save", "", "--requirepass", password or ""], folder / "redis.log"
+            [binary, *options, "--save", "", "--requirepass", password or "", *extra], folder / "redis.log"
         )
 
     def start(self):
         super().start()
         self.wait_for_log("Ready to accept")
+
+    @property
+    def client(self):
+        return redis.Redis.from_url(self.url, decode_responses=True, protocol=2)
 
 
 class Worker(Program):
@@ -164,14 +169,14 @@ class Client(httpx.Client):
 class Service(Program):
     """`heston serve`. Keywords are settings."""
 
-    def __init__(self, folder, command=HESTON, **settings):
+    def __init__(self, folder, command=HESTON, wrapper=(), **settings):
         folder.mkdir(exist_ok=True)
         self.settings = {"port": free_port(), "workers": 1, "data_dir": folder / "data"} | settings
         self.url = f"http://127.0.0.1:{self.settings['port']}"
         key = str(settings.get("api_keys", "")).partition(",")[0]
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self.http = Client(base_url=self.url, headers=headers, timeout=70, trust_env=False)
-        super().__init__([command, "serve"], folder / "serve.log", environment(**self.settings))
+        super().__init__([*wrapper, command, "serve"], folder / "serve.log", environment(**self.settings))
 
     def start(self):
         super().start()
@@ -195,3 +200,14 @@ class Service(Program):
             self.stop()
         finally:
             super().__exit__()
+
+
+def refusal(folder, *arguments, **settings):
+    """What `heston` says when it will not start."""
+    env = environment(**{"port": 0} | settings)
+    run = subprocess.run(
+        [HESTON, *arguments], capture_output=True, text=True, cwd=folder, env=env, timeout=60
+    )
+    assert run.returncode == 1
+    assert "Traceback" not in run.stderr
+    return run.stderr

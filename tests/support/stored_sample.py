@@ -27,7 +27,7 @@ UNFINISHED = [
     ("convergence-studies", REQUEST | {"payoff": ASIAN, "steps": [16, 32, 64, 128]}),
     ("convergence-studies", REQUEST | {"steps": [8, 16, 32, 64, 128, 256], "method": "deterministic"}),
     ("portfolios", BOOK | {"target_standard_error": 0.008}),
-    ("prices", {"model": MODEL_1, "payoff": BARRIER, "seed": 1, "target_error": 0.005, "greeks": ["delta"]}),
+    ("prices", {"model": MODEL_1, "payoff": BARRIER, "seed": 1, "target_error": 0.012, "greeks": ["delta"]}),
 ]
 IDEMPOTENCY = {"Idempotency-Key": "stored"}
 

@@ -3,26 +3,27 @@
 import asyncio
 import logging
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from redis import RedisError
 
 from heston_core.contract.jobs import JobError
-from heston_core.jobs.ledger import ChunkLedger
+from heston_core.jobs.broker import CHUNKS_AT_ONCE
+from heston_core.jobs.ledger import ChunkLedger, Definition
 from heston_core.jobs.outage import OutageLog
 from heston_core.pricing.calculations.plan import PLAN_VERSION
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
-from heston_worker.open_jobs import OpenJobs
+from heston_worker.open_jobs import OpenJob, OpenJobs
 
 logger = logging.getLogger("heston.worker")
 Outcome = TypeVar("Outcome")
 
-_ATTEMPTS_THAT_RAISE = 3
-_ATTEMPTS_THAT_VANISH = 8  # more, since a restart of anything costs a blameless chunk one
+_MOST_EXCEPTIONS = 3
+_MOST_DEATHS = 7  # after the first; more, since a restart of anything can cost a blameless chunk one
 _LOOK_UP_SECONDS = 0.25
 
 
@@ -31,27 +32,24 @@ class _AbandonedError(Exception):
 
 
 class ChunkRunner:
-    def __init__(
-        self, ledger: ChunkLedger, renew_lease: Callable[[], Awaitable[None]], outage: OutageLog
-    ) -> None:
-        self._ledger, self._renew_lease, self._outage = ledger, renew_lease, outage
+    def __init__(self, ledger: ChunkLedger, worker: str, outage: OutageLog) -> None:
+        self._ledger, self._worker, self._outage = ledger, worker, outage
         self._jobs = OpenJobs()
-        self._thread = ThreadPoolExecutor(1, "kernel")
+        self._threads = ThreadPoolExecutor(CHUNKS_AT_ONCE, "kernel")
 
     async def settle(self, job_id: str, chunk: int, is_retry: bool) -> bool:
-        """Whether the chunk is done with. If not, it comes back when its lease runs out."""
-        is_unknown = chunk >= self._jobs.known_chunks(job_id)
-        attempt = await self._ledger.begin(job_id, chunk, is_retry, with_definition=is_unknown)
+        """Whether the chunk is done with. If not it raised, and should be tried again."""
+        job = self._jobs.find(job_id, chunk)
+        attempt = await self._ledger.begin(job_id, chunk, self._worker if is_retry else "", job is None)
         if attempt is None:
             self._jobs.close(job_id)
             return True
-        if attempt.definition:
-            self._jobs.open(job_id, attempt.definition)
+        job = job or self._jobs.open(job_id, cast(Definition, attempt.definition))
         try:
-            if attempt.number > _ATTEMPTS_THAT_VANISH:
-                message = f"Chunk {chunk} was lost {_ATTEMPTS_THAT_VANISH} times. See the workers' logs."
+            if attempt.dead_workers >= _MOST_DEATHS:
+                message = f"Chunk {chunk} was lost with {_MOST_DEATHS + 1} workers. See their logs."
                 raise CalculationError("worker_lost", message)
-            await self._run_and_merge(job_id, chunk)
+            await self._run_and_merge(job_id, job, chunk)
         except _AbandonedError:
             self._jobs.close(job_id)
         except CalculationError as failure:
@@ -59,17 +57,15 @@ class ChunkRunner:
         except RedisError:
             raise
         except Exception as failure:
-            logger.exception(
-                "Chunk %d raised, on attempt %d.", chunk, attempt.number, extra={"job_id": job_id}
-            )
-            if attempt.number < _ATTEMPTS_THAT_RAISE:
+            count = await self._ledger.count_exception(job_id, chunk)
+            logger.exception("Chunk %d raised, on attempt %d.", chunk, count, extra={"job_id": job_id})
+            if count < _MOST_EXCEPTIONS:
                 return False
             message = f"Chunk {chunk} raised {type(failure).__name__} when tried again. See the worker's log."
             await self._fail(job_id, "internal_error", message)
         return True
 
-    async def _run_and_merge(self, job_id: str, chunk: int) -> None:
-        job = self._jobs.use(job_id)
+    async def _run_and_merge(self, job_id: str, job: OpenJob, chunk: int) -> None:
         if job.plan.version < PLAN_VERSION:
             await self._ledger.merge(job_id, await self._compute(job_id, job.renew_plan))
             return
@@ -91,10 +87,9 @@ class ChunkRunner:
             if abandoned.is_set():
                 raise _AbandonedError
 
-        running = asyncio.get_running_loop().run_in_executor(self._thread, work, checkpoint)
+        running = asyncio.get_running_loop().run_in_executor(self._threads, work, checkpoint)
         while not (await asyncio.wait([running], timeout=_LOOK_UP_SECONDS))[0]:
             with self._outage.absorb():
-                await self._renew_lease()
                 if not await self._ledger.is_wanted(job_id):
                     abandoned.set()
         try:

@@ -9,7 +9,7 @@ from taskiq import Context, TaskiqDepends
 from taskiq.acks import AcknowledgeType
 from taskiq.receiver import Receiver
 
-from heston_core.jobs.broker import LEASE_SECONDS, ChunkBroker
+from heston_core.jobs.broker import CHUNKS_AT_ONCE, LEASE_SECONDS, ChunkBroker
 from heston_core.jobs.connection import connect
 from heston_core.jobs.keys import CHUNK_TASK
 from heston_core.jobs.ledger import ChunkLedger
@@ -27,14 +27,15 @@ def run_worker(redis_url: str) -> None:
 
 async def _work(redis_url: str) -> None:
     name = new_worker_name()
-    outage, redis = OutageLog(), connect(redis_url)
+    outage, redis = OutageLog(), connect(redis_url, is_patient=True)
     broker, ledger = ChunkBroker(redis_url, name, outage), ChunkLedger(redis)
-    runner = ChunkRunner(ledger, broker.renew_lease, outage)
+    runner = ChunkRunner(ledger, name, outage)
 
     async def run_chunk(job_id: str, chunk: int, context: Annotated[Context, TaskiqDepends()]) -> None:
-        with outage.absorb():
-            if await runner.settle(job_id, chunk, broker.holds_a_retry):
-                await context.ack()
+        async with broker.holding(context.message.task_id) as lease:
+            with outage.absorb():
+                is_done = await runner.settle(job_id, chunk, lease.is_retry)
+                await (context.ack() if is_done else broker.give_up(lease))
 
     async def beat() -> None:
         while True:
@@ -48,12 +49,15 @@ async def _work(redis_url: str) -> None:
     heartbeat = asyncio.create_task(beat())
     # Taskiq would otherwise acknowledge a task that raised, and its chunk would be lost.
     receiver = Receiver(
-        broker, validate_params=False, max_async_tasks=1, run_startup=False, ack_type=AcknowledgeType.MANUAL
+        broker,
+        validate_params=False,
+        max_async_tasks=CHUNKS_AT_ONCE,
+        run_startup=False,
+        ack_type=AcknowledgeType.MANUAL,
     )
     await receiver.listen(stopping)
     heartbeat.cancel()
+    await broker.shutdown()
     with outage.absorb():
-        await broker.flush()
         await ledger.heartbeat(name, 0)
     await redis.aclose()
-    await broker.shutdown()

@@ -13,7 +13,7 @@ from heston_core.pricing.calculations.plan import Limits, Plan
 from heston_core.pricing.checkpoint import Checkpoint
 
 _MOST_JOBS = 128
-_MOST_REQUEST_BYTES = 4 * 2**20  # a calculation takes over ten times the memory of its request
+_MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memory of its request
 
 
 class OpenJob:
@@ -64,19 +64,19 @@ class OpenJobs:
     def __init__(self) -> None:
         self._jobs: OrderedDict[str, OpenJob] = OrderedDict()
 
-    def known_chunks(self, job_id: str) -> int:
-        """A chunk from this one on needs the job's definition: it is new here, or its plan was replaced."""
-        return self._jobs[job_id].definition.chunks if job_id in self._jobs else 0
+    def find(self, job_id: str, chunk: int) -> OpenJob | None:
+        """None if the job is new here, or the chunk is of a plan that has replaced the one known here."""
+        job = self._jobs.get(job_id)
+        if job is None or chunk >= job.definition.chunks:
+            return None
+        self._jobs.move_to_end(job_id)
+        return job
 
-    def open(self, job_id: str, definition: Definition) -> None:
+    def open(self, job_id: str, definition: Definition) -> OpenJob:
         self.close(job_id)
         while self._jobs and (len(self._jobs) >= _MOST_JOBS or self._request_bytes() > _MOST_REQUEST_BYTES):
             self._jobs.popitem(last=False)
-        self._jobs[job_id] = OpenJob(definition)
-
-    def use(self, job_id: str) -> OpenJob:
-        self._jobs.move_to_end(job_id)
-        return self._jobs[job_id]
+        return self._jobs.setdefault(job_id, OpenJob(definition))
 
     def close(self, job_id: str) -> None:
         self._jobs.pop(job_id, None)

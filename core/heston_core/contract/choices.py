@@ -58,12 +58,3 @@ class Knock(StrEnum):
 
 
 ALIASES = {"se": Scheme.SYMMETRIZED_EULER, "ae": Scheme.ABSORBED_EULER, "qe": Scheme.QUADRATIC_EXPONENTIAL}
-
-# Words for which the nearest known name would be the wrong one.
-FALSE_FRIENDS = {
-    "theta": "Time decay is minus d_price_d_maturity. d_price_d_theta is for the long-run variance.",
-    "rho": "Sensitivity to the rate is d_price_d_rate. d_price_d_rho is for the correlation.",
-    "vega": "Ask for d_price_d_v0 or d_price_d_theta, and multiply by twice that volatility.",
-    "american": "There is no early exercise here. For a European option, use call or put.",
-    "european": "A European option is just call or put.",
-}

@@ -1,6 +1,5 @@
 """Field types that read values as people send them, and refuse the rest with a cure."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -13,12 +12,14 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     model_validator,
 )
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
-from heston_core.contract.choices import ALIASES, FALSE_FRIENDS
+from heston_core.contract.choices import ALIASES
+from heston_core.contract.hints import field_hint, value_hint
 
 Location = tuple[str | int, ...]
 
@@ -26,6 +27,11 @@ LARGEST_EXACT_INTEGER = 2**53 - 1
 MOST_ERRORS = 50
 REFUSAL = "request"  # the title of what `refuse` raises
 _LONGEST_YEARS = 1e4
+_ALREADY_PAST: dict[str | None, str] = {
+    "maturity": "An option that has expired has no price here.",
+    "fixing_times": "A fixing up to today belongs in observed_fixings.",
+    "monitoring_times": "Leave past checks out, and set already_breached if one was a breach.",
+}
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -51,23 +57,15 @@ def refuse(location: Location, message: str) -> NoReturn:
     raise ValidationError.from_exception_data(REFUSAL, [_error(location, message)])
 
 
-def _suggestion(given: str, known: Iterable[str]) -> str:
-    names = list(known)
-    nearest = difflib.get_close_matches(given.strip().lower()[:80], names, n=1, cutoff=0.5)
-    hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
-    return f"{hint}Choose from: {', '.join(names)}."
-
-
 def read_name(value: object, known: Iterable[str]) -> str:
     """The known name that `value` spells, whatever its case and separators."""
     names = [str(name) for name in known]
     if not isinstance(value, str):
-        raise ValueError(f"Must be a name in quotes. {_suggestion('', names)}")
+        raise ValueError(f"Must be a name in quotes. {value_hint('', names)}")
     name = re.sub(r"[\s-]+", "_", value.strip().lower())
     name = ALIASES.get(name, name)
     if name not in names:
-        cure = FALSE_FRIENDS.get(name.partition("_")[0]) or _suggestion(name, names)
-        raise ValueError(f"{quoted(value)} is not known. {cure}")
+        raise ValueError(f"{quoted(value)} is not known. {value_hint(name, names)}")
     return name
 
 
@@ -108,7 +106,7 @@ def _read_count(value: object) -> int:
     return int(number)
 
 
-def _read_years(value: object) -> float:
+def _read_years(value: object, info: ValidationInfo) -> float:
     is_date = isinstance(value, str) and re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d", value.strip())
     if is_date or (years := _read_number(value)) > _LONGEST_YEARS:
         raise ValueError(
@@ -116,7 +114,7 @@ def _read_years(value: object) -> float:
         )
     if years <= 0:
         raise ValueError(
-            "Must be positive: years from now. A fixing up to today belongs in observed_fixings."
+            f"Must be positive: years from now. {_ALREADY_PAST.get(info.field_name, '')}".strip()
         )
     return years
 
@@ -151,15 +149,17 @@ class Input(BaseModel):
         try:
             validated: Self = validate(value)
         except ValidationError as failure:
-            errors = [_error(error["loc"], cls._explain(error)) for error in failure.errors()[:MOST_ERRORS]]
+            errors = [
+                _error(error["loc"], cls._explain(error, value)) for error in failure.errors()[:MOST_ERRORS]
+            ]
             raise ValidationError.from_exception_data(cls.__name__, errors) from None
         return validated
 
     @classmethod
-    def _explain(cls, error: ErrorDetails) -> str:
+    def _explain(cls, error: ErrorDetails, given: Any) -> str:
         match error["type"], error["loc"]:
             case "extra_forbidden", (str(name),):
-                return f"Unknown field. {_suggestion(name, cls.model_fields)}"
+                return f"Unknown field. {field_hint(name, cls.model_fields, given)}"
             case "missing", (str(name),):
                 return f"Required: add it. {cls.model_fields[name].description}"
         return plain_message(error)

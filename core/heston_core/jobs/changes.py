@@ -1,6 +1,7 @@
 """Wakes whoever watches a job when it changes. One subscription serves a whole process."""
 
 import asyncio
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,15 +10,29 @@ from redis.asyncio import Redis
 from heston_core.contract.jobs import JobStatus
 from heston_core.jobs import keys
 from heston_core.jobs.outage import RECONNECT_SECONDS, REDIS_FAILURES, OutageLog
+from heston_core.jobs.scripting import load_script
 
-_PING_SECONDS = 10.0
+_PROBE_SECONDS = 2.0
+
+
+class Change(asyncio.Event):
+    """Set when a job may have changed. A read of the job that began after `at` has seen that."""
+
+    def __init__(self, only_the_end: bool) -> None:
+        super().__init__()
+        self.only_the_end = only_the_end
+        self.set()
+
+    def set(self) -> None:
+        self.at = time.perf_counter()
+        super().set()
 
 
 class Changes:
     def __init__(self, redis: Redis, outage: OutageLog) -> None:
         self._redis, self._outage = redis, outage
-        # For each job, its watchers and whether each cares only for the end.
-        self._watchers: dict[str, dict[asyncio.Event, bool]] = {}
+        self._probe = load_script(redis, "probe")
+        self._watchers: dict[str, set[Change]] = {}
         self.is_closed = False
 
     @property
@@ -25,15 +40,14 @@ class Changes:
         return sum(map(len, self._watchers.values()))
 
     @contextmanager
-    def watch(self, job_id: str, only_the_end: bool) -> Iterator[asyncio.Event]:
-        """An event that is set when the job may have changed. Clear it before each read of the job."""
-        changed = asyncio.Event()
-        watchers = self._watchers.setdefault(job_id, {})
-        watchers[changed] = only_the_end
+    def watch(self, job_id: str, only_the_end: bool) -> Iterator[Change]:
+        changed = Change(only_the_end)
+        watchers = self._watchers.setdefault(job_id, set())
+        watchers.add(changed)
         try:
             yield changed
         finally:
-            del watchers[changed]
+            watchers.remove(changed)
             if not watchers:
                 del self._watchers[job_id]
 
@@ -53,25 +67,25 @@ class Changes:
     async def _listen(self) -> None:
         async with self._redis.pubsub() as subscription:
             await subscription.subscribe(keys.CHANGES)
-            is_pinged = False
+            is_probed = False
             while True:
-                message = await subscription.get_message(timeout=_PING_SECONDS)
+                message = await subscription.get_message(timeout=_PROBE_SECONDS)
                 if message is not None:
                     self._handle(message)
-                elif is_pinged:
-                    raise TimeoutError  # the connection died without a word
+                elif is_probed:
+                    return  # the connection died without a word, or leads to a primary that was replaced
                 else:
-                    await subscription.ping()
-                is_pinged = message is None
+                    await self._probe()
+                is_probed = message is None
 
     def _handle(self, message: dict[str, str]) -> None:
         if message["type"] == "subscribe":
-            self._outage.answered()
             self._wake_all()  # anything may have happened while nobody listened
         elif message["type"] == "message":
+            self._outage.answered()
             job_id, status = message["data"].split()
-            for changed, only_the_end in self._watchers.get(job_id, {}).items():
-                if not only_the_end or JobStatus(status).is_final:
+            for changed in self._watchers.get(job_id, ()):
+                if not changed.only_the_end or JobStatus(status).is_final:
                     changed.set()
 
     def _wake_all(self) -> None:

@@ -1,36 +1,79 @@
-"""Connections to Redis, and the scripts that run in it."""
+"""Connections to Redis."""
 
-from importlib.resources import files
+import socket
 from typing import Any
 
-from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio import BlockingConnectionPool, Connection, Redis, SSLConnection
+from redis.asyncio.connection import parse_url, to_bool
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.commands.core import AsyncScript
 from redis.exceptions import ConnectionError as RedisConnectionError
+from redis.exceptions import ReadOnlyError
 
-from heston_core.jobs import keys
+_ANSWER_SECONDS = 2.5
+# For a large job on a slow link. The kernel's keepalive notices a dead peer far sooner.
+_TRANSFER_SECONDS = 300.0
+_KEEPALIVE = {"TCP_KEEPIDLE": 3, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 7, "TCP_USER_TIMEOUT": 10_000}
+# How replies are read and retried is the code's own business, whatever the URL says.
+_OWN_OPTIONS = ("legacy_responses", "encoding", "encoding_errors", "retry_on_timeout", "retry_on_error")
+_URL_FORMS = (
+    "Write it as redis://:PASSWORD@HOST:6379/0, rediss://... or unix:///path, "
+    "with any / # ? or @ in the password percent-encoded."
+)
 
 
-def connection_options() -> dict[str, Any]:
-    return {
+class _Client(Redis):
+    async def execute_command(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return await super().execute_command(*arguments, **options)  # type: ignore[no-untyped-call]
+        except ReadOnlyError:
+            # After a failover the address leads to the new primary, but open connections do not.
+            pool = self.connection_pool
+            for busy in pool._in_use_connections:
+                busy.mark_for_reconnect()  # type: ignore[no-untyped-call]
+            await pool.disconnect(inuse_connections=False)
+            return await super().execute_command(*arguments, **options)  # type: ignore[no-untyped-call]
+
+
+def connection_options(url: str) -> dict[str, Any]:
+    """Raises a ValueError with the cure, and never with the password, if the URL cannot work."""
+    try:
+        given: dict[str, Any] = {
+            name: value for name, value in parse_url(url).items() if name not in _OWN_OPTIONS
+        }
+    except ValueError:
+        raise ValueError(_URL_FORMS) from None
+    if to_bool(given.pop("ssl", None)):
+        given["connection_class"] = SSLConnection
+    kind = given.pop("connection_class", Connection)
+    for name in given.keys() - {"max_connections", "timeout", "protocol"}:
+        try:
+            kind(**{name: given[name]})
+        except Exception:
+            cure = "Use rediss:// for TLS, or leave it out." if name.startswith("ssl") else "Leave it out."
+            raise ValueError(
+                f"The option '{name[:40]}' does not work with this kind of URL. {cure}"
+            ) from None
+    if issubclass(kind, Connection):
+        keepalive = {
+            getattr(socket, name): value for name, value in _KEEPALIVE.items() if hasattr(socket, name)
+        }
+        given |= {"socket_keepalive": True, "socket_keepalive_options": keepalive}
+    return given | {
+        "connection_class": kind,
         "protocol": 2,
-        "socket_connect_timeout": 1.0,
-        "socket_timeout": 2.5,
+        "decode_responses": True,
+        "max_connections": 64,
+        "timeout": 2,
+        "socket_connect_timeout": max(given.get("socket_connect_timeout", 0), 1.0),
+        "socket_timeout": max(given.get("socket_timeout", 0), _ANSWER_SECONDS),
         # Once, at once: a pooled connection may predate a restart. A repeated script harms no job.
         "retry": Retry(NoBackoff(), 1, supported_errors=(RedisConnectionError,)),
     }
 
 
-def connect(url: str) -> Redis:
-    options = connection_options() | {"decode_responses": True, "max_connections": 64, "timeout": 2}
-    return Redis.from_pool(BlockingConnectionPool.from_url(url, **options))
-
-
-def load_script(redis: Redis, name: str) -> AsyncScript:
-    """A script of the `scripts` folder, with the shared part after its line of flags."""
-    folder = files(__package__) / "scripts"
-    flags, body = (folder / f"{name}.lua").read_text().split("\n", 1)
-    names = ("PREFIX", "QUEUE", "CHANGES", "WORKERS", "CHUNK_TASK")
-    constants = "\n".join(f"local {name} = '{getattr(keys, name)}'" for name in names)
-    return redis.register_script("\n".join([flags, constants, (folder / "shared.lua").read_text(), body]))
+def connect(url: str, is_patient: bool = False) -> Redis:
+    options = connection_options(url)
+    if is_patient:
+        options["socket_timeout"] = _TRANSFER_SECONDS
+    return _Client.from_pool(BlockingConnectionPool(**options))

@@ -6,6 +6,7 @@ FORMAT_VERSION = 2
 PREFIX = "heston:v1:"
 
 QUEUE = f"{PREFIX}queue"
+QUICK_QUEUE = f"{PREFIX}quick_queue"
 CHANGES = f"{PREFIX}changes"
 WORKERS = f"{PREFIX}workers"
 WORKER_GROUP = "workers"

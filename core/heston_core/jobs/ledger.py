@@ -5,8 +5,8 @@ from typing import NamedTuple, cast
 from redis.asyncio import Redis
 
 from heston_core.contract.jobs import JobError, JobKind, JobStatus
-from heston_core.jobs.connection import load_script
 from heston_core.jobs.keys import WORKERS, job_key
+from heston_core.jobs.scripting import load_script
 
 
 class Definition(NamedTuple):
@@ -17,7 +17,7 @@ class Definition(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    number: int  # from 1
+    dead_workers: int  # that died while they repeated this chunk
     definition: Definition | None
 
 
@@ -47,11 +47,11 @@ class ChunkLedger:
         self._redis = redis
         self._begin, self._deliver = load_script(redis, "begin"), load_script(redis, "deliver")
         self._merge, self._stop = load_script(redis, "merge"), load_script(redis, "stop")
-        self._heartbeat = load_script(redis, "heartbeat")
+        self._heartbeat, self._raised = load_script(redis, "heartbeat"), load_script(redis, "raised")
 
-    async def begin(self, job_id: str, chunk: int, is_retry: bool, with_definition: bool) -> Attempt | None:
-        """None if the chunk is no longer needed."""
-        reply = await self._begin(args=[job_id, chunk, int(is_retry), int(with_definition)])
+    async def begin(self, job_id: str, chunk: int, repeater: str, with_definition: bool) -> Attempt | None:
+        """`repeater` names this worker if the chunk was begun before. None if it is no longer needed."""
+        reply = await self._begin(args=[job_id, chunk, repeater, int(with_definition)])
         return Attempt(reply[0], Definition(*reply[1]) if reply[1] else None) if reply else None
 
     async def deliver(
@@ -62,6 +62,9 @@ class ChunkLedger:
 
     async def merge(self, job_id: str, merge: Merge) -> None:
         await self._merge(args=[job_id, *(int(each) if isinstance(each, bool) else each for each in merge)])
+
+    async def count_exception(self, job_id: str, chunk: int) -> int:
+        return int(await self._raised(args=[job_id, chunk]))
 
     async def fail(self, job_id: str, error: JobError) -> None:
         await self._stop(args=[job_id, JobStatus.FAILED.value, error.model_dump_json()])

@@ -1,6 +1,9 @@
 """Living through the times when Redis does not answer."""
 
 import logging
+import os
+import socket
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,10 +16,28 @@ REDIS_FAILURES = (RedisError, OSError)
 RECONNECT_SECONDS = 0.25
 
 
-def _describe(failure: BaseException) -> str:
+def describe(failure: BaseException) -> str:
     """Never the client's own text, which can quote the URL, nor the arguments that the server can echo."""
-    reason = str(failure).partition(", with args")[0] if isinstance(failure, ResponseError) else ""
-    return f"{type(failure).__name__} {reason}".strip()
+    reason, cause = "", failure
+    while (deeper := cause.__cause__ or cause.__context__) and not isinstance(cause, OSError):
+        cause = deeper
+    if isinstance(failure, ResponseError):
+        reason = str(failure).partition(", with args")[0].partition(" script: ")[0]
+    elif isinstance(cause, ssl.SSLCertVerificationError):
+        reason = f"the certificate was refused: {cause.verify_message}. Name its CA in the URL's ssl_ca_certs"
+    elif isinstance(cause, ssl.SSLError):
+        reason = f"TLS failed: {cause.reason}. Check the URL's scheme and client certificate"
+    elif isinstance(cause, FileNotFoundError):
+        reason = "no such socket or certificate file. Check the URL's paths"
+    elif isinstance(cause, socket.gaierror):
+        reason = "the host's name is not known"
+    elif isinstance(cause, ConnectionResetError) or "closed by server" in str(failure):
+        reason = "the server hung up. If it does so at once, it may expect TLS: use rediss://"
+    elif isinstance(cause, OSError) and cause.errno:
+        reason = os.strerror(cause.errno)
+    elif "connecting" in str(failure):
+        reason = "no answer to the connection. Check the address, and that only a TLS port has rediss://"
+    return f"{type(failure).__name__}: {reason}" if reason else type(failure).__name__
 
 
 class OutageLog:
@@ -27,7 +48,7 @@ class OutageLog:
 
     def failed(self, failure: BaseException) -> None:
         if not self._is_down:
-            logger.warning("Redis is unavailable (%s). Trying until it is back.", _describe(failure))
+            logger.warning("Redis is unavailable (%s). Trying until it is back.", describe(failure))
         self._is_down = True
 
     def answered(self) -> None:

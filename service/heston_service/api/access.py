@@ -19,15 +19,15 @@ def is_guarded(path: str) -> bool:
 
 class AccessControl:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._origins = app, settings.allowed_origins
-        self._names = {urlsplit(origin).hostname for origin in settings.allowed_origins}
+        self._app, self._origins = app, settings.trusted_origins
+        self._names = {urlsplit(origin).hostname for origin in settings.trusted_origins}
         # Digests all have one length, so comparing them leaks not even that.
         self._keys = [hashlib.sha256(key.get_secret_value().encode()).digest() for key in settings.api_keys]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = (
             self._refusal(Headers(scope=scope))
-            if scope["type"] == "http" and is_guarded(scope["path"])
+            if scope["type"] == "http" and is_guarded(scope["path"].removeprefix(scope.get("root_path", "")))
             else None
         )
         await (refusal or self._app)(scope, receive, send)
@@ -37,7 +37,9 @@ class AccessControl:
         # Bodies need no JSON content type, so a browser would send them from any page without asking first.
         if origin and origin.partition("://")[2] != host and origin not in self._origins:
             return problem(
-                403, "Pages on this origin may not call the service. Add it to HESTON_ALLOWED_ORIGINS."
+                403,
+                "Pages on this origin may not call the service. Add it to HESTON_ALLOWED_ORIGINS or, if it "
+                "is the service's own behind a proxy, set HESTON_PUBLIC_URL.",
             )
         if not self._keys and not self._is_own_name(host):
             return problem(

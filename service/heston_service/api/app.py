@@ -11,6 +11,7 @@ from heston_service.api.access import AccessControl
 from heston_service.api.backend import Backend
 from heston_service.api.console import serve_console
 from heston_service.api.openapi import complete
+from heston_service.api.prefix import PathPrefix
 from heston_service.api.problems import install_problem_handlers
 from heston_service.api.request_log import RequestLog
 from heston_service.api.routes import health, jobs, pricing
@@ -42,10 +43,11 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.allowed_origins,
-            allow_methods=["GET", "POST"],
-            allow_headers=["Authorization", "Idempotency-Key", "X-Request-ID"],
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Idempotency-Key", "Last-Event-ID", "X-Request-ID"],
             expose_headers=["Location", "Retry-After", "X-Request-ID"],
         )
+    app.add_middleware(PathPrefix, prefix=settings.path_prefix)
     app.add_middleware(RequestLog, metrics=backend.metrics)
 
     generate = app.openapi

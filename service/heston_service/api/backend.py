@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated
 
@@ -12,6 +13,8 @@ from heston_core.jobs.connection import connect
 from heston_core.jobs.outage import OutageLog
 from heston_core.jobs.store import JobStore
 from heston_service.api.metrics import Metrics
+from heston_service.api.seats import Seats
+from heston_service.api.shared_jobs import SharedJobs
 from heston_service.api.solver import Solver
 from heston_service.settings import Settings
 
@@ -21,7 +24,9 @@ class Backend:
         self._redis = connect(redis_url)
         self.settings, self.outage, self.metrics = settings, OutageLog(), Metrics()
         self.store, self.changes = JobStore(self._redis), Changes(self._redis, self.outage)
-        self.solver, self.open_streams = Solver(), 0
+        self.jobs, self.seats, self.solver = SharedJobs(self.store), Seats(settings), Solver()
+        # One at a time: many threads in Python would leave the event loop little of the interpreter.
+        self.large_bodies = ThreadPoolExecutor(1, "large-bodies")
 
     @asynccontextmanager
     async def lifespan(self, _: FastAPI) -> AsyncIterator[None]:

@@ -1,18 +1,24 @@
 """Reads a JSON body however it was encoded or labelled, and refuses what JSON parsers let slip."""
 
+import asyncio
 import json
 from collections.abc import Callable, Coroutine
 from email.message import Message
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from heston_core.contract.fields import Location, refuse
 from heston_service.api.limits import check_list_length, over_limit
 from heston_service.settings import Settings
 
+Outcome = TypeVar("Outcome")
+
+_LARGE_BYTES = 2**15  # about 10 ms of parsing
 _MOST_FIELDS = 40  # several times what any object has
 
 
@@ -21,7 +27,7 @@ class _Pairs(list[tuple[str, Any]]):
 
 
 class _ParsedRequest(Request):
-    def __init__(self, request: Request, document: dict[str, Any]) -> None:
+    def __init__(self, request: Request, document: Any) -> None:
         headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
         request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
         super().__init__(request.scope, request.receive)
@@ -30,7 +36,7 @@ class _ParsedRequest(Request):
     async def body(self) -> bytes:
         return b"parsed"  # FastAPI asks only whether there is one
 
-    async def json(self) -> dict[str, Any]:
+    async def json(self) -> Any:
         return self._document
 
 
@@ -40,10 +46,31 @@ class JsonBodyRoute(APIRoute):
 
         async def parse_then_handle(request: Request) -> Response:
             settings: Settings = request.app.state.backend.settings
-            text = _decode(await _read(request, settings), request.headers.get("content-type", ""))
-            return await handle(_ParsedRequest(request, _parse(text, settings)))
+            body, content_type = await _read(request, settings), request.headers.get("content-type", "")
+            request.state.is_large = len(body) > _LARGE_BYTES
+
+            def parse() -> Any:
+                document = _parse(_decode(body, content_type), settings)
+                return self._validated(document) if request.state.is_large else document
+
+            return await handle(_ParsedRequest(request, await off_the_loop(request, parse, is_slow=False)))
 
         return parse_then_handle if self.body_field else handle
+
+    def _validated(self, document: dict[str, Any]) -> Any:
+        """FastAPI would do it on the event loop. It takes a finished model as it is."""
+        assert self.body_field is not None
+        model, errors = self.body_field.validate(document, loc=("body",))
+        if errors:
+            raise RequestValidationError(errors)
+        return model
+
+
+async def off_the_loop(request: Request, work: Callable[[], Outcome], is_slow: bool) -> Outcome:
+    """Work on a request's body, in a thread if the body is large or the work is slow anyway."""
+    if request.state.is_large:
+        return await asyncio.get_running_loop().run_in_executor(request.app.state.backend.large_bodies, work)
+    return await run_in_threadpool(work) if is_slow else work()
 
 
 async def _read(request: Request, settings: Settings) -> bytes:
@@ -104,7 +131,10 @@ def _checked(value: Any, location: Location, settings: Settings) -> Any:
         refuse(location, over_limit("Is nested too deeply", "max_nesting", settings))
     if not isinstance(value, _Pairs):
         check_list_length(location, len(value), settings)
-        return [_checked(item, (*location, index), settings) for index, item in enumerate(value)]
+        return [
+            _checked(item, (*location, index), settings) if isinstance(item, list) else item
+            for index, item in enumerate(value)
+        ]
     if len(value) > _MOST_FIELDS:
         refuse(
             location, f"Has {len(value)} fields, far more than any object here. /docs lists the known ones."

@@ -3,6 +3,7 @@
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.requests import JobRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.calculations.plan import Limits, Plan
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.calculations.references import FOURIER_DATE_WORK
@@ -22,7 +23,7 @@ def check_list_length(location: Location, length: int, settings: Settings) -> No
         refuse(location, over_limit(f"Has {length} entries", setting, settings))
 
 
-def plan_within_limits(request: JobRequest, settings: Settings) -> Plan:
+def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calculation, Plan]:
     if request.paths and request.paths > settings.max_paths:
         refuse(
             ("paths",), over_limit(f"{request.paths} paths are too many", "max_paths", settings, "Use fewer")
@@ -39,7 +40,7 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> Plan:
         fitting = int(plan.stages[0].paths * settings.max_work / work)
         cure = f"Use at most {fitting} paths" if fitting > 1 else "Use fewer steps or levels"
         refuse(("paths",), over_limit(what, "max_work", settings, cure))
-    return plan
+    return calculation, plan
 
 
 def references_within_limits(

@@ -37,10 +37,15 @@ class _Snapshot(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("heston_watchers", "Open event streams and waits.", self._watchers)
-        yield GaugeMetricFamily("heston_redis_up", "Whether Redis answered.", self._statistics is not None)
+        yield GaugeMetricFamily(
+            "heston_redis_up", "Whether Redis answered, and takes writes.", self._statistics is not None
+        )
         if self._statistics is None:
             return
-        workers, chunks, queued, running, totals = self._statistics
+        workers, chunks, queued, running, used_bytes, most_bytes, totals = self._statistics
+        if used_bytes is not None and most_bytes is not None:
+            yield GaugeMetricFamily("heston_store_bytes", "Memory that Redis uses.", used_bytes)
+            yield GaugeMetricFamily("heston_store_limit_bytes", "Its maxmemory; 0 is no limit.", most_bytes)
         yield GaugeMetricFamily("heston_live_workers", "Warm workers with a recent heartbeat.", workers)
         yield GaugeMetricFamily("heston_queue_depth", "Chunks queued or running.", chunks)
         yield CounterMetricFamily("heston_path_steps", "Path-steps simulated.", totals.get("path_steps", 0))

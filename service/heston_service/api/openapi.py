@@ -77,7 +77,7 @@ def _complete_operation(operation: dict[str, Any], guarded: bool, schemas: dict[
     if guarded:
         operation["security"] = [{"apiKey": []}, {}]
         responses.update({str(status): response for status, response in problems(401, 403).items()})
-    content = responses["200"].get("content", {})
+    content = responses.get("200", {}).get("content", {})
     if "oneOf" in content.get("application/json", {}).get("schema", {}):
         schemas["Job"] = content["application/json"]["schema"] | {
             "title": "Job",
@@ -85,6 +85,5 @@ def _complete_operation(operation: dict[str, Any], guarded: bool, schemas: dict[
         }
         content["application/json"]["schema"] = {"$ref": f"{_SCHEMAS}Job"}
     if "text/event-stream" in content:
-        # FastAPI writes `itemSchema`, which OpenAPI 3.1 does not know.
         content["text/event-stream"] = {"schema": {"anyOf": [_EVENT, _WHOLE_STREAM]}}
     operation["responses"] = dict(sorted(responses.items()))

@@ -1,6 +1,8 @@
 """Query parameters. As in a body, a misspelt one is refused."""
 
 import re
+from collections.abc import AsyncIterator
+from contextlib import nullcontext
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
@@ -8,6 +10,7 @@ from pydantic import AfterValidator
 
 from heston_core.contract.fields import Count, Input, Number, described, named, refuse
 from heston_core.contract.jobs import JobStatus
+from heston_service.api.backend import WithBackend
 
 
 def _read_cursor(cursor: str) -> str | None:
@@ -38,5 +41,10 @@ async def _paging(paging: Annotated[Paging, Query()], request: Request) -> Pagin
     return paging
 
 
-WithWaiting = Annotated[Waiting, Query()]
+async def _waiting(waiting: Annotated[Waiting, Query()], backend: WithBackend) -> AsyncIterator[Waiting]:
+    with backend.seats.take("max_waiters") if waiting.wait else nullcontext():
+        yield waiting
+
+
+WithWaiting = Annotated[Waiting, Depends(_waiting)]
 WithPaging = Annotated[Paging, Depends(_paging)]

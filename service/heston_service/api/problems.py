@@ -64,6 +64,13 @@ def install_problem_handlers(app: FastAPI) -> None:
     @app.exception_handler(RedisError)
     async def unavailable(request: Request, failure: RedisError) -> Response:
         request.app.state.backend.outage.failed(failure)
-        cause = "is out of memory" if isinstance(failure, OutOfMemoryError) else "is unavailable"
-        detail = f"The job store {cause}. Accepted jobs are kept. Try again, with the same Idempotency-Key."
+        detail = (
+            "The job store is unavailable. Accepted jobs are kept. Try again, with the same Idempotency-Key."
+        )
+        if isinstance(failure, OutOfMemoryError):
+            detail = (
+                "The job store is out of memory. Accepted jobs are kept. Free some with "
+                "DELETE /v1/jobs/{id}, or have the operator raise HESTON_MAX_STORE_BYTES, which for an "
+                "external Redis is its maxmemory."
+            )
         return await refused(request, come_back_later(503, detail))

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from fastapi import HTTPException, Request
+from starlette.types import Receive
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_service.api.problems import come_back_later
@@ -15,8 +16,8 @@ Outcome = TypeVar("Outcome")
 _MOST_WAITING = 64
 
 
-async def until_disconnect(request: Request) -> None:
-    while (await request.receive())["type"] != "http.disconnect":
+async def until_disconnect(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
         pass
 
 
@@ -32,7 +33,7 @@ class Solver:
             raise come_back_later(
                 429, f"{_MOST_WAITING} requests for long references are waiting. Try again soon."
             )
-        gone = asyncio.create_task(until_disconnect(request))
+        gone = asyncio.create_task(until_disconnect(request.receive))
 
         def checkpoint() -> None:
             if gone.done():

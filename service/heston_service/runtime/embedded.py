@@ -2,6 +2,8 @@
 
 import fcntl
 import os
+import re
+import shlex
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,6 +21,7 @@ from heston_service.failure import CommandError
 from heston_service.runtime.supervisor import Supervisor
 
 _LONGEST_SOCKET_PATH = 100
+_PROBE_BLOCKS = 16
 _LOCK_PATIENCE_SECONDS = 1.0  # the children of a killed supervisor take a moment to follow it
 
 
@@ -65,13 +68,30 @@ class EmbeddedServer(NamedTuple):
                 except RedisError:
                     supervisor.exit_if_asked()
                     time.sleep(0.02)
-        raise CommandError(f"The embedded server did not start. {self.log} says why.")
+        raise CommandError(f"The embedded server did not start. {self.explain_exit()}")
+
+    def explain_exit(self) -> str:
+        """On a full disk the server cannot write its own log, so try the disk first."""
+        try:
+            with tempfile.TemporaryFile(dir=self.folder, buffering=0) as probe:
+                for _ in range(_PROBE_BLOCKS):
+                    probe.write(os.urandom(2**16))
+                os.fsync(probe.fileno())
+            with self.log.open("rb") as log:
+                log.seek(max(self.log.stat().st_size - 2000, 0))
+                last_line = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        except OSError as failure:
+            return f"Cannot write to {self.folder}: {failure.strerror}. Make room there; no job is lost."
+        if re.search("append only file|AOF|RDB", last_line, re.IGNORECASE) and "writ" not in last_line:
+            cure = f"heston repair-store --data-dir {shlex.quote(str(self.folder))}"
+            return f"{self.log} shows damaged files. `{cure}` keeps a copy and drops what follows the damage."
+        return f"The last line of {self.log} is: {last_line or 'empty'}"
 
 
 @contextmanager
 def embedded_server(folder: Path, most_bytes: int) -> Iterator[EmbeddedServer]:
     """Takes the folder for this process and its children."""
-    binary, folder = _binary(), folder.expanduser().resolve()
+    binary, folder = _binary(), Path(os.path.expanduser(folder)).resolve()  # noqa: PTH111 (pathlib's raises without a home)
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

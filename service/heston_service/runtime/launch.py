@@ -10,12 +10,14 @@ from contextlib import ExitStack
 from functools import partial
 
 from heston_core.contract.requests import EXAMPLE_REQUEST
+from heston_core.jobs.access import lasting_obstacle
 from heston_core.pricing.simd.compiler import CACHE_IS_WRITABLE, cache_folder
 from heston_core.pricing.warmup import warm_up
 from heston_service.api.server import run_api
 from heston_service.failure import CommandError
 from heston_service.runtime.cores import usable_cores
 from heston_service.runtime.embedded import embedded_server
+from heston_service.runtime.journal import cut_zero_tail
 from heston_service.runtime.supervisor import Supervisor
 from heston_service.settings import Settings
 from heston_worker.main import run_worker
@@ -28,10 +30,11 @@ def serve(settings: Settings) -> None:
         embedded = None
         if settings.redis_url is None:
             embedded = stack.enter_context(embedded_server(settings.data_dir, settings.max_store_bytes))
+            cut_zero_tail(embedded.folder)
         listener = stack.enter_context(_listen(settings))
         supervisor = stack.enter_context(Supervisor())
-        redis_url = embedded.url if embedded else settings.required_redis_url()
-        servers = supervisor.start({"valkey": embedded.run} if embedded else {})
+        redis_url = embedded.url if embedded else _usable_redis(settings)
+        servers = supervisor.start({"valkey": embedded.run}, embedded.explain_exit) if embedded else []
         _warm_up(supervisor)
         if embedded:
             embedded.wait_until_ready(servers[0], supervisor)
@@ -42,7 +45,7 @@ def serve(settings: Settings) -> None:
 
 
 def work(settings: Settings) -> None:
-    workers = _workers(settings, settings.required_redis_url())
+    workers = _workers(settings, _usable_redis(settings))
     if not workers:
         raise CommandError("--workers is 0, so there is nothing to run. Give 1 or more, or leave it out.")
     with Supervisor() as supervisor:
@@ -52,6 +55,12 @@ def work(settings: Settings) -> None:
         supervisor.watch()
 
 
+def _usable_redis(settings: Settings) -> str:
+    if obstacle := lasting_obstacle(url := settings.required_redis_url()):
+        raise CommandError(obstacle)
+    return url
+
+
 def _workers(settings: Settings, redis_url: str) -> dict[str, Callable[[], None]]:
     count = usable_cores() if settings.workers is None else settings.workers
     return {f"heston-work-{number}": partial(run_worker, redis_url) for number in range(1, count + 1)}
@@ -59,7 +68,10 @@ def _workers(settings: Settings, redis_url: str) -> dict[str, Callable[[], None]
 
 def _warm_up(supervisor: Supervisor) -> None:
     if not CACHE_IS_WRITABLE:
-        logger.warning("Cannot write to %s, so each start compiles. Set HESTON_KERNEL_CACHE.", cache_folder())
+        logger.warning(
+            "Cannot write to %s, so each start compiles. Set HESTON_KERNEL_CACHE.",
+            cache_folder() or "a home folder",
+        )
 
     def announce(module: str) -> None:
         supervisor.exit_if_asked()

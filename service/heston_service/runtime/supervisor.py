@@ -12,7 +12,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing.process import BaseProcess
 from types import TracebackType
 from typing import Self
@@ -21,7 +21,9 @@ logger = logging.getLogger("heston.supervisor")
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 _GRACE_SECONDS = 8.0
-_RESTART_SECONDS = 1.0  # at least between two starts of one child, so that a crash loop stays cheap
+# Between two starts of one child. It doubles while the child keeps failing, so that a crash loop stays cheap.
+_LEAST_PAUSE, _MOST_PAUSE = 1.0, 30.0
+_HEALTHY_SECONDS = 60.0
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15  # die with the parent; the name that ps shows
 
 
@@ -30,7 +32,10 @@ class _Child:
     name: str
     run: Callable[[], None]
     process: BaseProcess
-    started: float
+    explain_exit: Callable[[], str] | None
+    started: float = field(default_factory=time.monotonic)
+    pause: float = 0.0
+    restart_at: float | None = None
 
 
 class Supervisor:
@@ -58,9 +63,11 @@ class Supervisor:
                 child.process.kill()
                 child.process.join()
 
-    def start(self, children: dict[str, Callable[[], None]]) -> list[BaseProcess]:
+    def start(
+        self, children: dict[str, Callable[[], None]], explain_exit: Callable[[], str] | None = None
+    ) -> list[BaseProcess]:
         self._groups.append(
-            [_Child(name, run, _fork(name, run), time.monotonic()) for name, run in children.items()]
+            [_Child(name, run, _fork(name, run), explain_exit) for name, run in children.items()]
         )
         return [child.process for child in self._groups[-1]]
 
@@ -71,13 +78,38 @@ class Supervisor:
 
     def watch(self) -> None:
         """Restart any child that dies, until a signal asks to stop."""
-        while signal.sigwait({*self._signals, signal.SIGCHLD}) == signal.SIGCHLD:
-            for child in (child for group in self._groups for child in group if not child.process.is_alive()):
-                time.sleep(max(0.0, child.started + _RESTART_SECONDS - time.monotonic()))
-                self.exit_if_asked()
-                logger.warning("%s ended with code %s. Restarting it.", child.name, child.process.exitcode)
-                child.process, child.started = _fork(child.name, child.run), time.monotonic()
+        children = [child for group in self._groups for child in group]
+        while True:
+            if any(child.restart_at for child in children):
+                time.sleep(0.05)
+                if signal.sigpending() & self._signals:
+                    break
+            elif signal.sigwait({*self._signals, signal.SIGCHLD}) != signal.SIGCHLD:
+                break
+            for child in children:
+                if not child.process.is_alive():
+                    _restart_in_time(child)
         logger.info("Stopping.")
+
+
+def _restart_in_time(child: _Child) -> None:
+    now, code = time.monotonic(), child.process.exitcode
+    if child.restart_at is None:
+        # A signal or a clean exit is somebody's doing, and no sign that the next start will fail.
+        has_failed = code is not None and code > 0
+        is_looping = has_failed and now - child.started < _HEALTHY_SECONDS
+        child.pause = min(max(2 * child.pause, _LEAST_PAUSE), _MOST_PAUSE) if is_looping else _LEAST_PAUSE
+        child.restart_at = max(now, child.started + child.pause)
+        reason = f" {child.explain_exit()}" if has_failed and child.explain_exit else ""
+        logger.warning(
+            "%s ended with code %s.%s Restarting it in %.0f s.",
+            child.name,
+            code,
+            reason,
+            child.restart_at - now,
+        )
+    if now >= child.restart_at:
+        child.process, child.started, child.restart_at = _fork(child.name, child.run), now, None
 
 
 def _is_ignored_hangup(number: int) -> bool:

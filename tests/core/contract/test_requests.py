@@ -49,3 +49,45 @@ def test_the_scheme_is_optional_and_fingerprints_are_those_of_the_first_release(
         '"scheme":"quadratic_exponential","seed":3,"paths":1000000,'
         '"payoff":{"type":"call","strike":100.0,"maturity":1.0}}'
     )
+
+
+def message_for(**changes):
+    with pytest.raises(ValidationError) as refusal:
+        PriceRequest(**BARE | changes)
+    return refusal.value.errors()[-1]["msg"]
+
+
+@pytest.mark.parametrize(
+    ("name", "replaced", "hint"),
+    [
+        ("r", None, "Did you mean 'rate'"),
+        ("q", None, "Did you mean 'dividend'"),
+        ("foreign_rate", None, "Did you mean 'dividend'"),
+        ("riskFreeRate", None, "Did you mean 'rate'"),
+        ("xi", "sigma", "Did you mean 'sigma'"),
+        ("S0", "spot", "Did you mean 'spot'"),
+        ("long_run_variance", "theta", "Did you mean 'theta'"),
+        ("eta", "sigma", "That is sigma, the volatility of variance, in some books"),
+        ("vol", "v0", "square the volatility"),
+        ("xi", None, "already given"),
+        ("thetta", None, "Unknown field. Fields that are still free: rate, dividend"),
+    ],
+)
+def test_other_names_of_a_models_fields(name, replaced, hint):
+    model = {field: value for field, value in BARE["model"].items() if field != replaced}
+    assert hint in message_for(model=model | {name: 0.1})
+
+
+@pytest.mark.parametrize(
+    "product", ["lookback_call", "basket_put", "chooser", "double_barrier_put", "asian_strike_call"]
+)
+def test_a_product_that_is_not_offered_gets_no_neighbour(product):
+    message = message_for(payoff=CALL | {"type": product})
+    assert "not offered" in message
+    assert "Did you mean" not in message
+
+
+def test_an_expired_call_is_not_sent_to_fixings():
+    assert message_for(payoff=CALL | {"maturity": 0}).endswith(
+        "An option that has expired has no price here."
+    )

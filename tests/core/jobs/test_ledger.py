@@ -18,7 +18,7 @@ def scenario(tmp_path):
     async def play(script, chunks):
         async with connect(server.url) as redis:
             store = JobStore(redis)
-            record = await store.submit(NewJob("price", "{}", "{}", chunks), 60, 10)
+            record, _ = await store.submit(NewJob("price", "{}", "{}", chunks, 0), 60, 10)
             await script(redis, store, ChunkLedger(redis), record.id)
 
     with RedisServer(tmp_path) as server:
@@ -31,7 +31,7 @@ async def snapshot(redis):
 
 def test_parts_merge_in_order_and_a_repeat_changes_nothing(scenario):
     async def script(redis, store, ledger, job_id):
-        await ledger.begin(job_id, 0, False, False)
+        await ledger.begin(job_id, 0, "", False)
         assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
         assert await ledger.deliver(job_id, 0, "a", 0.25, 10) == (0, "{}", ["a", "b"])
         before = await snapshot(redis)
@@ -43,7 +43,7 @@ def test_parts_merge_in_order_and_a_repeat_changes_nothing(scenario):
         await ledger.merge(job_id, Merge(2, "again", "{}", 0.4, False))
         await ledger.merge(job_id, Merge(1, "late", "{}", 0.2, False))
         assert await ledger.deliver(job_id, 1, "b", 0.5, 10) is None
-        assert await ledger.begin(job_id, 1, True, False) is None
+        assert await ledger.begin(job_id, 1, "worker", False) is None
         assert await snapshot(redis) == before
         assert await ledger.deliver(job_id, 2, "c", 0, 10) == (2, "ab", ["c"])
         assert (await store.get(job_id)).summary().compute_seconds == 0.75
@@ -55,7 +55,7 @@ def test_an_ended_job_stays_as_it_ended(scenario):
     async def script(redis, store, ledger, job_id):
         await store.cancel(job_id)
         before = await snapshot(redis)
-        assert await ledger.begin(job_id, 0, True, True) is None
+        assert await ledger.begin(job_id, 0, "worker", True) is None
         assert await ledger.deliver(job_id, 0, "a", 1, 1) is None
         await ledger.merge(job_id, Merge(5, "", "{}", 1, True))
         await ledger.fail(job_id, JobError(code="late", message=""))
@@ -84,10 +84,20 @@ def test_a_new_plan_drops_what_is_left_of_the_last(scenario):
         await ledger.deliver(job_id, 2, "early", 0, 0)
         await ledger.merge(job_id, Merge(5, "fresh", "", 0, False, "second", 8))
         await ledger.merge(job_id, Merge(5, "again", "", 0, False, "other", 9))
-        assert await ledger.begin(job_id, 1, False, True) is None
+        assert await ledger.begin(job_id, 1, "", True) is None
         assert await ledger.deliver(job_id, 1, "late", 0, 0) is None
-        assert (await ledger.begin(job_id, 5, False, True)).definition == ("price", "{}", "second", 8)
+        assert (await ledger.begin(job_id, 5, "", True)).definition == ("price", "{}", "second", 8)
         assert await ledger.deliver(job_id, 5, "first", 0, 0) == (5, "fresh", ["first"])
+
+    scenario(script)
+
+
+def test_only_workers_that_died_count_against_a_chunk(scenario):
+    async def script(redis, store, ledger, job_id):
+        await ledger.heartbeat("slow", 60)
+        assert {(await ledger.begin(job_id, 0, "slow", False)).dead_workers for _ in range(20)} == {0}
+        assert [(await ledger.begin(job_id, 0, name, False)).dead_workers for name in "abc"] == [0, 1, 2]
+        assert [await ledger.count_exception(job_id, 0) for _ in range(2)] == [1, 2]
 
     scenario(script)
 

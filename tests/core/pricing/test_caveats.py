@@ -24,6 +24,8 @@ LONG = {"maturity": 10}
         ({"payoff": CALL | {"type": "digital_put", "strike": 220}}, {"few_paths_out_of_the_money"}),
         ({"payoff": CALL | {"strike": 10}, "variance_reduction": False}, set()),
         ({"model": MODEL_1 | {"rate": 5, "dividend": 5}}, {"suspicious_unit"}),
+        ({"payoff": CALL | {"maturity": 34}, "steps": 200}, {"suspicious_unit"}),
+        ({"payoff": CALL | {"maturity": 15}}, set()),
         ({"model": MODEL_1 | {"v0": 20}}, {"suspicious_unit"}),
         ({"payoff": ASIAN | {"observed_fixings": [4, 196]}}, {"suspicious_unit"}),
         (

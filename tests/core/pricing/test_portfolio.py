@@ -1,12 +1,14 @@
 import math
+from itertools import pairwise
 
 import pytest
 
-from heston_core.contract.requests import PortfolioRequest
+from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.checkpoint import carry_on
+from heston_core.pricing.montecarlo.experiment import Experiment
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference
 
@@ -95,3 +97,49 @@ def test_a_short_position_keeps_its_steps_beside_a_long_one():
     alone = price(payoff=barrier, paths=50_000)
     assert short.steps == 128
     assert_agrees(short, alone.price)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        PortfolioRequest(
+            model=MODEL_1,
+            seed=1,
+            steps=16,
+            paths=40_001,
+            positions=[
+                {"payoff": payoff, "quantity": n - 2}
+                for n, payoff in enumerate(
+                    [BARRIER, CALL, ASIAN, BARRIER | {"monitoring_times": [0.3]}, BARRIER]
+                )
+            ],
+        ),
+        PriceRequest(
+            model=MODEL_1, seed=1, steps=16, paths=3000, payoff=ASIAN, greeks=["gamma", "d_price_d_v0"]
+        ),
+    ],
+    ids=["book", "greeks"],
+)
+def test_slices_of_the_legs_give_the_result_of_the_whole(monkeypatch, request_):
+    whole = calculation_for(request_).run_here(NO_PDE).model_dump()
+    monkeypatch.setattr(Experiment, "slices", lambda self, paths: (0, 1, 3))
+    sliced = calculation_for(request_).run_here(NO_PDE).model_dump()
+    for rows in ("positions", "greeks"):
+        for ours, theirs in zip(
+            [sliced.get("total", sliced), *sliced.get(rows, ())],
+            [whole.get("total", whole), *whole.get(rows, ())],
+            strict=True,
+        ):
+            for name in ours.keys() & {"price", "value", "standard_error", "error_bound"}:
+                assert ours[name] == pytest.approx(theirs[name], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "steps", "most_legs"),
+    [(BARRIER, 20_000, 4), (ASIAN | {"fixing_times": [day / 252 for day in range(1, 253)]}, 128, 120)],
+)
+def test_a_heavy_book_is_cut_into_slices(payoff, steps, most_legs):
+    request = PortfolioRequest(model=MODEL_1, steps=steps, paths=4096, positions=[{"payoff": payoff}] * 1000)
+    (stage,) = calculation_for(request).plan(Limits()).stages
+    assert stage.chunk_paths == 1024
+    assert max(end - start for start, end in pairwise([*stage.slices, 1000])) <= most_legs

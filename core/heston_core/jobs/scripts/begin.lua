@@ -1,16 +1,23 @@
 #!lua flags=allow-oom
--- Number an attempt at a chunk. A first one writes nothing, so waits for no disk.
--- Nil if the chunk is no longer needed.
-local id, chunk, is_retry, wants_request = unpack(ARGV)
+-- Begin an attempt at a chunk. A first one writes nothing, so waits for no disk. Returns how many workers
+-- have died on a repeat of it, and the job's definition if asked. Nil if the chunk is no longer needed.
+local id, chunk, repeater, wants_definition = unpack(ARGV)
 if not is_active(id) or tonumber(chunk) < tonumber(read(id, 'merged')) then
   return nil
 end
 if redis.call('HSETNX', job_key(id), 'started_at', now) == 1 then set_status(id, 'running') end
-if is_retry == '1' then
-  redis.call('HINCRBY', chunks_key(id), 'retries:' .. chunk, 1)
+
+local dead = 0
+if repeater ~= '' then
+  -- By name, so that a worker which lives and only lost its connection is never counted.
+  local holders = cjson.decode(redis.call('HGET', chunks_key(id), 'holders:' .. chunk) or '{}')
+  holders[repeater] = true
+  for name in pairs(holders) do
+    if name ~= repeater and tonumber(redis.call('ZSCORE', WORKERS, name) or 0) < now then dead = dead + 1 end
+  end
+  redis.call('HSET', chunks_key(id), 'holders:' .. chunk, cjson.encode(holders))
   redis.call('HINCRBY', PREFIX .. 'totals', 'retries', 1)
 end
-local attempt = 1 + (redis.call('HGET', chunks_key(id), 'retries:' .. chunk) or 0)
-if wants_request ~= '1' then return { attempt, {} } end
+if wants_definition ~= '1' then return { dead, {} } end
 local kind, request, plan, chunks = read(id, 'kind', 'request', 'plan', 'chunks')
-return { attempt, { kind, request, plan, tonumber(chunks) } }
+return { dead, { kind, request, plan, tonumber(chunks) } }

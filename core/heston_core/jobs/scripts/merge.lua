@@ -17,7 +17,7 @@ if plan ~= '' then
   redis.call('DEL', chunks_key(id))
 else
   for chunk = tonumber(merged_before), merged - 1 do
-    redis.call('HDEL', chunks_key(id), 'part:' .. chunk, 'retries:' .. chunk)
+    redis.call('HDEL', chunks_key(id), 'part:' .. chunk, 'holders:' .. chunk, 'raised:' .. chunk)
   end
 end
 -- The way to a target accuracy is only estimated; never show it growing longer.

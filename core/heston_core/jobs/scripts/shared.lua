@@ -8,7 +8,16 @@ local MOST_AHEAD = 512
 local function job_key(id) return PREFIX .. 'job:' .. id end
 local function chunks_key(id) return PREFIX .. 'chunks:' .. id end
 local function index_key(status) return PREFIX .. 'index:' .. status end
+local function idempotency_key_of(digest) return PREFIX .. 'idempotency:' .. digest end
 local function read(id, ...) return unpack(redis.call('HMGET', job_key(id), ...)) end
+local function shown(id) return { read(id, unpack(SHOWN)) } end
+
+-- The answer to a submission whose key has been used, if that job is still kept.
+local function recalled(digest, fingerprint)
+  local id, earlier_fingerprint = unpack(redis.call('HMGET', idempotency_key_of(digest), 'job', 'fingerprint'))
+  if not id or redis.call('EXISTS', job_key(id)) == 0 then return nil end
+  return earlier_fingerprint == fingerprint and { 'recalled', id, shown(id) } or { 'key_reused' }
+end
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -39,10 +48,11 @@ end
 local function queue_chunks(id)
   local chunks, queued, delivered, merged = read(id, 'chunks', 'queued', 'delivered', 'merged')
   local last = math.min(chunks, delivered + live_workers() + 1, merged + MOST_AHEAD)
+  local seconds, quick_seconds = read(id, 'compute_seconds', 'quick_seconds')
+  local queue = tonumber(seconds) < tonumber(quick_seconds or 0) and QUICK_QUEUE or QUEUE
   for chunk = tonumber(queued), last - 1 do
-    -- A Taskiq message.
-    local message = '{"task_id":"%s-%d","task_name":"%s","labels":{},"args":["%s",%d],"kwargs":{}}'
-    redis.call('XADD', QUEUE, '*', 'data', string.format(message, id, chunk, CHUNK_TASK, id, chunk))
+    local message = MESSAGE:gsub('<(%a+)>', { job = id, chunk = string.format('%d', chunk) })
+    redis.call('XADD', queue, '*', 'data', message)
     redis.call('HSET', job_key(id), 'queued', chunk + 1)
   end
 end

@@ -1,8 +1,7 @@
 #!lua flags=allow-oom
--- Cancel or fail a job, unless it has ended. Returns the job as it then stands.
+-- Cancel or fail a job, unless it has ended.
 local id, status, reason = unpack(ARGV)
 if is_active(id) then
   if reason then redis.call('HSET', job_key(id), 'error', reason) end
   finish(id, status)
 end
-return redis.call('HGETALL', job_key(id))

@@ -14,16 +14,22 @@ from heston_core.pricing.checkpoint import Checkpoint, carry_on
 # What one chunk found, as JSON.
 Part = dict[str, Any]
 
+_SMALL_WORK, _SMALL_SECONDS = 1.5e9, 3.0
+_USUAL_SOLVE = 5e7
+
 
 class State(BaseModel):
     """The merged parts."""
 
     references: dict[int, Reference] = {}  # by subject
     stages: list[Part] = []  # of each that has begun
+    # The slices so far of a span of paths that is not yet whole, and their count.
+    unfinished: Part = {}
+    slices: int = 0
 
 
 class Report(NamedTuple):
-    result: JobResult | None  # none while references are all that there is
+    result: JobResult | None  # none until some paths are in
     progress: float
     is_final: bool = False
     next_plan: Plan | None = None  # if the job must go on under another
@@ -55,9 +61,17 @@ class Calculation(ABC):
         """Two parts of one stage, in order."""
         raise NotImplementedError
 
+    def _joined(self, before: Part, part: Part, is_last: bool) -> Part:
+        """Two slices of one span, in order."""
+        raise NotImplementedError
+
     def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
         """Whether the plan's remaining chunks are not needed."""
         return False
+
+    def quick_seconds(self, plan: Plan) -> float:
+        """For how long the job goes ahead of large ones. One that only seemed small loses its place."""
+        return _SMALL_SECONDS if self.work(plan) + _USUAL_SOLVE * len(plan.solves) <= _SMALL_WORK else 0.0
 
     def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> tuple[Part, int]:
         """The part, and the path-steps that it simulated."""
@@ -76,6 +90,11 @@ class Calculation(ABC):
             if isinstance(located := plan.locate(chunk), Solve):
                 state.references |= {int(subject): Reference(*found) for subject, found in part.items()}
                 continue
+            is_last = located.slice + 1 == len(plan.stages[located.stage].slices)
+            part = self._joined(state.unfinished, part, is_last) if located.slice else part
+            state.unfinished, state.slices = ({}, 0) if is_last else (part, located.slice + 1)
+            if not is_last:
+                continue
             state.stages.append(self._merged(state.stages.pop(), part) if located.number else part)
             if self._has_enough(plan, state, checkpoint):
                 break
@@ -83,11 +102,11 @@ class Calculation(ABC):
 
     def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
         report = self._report(plan, state, checkpoint) if state.stages else Report(None, 0.0)
+        sampled = report.progress + state.slices / plan.stages[0].chunks
         solved = sum(solve.work for solve in plan.solves if solve.subjects[0] in state.references)
-        # Most solves stop far short of the work that they may take.
-        share = min(sum(solve.work for solve in plan.solves) / 10 / self.work(plan), 0.5)
+        share = min(_USUAL_SOLVE * len(plan.solves) / self.work(plan), 0.5)
         progress = solved and share * solved / sum(solve.work for solve in plan.solves)
-        return report._replace(progress=1.0 if report.is_final else progress + (1 - share) * report.progress)
+        return report._replace(progress=1.0 if report.is_final else progress + (1 - share) * sampled)
 
     def run_here(self, limits: Limits | None = None) -> JobResult:
         """The whole job in this process, with the same bits as workers give."""

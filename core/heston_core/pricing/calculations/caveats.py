@@ -31,8 +31,10 @@ def unit_warnings(pricers: Sequence[AnyPricer]) -> Warnings:
         for name, (largest, cure) in _PLAUSIBLE.items()
         if abs(values[name]) > largest
     ]
-    if (maturity := max(pricer.payoff.maturity for pricer in pricers)) > 50:
-        doubts.append(f"maturity is {maturity:g}. It is in years: write 0.25 for three months.")
+    # Few options run longer than 15 years, and a count of days is whole.
+    maturities = [pricer.payoff.maturity for pricer in pricers]
+    if long := [years for years in maturities if years > 30 or (years > 15 and years.is_integer())]:
+        doubts.append(f"maturity is {long[0]:g}. It is in years: {long[0]:g} days are {long[0] / 365:.4g}.")
     if far := [
         pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / market.spot < 50
     ]:

@@ -20,7 +20,8 @@ class Limits(BaseModel, frozen=True):
 
 class Chunk(NamedTuple):
     stage: int
-    number: int  # within the stage
+    number: int  # of its span of paths
+    slice: int = 0
 
 
 class Stage(BaseModel, frozen=True):
@@ -30,16 +31,19 @@ class Stage(BaseModel, frozen=True):
     chunk_paths: int
     # Smaller chunks that come first, so that an easy target does not cost a whole chunk.
     opening: tuple[int, ...] = ()
+    # The first leg of each slice. Each span of paths takes a chunk for each.
+    slices: tuple[int, ...] = (0,)
 
     @property
     def chunks(self) -> int:
-        return len(self.opening) + math.ceil((self.paths - sum(self.opening)) / self.chunk_paths)
+        spans = len(self.opening) + math.ceil((self.paths - sum(self.opening)) / self.chunk_paths)
+        return spans * len(self.slices)
 
-    def span(self, chunk: int, count: int = 1) -> tuple[int, int]:
-        """The first path and the paths of a chunk or, after the opening, of `count` chunks from it on."""
-        if chunk < len(self.opening):
-            return sum(self.opening[:chunk]), self.opening[chunk]
-        first = sum(self.opening) + (chunk - len(self.opening)) * self.chunk_paths
+    def span(self, number: int, count: int = 1) -> tuple[int, int]:
+        """The first path and the paths of a span or, after the opening, of `count` spans from it on."""
+        if number < len(self.opening):
+            return sum(self.opening[:number]), self.opening[number]
+        first = sum(self.opening) + (number - len(self.opening)) * self.chunk_paths
         return first, min(count * self.chunk_paths, self.paths - first)
 
 
@@ -73,6 +77,6 @@ class Plan(BaseModel, frozen=True):
         number -= len(self.solves)
         for index, stage in enumerate(self.stages):
             if number < stage.chunks:
-                return Chunk(index, number)
+                return Chunk(index, *divmod(number, len(stage.slices)))
             number -= stage.chunks
         raise IndexError("the chunk lies past the end of the plan")

@@ -19,6 +19,7 @@ from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.ladder import Ladder
 from heston_core.pricing.montecarlo.moments import Moments
 
+_OPENING_SECONDS = 0.25  # a job with a target is taken for small until it has had this long
 _CHUNKS_TO_A_LADDER = 4  # its paths are few, so it runs for several chunks at once
 
 
@@ -80,7 +81,11 @@ class SingleStageCalculation(Calculation):
         sampling = (self._paths or 0) * experiment.cost_per_path
         solves = self.references.plan(reference_budget(sampling, limits, len(greeks) - 1))
         if self._paths:
-            stage = Stage(paths=self._paths, chunk_paths=experiment.chunk_paths(self._paths))
+            stage = Stage(
+                paths=self._paths,
+                chunk_paths=experiment.chunk_paths(self._paths),
+                slices=experiment.slices(self._paths),
+            )
         else:
             stage = open_ended_stage(experiment, limits)
         on_ladder = self.references.left_out(solves)
@@ -96,24 +101,35 @@ class SingleStageCalculation(Calculation):
     def work(self, plan: Plan) -> float:
         return plan.stages[0].paths * self._experiment(plan.steps).cost_per_path
 
+    def quick_seconds(self, plan: Plan) -> float:
+        return _OPENING_SECONDS if self._target else super().quick_seconds(plan)
+
     def _new_ladder(self, steps: int, subjects: tuple[int, ...], paths: int) -> Ladder:
         experiment = self._experiment(steps)
         return Ladder(experiment, self.quantities(experiment, subjects), paths)
 
     def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
         experiment, (stage,) = self._experiment(plan.steps), plan.stages
-        coefficients = experiment.coefficients(stage.paths, checkpoint)
-        moments = experiment.run(*stage.span(chunk.number), coefficients, checkpoint)
+        ends = (*stage.slices, len(experiment.legs))[chunk.slice : chunk.slice + 2]
+        legs = frozenset(range(*ends)) if len(stage.slices) > 1 else None
+        coefficients = experiment.coefficients(stage.paths, checkpoint, legs)
+        moments = experiment.run(*stage.span(chunk.number), coefficients, checkpoint, legs)
         part, path_steps = {"priced": moments.to_json()}, moments.paths * experiment.steps_per_path
         if plan.on_ladder and max(chunk.number - len(stage.opening), 0) % _CHUNKS_TO_A_LADDER == 0:
             ladder = self._ladder(plan.steps, plan.on_ladder, stage.paths)
-            moments = ladder.run(*stage.span(chunk.number, _CHUNKS_TO_A_LADDER), coefficients, checkpoint)
+            moments = ladder.run(
+                *stage.span(chunk.number, _CHUNKS_TO_A_LADDER), coefficients, checkpoint, legs
+            )
             part["ladder"] = moments.to_json()
             path_steps += moments.paths * ladder.experiment.steps_per_path
-        return part, path_steps
+        return part, path_steps // len(stage.slices)
 
     def _merged(self, before: Part, part: Part) -> Part:
         return before | {name: merged_moments(before[name], part[name]) for name in part}
+
+    def _joined(self, before: Part, part: Part, is_last: bool) -> Part:
+        pairs = ((name, Moments.from_json(before[name]), Moments.from_json(part[name])) for name in part)
+        return {name: first.joined(second, is_last).to_json() for name, first, second in pairs}
 
     def _findings(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Findings:
         (stage,), ladder = state.stages, None

@@ -32,7 +32,9 @@ def open_ended_stage(experiment: Experiment, limits: Limits) -> Stage:
     chunk_paths, opening = experiment.chunk_paths(_FIRST_CHUNK), list[int]()
     while (size := max(_FIRST_CHUNK, sum(opening))) < min(chunk_paths, paths - sum(opening)):
         opening.append(size)
-    return Stage(paths=paths, chunk_paths=chunk_paths, opening=tuple(opening))
+    return Stage(
+        paths=paths, chunk_paths=chunk_paths, opening=tuple(opening), slices=experiment.slices(paths)
+    )
 
 
 def _fell_short(message: str) -> Advice:

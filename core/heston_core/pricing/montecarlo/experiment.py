@@ -11,7 +11,7 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
-from heston_core.pricing.montecarlo.leg import Leg, Sample
+from heston_core.pricing.montecarlo.leg import Leg, Sample, Valuation
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.paths import Batch, Paths
 from heston_core.pricing.simd.compiler import Doubles
@@ -24,6 +24,8 @@ _LARGEST_PILOT = 16384
 _LEAST_PILOT, _AMPLE_PILOT = 60, 1000
 # In Euler path-steps. A chunk takes about 50 ms.
 _CHUNK_WORK = 6e7
+_SLICE_WORK = 4e8
+_WORK_PER_LOOK = 5000  # of a payoff at a batch, in Python
 _DRAW_COST = 0.5
 _LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
 
@@ -37,6 +39,8 @@ _OVERFLOW = (
 Weights = Mapping[int, float]
 # Of the control variates, for each leg that has any.
 Coefficients = Mapping[int, Doubles]
+# Some of the legs, to run apart from the rest. None is all.
+Slice = frozenset[int] | None
 
 
 class Experiment:
@@ -44,10 +48,10 @@ class Experiment:
 
     def __init__(self, legs: Sequence[Leg], sums: Sequence[Weights], seed: int, stream: int = 0) -> None:
         self.legs, self.sums, self.seed, self._stream = legs, sums, seed, stream
-        self._coefficients: Coefficients | None = None
+        self._coefficients: dict[Slice, Coefficients] = {}
         shared: defaultdict[object, list[int]] = defaultdict(list)
         for index, leg in enumerate(legs):
-            shared[leg.dynamics, id(leg.scheme), id(leg.grid)].append(index)
+            shared[_paths_of(leg)].append(index)
         self._path_sharers = list(shared.values())
         self._shares_in_sums: list[list[tuple[int, float]]] = [[] for _ in legs]
         for row, weights in enumerate(sums):
@@ -81,19 +85,43 @@ class Experiment:
         work = min(max(paths * self.cost_per_path / 24, _CHUNK_WORK), 2 * _CHUNK_WORK)
         return self._batch_paths * max(1, int(work / self.cost_per_path / self._batch_paths))
 
-    def coefficients(self, planned_paths: int, checkpoint: Checkpoint) -> Coefficients:
-        """From a pilot, which is run once and sized by the paths of all runs together."""
-        if self._coefficients is None:
-            with np.errstate(all="ignore"):
-                self._coefficients = self._run_pilot(planned_paths, checkpoint)
-        return self._coefficients
+    def slices(self, paths: int) -> tuple[int, ...]:
+        """The first leg of each slice. There are several where one batch of all legs would take too long."""
+        lanes, firsts, work = min(self._batch_paths, paths), [0], 0.0
+        leg = self.legs[0]
+        looks = max(len(leg.grid.dates), *(each.watched_steps for each in self.legs))
+        stepping = lanes * leg.scheme.cost * leg.grid.steps + 2 * _WORK_PER_LOOK * looks
+        seen: set[object] = set()
+        for index, leg in enumerate(self.legs):
+            own = lanes * leg.cost + _WORK_PER_LOOK * (leg.dates + leg.watched_steps)
+            # Each slice steps its paths anew, so it should be long beside that.
+            if work and work + own > max(_SLICE_WORK, 3 * stepping):
+                firsts.append(index)
+                work, seen = 0.0, set()
+            work += own + stepping * (_paths_of(leg) not in seen)
+            seen.add(_paths_of(leg))
+        return tuple(firsts)
 
-    def run(self, first_path: int, paths: int, coefficients: Coefficients, checkpoint: Checkpoint) -> Moments:
+    def coefficients(self, planned_paths: int, checkpoint: Checkpoint, legs: Slice = None) -> Coefficients:
+        """From a pilot, which is run once and sized by the paths of all runs together."""
+        if legs not in self._coefficients:
+            with np.errstate(all="ignore"):
+                self._coefficients[legs] = self._run_pilot(planned_paths, legs, checkpoint)
+        return self._coefficients[legs]
+
+    def run(
+        self,
+        first_path: int,
+        paths: int,
+        coefficients: Coefficients,
+        checkpoint: Checkpoint,
+        legs: Slice = None,
+    ) -> Moments:
         total, end = None, first_path + paths
         with np.errstate(all="ignore"):
             for first in range(first_path, end, self._batch_paths):
                 batch = Batch(self.seed, 2 * self._stream, first, min(self._batch_paths, end - first))
-                moments = self._run_batch(batch, coefficients, checkpoint)
+                moments = self._run_batch(batch, legs, coefficients, checkpoint)
                 total = total.merged(moments) if total else moments
         if total is None or not np.isfinite(total.squares).all():
             raise CalculationError("overflow", _OVERFLOW)
@@ -110,42 +138,51 @@ class Experiment:
             paths //= 2
         return paths
 
-    def _run_pilot(self, planned_paths: int, checkpoint: Checkpoint) -> Coefficients:
+    def _run_pilot(self, planned_paths: int, legs: Slice, checkpoint: Checkpoint) -> Coefficients:
         if not any(leg.has_controls for leg in self.legs):
             return {}
         # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
         dispersions = [variance_dispersion(leg.dynamics, leg.horizon) for leg in self.legs]
         wanted = max(_SMALLEST_BATCH, planned_paths / 16, _AMPLE_PILOT * max(dispersions))
         paths = 2 * int(min(self._batch_paths, _LARGEST_PILOT, wanted) / 2)
-        samples = self._samples(Batch(self.seed, 2 * self._stream + 1, 0, paths), checkpoint)
+        samples = self._samples(Batch(self.seed, 2 * self._stream + 1, 0, paths), legs, checkpoint)
         return {
             index: fit_coefficients(sample.values, sample.controls)
             for index, sample in samples
             if sample.controls is not None and paths >= _LEAST_PILOT * dispersions[index]
         }
 
-    def _run_batch(self, batch: Batch, coefficients: Coefficients, checkpoint: Checkpoint) -> Moments:
+    def _run_batch(
+        self, batch: Batch, legs: Slice, coefficients: Coefficients, checkpoint: Checkpoint
+    ) -> Moments:
         means, squares, in_the_money = np.zeros((3, len(self.legs) + len(self.sums)))
-        totals = np.zeros((len(self.sums), batch.paths))
-        for index, sample in self._samples(batch, checkpoint):
+        totals: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
+        for index, sample in self._samples(batch, legs, checkpoint):
             if sample.controls is not None and index in coefficients:
                 subtract_controls(sample.values, sample.controls, coefficients[index])
             values = sample.values[: batch.paths]
             means[index], squares[index] = mean_and_squares(values)
             in_the_money[index] = sample.in_the_money * batch.paths / batch.lanes
             for row, weight in self._shares_in_sums[index]:
-                add_multiple(totals[row], values, weight)
-        for index, total in enumerate(totals, len(self.legs)):
-            means[index], squares[index] = mean_and_squares(total)
-        return Moments(batch.paths, means, squares, in_the_money)
+                add_multiple(totals[len(self.legs) + row], values, weight)
+        for place in list(totals):
+            if legs is None or legs.issuperset(self.weights_of(place)):
+                means[place], squares[place] = mean_and_squares(totals.pop(place))
+        return Moments(batch.paths, means, squares, in_the_money, dict(totals))
 
-    def _samples(self, batch: Batch, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
+    def _samples(self, batch: Batch, legs: Slice, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
         """Each leg's sample, as soon as the paths have passed its last date."""
         for sharers in self._path_sharers:
-            leg = self.legs[sharers[0]]
-            watched_steps = max(self.legs[index].watched_steps for index in sharers)
+            if not (chosen := [index for index in sharers if legs is None or index in legs]):
+                continue
+            leg, watched_steps = (
+                self.legs[chosen[0]],
+                max(self.legs[index].watched_steps for index in sharers),
+            )
             paths = Paths(leg.dynamics, leg.scheme, leg.grid, batch, watched_steps)
-            waiting = [(0, index, self.legs[index].value(paths)) for index in sharers]
+            waiting = [(0, index, self.legs[index].value(paths)) for index in chosen]
+            if len(chosen) < len(sharers) and any(self.legs[index].is_path_dependent for index in sharers):
+                waiting.insert(0, (0, -1, _draw_at_every_date(paths, watched_steps)))
             while waiting:
                 step, index, valuation = waiting[0]
                 paths.advance_to(step, checkpoint)
@@ -153,6 +190,19 @@ class Experiment:
                     heapq.heapreplace(waiting, (next(valuation), index, valuation))
                 except StopIteration as finished:
                     heapq.heappop(waiting)
-                    yield index, finished.value
+                    if index >= 0:
+                        yield index, finished.value
             if paths.has_overflowed():
                 raise CalculationError("overflow", _OVERFLOW)
+
+
+def _paths_of(leg: Leg) -> object:
+    return leg.dynamics, id(leg.scheme), id(leg.grid)
+
+
+def _draw_at_every_date(paths: Paths, watched_steps: int) -> Valuation:
+    """A price depends on the dates at which it was drawn, so slices share it only if all draw on the same."""
+    for step in sorted({*range(1, watched_steps + 1), *map(paths.grid.step_at, paths.grid.events)}):
+        yield step
+        paths.log_price()
+    return Sample(paths.log_price(), 0)

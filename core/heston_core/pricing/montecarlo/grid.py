@@ -19,6 +19,7 @@ class Grid:
     counts: tuple[int, ...]
     # Normals summed in each step of a segment: above 1 where the grid shares the noise of a finer one.
     draws: tuple[int, ...]
+    events: tuple[float, ...]  # the dates that payoffs asked for
 
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
@@ -33,7 +34,7 @@ class Grid:
         )
         # The slack keeps dates that were rounded to six digits from adding a step each.
         counts = tuple(max(1, math.ceil(steps * share - 1e-3)) for share in shares)
-        return cls(tuple(ends), counts, (1,) * len(ends))
+        return cls(tuple(ends), counts, (1,) * len(ends), tuple(ends))
 
     @cached_property
     def last_steps(self) -> tuple[int, ...]:
@@ -84,7 +85,9 @@ class Grid:
                 segments.append((end - whole * factor * dt, 1, left_over * draws))
             if whole:
                 segments.append((end, whole, factor * draws))
-        return type(self)(*zip(*segments, strict=True))
+        ends, counts, all_draws = zip(*segments, strict=True)
+        return type(self)(ends, counts, all_draws, self.events)
 
     def postponed(self, years: float) -> Self:
-        return replace(self, dates=tuple(date + years for date in self.dates))
+        dates, events = (tuple(date + years for date in each) for each in (self.dates, self.events))
+        return replace(self, dates=dates, events=events)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from heston_core.contract.choices import Scheme
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment
+from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice
 from heston_core.pricing.montecarlo.leg import Leg
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.schemes import SCHEMES
@@ -65,11 +65,14 @@ class Ladder:
         count = 2 * math.ceil(self._share * paths / 2)
         return first_path, count if first_path else max(count, min(_FEWEST_PATHS, paths))
 
-    def run(self, first_path: int, paths: int, coefficients: Coefficients, checkpoint: Checkpoint) -> Moments:
-        """On the priced experiment's `coefficients`: any are unbiased, and they spare it a pilot."""
-        used = enumerate(self._used * (self._differences + 1))
+    def run(
+        self, first_path: int, paths: int, coefficients: Coefficients, checkpoint: Checkpoint, legs: Slice
+    ) -> Moments:
+        """On the priced experiment's legs and coefficients: any are unbiased, and they spare it a pilot."""
+        used = list(enumerate(self._used * (self._differences + 1)))
         shared = {index: coefficients[leg] for index, leg in used if leg in coefficients}
-        return self.experiment.run(*self.span(first_path, paths), shared, checkpoint)
+        own = None if legs is None else frozenset(index for index, leg in used if leg in legs)
+        return self.experiment.run(*self.span(first_path, paths), shared, checkpoint, own)
 
     def bias(self, moments: Moments, quantity: int) -> Bias | None:
         if (first := self._first_place.get(quantity)) is None:

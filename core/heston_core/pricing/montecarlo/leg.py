@@ -27,11 +27,12 @@ class Leg(NamedTuple):
     dynamics: Dynamics
     scheme: Discretization
     grid: Grid
-    horizon: float  # its last date
+    dates: int
+    horizon: float  # the last of them
     is_path_dependent: bool
     has_controls: bool
     # In Euler steps, the scheme aside. A leg that costs something for each step looks at every step.
-    cost_of_dates: float
+    cost_per_date: float
     cost_per_step: float
 
     @property
@@ -40,7 +41,7 @@ class Leg(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.cost_of_dates + self.cost_per_step * self.watched_steps
+        return self.cost_per_date * self.dates + self.cost_per_step * self.watched_steps
 
     @property
     def obstacle(self) -> str | None:

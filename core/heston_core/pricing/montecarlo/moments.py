@@ -1,6 +1,7 @@
 """Means and centred sums of squares of several quantities, merged without loss of precision."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -15,16 +16,29 @@ class Moments:
     means: Doubles
     squares: Doubles  # sum of squared distances from the mean
     in_the_money: Doubles
+    # Where only a slice of the legs was run: each path's share of the sums that others add to, by place.
+    open_sums: Mapping[int, Doubles] = field(default_factory=dict)
 
     def merged(self, other: Self) -> Self:
-        """The update of Chan, Golub and LeVeque (1979)."""
+        """With later paths, by the update of Chan, Golub and LeVeque (1979)."""
         paths, gap = self.paths + other.paths, other.means - self.means
         return type(self)(
             paths,
             self.means + gap * (other.paths / paths),
             self.squares + other.squares + gap**2 * (self.paths * other.paths / paths),
             self.in_the_money + other.in_the_money,
+            {place: np.append(values, other.open_sums[place]) for place, values in self.open_sums.items()},
         )
+
+    def joined(self, other: Self, is_last: bool) -> Self:
+        """With another slice of the legs, on the same paths."""
+        means, squares, sums = self.means + other.means, self.squares + other.squares, dict(self.open_sums)
+        for place, values in other.open_sums.items():
+            sums[place] = sums.get(place, 0.0) + values
+        while is_last and sums:
+            place, values = sums.popitem()
+            means[place], squares[place] = mean_and_squares(values)
+        return type(self)(self.paths, means, squares, self.in_the_money + other.in_the_money, sums)
 
     def mean(self, index: int) -> float:
         return float(self.means[index])
@@ -38,13 +52,16 @@ class Moments:
             "means": self.means.tolist(),
             "squares": self.squares.tolist(),
             "in_the_money": self.in_the_money.tolist(),
+            "open_sums": {str(place): values.tolist() for place, values in self.open_sums.items()},
         }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        return cls(
-            stored["paths"], *(np.array(stored[name]) for name in ("means", "squares", "in_the_money"))
+        means, squares, in_the_money = (
+            np.array(stored[name]) for name in ("means", "squares", "in_the_money")
         )
+        open_sums = {int(place): np.array(values) for place, values in stored["open_sums"].items()}
+        return cls(stored["paths"], means, squares, in_the_money, open_sums)
 
 
 @kernel

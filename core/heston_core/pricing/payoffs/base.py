@@ -84,10 +84,11 @@ class Pricer(ABC, Generic[PayoffT]):
             self.dynamics,
             scheme,
             grid,
+            dates=len(self.dates),
             horizon=self.dates[-1],
             is_path_dependent=self.is_path_dependent,
             has_controls=self.variance_reduction,
-            cost_of_dates=self.traits.cost_per_date * len(self.dates),
+            cost_per_date=self.traits.cost_per_date,
             cost_per_step=self.traits.cost_per_step,
         )
 

@@ -1,14 +1,18 @@
 """How kernels are compiled, and where the machine code is kept."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import DTypeLike, NDArray
 
@@ -24,7 +28,7 @@ _OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
 CACHE_LINE = 64
 
 
-def cache_folder() -> Path:
+def cache_folder() -> Path | None:
     """One folder per processor type and version of the kernels.
 
     Numba alone misses a change to a function inlined from another file, and two processor types
@@ -38,12 +42,15 @@ def cache_folder() -> Path:
         source = path.read_bytes()
         if path.parent.name in ("simd", "schemes") or b"@kernel" in source or b"@inlined" in source:
             digest.update(source)
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
-    return Path(os.environ.get("HESTON_KERNEL_CACHE") or user_cache / "heston") / digest.hexdigest()[:16]
+    root = os.environ.get("HESTON_KERNEL_CACHE")
+    with suppress(RuntimeError):  # there is no home folder
+        root = root or str(Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "heston")
+    return Path(root) / digest.hexdigest()[:16] if root else None
 
 
 def _use_cache_folder() -> bool:
-    folder = cache_folder()
+    if (folder := cache_folder()) is None:
+        return False
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -56,9 +63,37 @@ CACHE_IS_WRITABLE = _use_cache_folder()
 KERNELS: list[Any] = []
 
 
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("heston.kernels").warning(message)
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """The cache only saves time, so neither a damaged file nor a full disk may stop a start."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            _warn_once("A file in the kernel cache is damaged. Compiling again.")
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as failure:
+            reason = getattr(failure, "strerror", None) or type(failure).__name__
+            _warn_once(f"Cannot write to the kernel cache ({reason}), so the next start compiles too.")
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, or load from the cache."""
-    compiled = numba.njit(cache=CACHE_IS_WRITABLE, nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if CACHE_IS_WRITABLE:
+        with suppress(RuntimeError):  # Numba found that it cannot write there after all
+            compiled._cache = _ForgivingCache(function)
     KERNELS.append(compiled)
     return cast(Function, compiled)
 

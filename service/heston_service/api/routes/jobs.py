@@ -1,61 +1,63 @@
-"""Following, listing and stopping jobs, and their results in other forms."""
+"""Following, listing, stopping and deleting jobs, and their results in other forms."""
 
-import asyncio
 import re
 from collections.abc import AsyncIterator
-from contextlib import aclosing
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Path, Request, Response
-from fastapi.sse import EventSourceResponse, ServerSentEvent
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
-from heston_core.contract.jobs import Job, JobPage, StudyJob
+from heston_core.contract.jobs import Job, JobPage
+from heston_core.contract.requests import StudyRequest
+from heston_core.contract.study_results import StudyResult
 from heston_core.jobs.record import JobRecord
 from heston_service.api.backend import WithBackend
-from heston_service.api.following import states, wait_for_end
-from heston_service.api.limits import over_limit
+from heston_service.api.following import LAST_EVENT_ID, NO_SUCH_JOB, JobResponse, event_stream
 from heston_service.api.openapi import file_response, problems
 from heston_service.api.parameters import WithPaging, WithWaiting
-from heston_service.api.problems import come_back_later
+from heston_service.api.shared_jobs import SharedJob
 from heston_service.exports.plot import study_plot
 from heston_service.exports.table import result_table
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(503))
 
-_SECONDS_BETWEEN_EVENTS = 0.1
 _JOB_ID = re.compile("[0-9a-f]{32}")
 
 
-async def _find_job(
+async def _job_id(
     job_id: Annotated[
         str,
         Path(alias="id", description="From the submission.", examples=["5f0c1b6e9a2d4c738e41b7a09d3f6c25"]),
     ],
     request: Request,
-    backend: WithBackend,
-) -> JobRecord:
-    record = await backend.store.get(job_id) if _JOB_ID.fullmatch(job_id) else None
-    if record is None:
-        raise HTTPException(
-            404, "No job has this id. Finished jobs expire; GET /v1/jobs lists those that are kept."
-        )
+) -> str:
+    if not _JOB_ID.fullmatch(job_id):
+        raise HTTPException(404, NO_SUCH_JOB)
     request.state.job_id = job_id
-    return record
+    return job_id
 
 
-async def _stream_slot(backend: WithBackend) -> AsyncIterator[None]:
-    if backend.open_streams >= backend.settings.max_streams:
-        raise come_back_later(
-            429, over_limit("Too many streams are open", "max_streams", backend.settings, "Close one")
-        )
-    backend.open_streams += 1
-    try:
+WithId = Annotated[str, Depends(_job_id)]
+
+
+async def _find_job(job_id: WithId, backend: WithBackend) -> SharedJob:
+    job = backend.jobs[job_id]
+    await job.refresh()
+    _record_of(job)
+    return job
+
+
+def _record_of(job: SharedJob) -> JobRecord:
+    if job.record is None:
+        raise HTTPException(404, NO_SUCH_JOB)
+    return job.record
+
+
+async def _stream_seat(backend: WithBackend) -> AsyncIterator[None]:
+    with backend.seats.take("max_streams"):
         yield
-    finally:
-        backend.open_streams -= 1
 
 
-WithJob = Annotated[JobRecord, Depends(_find_job)]
+WithJob = Annotated[SharedJob, Depends(_find_job)]
 
 
 @router.get("", responses=problems(422))
@@ -64,55 +66,75 @@ async def list_jobs(paging: WithPaging, backend: WithBackend) -> JobPage:
     return await backend.store.page(paging.status, paging.cursor, paging.limit)
 
 
-@router.get("/{id}", response_model=Job, responses=problems(404, 422))
-async def get_job(record: WithJob, waiting: WithWaiting, request: Request, backend: WithBackend) -> Response:
+@router.get("/{id}", response_model=Job, responses=problems(404, 422, 429))
+async def get_job(job: WithJob, waiting: WithWaiting, backend: WithBackend) -> Response:
     """The job as it stands."""
-    record = await wait_for_end(backend, request, record, waiting.wait)
-    return Response(record.json(), media_type="application/json")
+    return JobResponse(backend, job, waiting.wait)
+
+
+@router.delete("/{id}", status_code=204, responses=problems(404))
+async def delete_job(job_id: WithId, backend: WithBackend) -> None:
+    """Stop the job and remove it, with its Idempotency-Key. This works when the store is full."""
+    if not await backend.store.delete(job_id):
+        raise HTTPException(404, NO_SUCH_JOB)
 
 
 @router.get(
     "/{id}/events",
-    response_class=EventSourceResponse,
-    dependencies=[Depends(_stream_slot)],
-    responses=problems(404, 429),
+    response_class=Response,
+    dependencies=[Depends(_stream_seat)],
+    responses={
+        200: {"content": {"text/event-stream": {}}},
+        204: {"description": "The client has had the last event."},
+        **problems(404, 422, 429),
+    },
 )
-async def stream_job(record: WithJob, backend: WithBackend) -> AsyncIterator[ServerSentEvent]:
+async def stream_job(
+    job: WithJob,
+    request: Request,
+    backend: WithBackend,
+    repeat_request: Annotated[
+        bool, Query(description="False leaves `request` out of every event but the first.", examples=[False])
+    ] = True,
+) -> Response:
     """Server-sent events, at most about ten a second: named after the job's status, with the job as data.
 
     Starts with the present state and closes after the last, so a late or reconnecting client misses nothing.
     """
-    async with aclosing(states(backend, record.id, only_the_end=False)) as changes:
-        async for state in changes:
-            yield ServerSentEvent(raw_data=state.json(), event=state.status)
-            if not state.status.is_final:
-                await asyncio.sleep(_SECONDS_BETWEEN_EVENTS)
+    if request.headers.get("last-event-id") == LAST_EVENT_ID:
+        return Response(status_code=204)  # which tells a browser to stop reconnecting
+    return event_stream(backend, job, repeat_request)
 
 
 @router.post("/{id}/cancel", response_model=Job, responses=problems(404))
-async def cancel_job(record: WithJob, backend: WithBackend) -> Response:
+async def cancel_job(job_id: WithId, backend: WithBackend) -> Response:
     """Stop the job. Safe to repeat; a job that has ended stays as it is."""
-    record = await backend.store.cancel(record.id) or record
-    return Response(record.json(), media_type="application/json")
+    await backend.store.cancel(job_id)
+    return JobResponse(backend, await _find_job(job_id, backend))
 
 
 @router.get("/{id}/plot.svg", **file_response("image/svg+xml", 404, 409))
-def get_plot(record: WithJob) -> Response:
+def get_plot(job: WithJob) -> Response:
     """A study's log-log error plot, with error bars, the fitted line and the theoretical slope."""
-    job = record.parsed()
-    if not isinstance(job, StudyJob):
+    record = _record_of(job)
+    if record.summary().kind != "convergence_study":
         raise HTTPException(
             409, "Only a convergence study has a plot. Start one at POST /v1/convergence-studies."
         )
-    if (result := job.result or job.partial_result) is None:
-        raise HTTPException(409, f"The study is {job.status} and has no level to plot. Wait for its first.")
-    return Response(study_plot(job.request, result), media_type="image/svg+xml")
+    if not isinstance(result := record.result(or_partial=True), StudyResult):
+        raise HTTPException(
+            409, f"The study is {record.status} and has no level to plot. Wait for its first."
+        )
+    return Response(
+        study_plot(StudyRequest.model_validate_json(job.request or ""), result), media_type="image/svg+xml"
+    )
 
 
 @router.get("/{id}/result.csv", **file_response("text/csv", 404, 409))
-def get_csv(record: WithJob) -> Response:
+def get_csv(job: WithJob) -> Response:
     """The result for a spreadsheet: a row per position, level or Greek."""
-    if (result := record.parsed().result) is None:
+    record = _record_of(job)
+    if (result := record.result()) is None:
         raise HTTPException(409, f"The job is {record.status}. It has a result only once it has succeeded.")
-    headers = {"Content-Disposition": f'attachment; filename="heston-{record.id}.csv"'}
+    headers = {"Content-Disposition": f'attachment; filename="heston-{job.id}.csv"'}
     return Response(result_table(result), headers=headers, media_type="text/csv")

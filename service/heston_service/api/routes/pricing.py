@@ -23,12 +23,13 @@ from heston_core.contract.results import ReferenceResult, SchemeList
 from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
 from heston_core.pricing.schemes import catalogue
 from heston_service.api.backend import Backend, WithBackend
-from heston_service.api.body import JsonBodyRoute
-from heston_service.api.following import wait_for_end
+from heston_service.api.body import JsonBodyRoute, off_the_loop
+from heston_service.api.following import JobResponse
 from heston_service.api.limits import over_limit, plan_within_limits, references_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import Waiting, WithWaiting
 from heston_service.api.problems import come_back_later
+from heston_service.settings import Settings
 
 router = APIRouter(prefix="/v1", tags=["pricing"], route_class=JsonBodyRoute)
 
@@ -103,7 +104,9 @@ async def get_reference_prices(
     body: Annotated[ReferenceRequest, _example(_QUOTES)], request: Request, backend: WithBackend
 ) -> ReferenceResult:
     """The model's own prices, by Fourier inversion or a PDE. Answered without a job."""
-    calculation, most_work = await run_in_threadpool(references_within_limits, body, backend.settings)
+    calculation, most_work = await off_the_loop(
+        request, partial(references_within_limits, body, backend.settings), is_slow=True
+    )
     if calculation.is_quick:
         return await run_in_threadpool(calculation.run, most_work)
     return await backend.solver.run(partial(calculation.run, most_work), request)
@@ -120,17 +123,11 @@ async def _submit(
 ) -> Response:
     settings = backend.settings
     # Many positions or dates can take long enough to plan that other requests would feel it.
-    if isinstance(body, PortfolioRequest) or not isinstance(body.payoff, EuropeanPayoff):
-        plan = await run_in_threadpool(plan_within_limits, body, settings)
-    else:
-        plan = plan_within_limits(body, settings)
-    idempotency = Idempotency(key, kind + body.fingerprint()) if key else None
-    if body.seed is None:
-        body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
-    job = NewJob(kind, body.model_dump_json(), plan.model_dump_json(), plan.end)
+    is_slow = isinstance(body, PortfolioRequest) or not isinstance(body.payoff, EuropeanPayoff)
+    new, idempotency = await off_the_loop(request, partial(_prepare, kind, body, key, settings), is_slow)
     try:
-        record = await backend.store.submit(
-            job, settings.retention_seconds, settings.max_queued_jobs, idempotency
+        record, is_new = await backend.store.submit(
+            new, settings.retention_seconds, settings.max_queued_jobs, idempotency
         )
     except QueueFullError:
         detail = over_limit(
@@ -140,7 +137,22 @@ async def _submit(
     except KeyReusedError:
         refuse(("Idempotency-Key",), "Was used for another request. Use a new key for each new request.")
     backend.outage.answered()
-    request.state.job_id = record.id
-    record = await wait_for_end(backend, request, record, waiting.wait)
-    status = 200 if waiting.wait and record.status.is_final else 202
-    return Response(record.json(), status, {"Location": f"/v1/jobs/{record.id}"}, "application/json")
+    request.state.job_id, job = record.id, backend.jobs[record.id]
+    if is_new:
+        job.request, job.record = new.request.encode(), job.record or record
+    else:
+        await job.refresh()
+    return JobResponse(backend, job, waiting.wait, f"{settings.path_prefix}/v1/jobs/{job.id}")
+
+
+def _prepare(
+    kind: JobKind, body: JobRequest, key: str | None, settings: Settings
+) -> tuple[NewJob, Idempotency | None]:
+    calculation, plan = plan_within_limits(body, settings)
+    idempotency = Idempotency(key, kind + body.fingerprint()) if key else None
+    if body.seed is None:
+        body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
+    job = NewJob(
+        kind, body.model_dump_json(), plan.model_dump_json(), plan.end, calculation.quick_seconds(plan)
+    )
+    return job, idempotency
