@@ -29,7 +29,8 @@ def rows() -> Iterator[Row]:
             return [
                 quote.price
                 for quote in price_claims(
-                    dynamics_of(model), [each.fourier_claim() for each in pricers_for(model, payoffs)]
+                    dynamics_of(model),
+                    [each.fourier_claim() for each in pricers_for(model, [((), each) for each in payoffs])],
                 )
             ]
 

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.cases import SMALL
+from tests.support.cases import MODEL_1, SMALL
 from tests.support.processes import Service
 from tests.support.proxies import behind_nginx
 
@@ -125,6 +125,37 @@ def test_the_console_works_behind_nginx_under_a_prefix(blank, tmp_path):
         succeeded(blank)
         blank.get_by_text("API reference").click()
         expect(blank.get_by_text("/v1/prices", exact=True)).to_be_visible()
+
+
+def test_a_pasted_model_keeps_its_curves_and_takes_dates(page, http):
+    curves = {
+        "rate_curve": [{"time": "6M", "rate": 0.04}],
+        "cash_dividends": [{"time": "2026-05-11", "amount": 2}],
+    }
+    model = MODEL_1 | {"rate": 0, "kappa": 4, "valuation_date": "2026-03-02", "day_count": "act_360"} | curves
+    field(page, "curves").fill(json.dumps({"model": model}))
+    expect(field(page, "model.kappa")).to_have_value("4")
+    field(page, "payoff.type").select_option("asian_call")
+    run(page, paths="1e4", **{"payoff.maturity": "2026-09-02", "payoff.fixing_times": "3M 2026-09-02"})
+    succeeded(page)
+    page.reload()
+    expect(figure(page, "Forward")).to_contain_text("0.5111 years")
+    first = page.url
+    run(page, **{"payoff.fixing_times": '{"frequency": "1M"}', "model.v0": "0.05"})
+    expect(page).not_to_have_url(first)
+    sent = http.job(page.url.partition("=")[2])["request"]
+    assert (sent["model"]["cash_dividends"], sent["model"]["day_count"]) == (
+        curves["cash_dividends"],
+        "act_360",
+    )
+    assert (sent["model"]["rate_curve"][0]["rate"], sent["payoff"]["fixing_times"]["frequency"]) == (
+        0.04,
+        "1M",
+    )
+    run(page, curves='{"rate_curve": [{"time": "6M", "discount": 98}]}')
+    expect(page.locator("fieldset .error")).to_contain_text(
+        "rate_curve[0].discount: 98 is no discount factor"
+    )
 
 
 def test_progress_and_cancel(page, http):

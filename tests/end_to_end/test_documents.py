@@ -39,6 +39,17 @@ def test_the_accuracy_page_prices_to_its_target(service):
     assert abs(job["result"]["price"] - 5) <= job["result"]["error_bound"] <= job["request"]["target_error"]
 
 
+def test_the_market_page_has_working_requests(service):
+    half_a_day, seasoned, curves, dividends = run_requests(DOCS / "market.md", service.url)
+    assert half_a_day["result"]["year_fraction"] == pytest.approx(0.5 / 365)
+    assert seasoned["result"]["steps"] >= 64
+    assert 100.4 < curves["prices"][0]["forward"] < 102.7
+    assert abs(dividends["result"]["bias"]) < 4 * dividends["result"]["standard_error"]
+    assert [each.get("result", each)["warnings"] for each in (half_a_day, seasoned, curves, dividends)] == [
+        []
+    ] * 4
+
+
 def test_every_setting_warning_greek_and_scheme_is_documented():
     source = "".join(
         path.read_text() for folder in ("core", "worker") for path in (ROOT / folder).rglob("*.py")

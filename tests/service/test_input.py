@@ -92,7 +92,7 @@ def test_a_legacy_code_page_must_be_declared(http):
         ('"call"', '"cal"', "payoff.type", "Did you mean 'call'"),
         ('"type": "call", ', "", "payoff.type", "digital_put"),
         (json.dumps(CALL), '"call"', "payoff", "JSON object"),
-        ('"maturity": 1', '"maturity": "2027-06-18"', "payoff.maturity", "years from now"),
+        ('"maturity": 1', '"maturity": "2027-06-18"', "payoff.maturity", "valuation_date"),
         ('"maturity": 1', '"maturity": 46000', "payoff.maturity", "looks like a date"),
         ('"call"', '"American call"', "payoff.type", "no early exercise"),
         ('"maturity": 1', '"maturity": 0', "payoff.maturity", "positive"),

@@ -53,5 +53,5 @@ def dynamics(model):
     return dynamics_of(HestonModel(**model))
 
 
-def market(model):
-    return market_of(HestonModel(**model))
+def market(model, horizon=1):
+    return market_of(HestonModel(**model), horizon)

@@ -64,16 +64,23 @@ def andersen_step(m, v, dt, uniform):
 
 def prices(scheme, model, times, paths, seed=0):
     """The price on each path after each step of the grid `times`."""
+    return prices_and_variances(scheme, model, times, paths, seed)[0]
+
+
+def prices_and_variances(scheme, model, times, paths, seed=0):
+    """Also the variance at each step's start, times its length."""
     m, rng = HestonModel(**model), np.random.default_rng(seed)
     x, v, history = np.full(paths, np.log(m.spot)), np.full(paths, m.v0), []
+    variances = []
     for dt in np.diff([0, *times]):
+        variances.append(_positive(v) * dt)
         if scheme in FIXES:
             x, v = euler_step(scheme, m, x, v, dt, rng)
         else:
             v, mean, variance = andersen_step(m, v, dt, rng.random(paths))
             x = x + (m.rate - m.dividend) * dt + mean + np.sqrt(variance) * rng.standard_normal(paths)
         history.append(np.exp(x))
-    return np.array(history)
+    return np.array(history), np.array(variances)
 
 
 def mean_and_error(values):

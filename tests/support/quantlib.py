@@ -4,6 +4,11 @@ import QuantLib as ql
 
 TODAY = ql.Date(1, 1, 2020)
 ql.Settings.instance().evaluationDate = TODAY
+DAY_COUNTERS = {
+    "act_365": ql.Actual365Fixed(),
+    "act_360": ql.Actual360(),
+    "act_act": ql.ActualActual(ql.ActualActual.ISDA),
+}
 
 
 def date(years):

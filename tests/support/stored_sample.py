@@ -15,11 +15,21 @@ from tests.support.processes import Service, eventually
 
 POSITIONS = [{"label": "Zürich", "quantity": -2, "payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)]
 BOOK = {"model": MODEL_1, "scheme": "QE", "seed": 1, "steps": 16, "positions": POSITIONS}
+DATED = MODEL_1 | {
+    "rate": 0,
+    "valuation_date": "2026-03-02",
+    "rate_curve": [{"time": "6M", "rate": 0.04}],
+    "cash_dividends": [{"time": "2026-05-11", "amount": 1}],
+}
 ENDED = [
     ("prices", SMALL | {"greeks": ["delta"]}),
     ("prices", SMALL | {"model": MODEL_1 | {"kappa": 5000}}),
     ("convergence-studies", SMALL | {"steps": [8, 16, 32], "method": "deterministic", "target_bias": 0.3}),
     ("portfolios", BOOK | {"paths": 1000}),
+    (
+        "prices",
+        SMALL | {"model": DATED, "payoff": ASIAN | {"maturity": "1Y", "fixing_times": {"frequency": "3M"}}},
+    ),
     ("prices", {"model": MODEL_1, "payoff": ASIAN, "seed": 1, "target_error": 0.05}),
 ]
 UNFINISHED = [

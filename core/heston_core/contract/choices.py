@@ -36,6 +36,14 @@ class Greek(StrEnum):
     D_PRICE_D_MATURITY = auto()
 
 
+class DayCount(StrEnum):
+    """How the days between two dates become years. `act_365` is fixed, and `act_act` is ISDA's."""
+
+    ACT_365 = auto()
+    ACT_360 = auto()
+    ACT_ACT = auto()
+
+
 class Average(StrEnum):
     """How an Asian option averages its fixings."""
 
@@ -57,4 +65,10 @@ class Knock(StrEnum):
     OUT = auto()
 
 
-ALIASES = {"se": Scheme.SYMMETRIZED_EULER, "ae": Scheme.ABSORBED_EULER, "qe": Scheme.QUADRATIC_EXPONENTIAL}
+ALIASES: dict[str, str] = {
+    "act_365f": DayCount.ACT_365,
+    "act_365_fixed": DayCount.ACT_365,
+    "se": Scheme.SYMMETRIZED_EULER,
+    "ae": Scheme.ABSORBED_EULER,
+    "qe": Scheme.QUADRATIC_EXPONENTIAL,
+}

@@ -12,7 +12,6 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
-    ValidationInfo,
     ValidatorFunctionWrapHandler,
     model_validator,
 )
@@ -26,12 +25,6 @@ Location = tuple[str | int, ...]
 LARGEST_EXACT_INTEGER = 2**53 - 1
 MOST_ERRORS = 50
 REFUSAL = "request"  # the title of what `refuse` raises
-_LONGEST_YEARS = 1e4
-_ALREADY_PAST: dict[str | None, str] = {
-    "maturity": "An option that has expired has no price here.",
-    "fixing_times": "A fixing up to today belongs in observed_fixings.",
-    "monitoring_times": "Leave past checks out, and set already_breached if one was a breach.",
-}
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -62,7 +55,9 @@ def read_name(value: object, known: Iterable[str]) -> str:
     names = [str(name) for name in known]
     if not isinstance(value, str):
         raise ValueError(f"Must be a name in quotes. {value_hint('', names)}")
-    name = re.sub(r"[\s-]+", "_", value.strip().lower())
+    name = (
+        re.sub(r"[\s/-]+", "_", value.strip().lower()).replace("actual_", "act_").replace("_actual", "_act")
+    )
     name = ALIASES.get(name, name)
     if name not in names:
         raise ValueError(f"{quoted(value)} is not known. {value_hint(name, names)}")
@@ -85,7 +80,7 @@ def _read_quoted_number(text: str) -> float:
     raise ValueError(f"{quoted(text)} is not a number. {cure}")
 
 
-def _read_number(value: object) -> float:
+def read_number(value: object) -> float:
     if isinstance(value, str):
         value = _read_quoted_number(value)
     if isinstance(value, bool):
@@ -98,7 +93,7 @@ def _read_number(value: object) -> float:
 
 
 def _read_count(value: object) -> int:
-    number = _read_number(value)
+    number = read_number(value)
     if number != math.floor(number):
         raise ValueError(f"{number} is not a whole number. Round it.")
     if abs(number) > LARGEST_EXACT_INTEGER:
@@ -106,30 +101,14 @@ def _read_count(value: object) -> int:
     return int(number)
 
 
-def _read_years(value: object, info: ValidationInfo) -> float:
-    is_date = isinstance(value, str) and re.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d", value.strip())
-    if is_date or (years := _read_number(value)) > _LONGEST_YEARS:
-        raise ValueError(
-            f"{quoted(value)} looks like a date. Give the years from now to it: 0.5 for six months."
-        )
-    if years <= 0:
-        raise ValueError(
-            f"Must be positive: years from now. {_ALREADY_PAST.get(info.field_name, '')}".strip()
-        )
-    return years
-
-
-Number = Annotated[float, BeforeValidator(_read_number)]
+Number = Annotated[float, BeforeValidator(read_number)]
 Count = Annotated[int, BeforeValidator(_read_count)]
 # Bounds stand before the reader, or pydantic leaves them out of the JSON schema.
-Amount = Annotated[float, Field(ge=1e-12, le=1e15), BeforeValidator(_read_number)]
-Years = Annotated[float, Field(ge=1e-9, le=_LONGEST_YEARS), BeforeValidator(_read_years)]
+Amount = Annotated[float, Field(ge=1e-12, le=1e15), BeforeValidator(read_number)]
 PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_read_count)]
 PathCount = Annotated[int, Field(ge=2), BeforeValidator(_read_count)]
 Seed = Annotated[int, Field(ge=0, le=LARGEST_EXACT_INTEGER), BeforeValidator(_read_count)]
-# A column in the wrong format is wrong in every row, and one error says so.
-Dates = Annotated[list[Years], Field(fail_fast=True)]
-Tolerance = Annotated[float, Field(ge=1e-30), BeforeValidator(_read_number)]
+Tolerance = Annotated[float, Field(ge=1e-30), BeforeValidator(read_number)]
 
 
 class Output(BaseModel):

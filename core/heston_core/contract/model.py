@@ -1,9 +1,61 @@
-"""The Heston model, as a request gives it."""
+"""The Heston model and its market, as a request gives them."""
 
-from heston_core.contract.fields import Amount, Input, Number, described
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from heston_core.contract.choices import DayCount
+from heston_core.contract.fields import Amount, Input, Number, described, named, refuse
+from heston_core.contract.times import TIME_UNIT, Date, Time
 
 _VARIANCE = "variance per year, so 0.04 is a volatility of 20%"
 _RATE = "fraction per year, continuously compounded"
+_LARGEST_DISCOUNT = 5  # far above what negative rates give
+# Each field, and those that it replaces.
+_REPLACES = {
+    "rate_curve": ("rate",),
+    "dividend_curve": ("dividend",),
+    "forward_curve": ("dividend", "dividend_curve", "cash_dividends"),
+}
+
+
+class _Dated(Input):
+    time: Time = described("When.", "6M", TIME_UNIT)
+
+
+class RatePillar(_Dated):
+    """A point of the rate curve: a zero rate or a discount factor."""
+
+    rate: Number | None = described("Zero rate to then.", 0.041, _RATE, default=None, ge=-100, le=100)
+    discount: Amount | None = described(
+        "Instead of `rate`: today's value of 1 then.", 0.98, "none", default=None
+    )
+
+    @model_validator(mode="after")
+    def _check_one_way(self) -> Self:
+        if (self.rate is None) == (self.discount is None):
+            refuse(("rate",), "Give either rate or discount, and not both.")
+        if self.discount and self.discount > _LARGEST_DISCOUNT:
+            refuse(("discount",), f"{self.discount:g} is no discount factor. Write a fraction: 0.96 for 96%.")
+        return self
+
+
+class DividendPillar(_Dated):
+    """A point of the dividend curve."""
+
+    rate: Number = described("Dividend yield to then.", 0.015, _RATE, ge=-100, le=100)
+
+
+class ForwardPillar(_Dated):
+    """A point of the forward curve."""
+
+    forward: Amount = described("Forward price for then.", 101.2, "currency")
+
+
+class CashDividend(_Dated):
+    """A dividend and its ex-date. One that is not after the valuation date is ignored."""
+
+    amount: Number = described("By how much it lowers the forward.", 0.26, "currency", ge=0, le=1e15)
 
 
 class HestonModel(Input):
@@ -17,3 +69,40 @@ class HestonModel(Input):
     rho: Number = described("Correlation of price and variance.", -0.7, "none", ge=-1, le=1)
     rate: Number = described("Risk-free rate.", 0.0319, _RATE, default=0.0, ge=-100, le=100)
     dividend: Number = described("Dividend yield.", 0, _RATE, default=0.0, ge=-100, le=100)
+    valuation_date: Date | None = described(
+        "Now, as an ISO date or timestamp. Dates need it: the clock is never read.",
+        "2026-03-02",
+        default=None,
+    )
+    day_count: Annotated[DayCount, named(DayCount)] = described(
+        "How dates become years.", "act_365", default=DayCount.ACT_365
+    )
+    rate_curve: list[RatePillar] | None = described(
+        "Replaces `rate`. Discount factors are log-linear between its pillars.",
+        [{"time": "6M", "rate": 0.041}, {"time": "1Y", "discount": 0.96}],
+        default=None,
+    )
+    dividend_curve: list[DividendPillar] | None = described(
+        "Replaces `dividend`.", [{"time": "1Y", "rate": 0.015}], default=None
+    )
+    forward_curve: list[ForwardPillar] | None = described(
+        "Replaces `dividend`, `dividend_curve` and `cash_dividends`. Log-linear between its pillars.",
+        [{"time": 0.5, "forward": 101.2}],
+        default=None,
+    )
+    cash_dividends: list[CashDividend] | None = described(
+        "Beside any dividend yield. On each ex-date, every path drops by the same share.",
+        [{"time": "2M", "amount": 0.26}],
+        default=None,
+    )
+
+    @model_validator(mode="after")
+    def _check_one_way(self) -> Self:
+        # A rate of 0 is the default, which an echoed request and a generated client both send.
+        for curve, others in _REPLACES.items():
+            if getattr(self, curve) == []:
+                refuse((curve,), "Is empty. Add a pillar, or leave it out.")
+            for other in others:
+                if getattr(self, curve) and getattr(self, other):
+                    refuse((curve,), f"Replaces `{other}`, which is given too. Keep one of the two.")
+        return self

@@ -4,27 +4,26 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import Average, Direction, Knock
 from heston_core.contract.fields import (
     Amount,
-    Dates,
     Input,
+    Location,
     Number,
-    Years,
     described,
     named,
     read_name,
     refuse,
 )
-
-# Dates closer than this are one date: 0.1 * 3 and 0.3 must not be a step apart.
-SAME_DATE = 1e-10
+from heston_core.contract.schedules import Moment, Times, moments_of
+from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
 
 
 class _Option(Input):
     type: str
     strike: Amount = described("Strike.", 100, "currency")
-    maturity: Years = described("Time to expiry and payment.", 1, "years")
+    maturity: Time = described("Expiry and payment.", 1, TIME_UNIT)
 
     @property
     def is_call(self) -> bool:
@@ -34,14 +33,29 @@ class _Option(Input):
         """The same option with every future date later by `years`."""
         return self.model_copy(update={"maturity": self.maturity + years})
 
-    def _check_dates(self, field: str, dates: list[float]) -> None:
-        for index, date in enumerate(dates):
-            if date > self.maturity + SAME_DATE:
-                cure = "Times are in years from now: drop it, or extend the maturity."
-                refuse((field, index), f"{date} is past the maturity, {self.maturity}. {cure}")
-            if index and date <= dates[index - 1] + SAME_DATE:
-                cure = "List the times in increasing order, each once."
-                refuse((field, index), f"{date} does not come after {dates[index - 1]}. {cure}")
+    @property
+    def date_count(self) -> int:
+        return 1
+
+    def in_years(self, calendar: Calendar, at: Location) -> Self:
+        """What is left of it, with every time in years from now. `at` is its place in the request."""
+        maturity = Moment(calendar.years(self.maturity, (*at, "maturity")), self.maturity)
+        if maturity.years < SHORTEST_YEARS:
+            cure = "If it expires later today, give a timestamp."
+            refuse(
+                (*at, "maturity"),
+                f"The option has expired: {maturity} is not after the valuation date. {cure}",
+            )
+        changes = self._dates_in_years(maturity, calendar, at)
+        is_same = not changes and maturity.years == self.maturity
+        return self if is_same else self.model_copy(update=changes | {"maturity": maturity.years})
+
+    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
+        return {}
+
+
+def _future(moments: list[Moment]) -> list[float]:
+    return [moment.years for moment in moments if moment.years >= SHORTEST_YEARS]
 
 
 class EuropeanPayoff(_Option):
@@ -61,21 +75,35 @@ class AsianPayoff(_Option):
     average: Annotated[Average, named(Average)] = described(
         "Kind of average.", "arithmetic", default=Average.ARITHMETIC
     )
-    fixing_times: Dates = described(
-        "Future fixings, increasing, none past maturity. One taken today belongs in `observed_fixings`.",
+    fixing_times: Times = described(
+        "A list or a schedule: increasing, none past maturity. Each date up to now needs an observed fixing.",
         [0.25, 0.5, 0.75, 1],
-        "years",
+        TIME_UNIT,
     )
     observed_fixings: list[Amount] = described(
-        "Prices already fixed.", [98.5], "currency", default=[], fail_fast=True
+        "Prices already fixed, in order.", [98.5], "currency", default=[], fail_fast=True
     )
 
     @model_validator(mode="after")
     def _check_fixings(self) -> Self:
         if not self.fixing_times and not self.observed_fixings:
             refuse(("fixing_times",), "There is nothing to average. Add a time, or an observed fixing.")
-        self._check_dates("fixing_times", self.fixing_times)
         return self
+
+    @property
+    def date_count(self) -> int:
+        return len(self.fixing_times)
+
+    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
+        moments = moments_of(self.fixing_times, maturity, calendar, (*at, "fixing_times"))
+        future, observed = _future(moments), len(self.observed_fixings)
+        past = len(moments) - len(future)
+        counts = f"Fixings up to now: {past}. Prices, in their order: {observed}."
+        if observed < past:
+            refuse((*at, "observed_fixings"), f"The price of {moments[observed]} is missing. {counts}")
+        if observed > past > 0:
+            refuse((*at, "observed_fixings", past), f"Has no date. {counts} Drop it, or add its date.")
+        return {"fixing_times": future}
 
     @property
     def fixing_count(self) -> int:
@@ -101,10 +129,11 @@ class BarrierPayoff(_Option):
         ge=0,
         le=1e15,
     )
-    monitoring_times: Dates | None = described(
-        "When the barrier is checked: increasing, none past maturity. Null is continuously.",
+    monitoring_times: Times | None = described(
+        "When the barrier is checked: a list or a schedule, increasing, none past maturity. Null is "
+        "continuously. Dates up to now are left to `already_breached`.",
         [0.25, 0.5, 0.75, 1],
-        "years",
+        TIME_UNIT,
         default=None,
     )
     already_breached: bool = described("Whether the barrier was reached in the past.", False, default=False)
@@ -113,8 +142,21 @@ class BarrierPayoff(_Option):
     def _check_monitoring(self) -> Self:
         if self.monitoring_times == []:
             refuse(("monitoring_times",), "Is empty. Add a time, or leave it out to monitor continuously.")
-        self._check_dates("monitoring_times", self.monitoring_times or [])
         return self
+
+    @property
+    def date_count(self) -> int:
+        return len(self.monitoring_times or ())
+
+    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
+        if self.monitoring_times is None:
+            return {}
+        at = (*at, "monitoring_times")
+        future = _future(moments_of(self.monitoring_times, maturity, calendar, at))
+        if not future and not self.already_breached:
+            left = "its rebate" if self.knock is Knock.IN else f"a plain {self.type.removeprefix('barrier_')}"
+            refuse(at, f"Every check is past. Set already_breached if one was a breach; else this is {left}.")
+        return {"monitoring_times": future or None}
 
     def is_beyond(self, price: float) -> bool:
         return price >= self.barrier if self.direction is Direction.UP else price <= self.barrier

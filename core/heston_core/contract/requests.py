@@ -22,8 +22,6 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff, Payoff
 
 DEFAULT_PATHS, DEFAULT_STEPS = 1_000_000, 128
-# exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
-_LARGEST_GROWTH = 50
 
 _MODEL = {"spot": 100, "v0": 0.04, "kappa": 5, "theta": 0.04, "sigma": 0.61, "rho": -0.7, "rate": 0.0319}
 _CALL = {"type": "call", "strike": 100, "maturity": 1}
@@ -43,18 +41,6 @@ class _OnModel(Input):
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
         """Each payoff with its place in the request, so that an error can name it."""
         raise NotImplementedError
-
-    @model_validator(mode="after")
-    def _check_growth(self) -> Self:
-        longest = max(payoff.maturity for _, payoff in self.located_payoffs())
-        for name in ("rate", "dividend"):
-            if abs(getattr(self.model, name)) * longest > _LARGEST_GROWTH:
-                refuse(
-                    ("model", name),
-                    f"{name} times maturity is beyond {_LARGEST_GROWTH}, so compounding overflows. "
-                    "Give rates as fractions (0.05 for 5%) and maturities in years.",
-                )
-        return self
 
 
 class _Simulated(_OnModel):

@@ -17,6 +17,16 @@ class _Warned(Output):
     warnings: list[ResultWarning] = described("Reasons to read this result with care.", [])
 
 
+class AtMaturity(Output):
+    """What the request's dates and curves came to. Null only in a result that an earlier release stored."""
+
+    year_fraction: float | None = described("The time to the maturity.", 1, "years", default=None)
+    forward: float | None = described("The forward for the maturity.", 103.24, "currency", default=None)
+    discount_factor: float | None = described(
+        "Today's value of 1 at the maturity.", 0.9686, "none", default=None
+    )
+
+
 class ModelResult(_Warned):
     feller_index: float | None = described("2 kappa theta / sigma^2; null when sigma is 0.", 1.075, "none")
 
@@ -89,13 +99,13 @@ class _Sampled(ModelResult):
     steps: int = described("Time steps really used.", 128, "steps")
 
 
-class PriceResult(_Sampled, Estimate):
+class PriceResult(AtMaturity, _Sampled, Estimate):
     """The price of one option."""
 
     greeks: list[GreekEstimate] = described("The Greeks that were asked for.", [])
 
 
-class PositionResult(Estimate):
+class PositionResult(AtMaturity, Estimate):
     """One position. Its price, error, reference and bias are those of one option."""
 
     label: str = described("Your name for it.", "ATM call")
@@ -122,7 +132,7 @@ class PortfolioResult(_Sampled):
     positions: list[PositionResult] = described("In the order of the request.", [])
 
 
-class ReferencePrice(Output):
+class ReferencePrice(AtMaturity):
     """The model's own price, free of sampling and of time steps."""
 
     price: float = described("The price.", 9.28511687, "currency")

@@ -1,5 +1,6 @@
 """Living through the times when Redis does not answer."""
 
+import errno
 import logging
 import os
 import socket
@@ -7,6 +8,7 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import RedisError, ResponseError
 
 logger = logging.getLogger("heston.redis")
@@ -31,10 +33,10 @@ def describe(failure: BaseException) -> str:
         reason = "no such socket or certificate file. Check the URL's paths"
     elif isinstance(cause, socket.gaierror):
         reason = "the host's name is not known"
-    elif isinstance(cause, ConnectionResetError) or "closed by server" in str(failure):
+    elif isinstance(cause, OSError) and cause.errno not in (None, errno.ECONNRESET, errno.EPIPE):
+        reason = os.strerror(cause.errno or 0)
+    elif type(failure) is RedisConnectionError and "No connection available" not in str(failure):
         reason = "the server hung up. If it does so at once, it may expect TLS: use rediss://"
-    elif isinstance(cause, OSError) and cause.errno:
-        reason = os.strerror(cause.errno)
     elif "connecting" in str(failure):
         reason = "no answer to the connection. Check the address, and that only a TLS port has rediss://"
     return f"{type(failure).__name__}: {reason}" if reason else type(failure).__name__

@@ -1,9 +1,10 @@
 // The form: reading a request from it, filling it from one, and showing errors beside their fields.
 
+import { Problem } from "./api.js";
 import { byId, element, spoken } from "./dom.js";
 
 const form = byId("request");
-const NOT_SENT = ["kind", "preset", "compare"];
+const NOT_SENT = ["kind", "preset", "compare", "curves"];
 const OWN_MODEL = "Your own";
 let schemes = [];
 
@@ -15,9 +16,29 @@ const isList = (name) => /_times$|_fixings$/.test(name) || (name === "steps" && 
 // What is not plainly a number goes as it was typed: the service says best what is wrong with it.
 const asNumber = (text) => (/^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
 
+function asJson(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+const isObject = (value) => value?.constructor === Object;
+
+/** What the model has beyond the form's own fields. */
+function readCurves() {
+  const text = control("curves").value.trim();
+  const curves = text ? asJson(text) : {};
+  if (isObject(curves)) return curves;
+  const message = "Must be one JSON object, in braces, such as a model or its curves.";
+  throw new Problem({ errors: [{ field: "curves", message }] });
+}
+
 function valueOf(input) {
   if (input.type === "checkbox") return input.checked;
   const text = input.value.trim();
+  if (text.startsWith("{")) return asJson(text);
   if (!isList(input.name)) return text ? asNumber(text) : undefined;
   // A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it.
   const separator = input.name === "steps" ? /[\s,;]+/ : /,?[\s;]+|(?<=\.\d+),/;
@@ -32,6 +53,7 @@ export function readRequests() {
     if (inner) (request[outer] ??= {})[inner] = valueOf(input);
     else request[outer] = valueOf(input);
   }
+  Object.assign(request.model, readCurves());
   const others = inUse().filter((input) => input.name === "compare" && input.checked);
   return [request, ...others.map((input) => ({ ...request, scheme: input.value }))];
 }
@@ -42,8 +64,13 @@ function fill(values) {
     if (!(outer in values)) continue;
     const value = inner ? values[outer][inner] : values[outer];
     if (input.type === "checkbox") input.checked = value;
-    else input.value = Array.isArray(value) ? value.join(" ") : (value ?? "");
+    else if (isObject(value)) input.value = JSON.stringify(value);
+    else if (Array.isArray(value)) input.value = value.map((each) => String(each).replace(" ", "T")).join(" ");
+    else input.value = value ?? input.options?.[0].value ?? "";
   }
+  if (!values.model) return;
+  const curves = Object.entries(values.model).filter(([name, value]) => value !== null && !control(`model.${name}`));
+  control("curves").value = curves.length ? JSON.stringify(Object.fromEntries(curves)) : "";
 }
 
 export function fillFromJobs(jobs) {
@@ -69,9 +96,10 @@ export function showErrors({ message = "", errors = [] } = {}) {
   const unplaced = errors.length ? [] : [message];
   errors.forEach((error, index) => {
     const [, name, entry] = error.field.match(/^(.*?)(?:\[(\d+)\])?$/);
-    const input = control(name);
+    const isCurve = /^model\.(\w+_curve|cash_dividends)/.test(name);
+    const input = control(isCurve ? "curves" : name) ?? control(name.replace(/\.(start|end|frequency)$/, ""));
     if (!input) return unplaced.push(`${error.field}: ${error.message}`);
-    const where = spoken(name.split(".").pop()) + (entry ? `, entry ${Number(entry) + 1}` : "");
+    const where = (isCurve ? name.slice("model.".length) : spoken(name.split(".").pop())) + (entry ? `, entry ${Number(entry) + 1}` : "");
     const note = element("p", { className: "error", id: `error-${index}`, role: "alert" }, `${where}: ${error.message}`);
     input.setAttribute("aria-invalid", "true");
     input.setAttribute("aria-errormessage", note.id);
@@ -118,7 +146,13 @@ export function setUpForm(models, offeredSchemes) {
   };
   form.addEventListener("input", ({ target }) => {
     if (target === preset) applyPreset();
-    if (target.name.startsWith("model.")) preset.value = OWN_MODEL;
+    if (target.name === "curves") {
+      // A whole model, or a request or a result that has one, is spread over the fields.
+      const pasted = asJson(target.value);
+      const model = pasted?.model ?? pasted;
+      if (isObject(model) && "spot" in model) fill({ model });
+    }
+    if (target.name.startsWith("model.") || target.name === "curves") preset.value = OWN_MODEL;
     refresh();
   });
   applyPreset();

@@ -68,7 +68,8 @@ async function start() {
   byId("request").onsubmit = reportingErrors(run);
   byId("cancel").onclick = reportingErrors(() => cancelJobs(shownJobs()));
   byId("copy-link").onclick = () => copy(location.href);
-  byId("copy-curl").onclick = () => copy(readRequests().map((request) => asCurl(chosenKind(), request)).join("\n"));
+  const asCurls = () => readRequests().map((request) => asCurl(chosenKind(), request));
+  byId("copy-curl").onclick = reportingErrors(() => copy(asCurls().join("\n")));
   window.onhashchange = reportingErrors(openAddress);
   await openAddress();
 }

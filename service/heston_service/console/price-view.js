@@ -7,6 +7,8 @@ const [BLUE, BAND, ORANGE] = ["#1d5fa8", "#1d5fa826", "#b4540a"];
 const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 
 const METHODS = { fourier: "Fourier", pde: "PDE" };
+const atMaturity = ({ year_fraction: years, discount_factor: discount }) =>
+  `${years.toPrecision(4)} years, discount ${discount.toFixed(5)}`;
 
 function figures({ price, standard_error: error, reference, bias, error_bound: bound, paths, steps, ...rest }) {
   const verdict = rest.bias_significant ? "beyond the noise" : "within the noise";
@@ -17,6 +19,7 @@ function figures({ price, standard_error: error, reference, bias, error_bound: b
     figure("Standard error", rounded(error, error)),
     figure("Reference", rounded(reference, error), METHODS[rest.reference_method]),
     figure("Bias", rounded(bias, error), bias === null ? "" : verdict),
+    ...(rest.forward ? [figure("Forward", rest.forward.toPrecision(6), atMaturity(rest))] : []),
   ];
 }
 

@@ -6,12 +6,18 @@ import unicodedata
 from typing import Any
 
 from heston_core.contract.jobs import JobResult
-from heston_core.contract.results import Estimate, PortfolioResult, PriceResult
+from heston_core.contract.results import AtMaturity, Estimate, PortfolioResult, PriceResult
 from heston_core.contract.study_results import StudyResult
 
 Row = dict[str, Any]
 
-_LATER_COLUMNS = {"error_bound", "reference_method", "reference_error", "implied_volatility"}
+_LATER_COLUMNS = {
+    "error_bound",
+    "reference_method",
+    "reference_error",
+    "implied_volatility",
+    *AtMaturity.model_fields,
+}
 
 
 def result_table(result: JobResult) -> bytes:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from heston_core.contract.model import HestonModel
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.model.moments import log_moment, variance_dispersion
 from heston_core.pricing.montecarlo.leg import Leg
@@ -22,25 +23,43 @@ _PLAUSIBLE = {
 }
 
 
-def unit_warnings(pricers: Sequence[AnyPricer]) -> Warnings:
+def unit_warnings(model: HestonModel, pricers: Sequence[AnyPricer]) -> Warnings:
     """Values that are legal, but probably in the wrong unit."""
-    market = pricers[0].market
-    values = market._asdict() | pricers[0].dynamics._asdict()
     doubts = [
-        f"{name} is {values[name]:g}. {cure}"
+        f"{name} is {getattr(model, name):g}. {cure}"
         for name, (largest, cure) in _PLAUSIBLE.items()
-        if abs(values[name]) > largest
+        if abs(getattr(model, name)) > largest
     ]
+    doubts += _curve_doubts(model)
     # Few options run longer than 15 years, and a count of days is whole.
     maturities = [pricer.payoff.maturity for pricer in pricers]
     if long := [years for years in maturities if years > 30 or (years > 15 and years.is_integer())]:
         doubts.append(f"maturity is {long[0]:g}. It is in years: {long[0]:g} days are {long[0] / 365:.4g}.")
     if far := [
-        pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / market.spot < 50
+        pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / model.spot < 50
     ]:
-        doubts.append(f"strike is {far[0]:g} and spot is {market.spot:g}. Both are prices, in one currency.")
+        doubts.append(f"strike is {far[0]:g} and spot is {model.spot:g}. Both are prices, in one currency.")
     for doubt in doubts:
         yield ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
+
+
+def _curve_doubts(model: HestonModel) -> list[str]:
+    """The first doubtful entry of each list."""
+    spot, largest_rate = model.spot, _PLAUSIBLE["rate"][0]
+    as_price = f"It is a price, and spot is {spot:g}."
+    checks = (
+        ("rate_curve", "rate", -largest_rate, largest_rate, _AS_FRACTION),
+        ("dividend_curve", "rate", -largest_rate, largest_rate, _AS_FRACTION),
+        ("forward_curve", "forward", spot / 5, spot * 5, as_price),
+        ("cash_dividends", "amount", 0, spot / 5, as_price),
+    )
+    doubts = []
+    for name, field, low, high, cure in checks:
+        for index, entry in enumerate(getattr(model, name) or ()):
+            if (value := getattr(entry, field)) is not None and not low <= value <= high:
+                doubts.append(f"{name}[{index}].{field} is {value:g}. {cure}")
+                break
+    return doubts
 
 
 def scheme_warnings(leg: Leg) -> Warnings:

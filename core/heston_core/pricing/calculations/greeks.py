@@ -39,6 +39,7 @@ DEFINITIONS = {
 # Bumps, as shares of a parameter's scale.
 _TINY, _MODERATE, _WIDE = 0.002, 0.01, 0.05
 REFERENCE_BUMPS = {1: 1e-4, 2: 1e-3}  # by the derivative's order
+_LEAST_NET_SPOT = 0.1  # a wide bump of a rate moves the dividends' value by 5%
 _LEAVE_PATHS_ALONE = ("spot", "rate", "dividend")
 _RANGES = dict.fromkeys(("v0", "kappa", "theta", "sigma"), (0.0, math.inf)) | {"rho": (-1.0, 1.0)}
 
@@ -52,6 +53,10 @@ def check_differentiable(greeks: list[Greek], pricer: AnyPricer) -> None:
             ("greeks",),
             "This model has next to no variance by the last date, so the price has kinks and no reliable "
             "derivatives. Raise v0, or leave greeks out.",
+        )
+    if greeks and pricer.market.net_spot(pricer.dates[-1]) < _LEAST_NET_SPOT * pricer.market.spot:
+        refuse(
+            ("greeks",), "Cash dividends take nearly all of the spot, so no bump is safe. Leave greeks out."
         )
 
 
@@ -108,13 +113,15 @@ def _bump(parameter: str, pricer: AnyPricer, share: float) -> float:
     match parameter:
         case "spot":
             return min(
-                share * min(peak_width(dynamics, horizon), 1.0) * pricer.market.spot,
+                share * min(peak_width(dynamics, horizon), 1.0) * pricer.market.net_spot(horizon),
                 pricer.traits.largest_spot_bump,
             )
         case "rate" | "dividend":
             return float(share * min(peak_width(dynamics, horizon), 1.0) / pricer.payoff.maturity)
         case "maturity":
-            return min(share * horizon, pricer.dates[0] / 4)
+            return min(
+                share * horizon, pricer.dates[0] / 4, *(date / 4 for date in pricer.market.ex_dates[:1])
+            )
         case "v0" | "theta":
             return float(share * max(getattr(dynamics, parameter), total_variance / horizon))
         case "kappa":

@@ -1,24 +1,113 @@
-"""From the wire's model and payoffs to what the mathematics works with."""
+"""From a request's model and payoffs to what the mathematics works with. Dates end here."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Sequence
+from typing import Any
 
+from heston_core.contract.calendar import Calendar
+from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.schedules import Moment, check_order
+from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import Curve, Market
 from heston_core.pricing.payoffs import AnyPricer, pricer_for
+
+# exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
+_LARGEST_GROWTH = 50
+_MOST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
 
 
 def dynamics_of(model: HestonModel) -> Dynamics:
     return Dynamics(model.v0, model.kappa, model.theta, model.sigma, model.rho)
 
 
-def market_of(model: HestonModel) -> Market:
-    return Market(model.spot, model.rate, model.dividend)
-
-
 def pricers_for(
-    model: HestonModel, payoffs: Iterable[AnyPayoff], variance_reduction: bool = True
+    model: HestonModel, payoffs: Sequence[tuple[Location, AnyPayoff]], variance_reduction: bool = True
 ) -> list[AnyPricer]:
-    market, dynamics = market_of(model), dynamics_of(model)
-    return [pricer_for(market, dynamics, payoff, variance_reduction) for payoff in payoffs]
+    """Each payoff comes with its place in the request, so that a refusal can name it."""
+    calendar, in_years, dates = Calendar.of(model.valuation_date, model.day_count), [], 0
+    for at, payoff in payoffs:
+        in_years.append(payoff.in_years(calendar, at))
+        if (dates := dates + in_years[-1].date_count) > _MOST_DATES:
+            refuse(at, f"The request comes to over {_MOST_DATES} dates by here. Split it.")
+    market, dynamics = market_of(model, max(each.maturity for each in in_years)), dynamics_of(model)
+    return [pricer_for(market, dynamics, payoff, variance_reduction) for payoff in in_years]
+
+
+def market_of(model: HestonModel, horizon: float) -> Market:
+    """Up to `horizon`, in years."""
+    rates = _curve(model, "rate_curve", horizon)
+    yields, forwards = _curve(model, "dividend_curve", horizon), _curve(model, "forward_curve", horizon)
+    for name in ("rate", "dividend"):
+        _check_growth(getattr(model, name) * horizon, ("model", name))
+    growth = forwards or (
+        *rates,
+        *(Curve(each.times, tuple(-value for value in each.values)) for each in yields),
+    )
+    cash = [
+        (index, date, each.amount)
+        for index, (date, each) in enumerate(
+            zip(_years(model, "cash_dividends"), model.cash_dividends or (), strict=True)
+        )
+        if date >= SHORTEST_YEARS and date <= horizon + SAME_DATE and each.amount
+    ]
+    indices, ex_dates, amounts = zip(*cash, strict=True) if cash else ((), (), ())
+    # A forward curve holds all of the growth, so a yield equal to the flat rate takes that back out.
+    market = Market(
+        model.spot, model.rate, model.rate if forwards else model.dividend, rates, growth, ex_dates, amounts
+    )
+    for index, date in zip(indices, ex_dates, strict=True):
+        if market.net_spot(date) <= 1e-9 * model.spot:
+            cure = "Amounts are per share, in the spot's currency."
+            refuse(
+                ("model", "cash_dividends", index, "amount"), f"Leaves the forward at or below zero. {cure}"
+            )
+    return market
+
+
+def _years(model: HestonModel, name: str) -> list[float]:
+    calendar, at = Calendar.of(model.valuation_date, model.day_count), ("model", name)
+    entries = enumerate(getattr(model, name) or ())
+    moments = [Moment(calendar.years(each.time, (*at, index, "time")), each.time) for index, each in entries]
+    check_order(moments, at, "time")
+    return [moment.years for moment in moments]
+
+
+def _curve(model: HestonModel, name: str, horizon: float) -> tuple[Curve, ...]:
+    """The one curve of this name, or none."""
+    if (pillars := getattr(model, name)) is None:
+        return ()
+    times, values = _years(model, name), []
+    if times[0] < SHORTEST_YEARS:
+        cure = "Leave it out: a curve starts from today by itself."
+        refuse(("model", name, 0, "time"), f"{pillars[0].time} is not after the valuation date. {cure}")
+    for index, (time, pillar) in enumerate(zip(times, pillars, strict=True)):
+        if name == "forward_curve":
+            values.append(math.log(pillar.forward / model.spot))
+        else:
+            values.append(-math.log(pillar.discount) if pillar.rate is None else pillar.rate * time)
+        _check_growth(values[-1], ("model", name, index))
+    curve = Curve((0.0, *times), (0.0, *values))
+    _check_growth(curve.at(horizon), ("model", name, len(times) - 1))
+    return (curve,)
+
+
+def _check_growth(exponent: float, at: Location) -> None:
+    if abs(exponent) > _LARGEST_GROWTH:
+        refuse(
+            at,
+            f"Its rate times the time is beyond {_LARGEST_GROWTH}, so compounding overflows. "
+            "Give rates as fractions (0.05 for 5%) and times in years.",
+        )
+
+
+def at_maturity(pricer: AnyPricer) -> dict[str, Any]:
+    """The fields of AtMaturity."""
+    years = pricer.payoff.maturity
+    return {
+        "year_fraction": years,
+        "forward": pricer.market.forward(years),
+        "discount_factor": pricer.discount,
+    }

@@ -8,7 +8,7 @@ from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.pricing.calculations import caveats
 from heston_core.pricing.calculations.estimate import Appraisal, Reading
-from heston_core.pricing.calculations.inputs import pricers_for
+from heston_core.pricing.calculations.inputs import at_maturity, pricers_for
 from heston_core.pricing.calculations.references import Reference, References, Subject
 from heston_core.pricing.calculations.single_stage import Findings, SingleStageCalculation
 from heston_core.pricing.montecarlo.experiment import Experiment
@@ -28,8 +28,8 @@ class PortfolioCalculation(SingleStageCalculation):
             SCHEMES[request.scheme],
             request.seed or 0,
         )
-        payoffs = (held.payoff for held in request.positions)
-        self._pricers = pricers_for(request.model, payoffs, request.variance_reduction)
+        self._model = request.model
+        self._pricers = pricers_for(request.model, request.located_payoffs(), request.variance_reduction)
         self._quantities = [held.quantity for held in request.positions]
         per_option = request.target_error and request.target_error / (sum(map(abs, self._quantities)) or 1)
         super().__init__(request, References([Subject(pricer) for pricer in self._pricers], per_option))
@@ -62,6 +62,7 @@ class PortfolioCalculation(SingleStageCalculation):
         positions = [
             PositionResult(
                 **each.fields(),
+                **at_maturity(pricer),
                 implied_volatility=pricer.implied_volatility(each.reading.price, each.reading.blur),
                 label=held.label,
                 quantity=held.quantity,
@@ -77,7 +78,7 @@ class PortfolioCalculation(SingleStageCalculation):
             total=Estimate(**total.fields()),
             positions=positions,
             warnings=[
-                *caveats.unit_warnings(self._pricers),
+                *caveats.unit_warnings(self._model, self._pricers),
                 *caveats.scheme_warnings(findings.experiment.legs[0]),
                 *self._position_warnings(findings.moments, appraisals),
                 *caveats.hidden_bias("the total", total.hidden_bias),

@@ -7,7 +7,7 @@ from heston_core.contract.results import GreekEstimate, PriceResult, ResultWarni
 from heston_core.pricing.calculations import caveats
 from heston_core.pricing.calculations.estimate import Appraisal, Reading
 from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable, monte_carlo_estimator
-from heston_core.pricing.calculations.inputs import pricers_for
+from heston_core.pricing.calculations.inputs import at_maturity, pricers_for
 from heston_core.pricing.calculations.references import References, Subject
 from heston_core.pricing.calculations.single_stage import Findings, SingleStageCalculation
 from heston_core.pricing.montecarlo.experiment import Experiment
@@ -22,10 +22,11 @@ class PriceCalculation(SingleStageCalculation):
     """Its subjects are the price, then each Greek."""
 
     def __init__(self, request: PriceRequest) -> None:
-        (pricer,) = pricers_for(request.model, [request.payoff], request.variance_reduction)
+        (pricer,) = pricers_for(request.model, request.located_payoffs(), request.variance_reduction)
         check_differentiable(request.greeks, pricer)
         self._pricer, self._scheme, self._seed = pricer, SCHEMES[request.scheme], request.seed or 0
         self._greeks = {greek: monte_carlo_estimator(greek, pricer) for greek in request.greeks}
+        self._model = request.model
         self._leg_of_bump = {("", 0.0): 0}
         # Two sums for each Greek: its value, and the check of its bump.
         self._sums = [
@@ -70,6 +71,7 @@ class PriceCalculation(SingleStageCalculation):
             greeks[greek] = findings.appraisal(reading, place, reference)
         return PriceResult(
             **price.fields(),
+            **at_maturity(pricer),
             **findings.size_fields(),
             implied_volatility=pricer.implied_volatility(price.reading.price, price.reading.blur),
             greeks=[
@@ -84,7 +86,7 @@ class PriceCalculation(SingleStageCalculation):
                 for greek, each in greeks.items()
             ],
             warnings=[
-                *caveats.unit_warnings([pricer]),
+                *caveats.unit_warnings(self._model, [pricer]),
                 *caveats.scheme_warnings(findings.experiment.legs[0]),
                 *caveats.payoff_warnings(pricer, moments.in_the_money[0], moments.paths),
                 *self._bump_warnings(moments),

@@ -5,7 +5,7 @@ from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
 from heston_core.pricing.calculations.caveats import unit_warnings
 from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable
-from heston_core.pricing.calculations.inputs import pricers_for
+from heston_core.pricing.calculations.inputs import at_maturity, pricers_for
 from heston_core.pricing.calculations.references import Reference, References, Subject, fourier_quotes
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.payoffs import AnyPricer
@@ -16,7 +16,8 @@ _DIGITS = 1000  # a time value must be this many times its error to pin a volati
 
 class ReferenceCalculation:
     def __init__(self, request: ReferenceRequest) -> None:
-        self._pricers, self._greeks = pricers_for(request.model, request.payoffs), request.greeks
+        self._pricers, self._greeks = pricers_for(request.model, request.located_payoffs()), request.greeks
+        self._model = request.model
         for pricer in self._pricers:
             check_differentiable(request.greeks, pricer)
         self._references = References(
@@ -49,11 +50,12 @@ class ReferenceCalculation:
                 self._price(index, *found[index * count : (index + 1) * count])
                 for index in range(len(self._pricers))
             ],
-            warnings=[*unit_warnings(self._pricers), *references.warnings(found)],
+            warnings=[*unit_warnings(self._model, self._pricers), *references.warnings(found)],
         )
 
     def _price(self, index: int, price: Reference, *greeks: Reference) -> ReferencePrice:
         return ReferencePrice(
+            **at_maturity(self._pricers[index]),
             price=price.value,
             reference_method=price.method,
             error_estimate=price.error,

@@ -10,7 +10,7 @@ from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
 from heston_core.pricing.calculations import caveats
-from heston_core.pricing.calculations.inputs import pricers_for
+from heston_core.pricing.calculations.inputs import at_maturity, pricers_for
 from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.calculations.references import Reference, References, Subject
 from heston_core.pricing.convergence import order
@@ -52,7 +52,7 @@ class Level(NamedTuple):
 class Study:
     def __init__(self, request: StudyRequest) -> None:
         self.request, self.scheme = request, SCHEMES[request.scheme]
-        (self.pricer,) = pricers_for(request.model, [request.payoff], request.variance_reduction)
+        (self.pricer,) = pricers_for(request.model, request.located_payoffs(), request.variance_reduction)
         self.references = References([Subject(self.pricer)])
         self.has_differences = self.pricer.fourier_claim() is None
         self.grids = self._grids()
@@ -70,7 +70,7 @@ class Study:
         biases = gaps if reference else _implied_biases(levels, limit)
         answer = steps_for_target(biases, target, self._slowest_order) if target else None
         warnings = [
-            *caveats.unit_warnings([self.pricer]),
+            *caveats.unit_warnings(self.request.model, [self.pricer]),
             *caveats.scheme_warnings(self.pricer.leg(self.scheme, self.grids[0])),
             *self.references.warnings([reference]),
             *warnings,
@@ -79,6 +79,7 @@ class Study:
             warnings += self._fit_warnings(gaps, fit, levels[0].paths, has_reference=reference is not None)
             warnings += self._answer_warnings(limit, answer, limits)
         return StudyResult(
+            **at_maturity(self.pricer),
             order=fit.order if fit else None,
             order_standard_error=fit.standard_error if fit and levels[0].paths else None,
             theoretical_order=self._theoretical_order,

@@ -1,20 +1,97 @@
-"""Forwards and discount factors."""
+"""Forwards and discount factors.
+
+    discount(t) = exp(-R(t)),   R the integral of the short rate
+    forward(t) = exp(G(t)) (spot - sum of amount exp(-G(ex-date)) up to t),   G that of rate less yield
+
+So a cash dividend lowers the forward by its amount. Each integral is a flat part plus curves, and a Greek in
+a rate moves the flat part: a parallel shift. Tested against QuantLib's term structures.
+"""
 
 import math
-from typing import NamedTuple
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple, Self
+
+from heston_core.contract.times import SAME_DATE
 
 
-class Market(NamedTuple):
+class Curve(NamedTuple):
+    """The integral of a rate: linear between pillars, the first of them now, and straight on beyond."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def at(self, time: float) -> float:
+        right = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
+        (start, end), (low, high) = self.times[right - 1 : right + 1], self.values[right - 1 : right + 1]
+        return high + (high - low) * ((time - end) / (end - start))
+
+    def postponed(self, years: float) -> "Curve":
+        """The first rate fills the gap."""
+        gain = self.values[1] / self.times[1] * years
+        return Curve(tuple(time + years for time in self.times), tuple(value + gain for value in self.values))
+
+
+@dataclass(frozen=True)
+class Market:
     spot: float
-    rate: float
-    dividend: float
-
-    def forward(self, time: float) -> float:
-        return self.spot * math.exp((self.rate - self.dividend) * time)
+    rate: float = 0.0
+    dividend: float = 0.0
+    discount_curves: tuple[Curve, ...] = ()  # summed into R
+    growth_curves: tuple[Curve, ...] = ()  # summed into G
+    ex_dates: tuple[float, ...] = ()
+    amounts: tuple[float, ...] = ()
 
     def discount(self, time: float) -> float:
-        return math.exp(-self.rate * time)
+        return math.exp(self.log_discount(time))
 
-    def per_unit(self) -> "Market":
-        """The same growth and discounts, from a spot of 1."""
-        return self._replace(spot=1.0)
+    def forward(self, time: float, before_drop: bool = False) -> float:
+        """On an ex-date it has dropped, unless `before_drop`."""
+        return self.net_spot(time, before_drop) * math.exp(self.log_growth(time))
+
+    def net_spot(self, time: float, before_drop: bool = False) -> float:
+        """The spot without the cash dividends up to then."""
+        if not self.ex_dates:
+            return self.spot
+        return (
+            self.spot - self._paid[bisect_right(self.ex_dates, time + (-1 if before_drop else 1) * SAME_DATE)]
+        )
+
+    def log_discount(self, time: float) -> float:
+        flat = -self.rate * time
+        return flat - sum(curve.at(time) for curve in self.discount_curves) if self.discount_curves else flat
+
+    def log_growth(self, time: float) -> float:
+        flat = (self.rate - self.dividend) * time
+        return flat + sum(curve.at(time) for curve in self.growth_curves) if self.growth_curves else flat
+
+    def ex_dates_by(self, time: float) -> tuple[float, ...]:
+        return self.ex_dates[: bisect_right(self.ex_dates, time + SAME_DATE)]
+
+    @cached_property
+    def pillars(self) -> list[float]:
+        """Where the forward's growth changes."""
+        return sorted({time for curve in self.growth_curves for time in curve.times[1:]})
+
+    @cached_property
+    def per_unit(self) -> Self:
+        """The same growth, drops and discounts, from a spot of 1."""
+        return replace(self, spot=1.0, amounts=tuple(amount / self.spot for amount in self.amounts))
+
+    def postponed(self, years: float) -> Self:
+        """With every pillar and ex-date later, as they were that long ago."""
+        return replace(
+            self,
+            discount_curves=tuple(curve.postponed(years) for curve in self.discount_curves),
+            growth_curves=tuple(curve.postponed(years) for curve in self.growth_curves),
+            ex_dates=tuple(date + years for date in self.ex_dates),
+        )
+
+    @cached_property
+    def _paid(self) -> list[float]:
+        dividends = zip(self.ex_dates, self.amounts, strict=True)
+        return list(
+            accumulate((amount * math.exp(-self.log_growth(date)) for date, amount in dividends), initial=0.0)
+        )

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Self
 
-from heston_core.contract.payoffs import SAME_DATE
+from heston_core.contract.times import SAME_DATE
 
 
 @dataclass(frozen=True)

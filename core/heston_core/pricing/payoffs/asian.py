@@ -64,14 +64,14 @@ class AsianPricer(Pricer[AsianPayoff]):
         if self.fourier_claim() is not None:
             return None
         # From a spot of 1, so that a bump of the spot leaves the problem as it is.
-        growth = list(accumulate(map(self.market.per_unit().forward, self.payoff.fixing_times), initial=0.0))
+        growth = list(accumulate(map(self.market.per_unit.forward, self.payoff.fixing_times), initial=0.0))
         pivots = tuple(zip(self.payoff.fixing_times, (part / growth[-1] for part in growth), strict=False))
         below, above = (
             (pde.Line(-1.0, 1.0), pde.NOTHING) if self.payoff.is_call else (pde.NOTHING, pde.Line(1.0, -1.0))
         )
         problem = pde.Problem(
             self.dynamics,
-            Market(1.0, 0.0, 0.0),
+            Market(spot=1.0),
             self.dates[-1],
             1.0,
             below,

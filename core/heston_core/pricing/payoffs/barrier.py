@@ -14,8 +14,9 @@ import numpy as np
 from numba import float32 as f32
 
 from heston_core.contract.choices import Direction, Knock
-from heston_core.contract.payoffs import SAME_DATE, BarrierPayoff
+from heston_core.contract.payoffs import BarrierPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.moments import expected_total_variance, has_heavy_tail
 from heston_core.pricing.montecarlo.bridge import crossing_chance
 from heston_core.pricing.montecarlo.leg import Sample, Valuation
@@ -33,9 +34,11 @@ _SURVIVAL, _DISCOUNTED_BREACH, _LAST_DISTANCE, _LAST_INTEGRAL = range(4)
 class BarrierPricer(Pricer[BarrierPayoff]):
     is_path_dependent = True
 
-    @property
+    @cached_property
     def dates(self) -> list[float]:
-        times, maturity = self.payoff.monitoring_times or [], self.payoff.maturity
+        # Between its dates a barrier sees no drop, unless it is watched all the time.
+        maturity = self.payoff.maturity
+        times = self.payoff.monitoring_times or list(self.market.ex_dates_by(maturity))
         return times if times and times[-1] >= maturity - SAME_DATE else [*times, maturity]
 
     def value(self, paths: Paths) -> Valuation:
@@ -116,19 +119,28 @@ class BarrierPricer(Pricer[BarrierPayoff]):
 
     def _watch_always(self, paths: Paths, watch: Doubles) -> Generator[int, None, None]:
         watch[_LAST_DISTANCE] = self._side * self._level(0.0)
-        start = 0.0
+        start, drops = 0.0, set(map(paths.grid.step_at, self.market.ex_dates_by(self.payoff.maturity)))
         for step in range(1, paths.grid.step_at(self.payoff.maturity) + 1):
             yield step
             end, log_price = paths.time, paths.log_price()
             discount = self.market.discount((start + end) / 2)
             skew = paths.leverage * (end - start)
             _check_bridge(
-                watch, log_price, paths.state[INTEGRAL], self._level(end), self._side, skew, discount
+                watch,
+                log_price,
+                paths.state[INTEGRAL],
+                self._level(end, before_drop=True),
+                self._side,
+                skew,
+                discount,
             )
+            if step in drops:
+                _check_date(watch, log_price, self._level(end), self._side, self.market.discount(end))
+                watch[_LAST_DISTANCE] = self._side * (self._level(end) - log_price)
             start = end
 
-    def _level(self, time: float) -> float:
-        return math.log(self.payoff.barrier / self.market.forward(time))
+    def _level(self, time: float, before_drop: bool = False) -> float:
+        return math.log(self.payoff.barrier / self.market.forward(time, before_drop))
 
     @cached_property
     def _side(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from enum import IntEnum
 from typing import Generic, NamedTuple, Self, TypeVar, cast
 
@@ -96,11 +97,11 @@ class Pricer(ABC, Generic[PayoffT]):
         """With a parameter of the market or the dynamics moved or, for "maturity", every future date."""
         market, dynamics, payoff = self.market, self.dynamics, self.payoff
         if parameter == "maturity":
-            payoff = cast(PayoffT, payoff.postponed(amount))
+            market, payoff = market.postponed(amount), cast(PayoffT, payoff.postponed(amount))
         elif parameter in Dynamics._fields:
             dynamics = dynamics._replace(**{parameter: getattr(dynamics, parameter) + amount})
         else:
-            market = market._replace(**{parameter: getattr(market, parameter) + amount})
+            market = replace(market, **{parameter: getattr(market, parameter) + amount})
         return type(self)(market, dynamics, payoff, self.variance_reduction)
 
     @property

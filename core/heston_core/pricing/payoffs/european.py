@@ -68,4 +68,4 @@ def vanilla_problem(market: Market, dynamics: Dynamics, payoff: AnyPayoff) -> pd
     scale = market.discount(payoff.maturity) * (1 if payoff.is_call else -1)
     exercised = pde.Line(scale, -scale * payoff.strike)
     below, above = (pde.NOTHING, exercised) if payoff.is_call else (exercised, pde.NOTHING)
-    return pde.Problem(dynamics, market.per_unit(), payoff.maturity, payoff.strike, below, above)
+    return pde.Problem(dynamics, market.per_unit, payoff.maturity, payoff.strike, below, above)

@@ -6,7 +6,7 @@ import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.adi import FIRST, SECOND, advance
-from heston_core.pricing.pde.axis import differences
+from heston_core.pricing.pde.axis import differences, interpolation
 from heston_core.pricing.pde.mesh import Nodes
 from heston_core.pricing.pde.problem import Barrier, Problem
 from heston_core.pricing.simd.compiler import Doubles
@@ -25,31 +25,55 @@ def march(problem: Problem, nodes: Nodes, checkpoint: Checkpoint) -> Solution:
     for barrier in problem.barriers:
         if barrier.times is None:
             states = states[barrier.side * (states - barrier.level) <= 0]
-    forwards = np.array([problem.market.forward(time) for time in times.tolist()])
-    discounts = np.array([problem.market.discount(time) for time in times.tolist()])
-    edges = [_edge(problem, state, times, forwards, discounts) for state in states[[0, -1]]]
-    dt = times[:-1] - times[1:]
+    market, dt = problem.market, times[:-1] - times[1:]
+    growth, discounts = (
+        np.array([each(time) for time in times.tolist()]) for each in (market.log_growth, market.discount)
+    )
+    # What is left of the price after each step's drop, at the step's later end.
+    kept = np.ones(len(times))
+    for step, date in zip(
+        _steps_at(times, dates := market.ex_dates_by(problem.maturity)), dates, strict=True
+    ):
+        kept[step] = market.net_spot(date) / market.net_spot(date, before_drop=True)
+    to_maturity = np.exp(growth[0] - growth) * np.cumprod(kept) / kept
+    low, high = (_asymptote(problem, state, times, to_maturity, discounts) for state in states[[0, -1]])
+    edges = low.slope * states[0] + low.intercept, high.slope * states[-1] + high.intercept
     steps = np.array(
-        [dt, np.log(forwards[:-1] / forwards[1:]) / dt, *_pivots(problem, times), edges[0][1:], edges[1][1:]]
+        [dt, (growth[:-1] - growth[1:]) / dt, *_pivots(problem, times), edges[0][1:], edges[1][1:]]
     )
     cuts: dict[int, list[Barrier]] = {}
     for barrier in problem.barriers:
         for step in _steps_at(times, barrier.times or ()):
             cuts.setdefault(step, []).append(barrier)
 
-    values = np.repeat(_payoff(problem, states)[:, None], len(variances), axis=1)
-    values[0], values[-1] = edges[0][0], edges[1][0]
+    values = np.repeat(_payoff(problem, kept[0] * states)[:, None], len(variances), axis=1)
     axes = differences(states), _variance_weights(problem, variances)
-    stops = sorted({*cuts, *range(0, len(dt), max(1, int(_WORK_BETWEEN_CHECKPOINTS / values.size)))})
+    pauses = range(0, len(dt), max(1, int(_WORK_BETWEEN_CHECKPOINTS / values.size)))
+    stops = sorted({*cuts, *np.flatnonzero(kept < 1).tolist(), *pauses})
     for first, stop in zip(stops, [*stops[1:], len(dt)], strict=True):
         checkpoint()
+        dropped = kept[first] * states
+        if first and kept[first] < 1:
+            values = _at_states(values, states, dropped)
+        # Where the drop leaves the grid: past a continuous barrier, or where the value is linear.
+        outside = 1 - _share_above(dropped, states[0]) if first == 0 and kept[0] < 1 else dropped < states[0]
+        values += outside[:, None] * ((low.slope[first] * dropped + low.intercept[first])[:, None] - values)
+        values[[0, -1]] = [
+            [line.slope[first] * state + line.intercept[first]]
+            for line, state in ((low, dropped[0]), (high, dropped[-1]))
+        ]
         for barrier in cuts.get(first, ()):
-            above = _share_above(states, barrier.level)[:, None]
+            above = _share_above(dropped, barrier.level)[:, None]
             values += (above if barrier.side > 0 else 1 - above) * (
                 barrier.rebate * discounts[first] - values
             )
         advance(values, *axes, steps, first, stop)
     return Solution(states, variances, values)
+
+
+def _at_states(values: Doubles, states: Doubles, wanted: Doubles) -> Doubles:
+    stencils = (interpolation(states, state, state) for state in np.maximum(wanted, states[0]).tolist())
+    return np.array([weights @ values[rows] for rows, weights in stencils])
 
 
 def _steps_at(times: Doubles, dates: tuple[float, ...]) -> list[int]:
@@ -80,17 +104,26 @@ def _payoff(problem: Problem, states: Doubles) -> Doubles:
     return payoff
 
 
-def _edge(problem: Problem, state: float, times: Doubles, forwards: Doubles, discounts: Doubles) -> Doubles:
-    """The value over time at an end of the axis, from which no path reaches a strike or another barrier."""
+class _Asymptote(NamedTuple):
+    """The value at each time, after any drop, as a line in the state."""
+
+    slope: Doubles
+    intercept: Doubles
+
+
+def _asymptote(
+    problem: Problem, state: float, times: Doubles, growth: Doubles, discounts: Doubles
+) -> _Asymptote:
+    """At an end of the axis, from which no path reaches a strike or a barrier. `growth` is to maturity."""
     line = problem.above if state > problem.strike else problem.below
-    edge: Doubles = line.slope * state * forwards[0] / forwards + line.intercept
+    slope, intercept = line.slope * growth, np.full(len(times), line.intercept)
     for barrier in problem.barriers:
         if barrier.side * (state - barrier.level) >= 0:
             if barrier.times is None:
-                return barrier.rebate * discounts
+                return _Asymptote(0 * slope, barrier.rebate * discounts)
             for step in _steps_at(times, barrier.times[::-1]):
-                edge[step + 1 :] = barrier.rebate * discounts[step]
-    return edge
+                slope[step + 1 :], intercept[step + 1 :] = 0.0, barrier.rebate * discounts[step]
+    return _Asymptote(slope, intercept)
 
 
 def _pivots(problem: Problem, times: Doubles) -> Doubles:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.contract.payoffs import SAME_DATE
+from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.moments import expected_total_variance, peak_width
 from heston_core.pricing.pde.axis import Axis, Focus
 from heston_core.pricing.pde.problem import Claim, Problem
@@ -28,7 +28,8 @@ _DEVIATIONS = 5.0
 _WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e-5, and then rarely returns
 _LARGEST_EXPONENT = 6.0  # of a variance that grows: beyond it, the option's value has levelled off
 _LEAST_VARIANCE = 1e-12
-_MOST_FIXINGS_HIT = 16
+_MOST_BENDS_HIT = 16
+_NEAR = 1e-3  # of the maturity: a bend this close to a jump is not worth a step
 
 
 class Nodes(NamedTuple):
@@ -43,6 +44,8 @@ class Mesh:
     def __init__(self, claim: Claim) -> None:
         problem = claim.terms[0][1]
         self.start, self.v0 = claim.start, problem.dynamics.v0
+        # A drop carries kinks and jumps off their nodes, so the error is less regular from mesh to mesh.
+        self.doubt = 2.0 if problem.market.ex_dates_by(problem.maturity) else 1.0
         self._levels = [barrier.level for barrier in problem.barriers]
         mean = max(
             expected_total_variance(problem.dynamics, problem.maturity) / problem.maturity, _LEAST_VARIANCE
@@ -50,9 +53,18 @@ class Mesh:
         highest = _highest_variance(problem)
         self._states = _state_axis(problem, claim.start, highest)
         self._variances = Axis(0.0, highest, [0.0], [Focus(0.0, _VARIANCE_WIDTH * mean)], _VARIANCE_CELLS)
-        # Each check of a barrier leaves a new jump, so a short period needs more than its share of the steps.
-        self._is_cut = bool(problem.monitoring_times)
-        shares = np.diff([0.0, *_dates(problem)]) / problem.maturity
+        # Steps land on every check and drop. Of fixings and pillars, which only bend the solution, on some.
+        jumps, bends = _jumps(problem), _bends(problem)
+        stride = math.ceil(len(bends) / _MOST_BENDS_HIT) or 1
+        self._bends_hit = [
+            index
+            for index in range(len(bends) - 1, -1, -stride)
+            if all(abs(bends[index] - date) > _NEAR * problem.maturity for date in (0.0, *jumps))
+            and bends[index] < problem.maturity
+        ]
+        # Each jump starts anew, so a short period needs more than its share of the steps.
+        self._is_cut = len(jumps) > 1 or (bool(self._bends_hit) and not problem.pivots)
+        shares = np.diff([0.0, *self._dates(problem)]) / problem.maturity
         self._steps = (
             np.ceil(_STEPS * (np.sqrt(shares) if self._is_cut else shares) - 0.1).clip(1).astype(int)
         )
@@ -67,19 +79,29 @@ class Mesh:
         variances[0] = 0.0
         for level in self._levels:
             states[np.abs(states / level - 1) < 1e-13] = level
-        dates, times = _dates(claim.terms[0][1]), [np.zeros(1)]
+        dates, times = self._dates(claim.terms[0][1]), [np.zeros(1)]
         for (start, end), steps in zip(pairwise([0.0, *dates]), self._steps * fineness, strict=True):
             power = _GRADING if self._is_cut or end == dates[-1] else 1.0
             times.append(end - (end - start) * (np.arange(steps) / steps) ** power)
         return Nodes(states, variances, np.concatenate(times[::-1]))
 
+    def _dates(self, problem: Problem) -> list[float]:
+        bends = _bends(problem)
+        return sorted([*_jumps(problem), *(bends[index] for index in self._bends_hit)])
 
-def _dates(problem: Problem) -> list[float]:
-    """Those that steps land on."""
-    fixings = [time for time, _ in problem.pivots]
-    stride = math.ceil(len(fixings) / _MOST_FIXINGS_HIT) or 1
-    dates = problem.monitoring_times or fixings[::-stride][::-1]
-    return [*(date for date in dates if date < problem.maturity - SAME_DATE), problem.maturity]
+
+def _jumps(problem: Problem) -> list[float]:
+    """With the maturity last."""
+    dates = sorted(
+        [*problem.monitoring_times, *problem.market.ex_dates_by(problem.maturity), problem.maturity]
+    )
+    return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
+
+
+def _bends(problem: Problem) -> list[float]:
+    """Under a bump of the maturity they all move with it, so each keeps its index."""
+    pillars = (time for time in problem.market.pillars if time < problem.maturity - SAME_DATE)
+    return [time for time, _ in problem.pivots] or list(pillars)
 
 
 def _highest_variance(problem: Problem) -> float:
@@ -94,7 +116,11 @@ def _highest_variance(problem: Problem) -> float:
 def _state_axis(problem: Problem, start: float, highest_variance: float) -> Axis:
     """In the logarithm of the state."""
     maturity, centre = problem.maturity, math.log(start)
-    drift = abs(math.log(problem.market.forward(maturity) / problem.market.spot))
+    market = problem.market
+    turns = (*_bends(problem), *market.ex_dates_by(maturity), maturity)
+    drift = max(abs(market.log_growth(time)) for time in turns) - math.log(
+        market.net_spot(maturity) / market.spot
+    )
     reach = min(_DEVIATIONS * math.sqrt(highest_variance * maturity / 2), _WIDEST) + drift
     deviation = max(min(peak_width(problem.dynamics, maturity), 1.0), 1e-4 * reach)
     if problem.pivots:

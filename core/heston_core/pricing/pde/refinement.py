@@ -61,7 +61,7 @@ def refine(
         extrapolants.append(value := sum(terms) + correction)
         if len(extrapolants) < _FEWEST_MESHES - 1:
             continue
-        error = max(
+        error = mesh.doubt * max(
             _CHANGES_TO_COME * abs(value - extrapolants[-2]),
             abs(extrapolants[-2] - extrapolants[-3]),
             _NEXT_TERM * abs(correction) / fine**2,
