@@ -99,24 +99,24 @@ def run_all(
     return results
 
 
-def keep_waiting(url: str, job_id: str, stop: threading.Event) -> Counter[int]:
-    """The statuses that the waiters got. Each asks again when its wait runs out."""
+def keep_waiting(port: int, job_id: str, stop: threading.Event) -> Counter[int]:
+    """The statuses that the waiters got. On bare sockets: httpx would take a core for 500 connections."""
     statuses = Counter[int]()
 
-    async def wait(http: httpx.AsyncClient) -> None:
+    async def wait() -> None:
         while not stop.is_set():
-            async with http.stream(
-                "GET", f"{url}/v1/jobs/{job_id}?wait={random.uniform(30, 60)}"
-            ) as response:
-                async for _ in response.aiter_raw():
-                    pass
-            statuses[response.status_code] += 1
-            await asyncio.sleep(response.is_error)
+            reader, writer = await asyncio.open_connection("127.0.0.1", port)
+            target = f"/v1/jobs/{job_id}?wait={random.uniform(30, 60):.1f}"
+            writer.write(f"GET {target} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n".encode())
+            status = int((await reader.readline()).split()[1])
+            while await reader.read(2**20):
+                pass
+            writer.close()
+            statuses[status] += 1
+            await asyncio.sleep(status != 200)
 
     async def all_wait() -> None:
-        limits = httpx.Limits(max_connections=None, max_keepalive_connections=0)
-        async with httpx.AsyncClient(limits=limits, timeout=120, trust_env=False) as http:
-            await asyncio.gather(*(wait(http) for _ in range(WAITERS)))
+        await asyncio.gather(*(wait() for _ in range(WAITERS)))
 
     asyncio.run(all_wait())
     return statuses
@@ -180,7 +180,7 @@ def main() -> None:
         heavy = [
             http.submit(book, "portfolios") for book in (daily_asians() | {"paths": 5e5}, endless_barriers())
         ]
-        waiters = background.submit(keep_waiting, service.url, heavy[0], stop)
+        waiters = background.submit(keep_waiting, service.settings["port"], heavy[0], stop)
         try:
             eventually(lambda: http.metric("heston_watchers") == WAITERS)
             small_jobs_wait(service, "the two books")

@@ -15,7 +15,7 @@ class Link:
     """One address for a port that can change, as before a primary. Open connections stay where they are."""
 
     def __init__(self, target, bytes_per_second=None):
-        self.target, self._rate, self._sockets = target, bytes_per_second, []
+        self.target, self._rate, self._sockets = target, bytes_per_second, set()
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
@@ -29,16 +29,24 @@ class Link:
                 except OSError:
                     near.close()
                     continue
-                self._sockets += [near, far]
-                for pair in ((near, far), (far, near)):
-                    pair[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self._pump, args=pair, daemon=True).start()
+                self._sockets |= {near, far}
+                threading.Thread(target=self._join, args=(near, far), daemon=True).start()
+
+    def _join(self, near, far):
+        with near, far:
+            back = threading.Thread(target=self._pump, args=(far, near), daemon=True)
+            back.start()
+            self._pump(near, far)
+            back.join()
+        self._sockets -= {near, far}
 
     def _pump(self, source, sink):
         with suppress(OSError):
-            while piece := source.recv(2**14):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while piece := source.recv(2**14 if self._rate else 2**18):
                 sink.sendall(piece)
-                time.sleep(len(piece) / self._rate if self._rate else 0)
+                if self._rate:
+                    time.sleep(len(piece) / self._rate)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)
 
