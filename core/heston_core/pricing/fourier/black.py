@@ -2,7 +2,11 @@
 
 import math
 
-from heston_core.pricing.simd.compiler import inlined, kernel
+import numpy as np
+
+from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
+
+_MOST_NEWTON_STEPS = 12
 
 
 @inlined
@@ -40,3 +44,31 @@ def implied_volatility(
     if not margin < time_value < min(forward, strike) - margin:
         return None
     return _deviation(forward, strike, time_value) / math.sqrt(maturity)
+
+
+@kernel
+def time_values(log_strikes: Doubles, deviations: Doubles) -> Doubles:
+    """Out-of-the-money options on a forward of 1."""
+    values = np.empty(len(log_strikes))
+    for i in range(len(values)):
+        k = log_strikes[i]
+        values[i] = black_price(1.0, math.exp(k), deviations[i], 1.0 if k > 0 else -1.0, False)
+    return values
+
+
+@kernel
+def implied_deviations(log_strikes: Doubles, values: Doubles, guesses: Doubles) -> Doubles:
+    """The inverse of `time_values`. From a near guess, Newton's method on the logarithm takes three steps."""
+    deviations = guesses.copy()
+    for i in range(len(values)):
+        k, deviation, change = log_strikes[i], guesses[i], math.inf
+        strike = math.exp(k)
+        for _ in range(_MOST_NEWTON_STEPS):
+            value = black_price(1.0, strike, deviation, 1.0 if k > 0 else -1.0, False)
+            vega = math.exp(-((deviation / 2 - k / deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
+            change = math.log(values[i] / value) * value / vega
+            deviation += min(max(change, -deviation / 2), deviation)
+            if not abs(change) > 1e-7 * deviation:
+                break
+        deviations[i] = deviation if abs(change) <= 1e-7 * deviation else _deviation(1.0, strike, values[i])
+    return deviations
