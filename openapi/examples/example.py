@@ -2,9 +2,11 @@
 
 import json
 import os
+from pathlib import Path
 
 from attrs import evolve
 from heston_client import AuthenticatedClient
+from heston_client.api.calibration import create_calibration, read_quotes
 from heston_client.api.pricing import create_price, create_study
 from heston_client.models import (
     EuropeanPayoff,
@@ -13,10 +15,12 @@ from heston_client.models import (
     PriceJob,
     PriceRequest,
     Problem,
+    QuoteFileUpload,
     Scheme,
     StudyMethod,
     StudyRequest,
 )
+from heston_client.types import File
 
 url = os.environ.get("HESTON_URL", "http://127.0.0.1:8000")
 client = AuthenticatedClient(url, token=os.environ.get("HESTON_API_KEY", "none"))
@@ -39,6 +43,10 @@ with client.get_httpx_client().stream("GET", f"/v1/jobs/{accepted.id}/events") a
 
 study = StudyRequest(model=model, payoff=payoff, scheme=call.scheme, method=StudyMethod.DETERMINISTIC)
 print(f"order {create_study.sync(client=client, body=study, wait=60).result.order:.4f}")
+
+with (Path(__file__).parents[2] / "examples/chain.csv").open("rb") as chain:
+    read = read_quotes.sync(client=client, body=QuoteFileUpload(file=[File(chain, "chain.csv")]))
+print(f"kappa {create_calibration.sync(client=client, body=read.request, wait=60).result.model.kappa:.1f}")
 
 answer = create_price.sync(client=client, body=evolve(call, model=evolve(model, rho=-70)))
 if isinstance(answer, Problem):

@@ -1,6 +1,7 @@
 // After `make sdk`, in this folder's parent: npx tsx examples/example.ts
 
-import { createPrice, createStudy, streamJob, type PriceRequest } from "../generated/typescript";
+import { readFileSync } from "node:fs";
+import { createCalibration, createPrice, createStudy, readQuotes, streamJob, type PriceRequest } from "../generated/typescript";
 import { client } from "../generated/typescript/client.gen";
 
 client.setConfig({ baseUrl: process.env.HESTON_URL ?? "http://127.0.0.1:8000", auth: process.env.HESTON_API_KEY });
@@ -30,6 +31,11 @@ const { data: study } = await createStudy({
   throwOnError: true,
 });
 console.log(`order ${study.result?.order?.toFixed(4)}`);
+
+const chain = new File([readFileSync("../examples/chain.csv", "utf8")], "chain.csv");
+const { data: read } = await readQuotes({ body: { file: [chain] }, throwOnError: true });
+const { data: fit } = await createCalibration({ body: read.request, query: { wait: 60 }, throwOnError: true });
+console.log(`kappa ${fit.result?.model.kappa.toFixed(1)}`);
 
 const { error } = await createPrice({ body: { ...call, model: { ...model, rho: -70 } } });
 for (const { field, message } of error?.errors ?? []) console.log(`refused ${field}: ${message}`);

@@ -14,6 +14,7 @@ import typer
 from pydantic import ValidationError
 
 from heston_core.contract.fields import plain_message
+from heston_core.contract.quote_files import QuoteFileSettings
 from heston_service.failure import CommandError
 from heston_service.runtime.logs import configure_logs
 from heston_service.settings import Settings, drop_service_links, misspelt_variables
@@ -89,6 +90,53 @@ def check_worker(redis_url: RedisOfTheApi = None) -> None:
 
         if not has_live_worker_here(settings.required_redis_url()):
             raise CommandError("No worker on this host has a recent heartbeat in Redis.")
+
+
+def _setting(name: str) -> Any:
+    """A flag for a setting of quote files, which checks the value itself."""
+    field = QuoteFileSettings.model_fields[name]
+    shown = False if field.default is None else f"{field.default:g}"
+    return typer.Option(
+        help=f"{field.description} Example: {(field.examples or [''])[0]}", show_default=shown
+    )
+
+
+@app.command()
+def calibrate(
+    files: Annotated[list[Path], typer.Argument(help="CSV or xlsx files of quotes.", metavar="FILE...")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the model here, as JSON.")
+    ] = None,
+    fixed: Annotated[list[str] | None, typer.Option(help="Such as kappa=2. Can be repeated.")] = None,
+    feller: Annotated[bool, typer.Option("--feller", help="Keep to the Feller condition.")] = False,
+    valuation_date: Annotated[str | None, _setting("valuation_date")] = None,
+    spot: Annotated[str | None, _setting("spot")] = None,
+    rate: Annotated[str | None, _setting("rate")] = None,
+    dividend: Annotated[str | None, _setting("dividend")] = None,
+    underlying: Annotated[str | None, _setting("underlying")] = None,
+    sheet: Annotated[str | None, _setting("sheet")] = None,
+    moneyness_of: Annotated[str | None, _setting("moneyness_of")] = None,
+    date_order: Annotated[str | None, _setting("date_order")] = None,
+    expiry_unit: Annotated[str | None, _setting("expiry_unit")] = None,
+    decimal_mark: Annotated[str | None, _setting("decimal_mark")] = None,
+    option_type: Annotated[str | None, _setting("option_type")] = None,
+    exercise: Annotated[str | None, _setting("exercise")] = None,
+    matrix_rows: Annotated[str | None, _setting("matrix_rows")] = None,
+    min_days: Annotated[str | None, _setting("min_days")] = None,
+    max_spread: Annotated[str | None, _setting("max_spread")] = None,
+    min_delta: Annotated[str | None, _setting("min_delta")] = None,
+    min_quotes: Annotated[str | None, _setting("min_quotes")] = None,
+) -> None:
+    """Fit the model to files of option quotes. Needs no running service."""
+    given = {
+        name: value for name, value in locals().items() if name in QuoteFileSettings.model_fields and value
+    }
+    with _configured() as settings:
+        from heston_service.calibrate import calibrate
+        from heston_service.quotes.tables import TableLimits
+
+        fit = {"feller": feller, "fixed": dict(each.partition("=")[::2] for each in fixed or ())}
+        calibrate(files, given, fit, TableLimits(settings.max_file_rows, settings.max_unpacked_bytes), output)
 
 
 @app.command()

@@ -44,6 +44,9 @@ class Settings(BaseSettings):
     max_list_length: PositiveCount = 10_000
     max_positions: PositiveCount = 1000
     max_levels: PositiveCount = 32
+    max_quotes: PositiveCount = 50_000
+    max_file_rows: PositiveCount = 100_000
+    max_unpacked_bytes: PositiveCount = 128 * 2**20
     max_paths: PositiveCount = 10**10
     max_steps: PositiveCount = 100_000
     max_work: PositiveFloat = 2e12

@@ -22,6 +22,10 @@ FOURIER = {
     "_deviation",
     "has_moment",
     "wing_price",
+    "smile_prices",
+    "_reach",
+    "time_values",
+    "implied_deviations",
 }
 # Recurrences along a row. They run several rows at once instead.
 SEQUENTIAL = {"_solve_variances"}

@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.cases import MODEL_1, SMALL
+from tests.support.chains import EXPIRIES, TODAY, as_csv, side_by_side
 from tests.support.processes import Service
 from tests.support.proxies import behind_nginx
 
@@ -156,6 +157,23 @@ def test_a_pasted_model_keeps_its_curves_and_takes_dates(page, http):
     expect(page.locator("fieldset .error")).to_contain_text(
         "rate_curve[0].discount: 98 is no discount factor"
     )
+
+
+def test_from_a_file_to_a_price(page):
+    page.get_by_label("Calibration").check()
+    bare = [[(cell - TODAY).days if cell in EXPIRIES else cell for cell in row] for row in side_by_side()[2:]]
+    field(page, "file").set_input_files({"name": "chain.csv", "mimeType": "text/csv", "buffer": as_csv(bare)})
+    expect(page.locator("fieldset .error")).to_contain_text("expiry unit: Needed")
+    field(page, "expiry_unit").select_option("days")
+    run(page)
+    succeeded(page)
+    expect(page.locator("#reading")).to_contain_text("Forwards: from put-call parity")
+    expect(figure(page, "kappa")).to_contain_text(re.compile(r"^2\.(5|49)"))
+    expect(page.locator("#key li")).to_have_count(4)
+    page.click("#use-model")
+    expect(figure(page, "Reference")).to_contain_text("Fourier")
+    expect(figure(page, "Forward")).to_contain_text("5228")
+    expect(field(page, "curves")).to_have_value(re.compile("forward_curve"))
 
 
 def test_progress_and_cancel(page, http):

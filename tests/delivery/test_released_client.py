@@ -53,6 +53,8 @@ def call(tmp_path_factory):
 
 def test_it_lists_and_reads_what_newer_clients_stored(call):
     stored = [json.loads(line)["ended"] for line in (SAMPLE / "jobs.jsonl").read_text().splitlines()]
+    assert "calibration" in {job["kind"] for job in stored}
+    stored = [job for job in stored if job["kind"] != "calibration"]  # which it must never meet in a list
     listed = {job.id for job in call("jobs.list_jobs", limit=1000).jobs}
     assert listed >= {job["id"] for job in stored}
     for job in stored:

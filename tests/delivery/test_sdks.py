@@ -28,12 +28,12 @@ def output_of(*command, **options):
 def test_example(tmp_path, command):
     with Service(tmp_path, api_keys="sdk-key") as service:
         env = environment(url=service.url, api_key="sdk-key") | {"PYTHONPATH": "generated/python"}
-        priced, *streamed, order, refused = output_of(*command, env=env).splitlines()
+        priced, *streamed, order, kappa, refused = output_of(*command, env=env).splitlines()
     expected = in_process.price()
     assert priced == f"price {expected.price:.4f}, bias {expected.bias:.4f}"
     assert streamed[0].startswith("running 9.34")
     assert streamed[-1].startswith("succeeded 9.345")
-    assert order == "order 1.0074"
+    assert (order, kappa) == ("order 1.0074", "kappa 2.5")
     assert refused.startswith("refused model.rho: Must be at least -1")
 
 

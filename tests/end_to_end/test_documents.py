@@ -4,6 +4,7 @@ import re
 import pytest
 
 from heston_core.contract.choices import Greek, Scheme
+from heston_core.contract.quote_files import QuoteFileSettings
 from heston_service.settings import Settings
 from tests.support.cases import ROOT
 from tests.support.documents import run_requests
@@ -50,11 +51,19 @@ def test_the_market_page_has_working_requests(service):
     ] * 4
 
 
+def test_the_calibration_page_has_working_requests_and_every_setting(service):
+    read, job = run_requests(DOCS / "calibration.md", service.url)
+    assert (read["filters"]["min_days"], job["result"]["rmse"] < 0.01) == (14, True)
+    assert all(
+        f"`{name}`" in (DOCS / "calibration.md").read_text() for name in QuoteFileSettings.model_fields
+    )
+
+
 def test_every_setting_warning_greek_and_scheme_is_documented():
     source = "".join(
-        path.read_text() for folder in ("core", "worker") for path in (ROOT / folder).rglob("*.py")
+        path.read_text() for folder in ("core", "worker", "service") for path in (ROOT / folder).rglob("*.py")
     )
-    codes = re.findall(r'(?:code=|CalculationError\(|_fail\(job_id, )"(\w+)"', source)
+    codes = re.findall(r'(?:code=|warn\(\s*|CalculationError\(|_fail\(job_id, )"(\w+)"', source)
     codes += re.findall(r'code=.* else "(\w+)"', source)
     pages = {
         "operations.md": [f"HESTON_{name.upper()}" for name in Settings.model_fields],

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from heston_core.contract.jobs import JOB
+from heston_core.contract.jobs import JOB, REQUEST_BY_KIND
 from heston_core.jobs.keys import FORMAT_VERSION
 from tests.support.cases import DATA, SMALL
 from tests.support.processes import Service, Worker
@@ -37,9 +37,9 @@ def test_stored_jobs_open_whole_and_unfinished_ones_finish(tmp_path, version):
     shutil.copytree(sample / "data", tmp_path / "data")
     with Service(tmp_path, workers=0) as service:
         http = service.http
-        assert [job["id"] for job in http.get("/v1/jobs").json()["jobs"]] == [
-            job["stored"]["id"] for job in jobs[::-1]
-        ]
+        assert [
+            job["id"] for job in http.get("/v1/jobs", params={"kind": list(REQUEST_BY_KIND)}).json()["jobs"]
+        ] == [job["stored"]["id"] for job in jobs[::-1]]
         for job in jobs:
             opened = http.job(job["stored"]["id"])
             assert_holds(opened, job["stored"])
@@ -51,7 +51,9 @@ def test_stored_jobs_open_whole_and_unfinished_ones_finish(tmp_path, version):
                 assert http.job(expected["id"], wait=60)["status"] == "succeeded"
                 result = http.result(expected["id"])
                 for now, then in zip(estimates(result), estimates(expected["result"]), strict=True):
-                    if version == 1 and now.get("reference_method") == "pde":
+                    if "rmse" in now:
+                        assert now["rmse"] == pytest.approx(then["rmse"], abs=1e-7)
+                    elif version == 1 and now.get("reference_method") == "pde":
                         # That release's bridge was biased, and none of its paths may be kept.
                         assert result == http.run(expected["request"], ROUTES[expected["kind"]])
                         assert abs(now["price"] - now["reference"]) <= now["error_bound"]

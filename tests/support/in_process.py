@@ -2,6 +2,7 @@
 
 import math
 
+from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.model import HestonModel
 from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
 from heston_core.pricing.calculations import calculation_for
@@ -55,3 +56,7 @@ def dynamics(model):
 
 def market(model, horizon=1):
     return market_of(HestonModel(**model), horizon)
+
+
+def calibrate(request, **fields):
+    return calculation_for(CalibrationRequest(**request | fields)).run_here()

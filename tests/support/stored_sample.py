@@ -9,6 +9,7 @@ import signal
 import tempfile
 from pathlib import Path
 
+from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.jobs.keys import FORMAT_VERSION
 from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, REQUEST, SMALL
 from tests.support.processes import Service, eventually
@@ -26,6 +27,7 @@ ENDED = [
     ("prices", SMALL | {"model": MODEL_1 | {"kappa": 5000}}),
     ("convergence-studies", SMALL | {"steps": [8, 16, 32], "method": "deterministic", "target_bias": 0.3}),
     ("portfolios", BOOK | {"paths": 1000}),
+    ("calibrations", EXAMPLE_CALIBRATION),
     (
         "prices",
         SMALL | {"model": DATED, "payoff": ASIAN | {"maturity": "1Y", "fixing_times": {"frequency": "3M"}}},
@@ -55,12 +57,12 @@ def main():
         eventually(lambda: all(http.job(job_id)["progress"] for job_id in begun))
         (worker,) = service.children("work")
         worker.suspend()
-        ids.append(http.submit(SMALL))
+        ids += [http.submit(SMALL), http.submit(EXAMPLE_CALIBRATION, "calibrations")]
         stored = [http.job(job_id) for job_id in ids]
         shutil.copytree(service.settings["data_dir"] / "appendonlydir", sample / "data" / "appendonlydir")
         worker.send_signal(signal.SIGCONT)
         ended = [http.job(job_id, wait=60) for job_id in ids]
-    assert [job["status"] for job in stored[-len(begun) - 1 :]] == ["running"] * len(begun) + ["queued"]
+    assert [job["status"] for job in stored[-len(begun) - 2 :]] == ["running"] * len(begun) + ["queued"] * 2
     pairs = (
         json.dumps({"stored": before, "ended": after}) for before, after in zip(stored, ended, strict=True)
     )

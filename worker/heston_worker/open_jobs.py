@@ -1,5 +1,6 @@
 """The jobs that a worker has met, between what Redis stores and what the mathematics works with."""
 
+import gc
 import json
 import time
 from collections import OrderedDict
@@ -12,7 +13,7 @@ from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.calculations.plan import Limits, Plan
 from heston_core.pricing.checkpoint import Checkpoint
 
-_MOST_JOBS = 128
+_MOST_JOBS, _LARGE_REQUEST_BYTES = 128, 2**17
 _MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memory of its request
 
 
@@ -75,11 +76,15 @@ class OpenJobs:
     def open(self, job_id: str, definition: Definition) -> OpenJob:
         self.close(job_id)
         while self._jobs and (len(self._jobs) >= _MOST_JOBS or self._request_bytes() > _MOST_REQUEST_BYTES):
-            self._jobs.popitem(last=False)
+            self.close(next(iter(self._jobs)))
         return self._jobs.setdefault(job_id, OpenJob(definition))
 
     def close(self, job_id: str) -> None:
-        self._jobs.pop(job_id, None)
+        if (
+            len(self._jobs.pop(job_id).definition.request if job_id in self._jobs else "")
+            > _LARGE_REQUEST_BYTES
+        ):
+            gc.collect()  # a calculation refers to itself, and full collections are otherwise rare
 
     def _request_bytes(self) -> int:
         return sum(len(job.definition.request) for job in self._jobs.values())

@@ -15,11 +15,12 @@ _LAST_YEAR = 9000
 class Calendar(NamedTuple):
     now: datetime | None
     day_count: DayCount
+    owner: str  # the field of the request that has these two
 
     @classmethod
-    def of(cls, valuation_date: str | None, day_count: DayCount) -> "Calendar":
+    def of(cls, valuation_date: str | None, day_count: DayCount, owner: str = "model") -> "Calendar":
         now = datetime.fromisoformat(valuation_date) if valuation_date else None
-        return cls(now and now.replace(tzinfo=now.tzinfo or UTC), day_count)
+        return cls(now and now.replace(tzinfo=now.tzinfo or UTC), day_count, owner)
 
     def years(self, time: float | str, at: Location) -> float:
         """From now; not positive for a time that is past. `at` is its place in the request."""
@@ -36,7 +37,9 @@ class Calendar(NamedTuple):
     def anchored(self, time: str, at: Location) -> tuple[datetime, Tenor]:
         """A date as itself, and a tenor as so long after now."""
         if self.now is None:
-            refuse(at, f"{quoted(time)} needs to know which day it is today. Add model.valuation_date.")
+            refuse(
+                at, f"{quoted(time)} needs to know which day it is today. Add {self.owner}.valuation_date."
+            )
         if tenor := tenor_of(time):
             return self.now, tenor
         moment = datetime.fromisoformat(time)

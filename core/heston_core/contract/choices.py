@@ -44,6 +44,13 @@ class DayCount(StrEnum):
     ACT_ACT = auto()
 
 
+class Side(StrEnum):
+    """The kind of a quoted option."""
+
+    CALL = auto()
+    PUT = auto()
+
+
 class Average(StrEnum):
     """How an Asian option averages its fixings."""
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Annotated, Any, NoReturn, Self
 
@@ -47,7 +47,11 @@ def _error(location: Location, message: str) -> InitErrorDetails:
 
 def refuse(location: Location, message: str) -> NoReturn:
     """Blame one field or list entry. Inside a validator, pydantic prefixes the location."""
-    raise ValidationError.from_exception_data(REFUSAL, [_error(location, message)])
+    refuse_all({location: message})
+
+
+def refuse_all(messages: Mapping[Location, str]) -> NoReturn:
+    raise ValidationError.from_exception_data(REFUSAL, [_error(*each) for each in messages.items()])
 
 
 def read_name(value: object, known: Iterable[str]) -> str:

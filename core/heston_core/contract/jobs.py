@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter
 
+from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest, CalibrationResult
 from heston_core.contract.fields import Output, described
 from heston_core.contract.requests import (
     EXAMPLE_BOOK,
@@ -18,13 +19,16 @@ from heston_core.contract.requests import (
 from heston_core.contract.results import PortfolioResult, PriceResult
 from heston_core.contract.study_results import StudyResult
 
-JobKind = Literal["price", "convergence_study", "portfolio"]
-JobResult = PriceResult | StudyResult | PortfolioResult
+JobKind = Literal["price", "convergence_study", "portfolio", "calibration"]
+# A client of the first release raises on any other, so a list has these unless it asks for more.
+FIRST_KINDS: list[JobKind] = ["price", "convergence_study", "portfolio"]
+JobResult = PriceResult | StudyResult | PortfolioResult | CalibrationResult
 
 REQUEST_BY_KIND: dict[JobKind, type[JobRequest]] = {
     "price": PriceRequest,
     "convergence_study": StudyRequest,
     "portfolio": PortfolioRequest,
+    "calibration": CalibrationRequest,
 }
 
 _NOON = "2026-01-05T12:00:00Z"
@@ -96,7 +100,16 @@ class PortfolioJob(JobSummary):
     result: PortfolioResult | None = described(_RESULT, None)
 
 
-Job = Annotated[PriceJob | StudyJob | PortfolioJob, Field(discriminator="kind")]
+class CalibrationJob(JobSummary):
+    """A job that fits the model to quotes."""
+
+    kind: Literal["calibration"] = described("What was asked for.", "calibration")
+    request: CalibrationRequest = described("The request, with its defaults filled in.", EXAMPLE_CALIBRATION)
+    partial_result: CalibrationResult | None = described("Always null: a fit is one step.", None)
+    result: CalibrationResult | None = described(_RESULT, None)
+
+
+Job = Annotated[PriceJob | StudyJob | PortfolioJob | CalibrationJob, Field(discriminator="kind")]
 JOB: TypeAdapter[Job] = TypeAdapter(Job)
 
 

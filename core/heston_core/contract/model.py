@@ -58,15 +58,19 @@ class CashDividend(_Dated):
     amount: Number = described("By how much it lowers the forward.", 0.26, "currency", ge=0, le=1e15)
 
 
-class HestonModel(Input):
-    """The market and the dynamics of its variance."""
-
+class _Spot(Input):
     spot: Amount = described("Price of the underlying now.", 100, "currency")
+
+
+class _Dynamics(Input):
     v0: Number = described("Variance now.", 0.04, _VARIANCE, ge=0, le=1e4)
     kappa: Number = described("Speed of mean reversion.", 5, "1 / year", ge=0, le=1e4)
     theta: Number = described("Long-run variance.", 0.04, _VARIANCE, ge=0, le=1e4)
     sigma: Number = described("Volatility of variance.", 0.61, "1 / year", ge=0, le=1e3)
     rho: Number = described("Correlation of price and variance.", -0.7, "none", ge=-1, le=1)
+
+
+class _Carry(Input):
     rate: Number = described("Risk-free rate.", 0.0319, _RATE, default=0.0, ge=-100, le=100)
     dividend: Number = described("Dividend yield.", 0, _RATE, default=0.0, ge=-100, le=100)
     valuation_date: Date | None = described(
@@ -106,3 +110,12 @@ class HestonModel(Input):
                 if getattr(self, curve) and getattr(self, other):
                     refuse((curve,), f"Replaces `{other}`, which is given too. Keep one of the two.")
         return self
+
+
+# Fields come in the reverse order of the bases. That order is part of a request's fingerprint.
+class Market(_Carry, _Spot):
+    """The spot, rates and dividends."""
+
+
+class HestonModel(_Carry, _Dynamics, _Spot):
+    """The market and the dynamics of its variance."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import FailFast, field_validator, model_validator
 from pydantic_core import to_json
 
+from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.choices import Greek, Scheme, StudyMethod
 from heston_core.contract.fields import (
     Input,
@@ -192,4 +193,4 @@ class ReferenceRequest(_OnModel):
         return [(("payoffs", index), payoff) for index, payoff in enumerate(self.payoffs)]
 
 
-JobRequest = PriceRequest | StudyRequest | PortfolioRequest
+JobRequest = PriceRequest | StudyRequest | PortfolioRequest | CalibrationRequest

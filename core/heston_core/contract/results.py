@@ -36,7 +36,7 @@ REFERENCE_METHOD = "How `reference` was found: `fourier` or `pde`. More may be a
 REFERENCE_ERROR = "Estimated size of the numerical error of `reference`."
 _SIGNIFICANT = "Whether the bias is beyond 3 standard errors; null without a reference."
 _IMPLIED = "Black-Scholes volatility of `price`, for a call or put; null where no time value is left."
-_VOLATILITY = "fraction per square root of a year"
+VOLATILITY = "fraction per square root of a year"
 
 
 class Estimate(Output):
@@ -63,7 +63,7 @@ class Estimate(Output):
     reference_error: float | None = described(REFERENCE_ERROR, 1e-12, "currency", default=None)
     bias: float | None = described("`price` minus `reference`.", 0.06, "currency")
     bias_significant: bool | None = described(_SIGNIFICANT, True)
-    implied_volatility: float | None = described(_IMPLIED, 0.1957, _VOLATILITY, default=None)
+    implied_volatility: float | None = described(_IMPLIED, 0.1957, VOLATILITY, default=None)
 
 
 GreekMethod = Literal["conditional", "pathwise", "common_random_numbers"]
@@ -140,7 +140,7 @@ class ReferencePrice(AtMaturity):
         REFERENCE_METHOD.replace("reference", "price"), "fourier", default=None
     )
     error_estimate: float = described("Estimated size of its numerical error.", 1e-12, "currency")
-    implied_volatility: float | None = described(_IMPLIED, 0.1941, _VOLATILITY)
+    implied_volatility: float | None = described(_IMPLIED, 0.1941, VOLATILITY)
     greeks: list[GreekValue] = described("The Greeks that were asked for.", [])
 
 

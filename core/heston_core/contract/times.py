@@ -16,7 +16,7 @@ _FORMS = "Write years (0.5), a date (2027-04-03), a timestamp (2027-04-03T16:00Z
 _TENOR = re.compile(r"(?:(\d{1,4})Y)?(?:(\d{1,5})M)?(?:(\d{1,5})W)?(?:(\d{1,6})D)?", re.ASCII)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?", re.ASCII)
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)", re.ASCII)
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
+SPREADSHEET_EPOCH = date(1899, 12, 30)
 _ALREADY_PAST: dict[str | None, str] = {
     "maturity": "An option that has expired has no price here.",
     "fixing_times": "A fixing up to today belongs in observed_fixings.",
@@ -59,7 +59,7 @@ def _why_not_a_date(value: object) -> str | None:
         doubt = "is ambiguous: day and month can be in either order" if readings[1:] else "is no ISO date"
         return f"{quoted(text)} {doubt}. Write {' or '.join(readings)}."
     if re.fullmatch(r"\d{5}(\.\d*)?", text, re.ASCII):
-        meant = _SPREADSHEET_EPOCH + timedelta(int(text[:5]))
+        meant = SPREADSHEET_EPOCH + timedelta(int(text[:5]))
         return f"{text[:5]} looks like a date, as a spreadsheet's serial number. Write {meant}."
     return None
 

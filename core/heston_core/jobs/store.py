@@ -87,10 +87,12 @@ class JobStore:
     async def delete(self, job_id: str) -> bool:
         return bool(await self._delete(args=[job_id]))
 
-    async def page(self, status: JobStatus | None, cursor: str | None, size: int) -> JobPage:
+    async def page(
+        self, status: JobStatus | None, kinds: list[JobKind], cursor: str | None, size: int
+    ) -> JobPage:
         below = f"({cursor}" if cursor else "+inf"
         jobs, next_cursor = await self._page(
-            args=[status.value if status else "all", below, size, *SUMMARY_FIELDS]
+            args=[status.value if status else "all", below, size, " ".join(kinds), *SUMMARY_FIELDS]
         )
         return JobPage(jobs=[JobRecord.of(*job).summary() for job in jobs], next_cursor=next_cursor)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from numba.core import event
 
+from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, PriceRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
@@ -23,6 +24,7 @@ _PAYOFFS = [
     _BARRIER,
     _BARRIER | {"monitoring_times": [1]},
 ]
+_ALL_BUT_V0 = {"kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
 _NO_PDE = Limits(work=0)
 
 
@@ -69,4 +71,7 @@ def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
                 "paths": 2,
             }
             calculation_for(PriceRequest.model_validate(still)).run_here()
+        calculation_for(
+            CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0})
+        ).run_here()
         load_kernels()

@@ -46,7 +46,7 @@ class JsonBodyRoute(APIRoute):
 
         async def parse_then_handle(request: Request) -> Response:
             settings: Settings = request.app.state.backend.settings
-            body, content_type = await _read(request, settings), request.headers.get("content-type", "")
+            body, content_type = await read_body(request, settings), request.headers.get("content-type", "")
             request.state.is_large = len(body) > _LARGE_BYTES
 
             def parse() -> Any:
@@ -73,7 +73,7 @@ async def off_the_loop(request: Request, work: Callable[[], Outcome], is_slow: b
     return await run_in_threadpool(work) if is_slow else work()
 
 
-async def _read(request: Request, settings: Settings) -> bytes:
+async def read_body(request: Request, settings: Settings) -> bytes:
     too_large = HTTPException(413, over_limit("The body is too large", "max_body_bytes", settings))
     if int(request.headers.get("content-length", 0)) > settings.max_body_bytes:
         raise too_large

@@ -1,5 +1,6 @@
 """How much one request may ask for. The contract has no limits, so that stored jobs open under any."""
 
+from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.requests import JobRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
@@ -9,7 +10,11 @@ from heston_core.pricing.calculations.reference_prices import ReferenceCalculati
 from heston_core.pricing.calculations.references import FOURIER_DATE_WORK
 from heston_service.settings import Settings
 
-_LIST_LIMITS: dict[Location, str] = {("positions",): "max_positions", ("steps",): "max_levels"}
+_LIST_LIMITS: dict[Location, str] = {
+    ("positions",): "max_positions",
+    ("steps",): "max_levels",
+    ("quotes",): "max_quotes",
+}
 
 
 def over_limit(what: str, setting: str, settings: Settings, cure: str = "Send less") -> str:
@@ -24,7 +29,7 @@ def check_list_length(location: Location, length: int, settings: Settings) -> No
 
 
 def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calculation, Plan]:
-    if request.paths and request.paths > settings.max_paths:
+    if not isinstance(request, CalibrationRequest) and request.paths and request.paths > settings.max_paths:
         refuse(
             ("paths",), over_limit(f"{request.paths} paths are too many", "max_paths", settings, "Use fewer")
         )
@@ -37,6 +42,10 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calcula
     )
     if (work := calculation.work(plan)) > settings.max_work:
         what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"
+        if isinstance(request, CalibrationRequest):
+            refuse(
+                ("quotes",), over_limit(f"The fit is the work of {work:.3g} path-steps", "max_work", settings)
+            )
         fitting = int(plan.stages[0].paths * settings.max_work / work)
         cure = f"Use at most {fitting} paths" if fitting > 1 else "Use fewer steps or levels"
         refuse(("paths",), over_limit(what, "max_work", settings, cure))

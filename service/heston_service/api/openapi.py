@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import Response
 
 from heston_core.contract.problems import Problem
+from heston_core.contract.quote_files import QuoteFileSettings
 from heston_service.api.access import is_guarded
 from heston_service.api.problems import PROBLEM_TYPE
 
@@ -34,6 +35,12 @@ _EVENT = {
     },
 }
 _WHOLE_STREAM = {"type": "string", "description": "The whole stream, as a client that cannot stream gets it."}
+_FILES = {
+    "type": "array",
+    "items": {"type": "string", "format": "binary", "contentMediaType": "application/octet-stream"},
+    "description": "CSV or xlsx files of quotes, and perhaps one of zero rates.",
+    "examples": [["strike,expiry,iv\n100,1Y,0.2"]],
+}
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -57,6 +64,14 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"]
     problem = Problem.model_json_schema(ref_template=_SCHEMAS + "{model}")
     schemas.update(problem.pop("$defs"), Problem=problem)
+    upload = QuoteFileSettings.model_json_schema(ref_template=_SCHEMAS + "{model}")
+    del upload["$defs"]
+    schemas["QuoteFileUpload"] = upload | {
+        "title": "QuoteFileUpload",
+        "properties": {"file": _FILES}
+        | {name: _never_null(each) for name, each in upload["properties"].items()},
+        "required": ["file"],
+    }
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
     document["components"]["securitySchemes"] = {
@@ -67,6 +82,12 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
             _complete_operation(operation, is_guarded(path), schemas)
     document["components"]["schemas"] = dict(sorted(schemas.items()))
     return document
+
+
+def _never_null(field: dict[str, Any]) -> dict[str, Any]:
+    """A form leaves a field out instead."""
+    given = {name: value for name, value in field.items() if name != "anyOf" and value is not None}
+    return given | dict(field.get("anyOf", [{}])[0])
 
 
 def _complete_operation(operation: dict[str, Any], guarded: bool, schemas: dict[str, Any]) -> None:

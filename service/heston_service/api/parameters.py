@@ -3,13 +3,13 @@
 import re
 from collections.abc import AsyncIterator
 from contextlib import nullcontext
-from typing import Annotated
+from typing import Annotated, get_args
 
 from fastapi import Depends, Query, Request
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
-from heston_core.contract.fields import Count, Input, Number, described, named, refuse
-from heston_core.contract.jobs import JobStatus
+from heston_core.contract.fields import Count, Input, Number, described, named, read_name, refuse
+from heston_core.contract.jobs import FIRST_KINDS, JobKind, JobStatus
 from heston_service.api.backend import WithBackend
 
 
@@ -28,6 +28,13 @@ class Waiting(Input):
 class Paging(Input):
     status: Annotated[JobStatus, named(JobStatus)] | None = described(
         "Only jobs in this state.", "running", default=None
+    )
+    kind: list[Annotated[JobKind, BeforeValidator(lambda name: read_name(name, get_args(JobKind)))]] = (
+        described(
+            "Only jobs of these kinds. The default is those that a client of the first release knows.",
+            ["calibration"],
+            default=FIRST_KINDS,
+        )
     )
     limit: Count = described("Jobs on the page.", 50, "jobs", default=50, ge=1, le=1000)
     cursor: Annotated[str, AfterValidator(_read_cursor)] | None = described(

@@ -30,9 +30,7 @@ class Solver:
 
     async def run(self, calculate: Callable[[Checkpoint], Outcome], request: Request) -> Outcome:
         if self.waiting >= _MOST_WAITING:
-            raise come_back_later(
-                429, f"{_MOST_WAITING} requests for long references are waiting. Try again soon."
-            )
+            raise come_back_later(429, f"{_MOST_WAITING} long requests are waiting. Try again soon.")
         gone = asyncio.create_task(until_disconnect(request.receive))
 
         def checkpoint() -> None:

@@ -2,7 +2,7 @@
 
 import { byId } from "./dom.js";
 
-export const ROUTES = { price: "v1/prices", convergence_study: "v1/convergence-studies" };
+export const ROUTES = { price: "v1/prices", convergence_study: "v1/convergence-studies", calibration: "v1/calibrations" };
 
 export class Problem extends Error {
   constructor({ detail, status, errors = [] }) {
@@ -41,6 +41,7 @@ async function send(path, options = {}) {
 
 export const get = async (path) => (await send(path)).json();
 export const post = async (path, body) => (await send(path, { method: "POST", body: JSON.stringify(body) })).json();
+export const upload = async (path, form) => (await send(path, { method: "POST", body: form })).json();
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 

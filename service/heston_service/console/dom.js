@@ -1,5 +1,7 @@
 // Small helpers. Text only ever enters the page as text nodes, never as markup.
 
+export const COLOURS = ["#1d5fa8", "#b4540a", "#2e7d4f", "#7b4ba8", "#a8305f"];
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties, ...children) {

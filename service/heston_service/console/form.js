@@ -76,6 +76,7 @@ function fill(values) {
 export function fillFromJobs(jobs) {
   const [{ kind, request }] = jobs;
   form.elements.kind.value = kind;
+  if (kind === "calibration") return refresh();
   form.elements.preset.value = OWN_MODEL;
   form.elements["payoff.type"].value = request.payoff.type;
   form.elements.target_error.value = request.target_error ?? "";
@@ -83,6 +84,12 @@ export function fillFromJobs(jobs) {
   fill(request);
   for (const box of form.elements.compare) box.checked = jobs.slice(1).some((job) => job.request.scheme === box.value);
   refresh();
+}
+
+/** An option at the money, on a fitted model. */
+export function fillFromFit({ model, expiries }) {
+  const payoff = { type: "call", strike: Number(model.spot.toPrecision(3)), maturity: Number(expiries.at(-1).year_fraction.toPrecision(3)) };
+  fillFromJobs([{ kind: "price", request: { model, payoff, scheme: "quadratic_exponential", steps: 128, paths: 1e6 } }]);
 }
 
 const bottom = (cell) => Math.round(cell.getBoundingClientRect().bottom);
@@ -99,6 +106,7 @@ export function showErrors({ message = "", errors = [] } = {}) {
     const isCurve = /^model\.(\w+_curve|cash_dividends)/.test(name);
     const input = control(isCurve ? "curves" : name) ?? control(name.replace(/\.(start|end|frequency)$/, ""));
     if (!input) return unplaced.push(`${error.field}: ${error.message}`);
+    input.closest("label").hidden = false;
     const where = (isCurve ? name.slice("model.".length) : spoken(name.split(".").pop())) + (entry ? `, entry ${Number(entry) + 1}` : "");
     const note = element("p", { className: "error", id: `error-${index}`, role: "alert" }, `${where}: ${error.message}`);
     input.setAttribute("aria-invalid", "true");
@@ -115,10 +123,13 @@ function refresh() {
   // A target chooses steps and paths itself.
   const size = form.querySelector('[data-for="price"]').elements;
   size.steps.disabled = size.paths.disabled = Boolean(size.target_error.value.trim());
-  const shown = [chosenKind(), form.elements["payoff.type"].value.split("_")[0]];
+  const isFit = chosenKind() === "calibration";
+  const shown = [chosenKind(), !isFit && form.elements["payoff.type"].value.split("_")[0]];
   for (const group of form.querySelectorAll("[data-for]")) {
-    group.hidden = group.disabled = !shown.includes(group.dataset.for);
+    group.hidden = group.disabled = !group.dataset.for.split(" ").some((name) => shown.includes(name));
   }
+  byId("copy-curl").hidden = isFit;
+  if (isFit) return;
   const scheme = form.elements.scheme.value;
   byId("advice").textContent = schemes.find(({ name }) => name === scheme).advice;
   for (const box of form.elements.compare) box.parentNode.hidden = box.disabled = box.value === scheme;

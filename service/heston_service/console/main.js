@@ -2,8 +2,9 @@
 
 import { Problem, ROUTES, asCurl, get, jobPath, post } from "./api.js";
 import { byId } from "./dom.js";
-import { chosenKind, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
+import { chosenKind, fillFromFit, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
 import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
+import { readQuoteFiles, setUpQuoteFiles } from "./quote-files.js";
 
 const reportingErrors = (action) => async (event) => {
   event?.preventDefault();
@@ -26,7 +27,8 @@ async function run() {
   await cancelJobs(shownJobs().filter(({ id }) => startedHere.includes(id)));
   const jobs = [];
   try {
-    for (const request of readRequests()) jobs.push(await post(ROUTES[chosenKind()], request));
+    const requests = chosenKind() === "calibration" ? [await readQuoteFiles()] : readRequests();
+    for (const request of requests) jobs.push(await post(ROUTES[chosenKind()], request));
   } catch (error) {
     await cancelJobs(jobs); // half a comparison would run unseen
     throw error;
@@ -43,7 +45,7 @@ async function openAddress() {
   const ids = new URLSearchParams(location.hash.slice(1)).get("jobs")?.split(",") ?? [];
   const jobs = await Promise.all(ids.map((id) => get(jobPath(id))));
   if (jobs.some(({ kind }) => !ROUTES[kind] || kind !== jobs[0].kind)) {
-    throw new Problem({ detail: "The console shows prices or studies. Get a portfolio from its result.csv." });
+    throw new Problem({ detail: "The console shows prices, studies and fits. Get a portfolio from its result.csv." });
   }
   if (jobs.length) fillFromJobs(jobs);
   await showJobs(jobs);
@@ -64,6 +66,11 @@ async function copy(text) {
 async function start() {
   const [{ models }, { schemes }] = await Promise.all([get("console/paper.json"), get("v1/schemes")]);
   setUpForm(models, schemes);
+  await setUpQuoteFiles(reportingErrors(run));
+  byId("use-model").onclick = reportingErrors(() => {
+    fillFromFit(shownJobs()[0].result);
+    return run();
+  });
   byId("run").disabled = false;
   byId("request").onsubmit = reportingErrors(run);
   byId("cancel").onclick = reportingErrors(() => cancelJobs(shownJobs()));

@@ -1,12 +1,13 @@
 // The right-hand side: follows jobs and shows them.
 
 import { follow, isActive, jobPath, post } from "./api.js";
+import { showCalibration } from "./calibration-view.js";
 import { clearChart } from "./chart.js";
 import { byId, element, spoken } from "./dom.js";
 import { showPrice } from "./price-view.js";
 import { showStudies } from "./study-view.js";
 
-const VIEWS = { price: showPrice, convergence_study: showStudies };
+const VIEWS = { price: showPrice, convergence_study: showStudies, calibration: showCalibration };
 let following = new AbortController();
 let runs = [];
 
@@ -22,6 +23,7 @@ function render() {
   const text = headline[0].toUpperCase() + headline.slice(1);
   if (byId("status").textContent !== text) byId("status").textContent = text;
   byId("progress").value = jobs.reduce((sum, job) => sum + job.progress, 0) / jobs.length;
+  byId("use-model").hidden = !(jobs[0].kind === "calibration" && jobs[0].result);
   byId("cancel").hidden = !jobs.some(isActive);
 
   const begun = runs.filter(({ history }) => history.length);
@@ -37,13 +39,13 @@ function notes(begun) {
   const schemesOf = new Map();
   for (const { job, history } of begun) {
     for (const { message } of history.at(-1).warnings) {
-      schemesOf.set(message, [...(schemesOf.get(message) ?? []), spoken(job.request.scheme)]);
+      schemesOf.set(message, [...(schemesOf.get(message) ?? []), spoken(job.request.scheme ?? "")]);
     }
   }
   const about = (schemes) => (schemes.length < runs.length ? `${schemes.join(", ")}: ` : "");
   return [
     ...failures.map(({ error, request }) =>
-      element("li", { className: "failure" }, about([spoken(request.scheme)]), error.message),
+      element("li", { className: "failure" }, about([spoken(request.scheme ?? "")]), error.message),
     ),
     ...[...schemesOf].map(([message, schemes]) => element("li", {}, about(schemes), message)),
   ];

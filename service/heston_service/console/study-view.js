@@ -1,9 +1,8 @@
 // Convergence studies, of one scheme or several, on one log-log plot.
 
 import { drawChart } from "./chart.js";
-import { figure, rounded, spoken, table } from "./dom.js";
+import { COLOURS, figure, rounded, spoken, table } from "./dom.js";
 
-const COLOURS = ["#1d5fa8", "#b4540a", "#2e7d4f", "#7b4ba8", "#a8305f"];
 const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 const gapOf = (level) => level.bias ?? level.difference;
 const errorOf = (level) =>

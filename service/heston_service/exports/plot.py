@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from statistics import fmean
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, tostring
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.study_results import StudyResult
 from heston_core.pricing.calculations.estimate import INTERVAL
+from heston_service.exports.svg import BLUE, GRID, INK, ORANGE, add, canvas
 
 _WIDTH, _HEIGHT = 720, 480
 _LEFT, _RIGHT, _TOP, _BOTTOM = 84, 696, 68, 392
-_INK, _GRID, _MEASURED, _THEORY = "#1f2933", "#e4e7eb", "#1d5fa8", "#b4540a"
 
 
 class _Point(NamedTuple):
@@ -35,18 +35,10 @@ class _LogAxis(NamedTuple):
 
 
 def study_plot(request: StudyRequest, result: StudyResult) -> bytes:
-    svg = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img")
-    svg.attrib |= {
-        "width": str(_WIDTH),
-        "font-family": "system-ui, sans-serif",
-        "font-size": "13",
-        "fill": _INK,
-    }
     title = f"{request.payoff.type} under {request.scheme}"
-    SubElement(svg, "title").text = f"Weak error of a {title}"
-    _add(svg, "rect", width=_WIDTH, height=_HEIGHT, fill="white")
-    _add(svg, "text", title, x=_LEFT, y=28, font_size=17, font_weight=600)
-    _add(svg, "text", _subtitle(request, result), x=_LEFT, y=50)
+    svg = canvas(_WIDTH, _HEIGHT, f"Weak error of a {title}")
+    add(svg, "text", title, x=_LEFT, y=28, font_size=17, font_weight=600)
+    add(svg, "text", _subtitle(request, result), x=_LEFT, y=50)
 
     points = list(_points(result))
     lines = list(_lines(points, result))
@@ -59,35 +51,29 @@ def study_plot(request: StudyRequest, result: StudyResult) -> bytes:
     _draw_axes(svg, result, across, up)
 
     for index, (label, style, ((x1, y1), (x2, y2))) in enumerate(lines):
-        _add(svg, "line", x1=across.place(x1), y1=up.place(y1), x2=across.place(x2), y2=up.place(y2), **style)
+        add(svg, "line", x1=across.place(x1), y1=up.place(y1), x2=across.place(x2), y2=up.place(y2), **style)
         left = _LEFT + 230 * index
-        _add(svg, "line", x1=left, y1=458, x2=left + 28, y2=458, **style)
-        _add(svg, "text", label, x=left + 36, y=462)
+        add(svg, "line", x1=left, y1=458, x2=left + 28, y2=458, **style)
+        add(svg, "text", label, x=left + 36, y=462)
     for point in points:
         x, low, high = (
             across.place(point.steps),
             up.place(point.size - point.margin),
             up.place(point.size + point.margin),
         )
-        _add(
+        add(
             svg,
             "path",
             d=f"M{x},{low}V{high}M{x - 6},{low}h12M{x - 6},{high}h12",
-            stroke=_MEASURED,
+            stroke=BLUE,
             fill="none",
         )
-        fill = _MEASURED if point.resolved else "white"
-        _add(svg, "circle", cx=x, cy=up.place(point.size), r=4, fill=fill, stroke=_MEASURED, stroke_width=1.5)
+        fill = BLUE if point.resolved else "white"
+        add(svg, "circle", cx=x, cy=up.place(point.size), r=4, fill=fill, stroke=BLUE, stroke_width=1.5)
     if not all(point.resolved for point in points):
-        _add(svg, "circle", cx=_RIGHT - 140, cy=458, r=4, fill="white", stroke=_MEASURED, stroke_width=1.5)
-        _add(svg, "text", "unresolved, not fitted", x=_RIGHT - 130, y=462)
+        add(svg, "circle", cx=_RIGHT - 140, cy=458, r=4, fill="white", stroke=BLUE, stroke_width=1.5)
+        add(svg, "text", "unresolved, not fitted", x=_RIGHT - 130, y=462)
     return tostring(svg)
-
-
-def _add(parent: Element, tag: str, text: str | None = None, /, **attributes: object) -> None:
-    SubElement(
-        parent, tag, {name.replace("_", "-"): str(value) for name, value in attributes.items()}
-    ).text = text
 
 
 def _subtitle(request: StudyRequest, result: StudyResult) -> str:
@@ -126,11 +112,11 @@ def _lines(
         error = f" ± {result.order_standard_error:.2g}" if result.order_standard_error else ""
         yield (
             f"fitted order {result.order:.3f}{error}",
-            {"stroke": _MEASURED, "stroke_width": 1.5},
+            {"stroke": BLUE, "stroke_width": 1.5},
             ends(result.order),
         )
     if result.theoretical_order is not None:
-        dashed = {"stroke": _THEORY, "stroke_width": 1.5, "stroke_dasharray": "6 4"}
+        dashed = {"stroke": ORANGE, "stroke_width": 1.5, "stroke_dasharray": "6 4"}
         yield f"theoretical order {result.theoretical_order:.3f}", dashed, ends(result.theoretical_order)
 
 
@@ -138,19 +124,19 @@ def _draw_axes(svg: Element, result: StudyResult, across: _LogAxis, up: _LogAxis
     last_label = -math.inf
     for level in result.levels:
         x = across.place(level.steps)
-        _add(svg, "line", x1=x, y1=_TOP, x2=x, y2=_BOTTOM, stroke=_GRID)
+        add(svg, "line", x1=x, y1=_TOP, x2=x, y2=_BOTTOM, stroke=GRID)
         if x - last_label > 44:
-            _add(svg, "text", str(level.steps), x=x, y=_BOTTOM + 18, text_anchor="middle")
+            add(svg, "text", str(level.steps), x=x, y=_BOTTOM + 18, text_anchor="middle")
             last_label = x
     decades = range(math.floor(math.log10(up.low)), math.ceil(math.log10(up.high)) + 1)
     digits = (1, 2, 5) if len(decades) <= 5 else (1,)
     for size in (digit * 10.0**decade for decade in decades[:: 1 + len(decades) // 14] for digit in digits):
         if up.low <= size <= up.high:
-            _add(svg, "line", x1=_LEFT, y1=up.place(size), x2=_RIGHT, y2=up.place(size), stroke=_GRID)
-            _add(svg, "text", f"{size:g}", x=_LEFT - 8, y=up.place(size) + 4, text_anchor="end")
-    _add(svg, "path", d=f"M{_LEFT},{_TOP}V{_BOTTOM}H{_RIGHT}", stroke=_INK, fill="none")
-    _add(svg, "text", "steps", x=(_LEFT + _RIGHT) / 2, y=_BOTTOM + 38, text_anchor="middle")
+            add(svg, "line", x1=_LEFT, y1=up.place(size), x2=_RIGHT, y2=up.place(size), stroke=GRID)
+            add(svg, "text", f"{size:g}", x=_LEFT - 8, y=up.place(size) + 4, text_anchor="end")
+    add(svg, "path", d=f"M{_LEFT},{_TOP}V{_BOTTOM}H{_RIGHT}", stroke=INK, fill="none")
+    add(svg, "text", "steps", x=(_LEFT + _RIGHT) / 2, y=_BOTTOM + 38, text_anchor="middle")
     name = "|bias|" if result.fitted_from == "bias" else "|difference from the level before|"
-    _add(
+    add(
         svg, "text", name, transform=f"translate(20 {(_TOP + _BOTTOM) / 2}) rotate(-90)", text_anchor="middle"
     )

@@ -5,6 +5,7 @@ import io
 import unicodedata
 from typing import Any
 
+from heston_core.contract.calibration import CalibrationResult
 from heston_core.contract.jobs import JobResult
 from heston_core.contract.results import AtMaturity, Estimate, PortfolioResult, PriceResult
 from heston_core.contract.study_results import StudyResult
@@ -29,6 +30,9 @@ def result_table(result: JobResult) -> bytes:
                 include={"reference", "order", "order_standard_error", "theoretical_order", *_LATER_COLUMNS}
             )
             rows = [level.model_dump() | whole for level in result.levels]
+        case CalibrationResult():
+            whole = {each.name: each.value for each in result.parameters} | {"rmse": result.rmse}
+            rows = [quote.model_dump() | whole for quote in result.quotes]
         case PriceResult():
             rows = [{"name": "price", "value": result.price} | _errors(result)]
             shown = {
@@ -43,7 +47,9 @@ def result_table(result: JobResult) -> bytes:
             rows += [greek.model_dump(include=shown) for greek in result.greeks]
     rows[0]["warnings"] = " ".join(warning.message for warning in result.warnings)
     # Columns that a later release adds come last, so that a spreadsheet's references to the others hold.
-    columns = sorted(rows[0], key=lambda name: name in _LATER_COLUMNS)
+    columns = sorted(
+        rows[0], key=lambda name: name in _LATER_COLUMNS and not isinstance(result, CalibrationResult)
+    )
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()

@@ -1,11 +1,21 @@
 #!lua flags=no-writes
--- Some fields of the newest jobs below a sequence number. Returns them, and where the next page starts.
+-- Some fields of the newest jobs of some kinds, below a sequence number. Returns them, and where the next page starts.
 local index, below, count = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local entries = redis.call('ZRANGE', index_key(index), below, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, count + 1, 'WITHSCORES')
-local jobs = {}
-for i = 1, math.min(#entries, 2 * count), 2 do
-  if redis.call('EXISTS', job_key(entries[i])) == 1 then
-    jobs[#jobs + 1] = { entries[i], redis.call('HMGET', job_key(entries[i]), unpack(ARGV, 4)) }
+local is_wanted = {}
+for kind in ARGV[4]:gmatch('%S+') do is_wanted[kind] = true end
+
+local jobs, last = {}, nil
+-- A long run of other kinds gives a short page, and not a long script.
+for _ = 1, 20 do
+  local entries = redis.call('ZRANGE', index_key(index), below, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, 500, 'WITHSCORES')
+  for i = 1, #entries, 2 do
+    if is_wanted[read(entries[i], 'kind')] then
+      if #jobs == count then return { jobs, last } end
+      jobs[#jobs + 1] = { entries[i], { read(entries[i], unpack(ARGV, 5)) } }
+    end
+    last = entries[i + 1]
   end
+  if #entries < 1000 then return { jobs, false } end
+  below = '(' .. last
 end
-return { jobs, #entries > 2 * count and entries[2 * count] }
+return { jobs, last }

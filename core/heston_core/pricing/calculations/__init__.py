@@ -1,8 +1,10 @@
 """A job's request as chunks to run, and their merged state as a result."""
 
+from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.choices import StudyMethod
 from heston_core.contract.requests import JobRequest, PortfolioRequest, PriceRequest, StudyRequest
 from heston_core.pricing.calculations.base import Calculation
+from heston_core.pricing.calculations.calibration import Calibration
 from heston_core.pricing.calculations.deterministic_study import DeterministicStudy
 from heston_core.pricing.calculations.portfolio import PortfolioCalculation
 from heston_core.pricing.calculations.price import PriceCalculation
@@ -14,6 +16,8 @@ def calculation_for(request: JobRequest) -> Calculation:
     match request:
         case PriceRequest():
             return PriceCalculation(request)
+        case CalibrationRequest():
+            return Calibration(request)
         case PortfolioRequest():
             return PortfolioCalculation(request)
         case StudyRequest(method=StudyMethod.DETERMINISTIC):

@@ -25,6 +25,14 @@ _PLAUSIBLE = {
 
 def unit_warnings(model: HestonModel, pricers: Sequence[AnyPricer]) -> Warnings:
     """Values that are legal, but probably in the wrong unit."""
+    yield from model_unit_warnings(model, [pricer.payoff.maturity for pricer in pricers])
+    if far := [each.payoff.strike for each in pricers if not 0.02 < each.payoff.strike / model.spot < 50]:
+        yield _wrong_unit(
+            f"strike is {far[0]:g} and spot is {model.spot:g}. Both are prices, in one currency."
+        )
+
+
+def model_unit_warnings(model: HestonModel, maturities: Sequence[float]) -> Warnings:
     doubts = [
         f"{name} is {getattr(model, name):g}. {cure}"
         for name, (largest, cure) in _PLAUSIBLE.items()
@@ -32,15 +40,13 @@ def unit_warnings(model: HestonModel, pricers: Sequence[AnyPricer]) -> Warnings:
     ]
     doubts += _curve_doubts(model)
     # Few options run longer than 15 years, and a count of days is whole.
-    maturities = [pricer.payoff.maturity for pricer in pricers]
     if long := [years for years in maturities if years > 30 or (years > 15 and years.is_integer())]:
         doubts.append(f"maturity is {long[0]:g}. It is in years: {long[0]:g} days are {long[0] / 365:.4g}.")
-    if far := [
-        pricer.payoff.strike for pricer in pricers if not 0.02 < pricer.payoff.strike / model.spot < 50
-    ]:
-        doubts.append(f"strike is {far[0]:g} and spot is {model.spot:g}. Both are prices, in one currency.")
-    for doubt in doubts:
-        yield ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
+    return map(_wrong_unit, doubts)
+
+
+def _wrong_unit(doubt: str) -> ResultWarning:
+    return ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
 
 
 def _curve_doubts(model: HestonModel) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
+from heston_core.contract.model import Market as WrittenMarket
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.schedules import Moment, check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
@@ -36,12 +37,15 @@ def pricers_for(
     return [pricer_for(market, dynamics, payoff, variance_reduction) for payoff in in_years]
 
 
-def market_of(model: HestonModel, horizon: float) -> Market:
-    """Up to `horizon`, in years."""
-    rates = _curve(model, "rate_curve", horizon)
-    yields, forwards = _curve(model, "dividend_curve", horizon), _curve(model, "forward_curve", horizon)
+def market_of(model: HestonModel | WrittenMarket, horizon: float, owner: str = "model") -> Market:
+    """Up to `horizon`, in years. `owner` is the model's field in the request."""
+    rates = _curve(model, "rate_curve", horizon, owner)
+    yields, forwards = (
+        _curve(model, "dividend_curve", horizon, owner),
+        _curve(model, "forward_curve", horizon, owner),
+    )
     for name in ("rate", "dividend"):
-        _check_growth(getattr(model, name) * horizon, ("model", name))
+        _check_growth(getattr(model, name) * horizon, (owner, name))
     growth = forwards or (
         *rates,
         *(Curve(each.times, tuple(-value for value in each.values)) for each in yields),
@@ -49,7 +53,7 @@ def market_of(model: HestonModel, horizon: float) -> Market:
     cash = [
         (index, date, each.amount)
         for index, (date, each) in enumerate(
-            zip(_years(model, "cash_dividends"), model.cash_dividends or (), strict=True)
+            zip(_years(model, "cash_dividends", owner), model.cash_dividends or (), strict=True)
         )
         if date >= SHORTEST_YEARS and date <= horizon + SAME_DATE and each.amount
     ]
@@ -61,36 +65,34 @@ def market_of(model: HestonModel, horizon: float) -> Market:
     for index, date in zip(indices, ex_dates, strict=True):
         if market.net_spot(date) <= 1e-9 * model.spot:
             cure = "Amounts are per share, in the spot's currency."
-            refuse(
-                ("model", "cash_dividends", index, "amount"), f"Leaves the forward at or below zero. {cure}"
-            )
+            refuse((owner, "cash_dividends", index, "amount"), f"Leaves the forward at or below zero. {cure}")
     return market
 
 
-def _years(model: HestonModel, name: str) -> list[float]:
-    calendar, at = Calendar.of(model.valuation_date, model.day_count), ("model", name)
+def _years(model: HestonModel | WrittenMarket, name: str, owner: str) -> list[float]:
+    calendar, at = Calendar.of(model.valuation_date, model.day_count, owner), (owner, name)
     entries = enumerate(getattr(model, name) or ())
     moments = [Moment(calendar.years(each.time, (*at, index, "time")), each.time) for index, each in entries]
     check_order(moments, at, "time")
     return [moment.years for moment in moments]
 
 
-def _curve(model: HestonModel, name: str, horizon: float) -> tuple[Curve, ...]:
+def _curve(model: HestonModel | WrittenMarket, name: str, horizon: float, owner: str) -> tuple[Curve, ...]:
     """The one curve of this name, or none."""
     if (pillars := getattr(model, name)) is None:
         return ()
-    times, values = _years(model, name), []
+    times, values = _years(model, name, owner), []
     if times[0] < SHORTEST_YEARS:
         cure = "Leave it out: a curve starts from today by itself."
-        refuse(("model", name, 0, "time"), f"{pillars[0].time} is not after the valuation date. {cure}")
+        refuse((owner, name, 0, "time"), f"{pillars[0].time} is not after the valuation date. {cure}")
     for index, (time, pillar) in enumerate(zip(times, pillars, strict=True)):
         if name == "forward_curve":
             values.append(math.log(pillar.forward / model.spot))
         else:
             values.append(-math.log(pillar.discount) if pillar.rate is None else pillar.rate * time)
-        _check_growth(values[-1], ("model", name, index))
+        _check_growth(values[-1], (owner, name, index))
     curve = Curve((0.0, *times), (0.0, *values))
-    _check_growth(curve.at(horizon), ("model", name, len(times) - 1))
+    _check_growth(curve.at(horizon), (owner, name, len(times) - 1))
     return (curve,)
 
 

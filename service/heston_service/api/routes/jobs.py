@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
+from heston_core.contract.calibration import CalibrationResult
 from heston_core.contract.jobs import Job, JobPage
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.study_results import StudyResult
@@ -16,6 +17,7 @@ from heston_service.api.openapi import file_response, problems
 from heston_service.api.parameters import WithPaging, WithWaiting
 from heston_service.api.shared_jobs import SharedJob
 from heston_service.exports.plot import study_plot
+from heston_service.exports.smiles import smiles_plot
 from heston_service.exports.table import result_table
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(503))
@@ -63,7 +65,7 @@ WithJob = Annotated[SharedJob, Depends(_find_job)]
 @router.get("", responses=problems(422))
 async def list_jobs(paging: WithPaging, backend: WithBackend) -> JobPage:
     """Jobs, newest first, without their requests and results."""
-    return await backend.store.page(paging.status, paging.cursor, paging.limit)
+    return await backend.store.page(paging.status, paging.kind, paging.cursor, paging.limit)
 
 
 @router.get("/{id}", response_model=Job, responses=problems(404, 422, 429))
@@ -115,24 +117,26 @@ async def cancel_job(job_id: WithId, backend: WithBackend) -> Response:
 
 @router.get("/{id}/plot.svg", **file_response("image/svg+xml", 404, 409))
 def get_plot(job: WithJob) -> Response:
-    """A study's log-log error plot, with error bars, the fitted line and the theoretical slope."""
+    """A study's log-log error plot, with the fitted line and the theoretical slope; or a fit's smiles."""
     record = _record_of(job)
-    if record.summary().kind != "convergence_study":
-        raise HTTPException(
-            409, "Only a convergence study has a plot. Start one at POST /v1/convergence-studies."
-        )
-    if not isinstance(result := record.result(or_partial=True), StudyResult):
-        raise HTTPException(
-            409, f"The study is {record.status} and has no level to plot. Wait for its first."
-        )
-    return Response(
-        study_plot(StudyRequest.model_validate_json(job.request or ""), result), media_type="image/svg+xml"
-    )
+    kind = record.summary().kind
+    if kind not in ("convergence_study", "calibration"):
+        raise HTTPException(409, "Only a convergence study and a calibration have a plot.")
+    match record.result(or_partial=True):
+        case StudyResult() as study:
+            plot = study_plot(StudyRequest.model_validate_json(job.request or ""), study)
+        case CalibrationResult() as fit:
+            plot = smiles_plot(fit)
+        case _:
+            raise HTTPException(
+                409, f"The job is {record.status} and has nothing to plot. Wait for a result."
+            )
+    return Response(plot, media_type="image/svg+xml")
 
 
 @router.get("/{id}/result.csv", **file_response("text/csv", 404, 409))
 def get_csv(job: WithJob) -> Response:
-    """The result for a spreadsheet: a row per position, level or Greek."""
+    """The result for a spreadsheet: a row per position, level, Greek or quote."""
     record = _record_of(job)
     if (result := record.result()) is None:
         raise HTTPException(409, f"The job is {record.status}. It has a result only once it has succeeded.")

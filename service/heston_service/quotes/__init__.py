@@ -1,0 +1,1 @@
+"""From quote files as people save them to a request for a calibration."""
