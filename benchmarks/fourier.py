@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from benchmarks.measure import Race, Row, at_least
 from heston_core.contract.model import HestonModel
-from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.calculations.inputs import dynamics_of, pricers_for
 from heston_core.pricing.fourier.claims import price_claims
 from tests.support import quantlib

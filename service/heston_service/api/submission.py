@@ -9,7 +9,7 @@ from fastapi import Body, Header, Request, Response
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
 from heston_core.contract.jobs import JobKind
-from heston_core.contract.payoffs import EuropeanPayoff
+from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import (
     JobRequest,
     PortfolioRequest,

@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from heston_core.contract.payoffs import AnyPayoff, AsianPayoff, BarrierPayoff, EuropeanPayoff
+from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.payoffs.asian import AsianPayoff
+from heston_core.contract.payoffs.barrier import BarrierPayoff
+from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import Market
 from heston_core.pricing.payoffs.asian import AsianPricer

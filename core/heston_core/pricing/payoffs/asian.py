@@ -13,7 +13,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from heston_core.contract.choices import Average
-from heston_core.contract.payoffs import AsianPayoff
+from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim, Option, Underlying
 from heston_core.pricing.model.market import Market

@@ -14,7 +14,7 @@ import numpy as np
 from numba import float32 as f32
 
 from heston_core.contract.choices import Direction, Knock
-from heston_core.contract.payoffs import BarrierPayoff
+from heston_core.contract.payoffs.barrier import BarrierPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.moments import expected_total_variance, has_heavy_tail

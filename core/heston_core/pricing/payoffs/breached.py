@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from heston_core.contract.choices import Knock
-from heston_core.contract.payoffs import BarrierPayoff, EuropeanPayoff
+from heston_core.contract.payoffs.barrier import BarrierPayoff
+from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim
 from heston_core.pricing.montecarlo.leg import Sample, Valuation

@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from heston_core.contract.payoffs import AnyPayoff, EuropeanPayoff
+from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.fourier.black import implied_volatility
 from heston_core.pricing.fourier.claims import Option, Underlying
 from heston_core.pricing.model.dynamics import Dynamics

@@ -1,0 +1,18 @@
+"""Calls, puts and digitals."""
+
+from typing import Literal
+
+from heston_core.contract.fields import (
+    described,
+)
+from heston_core.contract.payoffs.base import Option
+
+
+class EuropeanPayoff(Option):
+    """Pays on the price at maturity. Digitals pay 1."""
+
+    type: Literal["call", "put", "digital_call", "digital_put"] = described("Kind of option.", "call")
+
+    @property
+    def is_digital(self) -> bool:
+        return self.type.startswith("digital")
