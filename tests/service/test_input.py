@@ -164,7 +164,7 @@ def test_boundary_models_are_priced(http, edge):
 
 
 def test_a_whole_column_in_the_wrong_format_is_one_error_a_row(http):
-    dated = {"payoff": ASIAN | {"fixing_times": ["2026-01-05"] * 250}}
+    dated = {"payoff": ASIAN | {"fixing_times": ["05/01/2026"] * 250}}
     errors = errors_of(
         post(http, json.dumps({"model": MODEL_1, "scheme": "QE", "positions": [dated] * 1000}), "portfolios")
     )

@@ -20,6 +20,7 @@ _MEANINGS = {
     503: "Redis or the workers are unavailable. Try again after Retry-After.",
 }
 _RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
+_BOUNDS = {"ge": "minimum", "le": "maximum"}
 _SCHEMAS = "#/components/schemas/"
 _EVENT = {
     "type": "object",
@@ -80,8 +81,15 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
     for path, operations in document["paths"].items():
         for operation in operations.values():
             _complete_operation(operation, is_guarded(path), schemas)
-    document["components"]["schemas"] = dict(sorted(schemas.items()))
+    document["components"]["schemas"] = _with_bounds(dict(sorted(schemas.items())))
     return document
+
+
+def _with_bounds(schema: Any) -> Any:
+    """pydantic leaves its own words on the bounds of an optional number that has a reader."""
+    if isinstance(schema, dict):
+        return {_BOUNDS.get(name, name): _with_bounds(each) for name, each in schema.items()}
+    return list(map(_with_bounds, schema)) if isinstance(schema, list) else schema
 
 
 def _never_null(field: dict[str, Any]) -> dict[str, Any]:

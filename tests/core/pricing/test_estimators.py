@@ -95,7 +95,7 @@ def test_chunks_cover_every_path_once(paths, chunk_paths):
     plan = Plan(
         stages=(Stage(paths=paths, chunk_paths=chunk_paths, opening=opening), Stage(paths=3, chunk_paths=2))
     )
-    chunks = [(stage, *plan.stages[stage].span(n)) for stage, n in map(plan.locate, range(plan.end))]
+    chunks = [(stage, *plan.stages[stage].span(n)) for stage, n, _ in map(plan.locate, range(plan.end))]
     visited = [(stage, path) for stage, first, count in chunks for path in range(first, first + count)]
     assert visited == [(0, path) for path in range(paths)] + [(1, 0), (1, 1), (1, 2)]
 
