@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.cases import ASIAN, CALL, ENDLESS, MODEL_1, SMALL
+from tests.support.products import NOTE, SWAP
 
 FIRST_BOOK_COLUMNS = (
     "label row price quantity value steps standard_error interval_low interval_high reference bias "
@@ -39,6 +40,25 @@ def test_a_book_as_csv_keeps_its_digits_and_no_label_is_a_formula(http):
     assert float(total["error_bound"]) == result["total"]["error_bound"]
     # The first release's columns keep their places.
     assert list(total)[:13] == FIRST_BOOK_COLUMNS.split()
+
+
+def test_a_books_risk_follows_its_total_in_the_csv(http):
+    risk = {"greeks": ["delta"], "scenarios": [{"label": "=up", "spot": 5}], "paths": 1000}
+    positions = [{"payoff": SWAP}, {"payoff": NOTE}]
+    address, result = finished(http, {"model": MODEL_1, "positions": positions} | risk, "portfolios")
+    _, _, total, *rows, greek, scenario = rows_at(http, address)
+    assert list(total)[:13] == FIRST_BOOK_COLUMNS.split()
+    assert [row["name"] for row in rows] == [
+        "delta",
+        "fair_strike",
+        "delta",
+        "expected_life",
+        *["call_chance"] * 4,
+    ]
+    assert float(greek["value"]) == result["total"]["greeks"][0]["value"]
+    assert (scenario["label"], float(scenario["value"])) == ("'=up", result["scenarios"][0]["change"])
+    address, result = finished(http, SMALL | {"payoff": NOTE}, "prices")
+    assert float(rows_at(http, address)[-1]["value"]) == result["call_chances"][-1]["chance"]
 
 
 def test_a_study_and_a_price_as_csv(http):

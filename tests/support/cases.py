@@ -10,11 +10,9 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 PAPER_CASES = json.loads((DATA / "paper_cases.json").read_text())["cases"]
 EDGE_CASES = json.loads((DATA / "edge_cases.json").read_text())["cases"]
-EXOTIC_CASES = [
-    case
-    for case in json.loads((DATA / "exotic_prices.json").read_text())["cases"]
-    if not case["payoff"]["type"].startswith("american")
-]
+_SOLVED = json.loads((DATA / "exotic_prices.json").read_text())["cases"]
+AMERICAN_CASES = [case for case in _SOLVED if case["payoff"]["type"].startswith("american")]
+EXOTIC_CASES = [case for case in _SOLVED if case not in AMERICAN_CASES]
 
 MODEL_1, MODEL_2, MODEL_3, MODEL_4 = (case["model"] for case in PAPER_CASES[::6])
 CALL = {"type": "call", "strike": 100, "maturity": 1}

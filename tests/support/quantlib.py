@@ -63,10 +63,44 @@ def barrier_on_a_grid(model, payoff, fineness):
     return _value(_barrier_option(payoff), ql.FdHestonBarrierEngine(ql.HestonModel(process(model)), *grid))
 
 
-def black_scholes_barrier(model, payoff):
+def american_on_a_grid(model, payoff, fineness):
+    dates = [date(time) for time in payoff.get("exercise_times", ())]
+    exercise = ql.BermudanExercise(dates) if dates else ql.AmericanExercise(TODAY, date(payoff["maturity"]))
+    grid = (round(points * fineness) for points in (100, 100, 25))
+    engine = ql.FdHestonVanillaEngine(ql.HestonModel(process(model)), *grid)
+    return _value(ql.VanillaOption(terms(payoff)[0], exercise), engine)
+
+
+def american(model, payoff):
+    """Richardson's limit, for an error with terms of first and of second order."""
+    coarse, middle, fine = (american_on_a_grid(model, payoff, fineness) for fineness in (0.8, 1.6, 3.2))
+    return (8 * fine - 6 * middle + coarse) / 3
+
+
+def _black_scholes(model):
     heston = process(model | {"sigma": 0.1})
     surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model["v0"] ** 0.5, ql.Actual360())
     curves = heston.dividendYield(), heston.riskFreeRate(), ql.BlackVolTermStructureHandle(surface)
+    return ql.BlackScholesMertonProcess(heston.s0(), *curves)
+
+
+def black_scholes_barrier(model, payoff):
+    return _value(_barrier_option(payoff), ql.AnalyticBarrierEngine(_black_scholes(model)))
+
+
+def black_scholes_corridor(model, payoff):
+    """A double barrier, a double no-touch or a single one-touch."""
+    black, end = _black_scholes(model), date(payoff["maturity"])
+    low, high = payoff["lower_barrier"], payoff["upper_barrier"]
+    if payoff["type"] == "one_touch":
+        cash = ql.CashOrNothingPayoff(ql.Option.Put if low else ql.Option.Call, low or high, 1)
+        exercise = ql.AmericanExercise(TODAY, end, payoff.get("pay_at") != "touch")
+        return _value(ql.VanillaOption(cash, exercise), ql.AnalyticDigitalAmericanEngine(black))
+    if payoff["type"] == "no_touch":
+        cash = ql.CashOrNothingPayoff(ql.Option.Call, 0, 1), ql.EuropeanExercise(end)
+        option = ql.DoubleBarrierOption(ql.DoubleBarrier.KnockOut, low, high, 0, *cash)
+        return _value(option, ql.AnalyticDoubleBarrierBinaryEngine(black))
+    kind = getattr(ql.DoubleBarrier, "Knock" + payoff["knock"].title())
     return _value(
-        _barrier_option(payoff), ql.AnalyticBarrierEngine(ql.BlackScholesMertonProcess(heston.s0(), *curves))
+        ql.DoubleBarrierOption(kind, low, high, 0, *terms(payoff)), ql.AnalyticDoubleBarrierEngine(black)
     )

@@ -13,6 +13,7 @@ from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.jobs.keys import FORMAT_VERSION
 from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, REQUEST, SMALL
 from tests.support.processes import Service, eventually
+from tests.support.products import PRODUCTS
 
 POSITIONS = [{"label": "Zürich", "quantity": -2, "payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)]
 BOOK = {"model": MODEL_1, "scheme": "QE", "seed": 1, "steps": 16, "positions": POSITIONS}
@@ -27,6 +28,16 @@ ENDED = [
     ("prices", SMALL | {"model": MODEL_1 | {"kappa": 5000}}),
     ("convergence-studies", SMALL | {"steps": [8, 16, 32], "method": "deterministic", "target_bias": 0.3}),
     ("portfolios", BOOK | {"paths": 1000}),
+    (
+        "portfolios",
+        BOOK
+        | {
+            "paths": 1000,
+            "positions": [{"payoff": each} for each in PRODUCTS],
+            "greeks": ["delta"],
+            "scenarios": [{"v0": 0.01}],
+        },
+    ),
     ("calibrations", EXAMPLE_CALIBRATION),
     (
         "prices",

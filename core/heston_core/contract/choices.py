@@ -72,6 +72,21 @@ class Knock(StrEnum):
     OUT = auto()
 
 
+class PaymentTime(StrEnum):
+    """When a one-touch pays."""
+
+    MATURITY = auto()
+    TOUCH = auto()
+
+
+class KnockInWatch(StrEnum):
+    """When an autocallable's knock-in barrier is checked."""
+
+    MATURITY = auto()
+    DATES = auto()
+    CONTINUOUS = auto()
+
+
 ALIASES: dict[str, str] = {
     "act_365f": DayCount.ACT_365,
     "act_365_fixed": DayCount.ACT_365,

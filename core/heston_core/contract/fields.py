@@ -110,6 +110,7 @@ Count = Annotated[int, BeforeValidator(_read_count)]
 # Bounds stand before the reader, or pydantic leaves them out of the JSON schema.
 Amount = Annotated[float, Field(ge=1e-12, le=1e15), BeforeValidator(read_number)]
 PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_read_count)]
+Tally = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_read_count)]
 PathCount = Annotated[int, Field(ge=2), BeforeValidator(_read_count)]
 Seed = Annotated[int, Field(ge=0, le=LARGEST_EXACT_INTEGER), BeforeValidator(_read_count)]
 Tolerance = Annotated[float, Field(ge=1e-30), BeforeValidator(read_number)]

@@ -28,6 +28,9 @@ _OTHER_NAMES = {
     "quantity": "qty size notional amount",
     "fixing_times": "fixings fixingdates averagingdates",
     "monitoring_times": "monitoringdates observationdates observationtimes",
+    "exercise_times": "exercisedates",
+    "reset_times": "resets resetdates",
+    "realised_variance": "realizedvariance",
 }
 _FIELD_OF = {other: field for field, others in _OTHER_NAMES.items() for other in others.split()}
 
@@ -46,7 +49,8 @@ _FALSE_FRIENDS = {
     "theta": "Time decay is minus d_price_d_maturity. d_price_d_theta is for the long-run variance.",
     "rho": "Sensitivity to the rate is d_price_d_rate. d_price_d_rho is for the correlation.",
     "vega": "Ask for d_price_d_v0 or d_price_d_theta, and multiply by twice that volatility.",
-    "american": "There is no early exercise here. For a European option, use call or put.",
+    "american": "Write american_call or american_put.",
+    "bermudan": "Use american_call or american_put, with exercise_times.",
     "european": "A European option is just call or put.",
     "vanilla": "A European option is just call or put.",
     "binary": "One that pays 1 at maturity is digital_call or digital_put.",

@@ -21,6 +21,7 @@ from heston_core.contract.fields import (
 )
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff, Payoff
+from heston_core.contract.scenarios import Scenario
 
 DEFAULT_PATHS, DEFAULT_STEPS = 1_000_000, 128
 
@@ -177,6 +178,13 @@ class PortfolioRequest(_OnOneGrid):
 
     positions: list[Position] = described(
         "The book. Maturities may differ.", EXAMPLE_BOOK["positions"], min_length=1
+    )
+    greeks: GreekNames = described("Derivatives of each position and of the total.", ["delta"], default=[])
+    scenarios: list[Scenario] = described(
+        "Other markets in which to value the book, on the same random numbers.",
+        [{"label": "Crash", "relative_spot": -0.1, "v0": 0.02}],
+        default=[],
+        fail_fast=True,
     )
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:

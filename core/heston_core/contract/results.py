@@ -4,6 +4,7 @@ from typing import Literal
 
 from heston_core.contract.choices import Greek, Scheme
 from heston_core.contract.fields import Output, described
+from heston_core.contract.scenarios import ScenarioResult
 
 
 class ResultWarning(Output):
@@ -27,43 +28,39 @@ class AtMaturity(Output):
     )
 
 
+class CallChance(Output):
+    """An autocallable's chance of ending on one observation."""
+
+    year_fraction: float = described("The time to it.", 0.25, "years")
+    chance: float = described("The risk-neutral chance, under the scheme.", 0.55, "fraction")
+    standard_error: float = described("Standard error of `chance`.", 0.0005, "fraction")
+
+
+class _Priced(AtMaturity):
+    fair_strike: float | None = described(
+        "Of a variance swap: the strike at which `price` would be 0. Its errors are the price's, over "
+        "`discount_factor`.",
+        0.0403,
+        "variance per year",
+        default=None,
+    )
+
+
+class _Simulated(_Priced):
+    call_chances: list[CallChance] | None = described("Of an autocallable, by date.", [], default=None)
+    expected_life: float | None = described("Of an autocallable, from now.", 0.52, "years", default=None)
+
+
 class ModelResult(_Warned):
     feller_index: float | None = described("2 kappa theta / sigma^2; null when sigma is 0.", 1.075, "none")
 
 
 REFERENCE = "The model's own price, free of sampling and of time steps; null if there is none."
-REFERENCE_METHOD = "How `reference` was found: `fourier` or `pde`. More may be added."
+REFERENCE_METHOD = "How `reference` was found: `fourier`, `pde` or `closed_form`. More may be added."
 REFERENCE_ERROR = "Estimated size of the numerical error of `reference`."
 _SIGNIFICANT = "Whether the bias is beyond 3 standard errors; null without a reference."
 _IMPLIED = "Black-Scholes volatility of `price`, for a call or put; null where no time value is left."
 VOLATILITY = "fraction per square root of a year"
-
-
-class Estimate(Output):
-    """A Monte Carlo price, and how wrong it is."""
-
-    price: float = described("Monte Carlo estimate of the scheme's price.", 9.3451, "currency")
-    standard_error: float = described("Standard error of `price`.", 0.0009, "currency")
-    confidence_interval: list[float] = described(
-        "Low and high end of the 95% interval for the scheme's price. It does not allow for the bias.",
-        [9.3433, 9.3469],
-        "currency",
-        min_length=2,
-        max_length=2,
-    )
-    error_bound: float | None = described(
-        "`price` is within this of the model's true price, noise and bias together, at least 95% of the "
-        "time. Null only in a result that an earlier release stored.",
-        0.06,
-        "currency",
-        default=None,
-    )
-    reference: float | None = described(REFERENCE, 9.2851, "currency")
-    reference_method: str | None = described(REFERENCE_METHOD, "fourier", default=None)
-    reference_error: float | None = described(REFERENCE_ERROR, 1e-12, "currency", default=None)
-    bias: float | None = described("`price` minus `reference`.", 0.06, "currency")
-    bias_significant: bool | None = described(_SIGNIFICANT, True)
-    implied_volatility: float | None = described(_IMPLIED, 0.1957, VOLATILITY, default=None)
 
 
 GreekMethod = Literal["conditional", "pathwise", "common_random_numbers"]
@@ -94,19 +91,47 @@ class GreekEstimate(_Greek):
     method: GreekMethod = described("The kind of estimator.", "conditional")
 
 
+class Estimate(Output):
+    """A Monte Carlo price, and how wrong it is."""
+
+    price: float = described("Monte Carlo estimate of the scheme's price.", 9.3451, "currency")
+    standard_error: float = described("Standard error of `price`.", 0.0009, "currency")
+    confidence_interval: list[float] = described(
+        "Low and high end of the 95% interval for the scheme's price. It does not allow for the bias.",
+        [9.3433, 9.3469],
+        "currency",
+        min_length=2,
+        max_length=2,
+    )
+    error_bound: float | None = described(
+        "`price` is within this of the model's true price, noise and bias together, at least 95% of the "
+        "time. Null only in a result that an earlier release stored.",
+        0.06,
+        "currency",
+        default=None,
+    )
+    reference: float | None = described(REFERENCE, 9.2851, "currency")
+    reference_method: str | None = described(REFERENCE_METHOD, "fourier", default=None)
+    reference_error: float | None = described(REFERENCE_ERROR, 1e-12, "currency", default=None)
+    bias: float | None = described("`price` minus `reference`.", 0.06, "currency")
+    bias_significant: bool | None = described(_SIGNIFICANT, True)
+    implied_volatility: float | None = described(_IMPLIED, 0.1957, VOLATILITY, default=None)
+    greeks: list[GreekEstimate] = described("The Greeks that were asked for.", [], default=[])
+
+
 class _Sampled(ModelResult):
     paths: int = described("Paths behind this result.", 1_000_000, "paths")
     steps: int = described("Time steps really used.", 128, "steps")
 
 
-class PriceResult(AtMaturity, _Sampled, Estimate):
+class PriceResult(_Simulated, _Sampled, Estimate):
     """The price of one option."""
 
     greeks: list[GreekEstimate] = described("The Greeks that were asked for.", [])
 
 
-class PositionResult(AtMaturity, Estimate):
-    """One position. Its price, error, reference and bias are those of one option."""
+class PositionResult(_Simulated, Estimate):
+    """One position. Its price, Greeks and their errors are those of one option."""
 
     label: str = described("Your name for it.", "ATM call")
     quantity: float = described("Size.", 10, "options")
@@ -130,9 +155,10 @@ class PortfolioResult(_Sampled):
         },
     )
     positions: list[PositionResult] = described("In the order of the request.", [])
+    scenarios: list[ScenarioResult] = described("In the order of the request.", [], default=[])
 
 
-class ReferencePrice(AtMaturity):
+class ReferencePrice(_Priced):
     """The model's own price, free of sampling and of time steps."""
 
     price: float = described("The price.", 9.28511687, "currency")

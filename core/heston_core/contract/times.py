@@ -19,7 +19,9 @@ _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)", re.ASCII)
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 _ALREADY_PAST: dict[str | None, str] = {
     "maturity": "An option that has expired has no price here.",
-    "fixing_times": "A fixing up to today belongs in observed_fixings.",
+    "fixing_times": "A fixing up to today belongs in observed_fixings, or a swap's realised_variance.",
+    "reset_times": "Leave past resets out, and give last_fixing and accrued.",
+    "start_time": "Once its strike is set, this is a plain call or put.",
     "monitoring_times": "Leave past checks out, and set already_breached if one was a breach.",
 }
 

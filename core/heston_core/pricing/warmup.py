@@ -23,6 +23,10 @@ _PAYOFFS = [
     _CALL | {"type": "asian_call", "fixing_times": [1]},
     _BARRIER,
     _BARRIER | {"monitoring_times": [1]},
+    _CALL | {"type": "american_put"},
+    _CALL | {"type": "variance_swap", "fixing_times": [1]},
+    {"type": "cliquet", "maturity": 1, "reset_times": [1]},
+    {"type": "autocallable", "maturity": 1, "observation_times": [1], "call_levels": [1], "coupon": 0},
 ]
 _ALL_BUT_V0 = {"kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
 _NO_PDE = Limits(work=0)

@@ -7,7 +7,7 @@ from typing import Any
 
 from heston_core.contract.calibration import CalibrationResult
 from heston_core.contract.jobs import JobResult
-from heston_core.contract.results import AtMaturity, Estimate, PortfolioResult, PriceResult
+from heston_core.contract.results import AtMaturity, Estimate, PortfolioResult, PositionResult, PriceResult
 from heston_core.contract.study_results import StudyResult
 
 Row = dict[str, Any]
@@ -35,21 +35,13 @@ def result_table(result: JobResult) -> bytes:
             rows = [quote.model_dump() | whole for quote in result.quotes]
         case PriceResult():
             rows = [{"name": "price", "value": result.price} | _errors(result)]
-            shown = {
-                "name",
-                "value",
-                "standard_error",
-                "reference",
-                "bias",
-                "bias_significant",
-                "reference_error",
-            }
-            rows += [greek.model_dump(include=shown) for greek in result.greeks]
+            rows += _named_rows(result)
     rows[0]["warnings"] = " ".join(warning.message for warning in result.warnings)
     # Columns that a later release adds come last, so that a spreadsheet's references to the others hold.
     columns = sorted(
         rows[0], key=lambda name: name in _LATER_COLUMNS and not isinstance(result, CalibrationResult)
     )
+    columns += dict.fromkeys(name for row in rows[1:] for name in row if name not in rows[0])
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
@@ -65,7 +57,31 @@ def _book_rows(book: PortfolioResult) -> list[Row]:
         for held in book.positions
     ]
     total = {"label": "Total", "row": "total", "value": book.total.price, "steps": book.steps}
-    return [*positions, total | _errors(book.total)]
+    # Rows of risk come last, so that the others stay where they are without it.
+    risk = [
+        {"label": row["label"], "row": "of_position", "quantity": held.quantity} | each
+        for row, held in zip(positions, book.positions, strict=True)
+        for each in _named_rows(held)
+    ]
+    risk += [{"label": "Total", "row": "of_total"} | each for each in _named_rows(book.total)]
+    risk += [
+        {"label": _as_text(each.label), "row": "scenario", "value": each.change}
+        | each.model_dump(include={"standard_error", "error_bound", "reference"})
+        for each in book.scenarios
+    ]
+    return [*positions, total | _errors(book.total), *risk]
+
+
+def _named_rows(estimate: Estimate) -> list[Row]:
+    rows = [greek.model_dump(exclude={"unit", "method"}) for greek in estimate.greeks]
+    if isinstance(estimate, PriceResult | PositionResult):
+        particulars = estimate.model_dump(include={"fair_strike", "expected_life"}, exclude_none=True)
+        rows += [{"name": name, "value": value} for name, value in particulars.items()]
+        rows += [
+            {"name": "call_chance", "value": each.chance} | each.model_dump(exclude={"chance"})
+            for each in estimate.call_chances or ()
+        ]
+    return rows
 
 
 def _errors(estimate: Estimate) -> Row:

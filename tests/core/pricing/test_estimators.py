@@ -82,7 +82,7 @@ def test_merging_keeps_a_small_spread_around_a_large_mean():
     values = 1e9 + np.random.default_rng(0).standard_normal(10_001)
     total = None
     for piece in np.split(values, [1, 100, 7000]):
-        moments = Moments(len(piece), *np.array([[*mean_and_squares(piece), 0.0]]).T)
+        moments = Moments(len(piece), *np.array([[*mean_and_squares(piece), 0.0]]).T, {})
         moments = Moments.from_json(json.loads(json.dumps(moments.to_json())))
         total = total.merged(moments) if total else moments
     assert total.mean(0) == pytest.approx(values.mean(), abs=1e-6)

@@ -5,11 +5,25 @@ from typing import Annotated, Any, get_args
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from heston_core.contract.fields import read_name, refuse
+from heston_core.contract.payoffs.american import AmericanPayoff
 from heston_core.contract.payoffs.asian import AsianPayoff
-from heston_core.contract.payoffs.barrier import BarrierPayoff
+from heston_core.contract.payoffs.autocallable import AutocallablePayoff
+from heston_core.contract.payoffs.barrier import BarrierPayoff, DoubleBarrierPayoff, TouchPayoff
 from heston_core.contract.payoffs.european import EuropeanPayoff
+from heston_core.contract.payoffs.returns import CliquetPayoff, ForwardStartPayoff, VarianceSwapPayoff
 
-AnyPayoff = EuropeanPayoff | AsianPayoff | BarrierPayoff
+AnyPayoff = (
+    EuropeanPayoff
+    | AsianPayoff
+    | BarrierPayoff
+    | DoubleBarrierPayoff
+    | TouchPayoff
+    | AmericanPayoff
+    | ForwardStartPayoff
+    | VarianceSwapPayoff
+    | CliquetPayoff
+    | AutocallablePayoff
+)
 
 _PAYOFF_BY_TYPE: dict[str, type[AnyPayoff]] = {
     name: payoff

@@ -34,15 +34,13 @@ class AsianPayoff(Option):
         "Prices already fixed, in order.", [98.5], "currency", default=[], fail_fast=True
     )
 
+    schedules = ("fixing_times",)
+
     @model_validator(mode="after")
     def _check_fixings(self) -> Self:
         if not self.fixing_times and not self.observed_fixings:
             refuse(("fixing_times",), "There is nothing to average. Add a time, or an observed fixing.")
         return self
-
-    @property
-    def date_count(self) -> int:
-        return len(self.fixing_times)
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
         moments = moments_of(self.fixing_times, maturity, calendar, (*at, "fixing_times"))
@@ -58,7 +56,3 @@ class AsianPayoff(Option):
     @property
     def fixing_count(self) -> int:
         return len(self.fixing_times) + len(self.observed_fixings)
-
-    def postponed(self, years: float) -> Self:
-        times = [time + years for time in self.fixing_times]
-        return super().postponed(years).model_copy(update={"fixing_times": times})

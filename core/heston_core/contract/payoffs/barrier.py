@@ -1,57 +1,65 @@
 """Payoffs that a barrier starts or ends."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
 from heston_core.contract.calendar import Calendar
-from heston_core.contract.choices import Direction, Knock
-from heston_core.contract.fields import (
-    Amount,
-    Location,
-    Number,
-    described,
-    named,
-    refuse,
-)
-from heston_core.contract.payoffs.base import Option, still_to_come
+from heston_core.contract.choices import Direction, Knock, PaymentTime
+from heston_core.contract.fields import Amount, Location, Number, described, named, refuse
+from heston_core.contract.payoffs.base import MATURITY, Option, Product, still_to_come
 from heston_core.contract.schedules import Moment, Times, moments_of
-from heston_core.contract.times import TIME_UNIT
+from heston_core.contract.times import TIME_UNIT, Time
+
+_KNOCK = described("What reaching it does.", "out")
+_REBATE = described(
+    "Paid at the breach by a knock-out, and at maturity by a knock-in that never started.",
+    0,
+    "currency",
+    default=0.0,
+    ge=0,
+    le=1e15,
+)
+_MONITORING = described(
+    "When the barrier is checked: a list or a schedule, increasing, none past maturity. Null is "
+    "continuously. Dates up to now are left to `already_breached`.",
+    [0.25, 0.5, 0.75, 1],
+    TIME_UNIT,
+    default=None,
+)
+_BREACHED = described("Whether the barrier was reached in the past.", False, default=False)
+_LOWER, _UPPER = (f"Level of the {side} barrier. Touching it counts." for side in ("lower", "upper"))
 
 
-class BarrierPayoff(Option):
-    """A call or put that starts or ends when the price reaches a barrier."""
+class Level(NamedTuple):
+    price: float
+    side: float  # 1 if it lies above, -1 if below
 
-    type: Literal["barrier_call", "barrier_put"] = described("Kind of option.", "barrier_call")
-    barrier: Amount = described("Level of the barrier. Touching it counts.", 130, "currency")
-    direction: Annotated[Direction, named(Direction)] = described("Where the barrier lies.", "up")
-    knock: Annotated[Knock, named(Knock)] = described("What reaching it does.", "out")
-    rebate: Number = described(
-        "Paid at the breach by a knock-out, and at maturity by a knock-in that never started.",
-        0,
-        "currency",
-        default=0.0,
-        ge=0,
-        le=1e15,
-    )
-    monitoring_times: Times | None = described(
-        "When the barrier is checked: a list or a schedule, increasing, none past maturity. Null is "
-        "continuously. Dates up to now are left to `already_breached`.",
-        [0.25, 0.5, 0.75, 1],
-        TIME_UNIT,
-        default=None,
-    )
-    already_breached: bool = described("Whether the barrier was reached in the past.", False, default=False)
+
+class Watched(Product):
+    if TYPE_CHECKING:
+        monitoring_times: Times | None
+        already_breached: bool
+
+    schedules = ("monitoring_times",)
+
+    @property
+    def levels(self) -> list[Level]:
+        raise NotImplementedError
+
+    @property
+    def _if_never_breached(self) -> str:
+        raise NotImplementedError
 
     @model_validator(mode="after")
     def _check_monitoring(self) -> Self:
         if self.monitoring_times == []:
             refuse(("monitoring_times",), "Is empty. Add a time, or leave it out to monitor continuously.")
+        if not self.levels:
+            refuse(("upper_barrier",), "There is nothing to touch. Give it, lower_barrier or both.")
+        if len(self.levels) == 2 and self.levels[0].price >= self.levels[1].price:
+            refuse(("lower_barrier",), "Must be below upper_barrier. Swap them.")
         return self
-
-    @property
-    def date_count(self) -> int:
-        return len(self.monitoring_times or ())
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
         if self.monitoring_times is None:
@@ -59,16 +67,89 @@ class BarrierPayoff(Option):
         at = (*at, "monitoring_times")
         future = still_to_come(moments_of(self.monitoring_times, maturity, calendar, at))
         if not future and not self.already_breached:
-            left = "its rebate" if self.knock is Knock.IN else f"a plain {self.type.removeprefix('barrier_')}"
-            refuse(at, f"Every check is past. Set already_breached if one was a breach; else this is {left}.")
+            cure = f"Set already_breached if one was a breach; else this is {self._if_never_breached}."
+            refuse(at, f"Every check is past. {cure}")
         return {"monitoring_times": future or None}
 
     def is_beyond(self, price: float) -> bool:
-        return price >= self.barrier if self.direction is Direction.UP else price <= self.barrier
+        return any(side * (price - level) >= 0 for level, side in self.levels)
 
     def is_breached_at(self, spot: float) -> bool:
         return self.already_breached or (self.monitoring_times is None and self.is_beyond(spot))
 
-    def postponed(self, years: float) -> Self:
-        times = self.monitoring_times and [time + years for time in self.monitoring_times]
-        return super().postponed(years).model_copy(update={"monitoring_times": times})
+
+class KnockOption(Option, Watched):
+    if TYPE_CHECKING:
+        knock: Knock
+        rebate: float
+
+    @property
+    def _if_never_breached(self) -> str:
+        return "its rebate" if self.knock is Knock.IN else f"a plain {self.type.rpartition('_')[2]}"
+
+
+class BarrierPayoff(KnockOption):
+    """A call or put that starts or ends when the price reaches a barrier."""
+
+    type: Literal["barrier_call", "barrier_put"] = described("Kind of option.", "barrier_call")
+    barrier: Amount = described("Level of the barrier. Touching it counts.", 130, "currency")
+    direction: Annotated[Direction, named(Direction)] = described("Where the barrier lies.", "up")
+    knock: Annotated[Knock, named(Knock)] = _KNOCK
+    rebate: Number = _REBATE
+    monitoring_times: Times | None = _MONITORING
+    already_breached: bool = _BREACHED
+
+    @property
+    def levels(self) -> list[Level]:
+        return [Level(self.barrier, 1.0 if self.direction is Direction.UP else -1.0)]
+
+
+class DoubleBarrierPayoff(KnockOption):
+    """A call or put that starts or ends when the price reaches either of two barriers."""
+
+    type: Literal["double_barrier_call", "double_barrier_put"] = described(
+        "Kind of option.", "double_barrier_call"
+    )
+    lower_barrier: Amount = described(_LOWER, 80, "currency")
+    upper_barrier: Amount = described(_UPPER, 130, "currency")
+    knock: Annotated[Knock, named(Knock)] = _KNOCK
+    rebate: Number = _REBATE
+    monitoring_times: Times | None = _MONITORING
+    already_breached: bool = _BREACHED
+
+    prices = ("strike", "lower_barrier", "upper_barrier")
+
+    @property
+    def levels(self) -> list[Level]:
+        return [Level(self.lower_barrier, -1.0), Level(self.upper_barrier, 1.0)]
+
+
+class TouchPayoff(Watched):
+    """A one-touch pays 1 if the price reaches a barrier, and a no-touch if it reaches none."""
+
+    type: Literal["one_touch", "no_touch"] = described("Kind of option.", "one_touch")
+    maturity: Time = MATURITY
+    lower_barrier: Amount | None = described(_LOWER, 80, "currency", default=None)
+    upper_barrier: Amount | None = described(_UPPER, 130, "currency", default=None)
+    pay_at: Annotated[PaymentTime, named(PaymentTime)] = described(
+        "A one-touch can pay at the touch instead.", "maturity", default=PaymentTime.MATURITY
+    )
+    monitoring_times: Times | None = _MONITORING
+    already_breached: bool = _BREACHED
+
+    prices: ClassVar[tuple[str, ...]] = ("lower_barrier", "upper_barrier")
+
+    @model_validator(mode="after")
+    def _check_payment(self) -> Self:
+        if self.type == "no_touch" and self.pay_at is PaymentTime.TOUCH:
+            refuse(("pay_at",), "A no-touch can only pay at maturity. Leave it out, or use one_touch.")
+        return self
+
+    @property
+    def levels(self) -> list[Level]:
+        both = ((self.lower_barrier, -1.0), (self.upper_barrier, 1.0))
+        return [Level(price, side) for price, side in both if price]
+
+    @property
+    def _if_never_breached(self) -> str:
+        return "a bond" if self.type == "no_touch" else "worthless"

@@ -1,35 +1,43 @@
 """What all payoffs share."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from heston_core.contract.calendar import Calendar
-from heston_core.contract.fields import (
-    Amount,
-    Input,
-    Location,
-    described,
-    refuse,
-)
+from heston_core.contract.fields import Amount, Input, Location, described, refuse
 from heston_core.contract.schedules import Moment
 from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
 
+MATURITY = described("Expiry and payment.", 1, TIME_UNIT)
 
-class Option(Input):
+
+class Product(Input):
     type: str
-    strike: Amount = described("Strike.", 100, "currency")
-    maturity: Time = described("Expiry and payment.", 1, TIME_UNIT)
+    if TYPE_CHECKING:
+        maturity: Time  # each declares its own, as the order of fields is part of a request's fingerprint
+
+    schedules: ClassVar[tuple[str, ...]] = ()  # the fields that list times
+    prices: ClassVar[tuple[str, ...]] = ()  # the fields that should be of the spot's size
 
     @property
     def is_call(self) -> bool:
         return self.type.endswith("call")
 
     def postponed(self, years: float) -> Self:
-        """The same option with every future date later by `years`."""
-        return self.model_copy(update={"maturity": self.maturity + years})
+        """The same with every future date later by `years`."""
+        later = {
+            name: [time + years for time in times]
+            for name in self.schedules
+            if (times := getattr(self, name))
+        }
+        return self.model_copy(update={"maturity": self.maturity + years, **later})
+
+    def struck_at(self, spot: float) -> Self:
+        """With what today's spot fixes written in, so that a bump of the spot leaves the terms alone."""
+        return self
 
     @property
     def date_count(self) -> int:
-        return 1
+        return sum(len(getattr(self, name) or ()) for name in self.schedules) or 1
 
     def in_years(self, calendar: Calendar, at: Location) -> Self:
         """What is left of it, with every time in years from now. `at` is its place in the request."""
@@ -46,6 +54,13 @@ class Option(Input):
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
         return {}
+
+
+class Option(Product):
+    strike: Amount = described("Strike.", 100, "currency")
+    maturity: Time = MATURITY
+
+    prices: ClassVar[tuple[str, ...]] = ("strike",)
 
 
 def still_to_come(moments: list[Moment]) -> list[float]:

@@ -26,10 +26,11 @@ _PLAUSIBLE = {
 def unit_warnings(model: HestonModel, pricers: Sequence[AnyPricer]) -> Warnings:
     """Values that are legal, but probably in the wrong unit."""
     yield from model_unit_warnings(model, [pricer.payoff.maturity for pricer in pricers])
-    if far := [each.payoff.strike for each in pricers if not 0.02 < each.payoff.strike / model.spot < 50]:
-        yield _wrong_unit(
-            f"strike is {far[0]:g} and spot is {model.spot:g}. Both are prices, in one currency."
-        )
+    levels = ((name, getattr(each.payoff, name)) for each in pricers for name in each.payoff.prices)
+    if far := [
+        f"{name} is {level:g}" for name, level in levels if level and not 0.02 < level / model.spot < 50
+    ]:
+        yield _wrong_unit(f"{far[0]} and spot is {model.spot:g}. Both are prices, in one currency.")
 
 
 def model_unit_warnings(model: HestonModel, maturities: Sequence[float]) -> Warnings:

@@ -25,9 +25,10 @@ class Reading(NamedTuple):
     @classmethod
     def of_leg(cls, moments: Moments, index: int, pricer: AnyPricer) -> Self:
         is_rare, size = rare_side(pricer, moments.in_the_money[index], moments.paths), pricer.traits.size
-        # No payoff is negative, though controls can take the estimate of a worthless one below zero.
-        price, unseen = max(moments.mean(index), 0.0), 3 * size / moments.paths if is_rare else 0.0
-        return cls(price, moments.standard_error(index), _ROUNDING * max(size, price), unseen)
+        # Controls can take the estimate of a worthless option below zero.
+        price = moments.mean(index) if pricer.traits.can_be_negative else max(moments.mean(index), 0.0)
+        unseen = 3 * size / moments.paths if is_rare else 0.0
+        return cls(price, moments.standard_error(index), _ROUNDING * max(size, abs(price)), unseen)
 
     @property
     def blur(self) -> float:

@@ -7,6 +7,7 @@ through 1 / sqrt(v). Every stencil is of second order or better, also at the edg
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
@@ -81,6 +82,32 @@ def monte_carlo_estimator(greek: Greek, pricer: AnyPricer) -> Estimator:
     return Estimator("conditional" if is_smooth else "pathwise", _stencil(greek, pricer, _TINY))
 
 
+def book_estimators(greek: Greek, pricers: Sequence[AnyPricer]) -> list[Estimator]:
+    """A bump that needs new paths is shared: positions of one kind all take the smallest of theirs."""
+    parameter, own = DEFINITIONS[greek].parameter, [monte_carlo_estimator(greek, each) for each in pricers]
+    if parameter in _LEAVE_PATHS_ALONE:
+        return own
+    smallest = {each.check is None: each for each in sorted(own, key=_reach, reverse=True)}
+    if parameter == "maturity":
+        # The whole grid moves, so its first date bounds the bump of both kinds.
+        room = min(pricer.dates[0] for pricer in pricers) / 4
+        smallest = {kind: _shrunk(each, min(room / _reach(each), 1.0)) for kind, each in smallest.items()}
+    return [smallest[each.check is None] for each in own]
+
+
+def _reach(estimator: Estimator) -> float:
+    return max(map(abs, estimator.stencil))
+
+
+def _shrunk(estimator: Estimator, factor: float) -> Estimator:
+    """Of a first derivative."""
+    stencil, check = (
+        {bump * factor: weight / factor for bump, weight in (each or {}).items()}
+        for each in (estimator.stencil, estimator.check)
+    )
+    return Estimator(estimator.method, stencil, check or None)
+
+
 def _mixed(first: Stencil, first_weight: float, second: Stencil, second_weight: float) -> Stencil:
     return {
         bump: first_weight * first.get(bump, 0) + second_weight * second.get(bump, 0)
@@ -113,7 +140,10 @@ def _bump(parameter: str, pricer: AnyPricer, share: float) -> float:
     match parameter:
         case "spot":
             return min(
-                share * min(peak_width(dynamics, horizon), 1.0) * pricer.market.net_spot(horizon),
+                share
+                * pricer.traits.spot_bump_factor
+                * min(peak_width(dynamics, horizon), 1.0)
+                * pricer.market.net_spot(horizon),
                 pricer.traits.largest_spot_bump,
             )
         case "rate" | "dividend":

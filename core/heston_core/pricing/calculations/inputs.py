@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+from pydantic import ValidationError
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
 from heston_core.contract.model import Market as WrittenMarket
 from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.scenarios import Scenario
 from heston_core.contract.schedules import Moment, check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
 from heston_core.pricing.model.dynamics import Dynamics
@@ -28,13 +32,48 @@ def pricers_for(
     model: HestonModel, payoffs: Sequence[tuple[Location, AnyPayoff]], variance_reduction: bool = True
 ) -> list[AnyPricer]:
     """Each payoff comes with its place in the request, so that a refusal can name it."""
+    return pricers_by_scenario(model, payoffs, (), variance_reduction)[0]
+
+
+def pricers_by_scenario(
+    model: HestonModel,
+    payoffs: Sequence[tuple[Location, AnyPayoff]],
+    scenarios: Sequence[Scenario],
+    variance_reduction: bool,
+) -> list[list[AnyPricer]]:
+    """Those of today's market come first."""
     calendar, in_years, dates = Calendar.of(model.valuation_date, model.day_count), [], 0
     for at, payoff in payoffs:
-        in_years.append(payoff.in_years(calendar, at))
-        if (dates := dates + in_years[-1].date_count) > _MOST_DATES:
+        in_years.append(payoff.in_years(calendar, at).struck_at(model.spot))
+        if (dates := dates + in_years[-1].date_count * (1 + len(scenarios))) > _MOST_DATES:
             refuse(at, f"The request comes to over {_MOST_DATES} dates by here. Split it.")
-    market, dynamics = market_of(model, max(each.maturity for each in in_years)), dynamics_of(model)
-    return [pricer_for(market, dynamics, payoff, variance_reduction) for payoff in in_years]
+    horizon = max(each.maturity for each in in_years)
+    today = market_of(model, horizon)
+    worlds = [(today, dynamics_of(model))]
+    worlds += [
+        _shifted(model, today, horizon, each, ("scenarios", index)) for index, each in enumerate(scenarios)
+    ]
+    return [[pricer_for(*world, payoff, variance_reduction) for payoff in in_years] for world in worlds]
+
+
+def _shifted(
+    model: HestonModel, market: Market, horizon: float, scenario: Scenario, at: Location
+) -> tuple[Market, Dynamics]:
+    moved = {name: getattr(model, name) + getattr(scenario, name) for name in Dynamics._fields}
+    spot = model.spot * (1 + scenario.relative_spot) + scenario.spot
+    try:
+        dynamics = dynamics_of(HestonModel(spot=spot, **moved))
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        refuse((*at, *error["loc"]), f"Takes the model out of its range. After the shift: {error['msg']}")
+    for name in ("rate", "dividend"):
+        _check_growth((getattr(model, name) + getattr(scenario, name)) * horizon, (*at, name))
+    market = replace(
+        market, spot=spot, rate=market.rate + scenario.rate, dividend=market.dividend + scenario.dividend
+    )
+    if market.net_spot(horizon) <= 1e-9 * spot:
+        refuse(at, "Leaves the forward at or below zero, after the cash dividends. Shift less.")
+    return market, dynamics
 
 
 def market_of(model: HestonModel | WrittenMarket, horizon: float, owner: str = "model") -> Market:

@@ -40,7 +40,9 @@ class ReferenceCalculation:
         for subject in references.left_out(solves):
             what = "Greeks" if subject % count else "price"
             cure = "Price it by Monte Carlo, at POST /v1/prices."
-            refuse(("payoffs", subject // count), f"Has too many dates for a PDE of its {what}. {cure}")
+            has_pde = self._pricers[subject // count].pde_claim()
+            why = f"Has too many dates for a PDE of its {what}." if has_pde else "Has no formula and no PDE."
+            refuse(("payoffs", subject // count), f"{why} {cure}")
         solved = {
             subject: found for solve in solves for subject, found in references.solve(solve, checkpoint)
         }
@@ -56,6 +58,7 @@ class ReferenceCalculation:
     def _price(self, index: int, price: Reference, *greeks: Reference) -> ReferencePrice:
         return ReferencePrice(
             **at_maturity(self._pricers[index]),
+            **self._pricers[index].particulars(price.value),
             price=price.value,
             reference_method=price.method,
             error_estimate=price.error,

@@ -167,12 +167,15 @@ class References:
             error = sum(abs(weight) * quote.error for weight, quote in terms)
             if greek is None:
                 yield Reference(
-                    value, error, "fourier", error <= _FOURIER_ACCURACY * max(pricer.traits.size, value)
+                    value,
+                    error,
+                    pricer.claim_method,
+                    error <= _FOURIER_ACCURACY * max(pricer.traits.size, value),
                 )
             else:
                 # What is left of a cancellation to the last bits is rounding, not a sensitivity.
                 value = value if abs(value) > 4e-16 * gross else 0.0
-                yield Reference(value, error + _bump_error(greek, value), "fourier", True)
+                yield Reference(value, error + _bump_error(greek, value), pricer.claim_method, True)
 
     def _combination(self, index: int) -> Combination:
         return [(weight, claim) for weight, pricer in self._bumps(index) if (claim := pricer.pde_claim())]

@@ -62,7 +62,7 @@ class SingleStageCalculation(Calculation):
     def experiment(self, steps: int) -> Experiment: ...
 
     @abstractmethod
-    def quantities(self, experiment: Experiment, subjects: Sequence[int]) -> list[int]:
+    def quantities(self, subjects: Sequence[int]) -> list[int]:
         """The places in the moments of these subjects, and of whatever is summed from them."""
 
     @abstractmethod
@@ -105,8 +105,7 @@ class SingleStageCalculation(Calculation):
         return _OPENING_SECONDS if self._target else super().quick_seconds(plan)
 
     def _new_ladder(self, steps: int, subjects: tuple[int, ...], paths: int) -> Ladder:
-        experiment = self._experiment(steps)
-        return Ladder(experiment, self.quantities(experiment, subjects), paths)
+        return Ladder(self._experiment(steps), self.quantities(subjects), paths)
 
     def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
         experiment, (stage,) = self._experiment(plan.steps), plan.stages

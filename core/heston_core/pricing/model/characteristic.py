@@ -17,6 +17,8 @@ from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
 
 # Dynamics as a plain tuple, which a kernel takes faster than a named one.
 Parameters = tuple[float, float, float, float, float]
+# In place of a weight: the segment's growth is no part of X, but multiplies exp(z X), as a numeraire does.
+AS_NUMERAIRE = -1.0
 
 
 def parameters_of(dynamics: Dynamics) -> Parameters:
@@ -73,7 +75,8 @@ def log_transform(exponent: complex, parameters: Parameters, durations: Doubles,
     v0, kappa, theta, sigma, rho = parameters
     a, b = 0j, 0j
     for segment in range(len(durations) - 1, -1, -1):
-        z, duration = exponent * weights[segment], durations[segment]
+        z = 1 + 0j if weights[segment] == AS_NUMERAIRE else exponent * weights[segment]
+        duration = durations[segment]
         alpha, beta = 0.5 * z * (z - 1), kappa - rho * sigma * z
         if alpha == 0 and b == 0:
             continue
@@ -98,7 +101,8 @@ def has_moment(power: float, parameters: Parameters, durations: Doubles, weights
     _, kappa, _, sigma, rho = parameters
     b = 0.0
     for segment in range(len(durations) - 1, -1, -1):
-        z, half = power * weights[segment], durations[segment] / 2
+        z = 1.0 if weights[segment] == AS_NUMERAIRE else power * weights[segment]
+        half = durations[segment] / 2
         alpha, beta = 0.5 * z * (z - 1), kappa - rho * sigma * z
         discriminant = beta**2 - 2 * sigma**2 * alpha
         angle = math.sqrt(abs(discriminant)) * half

@@ -34,6 +34,7 @@ def variance_dispersion(dynamics: Dynamics, time: float) -> float:
     return dynamics.sigma**2 * total / mean**2 if mean > 1e-100 else 0.0
 
 
+@lru_cache(maxsize=2048)
 def peak_width(dynamics: Dynamics, time: float) -> float:
     """The log-price's standard deviation, or less where its density has a sharper peak than a normal's."""
     deviation = width = math.sqrt(expected_total_variance(dynamics, time))

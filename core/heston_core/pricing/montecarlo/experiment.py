@@ -26,6 +26,7 @@ _LEAST_PILOT, _AMPLE_PILOT = 60, 1000
 _CHUNK_WORK = 6e7
 _SLICE_WORK = 4e8
 _WORK_PER_LOOK = 5000  # of a payoff at a batch, in Python
+_SET_UP_WORK = 5e7
 _DRAW_COST = 0.5
 _LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
 
@@ -94,12 +95,13 @@ class Experiment:
         seen: set[object] = set()
         for index, leg in enumerate(self.legs):
             own = lanes * leg.cost + _WORK_PER_LOOK * (leg.dates + leg.watched_steps)
+            own += _SET_UP_WORK * (leg.set_up is not None and leg.set_up not in seen)
             # Each slice steps its paths anew, so it should be long beside that.
             if work and work + own > max(_SLICE_WORK, 3 * stepping):
                 firsts.append(index)
                 work, seen = 0.0, set()
             work += own + stepping * (_paths_of(leg) not in seen)
-            seen.add(_paths_of(leg))
+            seen.update((_paths_of(leg), leg.set_up))
         return tuple(firsts)
 
     def coefficients(self, planned_paths: int, checkpoint: Checkpoint, legs: Slice = None) -> Coefficients:
@@ -157,18 +159,21 @@ class Experiment:
     ) -> Moments:
         means, squares, in_the_money = np.zeros((3, len(self.legs) + len(self.sums)))
         totals: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
+        tallies, terms_left = {}, list(map(len, self.sums))
         for index, sample in self._samples(batch, legs, checkpoint):
+            if sample.tallies is not None:
+                tallies[index] = sample.tallies * (batch.paths / batch.lanes)
             if sample.controls is not None and index in coefficients:
                 subtract_controls(sample.values, sample.controls, coefficients[index])
             values = sample.values[: batch.paths]
             means[index], squares[index] = mean_and_squares(values)
             in_the_money[index] = sample.in_the_money * batch.paths / batch.lanes
             for row, weight in self._shares_in_sums[index]:
-                add_multiple(totals[len(self.legs) + row], values, weight)
-        for place in list(totals):
-            if legs is None or legs.issuperset(self.weights_of(place)):
-                means[place], squares[place] = mean_and_squares(totals.pop(place))
-        return Moments(batch.paths, means, squares, in_the_money, dict(totals))
+                add_multiple(totals[place := len(self.legs) + row], values, weight)
+                terms_left[row] -= 1
+                if not terms_left[row]:
+                    means[place], squares[place] = mean_and_squares(totals.pop(place))
+        return Moments(batch.paths, means, squares, in_the_money, tallies, dict(totals))
 
     def _samples(self, batch: Batch, legs: Slice, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
         """Each leg's sample, as soon as the paths have passed its last date."""
@@ -179,9 +184,14 @@ class Experiment:
                 self.legs[chosen[0]],
                 max(self.legs[index].watched_steps for index in sharers),
             )
+            if leg.grid.drawn_until:
+                watched_steps = leg.grid.step_at(leg.grid.drawn_until)
             paths = Paths(leg.dynamics, leg.scheme, leg.grid, batch, watched_steps)
             waiting = [(0, index, self.legs[index].value(paths)) for index in chosen]
-            if len(chosen) < len(sharers) and any(self.legs[index].is_path_dependent for index in sharers):
+            is_slice = len(chosen) < len(sharers) and any(
+                self.legs[each].is_path_dependent for each in sharers
+            )
+            if is_slice or leg.grid.drawn_until is not None:
                 waiting.insert(0, (0, -1, _draw_at_every_date(paths, watched_steps)))
             while waiting:
                 step, index, valuation = waiting[0]
@@ -201,7 +211,7 @@ def _paths_of(leg: Leg) -> object:
 
 
 def _draw_at_every_date(paths: Paths, watched_steps: int) -> Valuation:
-    """A price depends on the dates at which it was drawn, so slices share it only if all draw on the same."""
+    """A price depends on the dates at which it was drawn, so slices and bumps must all draw on the same."""
     for step in sorted({*range(1, watched_steps + 1), *map(paths.grid.step_at, paths.grid.events)}):
         yield step
         paths.log_price()

@@ -20,6 +20,8 @@ class Grid:
     # Normals summed in each step of a segment: above 1 where the grid shares the noise of a finer one.
     draws: tuple[int, ...]
     events: tuple[float, ...]  # the dates that payoffs asked for
+    # Where set, all paths draw a price on every event, and on every step up to this time, whoever looks.
+    drawn_until: float | None = None
 
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
@@ -86,8 +88,10 @@ class Grid:
             if whole:
                 segments.append((end, whole, factor * draws))
         ends, counts, all_draws = zip(*segments, strict=True)
-        return type(self)(ends, counts, all_draws, self.events)
+        return replace(self, dates=ends, counts=counts, draws=all_draws)
 
     def postponed(self, years: float) -> Self:
         dates, events = (tuple(date + years for date in each) for each in (self.dates, self.events))
-        return replace(self, dates=dates, events=events)
+        return replace(
+            self, dates=dates, events=events, drawn_until=self.drawn_until and self.drawn_until + years
+        )

@@ -1,6 +1,6 @@
 """What the Monte Carlo engine needs to know of a payoff."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Hashable
 from typing import NamedTuple
 
 from heston_core.pricing.model.dynamics import Dynamics
@@ -14,6 +14,7 @@ class Sample(NamedTuple):
     values: Doubles  # discounted, one per path
     in_the_money: float  # paths, or their expected number
     controls: Doubles | None = None  # control variates without a unit, each with mean zero under the scheme
+    tallies: Doubles | None = None  # counts of paths, by outcome
 
 
 # Yields the step at which it next wants to see the paths, and returns its sample.
@@ -34,6 +35,7 @@ class Leg(NamedTuple):
     # In Euler steps, the scheme aside. A leg that costs something for each step looks at every step.
     cost_per_date: float
     cost_per_step: float
+    set_up: Hashable  # names a PDE that a worker solves before the first batch, if there is one
 
     @property
     def watched_steps(self) -> int:

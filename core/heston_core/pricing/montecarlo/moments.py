@@ -16,6 +16,7 @@ class Moments:
     means: Doubles
     squares: Doubles  # sum of squared distances from the mean
     in_the_money: Doubles
+    tallies: Mapping[int, Doubles]  # of the legs that count outcomes
     # Where only a slice of the legs was run: each path's share of the sums that others add to, by place.
     open_sums: Mapping[int, Doubles] = field(default_factory=dict)
 
@@ -27,6 +28,7 @@ class Moments:
             self.means + gap * (other.paths / paths),
             self.squares + other.squares + gap**2 * (self.paths * other.paths / paths),
             self.in_the_money + other.in_the_money,
+            {leg: counts + other.tallies[leg] for leg, counts in self.tallies.items()},
             {place: np.append(values, other.open_sums[place]) for place, values in self.open_sums.items()},
         )
 
@@ -38,7 +40,8 @@ class Moments:
         while is_last and sums:
             place, values = sums.popitem()
             means[place], squares[place] = mean_and_squares(values)
-        return type(self)(self.paths, means, squares, self.in_the_money + other.in_the_money, sums)
+        tallies = {**self.tallies, **other.tallies}
+        return type(self)(self.paths, means, squares, self.in_the_money + other.in_the_money, tallies, sums)
 
     def mean(self, index: int) -> float:
         return float(self.means[index])
@@ -52,6 +55,7 @@ class Moments:
             "means": self.means.tolist(),
             "squares": self.squares.tolist(),
             "in_the_money": self.in_the_money.tolist(),
+            "tallies": {str(leg): counts.tolist() for leg, counts in self.tallies.items()},
             "open_sums": {str(place): values.tolist() for place, values in self.open_sums.items()},
         }
 
@@ -60,8 +64,11 @@ class Moments:
         means, squares, in_the_money = (
             np.array(stored[name]) for name in ("means", "squares", "in_the_money")
         )
-        open_sums = {int(place): np.array(values) for place, values in stored["open_sums"].items()}
-        return cls(stored["paths"], means, squares, in_the_money, open_sums)
+        tallies, open_sums = (
+            {int(place): np.array(values) for place, values in stored[name].items()}
+            for name in ("tallies", "open_sums")
+        )
+        return cls(stored["paths"], means, squares, in_the_money, tallies, open_sums)
 
 
 @kernel

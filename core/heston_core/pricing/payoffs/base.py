@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import replace
 from enum import IntEnum
-from typing import Generic, NamedTuple, Self, TypeVar, cast
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.payoffs.base import Product
 from heston_core.contract.results import ResultWarning
+from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.fourier.claims import Claim
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import Market
@@ -17,8 +19,9 @@ from heston_core.pricing.montecarlo.leg import Leg, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.simd.compiler import Doubles
 
-PayoffT = TypeVar("PayoffT", bound=AnyPayoff)
+PayoffT = TypeVar("PayoffT", bound=Product)
 
 
 class Smoothness(IntEnum):
@@ -37,16 +40,20 @@ class Traits(NamedTuple):
     is_certain: bool  # every path pays the same
     is_unbounded: bool = False  # it grows with the price, so its variance can be infinite
     needs_paths_out_of_the_money: bool = False  # as a digital does, or a price by put-call parity
+    can_be_negative: bool = False
+    spot_bump_factor: float = 1.0
     largest_spot_bump: float = math.inf
     # In Euler steps.
     cost_per_date: float = 6.0
     cost_per_step: float = 0.0
+    set_up: Hashable = None  # see Leg
 
 
 class Pricer(ABC, Generic[PayoffT]):
     """A payoff in a market. It knows nothing of schemes."""
 
     is_path_dependent = False
+    claim_method = "fourier"  # what to call a price that comes of `fourier_claim`
 
     def __init__(self, market: Market, dynamics: Dynamics, payoff: PayoffT, variance_reduction: bool) -> None:
         self.market, self.dynamics, self.payoff = market, dynamics, payoff
@@ -76,6 +83,14 @@ class Pricer(ABC, Generic[PayoffT]):
     def implied_volatility(self, price: float, margin: float) -> float | None:
         return None
 
+    def particulars(self, price: float) -> dict[str, Any]:
+        """Fields of a result that only this family has, and that follow from the price."""
+        return {}
+
+    def tallied(self, shares: Doubles, paths: int) -> dict[str, Any]:
+        """Likewise, from the shares of the paths that its samples' tallies counted."""
+        return {}
+
     def warnings(self) -> list[ResultWarning]:
         return []
 
@@ -91,18 +106,28 @@ class Pricer(ABC, Generic[PayoffT]):
             has_controls=self.variance_reduction,
             cost_per_date=self.traits.cost_per_date,
             cost_per_step=self.traits.cost_per_step,
+            set_up=self.traits.set_up,
         )
 
     def bumped(self, parameter: str, amount: float) -> Self:
         """With a parameter of the market or the dynamics moved or, for "maturity", every future date."""
         market, dynamics, payoff = self.market, self.dynamics, self.payoff
         if parameter == "maturity":
-            market, payoff = market.postponed(amount), cast(PayoffT, payoff.postponed(amount))
+            market, payoff = market.postponed(amount), payoff.postponed(amount)
         elif parameter in Dynamics._fields:
             dynamics = dynamics._replace(**{parameter: getattr(dynamics, parameter) + amount})
         else:
             market = replace(market, **{parameter: getattr(market, parameter) + amount})
         return type(self)(market, dynamics, payoff, self.variance_reduction)
+
+    def _dates_for(self, checks: list[float] | None) -> list[float]:
+        """Between its checks a payoff sees no drop, unless it is watched all the time."""
+        maturity = self.payoff.maturity
+        times = list(self.market.ex_dates_by(maturity)) if checks is None else checks
+        return times if times and times[-1] >= maturity - SAME_DATE else [*times, maturity]
+
+    def _spot_deviation(self, time: float) -> float:
+        return self.market.spot * math.sqrt(expected_total_variance(self.dynamics, time))
 
     @property
     def _has_no_variance(self) -> bool:

@@ -1,31 +1,38 @@
-"""A barrier that has been reached: a knock-in is its vanilla, and a knock-out is its rebate, due now."""
+"""A barrier that has been reached leaves a vanilla option, or cash."""
 
 from functools import cached_property
 
 import numpy as np
 
-from heston_core.contract.choices import Knock
-from heston_core.contract.payoffs.barrier import BarrierPayoff
-from heston_core.contract.payoffs.european import EuropeanPayoff
+from heston_core.contract.choices import Knock, PaymentTime
+from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim
 from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
-from heston_core.pricing.payoffs.european import EuropeanPricer
+from heston_core.pricing.payoffs.european import EuropeanPricer, vanilla_of
 from heston_core.pricing.quote import Quote
 
 
-class BreachedPricer(Pricer[BarrierPayoff]):
+class BreachedPricer(Pricer[KnockOption | TouchPayoff]):
     @cached_property
     def _vanilla(self) -> EuropeanPricer | None:
         payoff = self.payoff
-        if payoff.knock is Knock.OUT:
+        if isinstance(payoff, TouchPayoff) or payoff.knock is Knock.OUT:
             return None
-        vanilla = EuropeanPayoff.model_construct(
-            type="call" if payoff.is_call else "put", strike=payoff.strike, maturity=payoff.maturity
+        return EuropeanPricer(
+            self.market, self.dynamics, vanilla_of(payoff, payoff.strike), self.variance_reduction
         )
-        return EuropeanPricer(self.market, self.dynamics, vanilla, self.variance_reduction)
+
+    @property
+    def _cash(self) -> tuple[float, str]:
+        """Its value, and its name."""
+        if isinstance(self.payoff, KnockOption):
+            return self.payoff.rebate, "its rebate, paid now"
+        if self.payoff.type == "no_touch":
+            return 0.0, "nothing"
+        return (1.0, "1, paid now") if self.payoff.pay_at is PaymentTime.TOUCH else (self.discount, "a bond")
 
     @property
     def dates(self) -> list[float]:
@@ -34,18 +41,19 @@ class BreachedPricer(Pricer[BarrierPayoff]):
     def value(self, paths: Paths) -> Valuation:
         if self._vanilla:
             return (yield from self._vanilla.value(paths))
-        return Sample(np.full(paths.lanes, self.payoff.rebate), paths.lanes)
+        return Sample(np.full(paths.lanes, self._cash[0]), paths.lanes)
 
     def fourier_claim(self) -> Claim:
-        return self._vanilla.fourier_claim() if self._vanilla else Quote(self.payoff.rebate, 0.0)
+        return self._vanilla.fourier_claim() if self._vanilla else Quote(self._cash[0], 0.0)
 
     @cached_property
     def traits(self) -> Traits:
         if self._vanilla:
             return self._vanilla.traits
-        return Traits(self.discount * self.payoff.strike, Smoothness.SMOOTH, is_certain=True)
+        size = self.payoff.strike if isinstance(self.payoff, KnockOption) else 1.0
+        return Traits(self.discount * size, Smoothness.SMOOTH, is_certain=True)
 
     def warnings(self) -> list[ResultWarning]:
-        outcome = "the vanilla option" if self._vanilla else "its rebate, paid now"
+        outcome = "the vanilla option" if self._vanilla else self._cash[1]
         message = f"The barrier is already breached, so this is priced as {outcome}."
         return [ResultWarning(code="barrier_breached", message=message)]

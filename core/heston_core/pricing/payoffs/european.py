@@ -2,17 +2,19 @@
 
 from functools import cached_property
 
-from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.payoffs import base as contract
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.fourier.black import implied_volatility
 from heston_core.pricing.fourier.claims import Option, Underlying
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.pde import problem as pde
+from heston_core.pricing.simd.compiler import Doubles
 
 
 class EuropeanPricer(Pricer[EuropeanPayoff]):
@@ -64,7 +66,21 @@ class EuropeanPricer(Pricer[EuropeanPayoff]):
         return Terms.vanilla(forward, self.payoff.strike, sign, self.discount)
 
 
-def vanilla_problem(market: Market, dynamics: Dynamics, payoff: AnyPayoff) -> pde.Problem:
+def vanilla_of(payoff: contract.Product, strike: float) -> EuropeanPayoff:
+    return EuropeanPayoff.model_construct(
+        type="call" if payoff.is_call else "put", strike=strike, maturity=payoff.maturity
+    )
+
+
+def vanilla_controls(paths: Paths, dynamics: Dynamics, terms: Terms, paid: Doubles) -> list[Doubles]:
+    """For a payoff that is like a call or put, which has `paid` on these paths."""
+    expected, _ = paths.conditional_price.value(terms)
+    is_tame = not has_heavy_tail(dynamics, paths.time)
+    surprise = (paid - expected) * ((is_tame or terms.sign < 0) / abs(terms.cash))
+    return [surprise, (paths.price() - 1) * is_tame, paths.martingales]
+
+
+def vanilla_problem(market: Market, dynamics: Dynamics, payoff: contract.Option) -> pde.Problem:
     """The call or put of this strike and maturity, for the PDE engine."""
     scale = market.discount(payoff.maturity) * (1 if payoff.is_call else -1)
     exercised = pde.Line(scale, -scale * payoff.strike)

@@ -15,8 +15,8 @@ from numba import uint64 as u64
 
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
 
-# Rows of the table of steps. The pivot's mean and variance are over the step, and the edges at its end.
-DT, CARRY, PIVOT, PIVOT_VARIANCE, LOW_EDGE, HIGH_EDGE = range(6)
+# Rows of the table of steps. The pivot's mean and variance are over the step, and the rest at its end.
+DT, CARRY, PIVOT, PIVOT_VARIANCE, LOW_EDGE, HIGH_EDGE, EXERCISE_SLOPE, EXERCISE_INTERCEPT = range(8)
 # Rows of an axis: its nodes, and two sets of weights of the node below, the node itself and the node above.
 # For the state they are the first and second derivative. For the variance they are the factor of A0, and A2.
 # At the first variance, which has no node below, that weight is the third node's.
@@ -114,8 +114,13 @@ def _solve_variances(out: Doubles, factors: Doubles, axis: Doubles, h: float) ->
 
 
 @kernel
-def advance(u: Doubles, states: Doubles, variances: Doubles, steps: Doubles, first: int, stop: int) -> None:
-    """Take the steps from `first` up to `stop`, in place."""
+def advance(
+    u: Doubles, lift: Doubles, states: Doubles, variances: Doubles, steps: Doubles, first: int, stop: int
+) -> None:
+    """Take the steps from `first` up to `stop`, in place.
+
+    `lift` is empty, or the rate at which early exercise holds u up (Ikonen and Toivanen 2009).
+    """
     rows, columns = u.shape
     # Spare rows fill the last sweep. Like the edges, they are flat in the variance, so A2 leaves them alone.
     padded, right = np.zeros((rows + _ROWS_AT_ONCE - 1, columns)), np.empty((rows, columns))
@@ -127,6 +132,9 @@ def advance(u: Doubles, states: Doubles, variances: Doubles, steps: Doubles, fir
         for i in range(rows):
             for j in range(columns):
                 right[i, j] = _NOT_ZERO
+        for i in range(len(lift)):
+            for j in range(columns):
+                right[i, j] += dt * lift[i, j]
         for j in range(columns):
             change[0, j] = steps[LOW_EDGE, step] - u[0, j]
             change[rows - 1, j] = steps[HIGH_EDGE, step] - u[rows - 1, j]
@@ -138,3 +146,9 @@ def advance(u: Doubles, states: Doubles, variances: Doubles, steps: Doubles, fir
         for i in range(rows):
             for j in range(columns):
                 u[i, j] += change[i, j]
+        for i in range(1, len(lift) - 1):
+            floor = steps[EXERCISE_SLOPE, step] * states[NODES, i] + steps[EXERCISE_INTERCEPT, step]
+            for j in range(columns):
+                free = u[i, j] - dt * lift[i, j]
+                u[i, j] = floor if free < floor else free
+                lift[i, j] = (u[i, j] - free) * (1 / dt)

@@ -1,5 +1,6 @@
 """One problem on one mesh, from maturity back to now."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.adi import FIRST, SECOND, advance
 from heston_core.pricing.pde.axis import differences, interpolation
 from heston_core.pricing.pde.mesh import Nodes
-from heston_core.pricing.pde.problem import Barrier, Problem
+from heston_core.pricing.pde.problem import NOTHING, Barrier, Problem
 from heston_core.pricing.simd.compiler import Doubles
 
 _WORK_BETWEEN_CHECKPOINTS = 4e6  # nodes times steps
@@ -20,7 +21,21 @@ class Solution(NamedTuple):
     values: Doubles
 
 
-def march(problem: Problem, nodes: Nodes, checkpoint: Checkpoint) -> Solution:
+class Choice(NamedTuple):
+    """What a holder weighs at one time."""
+
+    time: float
+    states: Doubles
+    waiting: Doubles
+    exercising: Doubles
+    is_continuous: bool = False  # `waiting` already includes exercise an instant later
+    is_before_drop: bool = False
+
+
+def march(
+    problem: Problem, nodes: Nodes, checkpoint: Checkpoint, record: Callable[[Choice], None] | None = None
+) -> Solution:
+    """`record` hears of every chance of early exercise."""
     states, variances, times = nodes
     for barrier in problem.barriers:
         if barrier.times is None:
@@ -37,10 +52,14 @@ def march(problem: Problem, nodes: Nodes, checkpoint: Checkpoint) -> Solution:
         kept[step] = market.net_spot(date) / market.net_spot(date, before_drop=True)
     to_maturity = np.exp(growth[0] - growth) * np.cumprod(kept) / kept
     low, high = (_asymptote(problem, state, times, to_maturity, discounts) for state in states[[0, -1]])
-    edges = low.slope * states[0] + low.intercept, high.slope * states[-1] + high.intercept
-    steps = np.array(
-        [dt, (growth[:-1] - growth[1:]) / dt, *_pivots(problem, times), edges[0][1:], edges[1][1:]]
-    )
+    edges = np.array([low.slope * states[0] + low.intercept, high.slope * states[-1] + high.intercept])
+    pays, exercise_times = problem.exercise or (NOTHING, None)
+    slopes, intercepts = np.outer(pays, discounts)
+    if problem.is_american:
+        edges = np.maximum(edges, np.outer(states[[0, -1]], slopes) + intercepts)
+    carry = (growth[:-1] - growth[1:]) / dt
+    steps = np.array([dt, carry, *_pivots(problem, times), *edges[:, 1:], slopes[1:], intercepts[1:]])
+    exercise_steps = set(_steps_at(times, exercise_times or ()))
     cuts: dict[int, list[Barrier]] = {}
     for barrier in problem.barriers:
         for step in _steps_at(times, barrier.times or ()):
@@ -48,8 +67,16 @@ def march(problem: Problem, nodes: Nodes, checkpoint: Checkpoint) -> Solution:
 
     values = np.repeat(_payoff(problem, kept[0] * states)[:, None], len(variances), axis=1)
     axes = differences(states), _variance_weights(problem, variances)
-    pauses = range(0, len(dt), max(1, int(_WORK_BETWEEN_CHECKPOINTS / values.size)))
-    stops = sorted({*cuts, *np.flatnonzero(kept < 1).tolist(), *pauses})
+    lift = np.zeros(values.shape if problem.is_american else (0, 0))
+
+    def offer(step: int, prices: Doubles, **kind: bool) -> Choice:
+        choice = Choice(times[step], prices, values, slopes[step] * prices + intercepts[step], **kind)
+        if record:
+            record(choice)
+        return choice
+
+    pauses = range(0, len(dt), 1 if record else max(1, int(_WORK_BETWEEN_CHECKPOINTS / values.size)))
+    stops = sorted({*cuts, *exercise_steps, *np.flatnonzero(kept < 1).tolist(), *pauses})
     for first, stop in zip(stops, [*stops[1:], len(dt)], strict=True):
         checkpoint()
         dropped = kept[first] * states
@@ -67,8 +94,26 @@ def march(problem: Problem, nodes: Nodes, checkpoint: Checkpoint) -> Solution:
             values += (above if barrier.side > 0 else 1 - above) * (
                 barrier.rebate * discounts[first] - values
             )
-        advance(values, *axes, steps, first, stop)
+        if first in exercise_steps:
+            values = _better_of(offer(first, dropped))
+        if problem.is_american:
+            if kept[first] < 1:
+                values, lift = _better_of(offer(first, states, is_before_drop=True)), 0 * lift
+            values[[0, -1]] = np.maximum(values[[0, -1]], edges[:, [first]] * (kept[first] == 1))
+        advance(values, lift, *axes, steps, first, stop)
+        if problem.is_american:
+            offer(stop, states, is_continuous=True)
     return Solution(states, variances, values)
+
+
+def _better_of(choice: Choice) -> Doubles:
+    """Averaged over the cell in which the two cross, as the payoff is over the strike's."""
+    gain = choice.exercising[:, None] - choice.waiting
+    reach = np.abs(np.gradient(gain, axis=0)) / 2 + 1e-300
+    better: Doubles = choice.waiting + np.where(
+        np.abs(gain) < reach, (gain + reach) ** 2 / (4 * reach), gain.clip(0)
+    )
+    return better
 
 
 def _at_states(values: Doubles, states: Doubles, wanted: Doubles) -> Doubles:
@@ -96,7 +141,7 @@ def _share_above(states: Doubles, level: float) -> Doubles:
 
 def _payoff(problem: Problem, states: Doubles) -> Doubles:
     """Averaged over the strike's cell, so that the error does not depend on where in it the strike lies."""
-    below, above, strike = problem.below, problem.above, problem.strike
+    below, above, strike = problem.below, problem.above, problem.strike or 0.0
     share, (low, high) = _share_above(states, strike), _cells(states)
     # The mean over the cell of the distance past the strike, as seen from its node.
     past = np.where(share == 1, states - strike, share**2 * (high - low) / 2)
@@ -115,7 +160,7 @@ def _asymptote(
     problem: Problem, state: float, times: Doubles, growth: Doubles, discounts: Doubles
 ) -> _Asymptote:
     """At an end of the axis, from which no path reaches a strike or a barrier. `growth` is to maturity."""
-    line = problem.above if state > problem.strike else problem.below
+    line = problem.above if state > (problem.strike or 0.0) else problem.below
     slope, intercept = line.slope * growth, np.full(len(times), line.intercept)
     for barrier in problem.barriers:
         if barrier.side * (state - barrier.level) >= 0:

@@ -92,9 +92,7 @@ class Mesh:
 
 def _jumps(problem: Problem) -> list[float]:
     """With the maturity last."""
-    dates = sorted(
-        [*problem.monitoring_times, *problem.market.ex_dates_by(problem.maturity), problem.maturity]
-    )
+    dates = sorted([*problem.decision_times, *problem.market.ex_dates_by(problem.maturity), problem.maturity])
     return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
 
 
@@ -131,8 +129,9 @@ def _state_axis(problem: Problem, start: float, highest_variance: float) -> Axis
             Focus(math.log(each.level), _BARRIER_WIDTH * deviation, _BARRIER_WEIGHT)
             for each in problem.barriers
         ),
-        Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT),
     ]
+    if problem.strike:
+        marks.append(Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT))
     marks = [mark for mark in marks if abs(mark.centre - centre) < reach]
     foci = [*marks, Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT)]
     return Axis(

@@ -27,11 +27,16 @@ class Barrier(NamedTuple):
     times: tuple[float, ...] | None  # None is continuously
 
 
+class Exercise(NamedTuple):
+    pays: Line  # at once
+    times: tuple[float, ...] | None  # before maturity; None is at any time
+
+
 class Problem(NamedTuple):
     dynamics: Dynamics
     market: Market  # only its growth and its discounts count
     maturity: float
-    strike: float
+    strike: float | None  # None where the two lines are one
     # What is paid at maturity, discounted, on each side of the strike. The two meet there.
     below: Line
     above: Line
@@ -40,6 +45,7 @@ class Problem(NamedTuple):
     pivots: tuple[tuple[float, float], ...] = ()
     # With the underlying as numeraire, and X in units of it: kappa becomes kappa - rho sigma, and rho -rho.
     in_shares: bool = False
+    exercise: Exercise | None = None
 
     @property
     def reversion(self) -> float:
@@ -50,8 +56,14 @@ class Problem(NamedTuple):
         return -self.dynamics.rho if self.in_shares else self.dynamics.rho
 
     @property
-    def monitoring_times(self) -> list[float]:
-        return sorted({time for barrier in self.barriers for time in barrier.times or ()})
+    def is_american(self) -> bool:
+        return self.exercise is not None and self.exercise.times is None
+
+    @property
+    def decision_times(self) -> list[float]:
+        """Of barriers and of exercise."""
+        dated = (*self.barriers, self.exercise)
+        return sorted({time for each in dated if each for time in each.times or ()})
 
 
 class Claim(NamedTuple):

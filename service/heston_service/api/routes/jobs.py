@@ -87,7 +87,6 @@ async def delete_job(job_id: WithId, backend: WithBackend) -> None:
     dependencies=[Depends(_stream_seat)],
     responses={
         200: {"content": {"text/event-stream": {}}},
-        204: {"description": "The client has had the last event."},
         **problems(404, 422, 429),
     },
 )
@@ -102,6 +101,7 @@ async def stream_job(
     """Server-sent events, at most about ten a second: named after the job's status, with the job as data.
 
     Starts with the present state and closes after the last, so a late or reconnecting client misses nothing.
+    A browser that comes back with the last event's id gets 204, and stops.
     """
     if request.headers.get("last-event-id") == LAST_EVENT_ID:
         return Response(status_code=204)  # which tells a browser to stop reconnecting
