@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.cases import MODEL_1, SMALL
 from tests.support.chains import EXPIRIES, TODAY, as_csv, side_by_side
 from tests.support.processes import Service
+from tests.support.products import PRODUCTS
 from tests.support.proxies import behind_nginx
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -122,6 +123,7 @@ def test_a_browsers_event_source_stops_after_the_last_event(page, http):
 def test_the_console_works_behind_nginx_under_a_prefix(blank, tmp_path):
     with behind_nginx(tmp_path) as (_, address):
         blank.goto(address)
+        expect(blank.locator("#run")).to_be_enabled()
         run(blank, paths="1e5")
         succeeded(blank)
         blank.get_by_text("API reference").click()
@@ -217,13 +219,17 @@ def test_a_study_of_a_path_dependent_payoff(page, payoff):
 
 def test_errors_stand_beside_their_field_and_as_text(page):
     field(page, "payoff.type").select_option("asian_call")
-    run(page, **{"model.v0": "<img src=x onerror=alert(1)>", "payoff.fixing_times": "0.5 0.25"})
+    run(page, **{"model.v0": "<img src=x onerror=alert(1)>", "payoff.fixing_times": "0.5 -1"})
     expect(field(page, "model.v0")).to_be_focused()
     expect(field(page, "model.v0")).to_have_accessible_error_message(re.compile("<img src=x onerror"))
     expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(
-        re.compile("entry 2: 0.25 does not")
+        re.compile("entry 2: Must be positive")
     )
     expect(page.locator("img")).to_have_count(0)
+    run(page, **{"model.v0": "0.04", "payoff.fixing_times": "0.5 0.25"})
+    expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(
+        re.compile("entry 2: 0.25 does not")
+    )
     run(page, **{"model.v0": "0.04", "payoff.fixing_times": "0,5 1"})
     expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(re.compile("decimal point"))
     run(page, **{"payoff.fixing_times": "0.5,0.75, 1", "payoff.observed_fixings": "4,512.50"})
@@ -277,3 +283,16 @@ def test_it_asks_for_the_key_and_never_copies_it(blank, tmp_path):
 def test_the_api_reference_renders_offline(blank, service):
     blank.goto(f"{service.url}/docs")
     expect(blank.get_by_text("/v1/convergence-studies")).to_be_visible()
+
+
+def test_every_payoff_of_the_document_is_priced_from_its_own_fields(page):
+    types = field(page, "payoff.type").locator("option").evaluate_all("all => all.map((each) => each.value)")
+    assert set(types) >= {each["type"] for each in PRODUCTS}
+    for name in types:
+        field(page, "payoff.type").select_option(name)
+        with page.expect_response("**/v1/prices") as answer:
+            run(page, paths="2000", steps="8", **{"payoff.upper_barrier": "130"} if "touch" in name else {})
+        assert answer.value.json()["request"]["payoff"]["type"] == name
+    expect(figure(page, "Expected life")).to_contain_text("years")
+    page.reload()
+    expect(field(page, "payoff.call_levels")).to_have_value("1")

@@ -28,3 +28,4 @@ export function rounded(value, error) {
 }
 
 export const spoken = (name) => name.replaceAll("_", " ");
+export const titled = (name) => spoken(name).replace(/./, (first) => first.toUpperCase());

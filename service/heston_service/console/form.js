@@ -2,6 +2,7 @@
 
 import { Problem } from "./api.js";
 import { byId, element, spoken } from "./dom.js";
+import { shareTerm } from "./payoff-fields.js";
 
 const form = byId("request");
 const NOT_SENT = ["kind", "preset", "compare", "curves"];
@@ -12,7 +13,6 @@ const inUse = () => [...form.elements].filter((control) => control.name && !cont
 const control = (name) => inUse().find((each) => each.name === name);
 export const chosenKind = () => form.elements.kind.value;
 
-const isList = (name) => /_times$|_fixings$/.test(name) || (name === "steps" && chosenKind() !== "price");
 // What is not plainly a number goes as it was typed: the service says best what is wrong with it.
 const asNumber = (text) => (/^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
 
@@ -39,10 +39,10 @@ function valueOf(input) {
   if (input.type === "checkbox") return input.checked;
   const text = input.value.trim();
   if (text.startsWith("{")) return asJson(text);
-  if (!isList(input.name)) return text ? asNumber(text) : undefined;
+  if (!input.hasAttribute("data-list")) return text ? asNumber(text) : undefined;
   // A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it.
   const separator = input.name === "steps" ? /[\s,;]+/ : /,?[\s;]+|(?<=\.\d+),/;
-  return text ? text.split(separator).filter(Boolean).map(asNumber) : undefined;
+  return text ? text.split(separator).filter(Boolean).map((each) => (each === "null" ? null : asNumber(each))) : undefined;
 }
 
 /** One request for the chosen scheme, and one for each that it is compared with. */
@@ -67,6 +67,7 @@ function fill(values) {
     else if (isObject(value)) input.value = JSON.stringify(value);
     else if (Array.isArray(value)) input.value = value.map((each) => String(each).replace(" ", "T")).join(" ");
     else input.value = value ?? input.options?.[0].value ?? "";
+    shareTerm(input);
   }
   if (!values.model) return;
   const curves = Object.entries(values.model).filter(([name, value]) => value !== null && !control(`model.${name}`));
@@ -124,7 +125,7 @@ function refresh() {
   const size = form.querySelector('[data-for="price"]').elements;
   size.steps.disabled = size.paths.disabled = Boolean(size.target_error.value.trim());
   const isFit = chosenKind() === "calibration";
-  const shown = [chosenKind(), !isFit && form.elements["payoff.type"].value.split("_")[0]];
+  const shown = [chosenKind(), !isFit && form.elements["payoff.type"].value];
   for (const group of form.querySelectorAll("[data-for]")) {
     group.hidden = group.disabled = !group.dataset.for.split(" ").some((name) => shown.includes(name));
   }
@@ -153,7 +154,9 @@ export function setUpForm(models, offeredSchemes) {
     const chosen = models.find(({ name }) => name === preset.value);
     if (!chosen) return;
     fill({ model: chosen.model });
-    for (const term of ["strike", "maturity"]) control(`payoff.${term}`).value = chosen[term];
+    for (const term of ["strike", "maturity"]) {
+      shareTerm(Object.assign(form.querySelector(`[name="payoff.${term}"]`), { value: chosen[term] }));
+    }
   };
   form.addEventListener("input", ({ target }) => {
     if (target === preset) applyPreset();

@@ -4,6 +4,7 @@ import { Problem, ROUTES, asCurl, get, jobPath, post } from "./api.js";
 import { byId } from "./dom.js";
 import { chosenKind, fillFromFit, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
 import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
+import { buildPayoffFields } from "./payoff-fields.js";
 import { readQuoteFiles, setUpQuoteFiles } from "./quote-files.js";
 
 const reportingErrors = (action) => async (event) => {
@@ -64,9 +65,11 @@ async function copy(text) {
 }
 
 async function start() {
-  const [{ models }, { schemes }] = await Promise.all([get("console/paper.json"), get("v1/schemes")]);
+  const documents = ["console/paper.json", "v1/schemes", "openapi.json"].map((path) => get(path));
+  const [{ models }, { schemes }, { components }] = await Promise.all(documents);
+  buildPayoffFields(components.schemas);
   setUpForm(models, schemes);
-  await setUpQuoteFiles(reportingErrors(run));
+  setUpQuoteFiles(components.schemas, reportingErrors(run));
   byId("use-model").onclick = reportingErrors(() => {
     fillFromFit(shownJobs()[0].result);
     return run();

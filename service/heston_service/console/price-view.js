@@ -6,7 +6,7 @@ import { figure, rounded, table } from "./dom.js";
 const [BLUE, BAND, ORANGE] = ["#1d5fa8", "#1d5fa826", "#b4540a"];
 const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 
-const METHODS = { fourier: "Fourier", pde: "PDE" };
+const METHODS = { fourier: "Fourier", pde: "PDE", closed_form: "Closed form" };
 const atMaturity = ({ year_fraction: years, discount_factor: discount }) =>
   `${years.toPrecision(4)} years, discount ${discount.toFixed(5)}`;
 
@@ -19,6 +19,8 @@ function figures({ price, standard_error: error, reference, bias, error_bound: b
     figure("Standard error", rounded(error, error)),
     figure("Reference", rounded(reference, error), METHODS[rest.reference_method]),
     figure("Bias", rounded(bias, error), bias === null ? "" : verdict),
+    ...(rest.fair_strike ? [figure("Fair strike", rounded(rest.fair_strike, error), "a variance")] : []),
+    ...(rest.expected_life ? [figure("Expected life", rest.expected_life.toFixed(3), "years")] : []),
     ...(rest.forward ? [figure("Forward", rest.forward.toPrecision(6), atMaturity(rest))] : []),
   ];
 }
@@ -54,5 +56,14 @@ export function showPrice([{ history }]) {
     unit,
   ]);
   const headings = ["Name", "Value", "Standard error", "Reference", "Bias", "Unit"];
-  return { figures: figures(latest), tables: greeks.length ? [table("Greeks", headings, greeks)] : [] };
+  const calls = (latest.call_chances ?? []).map(({ year_fraction: years, chance, standard_error: error }) => [
+    years.toPrecision(4),
+    rounded(chance, error),
+    rounded(error, error),
+  ]);
+  const tables = [
+    ["Greeks", headings, greeks],
+    ["Chance of a call", ["Years", "Chance", "Standard error"], calls],
+  ];
+  return { figures: figures(latest), tables: tables.filter(([, , rows]) => rows.length).map((each) => table(...each)) };
 }

@@ -1,15 +1,14 @@
 // Quote files: sending them, showing how they were read, and asking for what they do not say.
 
-import { get, upload } from "./api.js";
-import { byId, element, spoken } from "./dom.js";
+import { upload } from "./api.js";
+import { byId, element, spoken, titled } from "./dom.js";
 
 const form = byId("request");
 // The other settings appear when a file needs them.
 const ALWAYS_SHOWN = ["valuation_date", "spot", "rate", "dividend", "min_days", "max_spread", "min_delta", "min_quotes"];
 
 /** The settings' fields come from the OpenAPI document. `onFiles` hears of each new choice of files. */
-export async function setUpQuoteFiles(onFiles) {
-  const { schemas } = (await get("openapi.json")).components;
+export function setUpQuoteFiles(schemas, onFiles) {
   const { file: _, ...settings } = schemas.QuoteFileUpload.properties;
   for (const [name, schema] of Object.entries(settings).sort(([, a], [, b]) => ("default" in a) - ("default" in b))) {
     const choices = schema.enum ?? schemas[schema.$ref?.split("/").pop()]?.enum;
@@ -17,7 +16,7 @@ export async function setUpQuoteFiles(onFiles) {
       ? element("select", { name }, ...["", ...choices].map((choice) => new Option(spoken(choice), choice)))
       : element("input", { name, placeholder: schema.default ?? "from the files" });
     const label = { className: "double", title: schema.description, hidden: !ALWAYS_SHOWN.includes(name) };
-    byId("file-settings").append(element("label", label, spoken(name).replace(/./, (first) => first.toUpperCase()), input));
+    byId("file-settings").append(element("label", label, titled(name), input));
   }
   const picker = form.elements.file;
   picker.onchange = onFiles;
