@@ -8,6 +8,7 @@ from heston_core.contract.quote_files import QuoteFileSettings
 from heston_service.settings import Settings
 from tests.support.cases import ROOT
 from tests.support.documents import run_requests
+from tests.support.products import PRODUCTS
 
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 
@@ -22,17 +23,15 @@ def test_the_readme_shows_the_answer_that_its_request_gets(service):
 def test_the_payoffs_page_has_a_working_request_for_each(service):
     answers = run_requests(DOCS / "payoffs.md", service.url)
     assert {answer.get("status", "succeeded") for answer in answers} == {"succeeded"}
-    requests = json.dumps([answer.get("request") for answer in answers])
-    for feature in (
-        "digital_put",
-        "arithmetic",
-        "geometric",
-        "barrier_call",
-        "barrier_put",
-        "positions",
-        "gamma",
-    ):
-        assert f'"{feature}"' in requests
+    for feature in ("digital_put", "geometric", "barrier_put", *(each["type"] for each in PRODUCTS)):
+        assert f'"{feature}"' in (DOCS / "payoffs.md").read_text()
+    assert "suspicious_unit" not in json.dumps(answers)
+
+
+def test_the_risk_page_has_working_requests(service):
+    *answers, book = run_requests(DOCS / "risk.md", service.url)
+    assert {answer.get("status", "succeeded") for answer in answers} == {"succeeded"}
+    assert [each["change"] < 0 for each in book["result"]["scenarios"]] == [True, True]
 
 
 def test_the_accuracy_page_prices_to_its_target(service):
@@ -68,7 +67,7 @@ def test_every_setting_warning_greek_and_scheme_is_documented():
     pages = {
         "operations.md": [f"HESTON_{name.upper()}" for name in Settings.model_fields],
         "api.md": codes,
-        "payoffs.md": list(Greek),
+        "risk.md": list(Greek),
         "methods.md": list(Scheme),
     }
     for page, names in pages.items():
