@@ -94,7 +94,7 @@ def test_a_legacy_code_page_must_be_declared(http):
         (json.dumps(CALL), '"call"', "payoff", "JSON object"),
         ('"maturity": 1', '"maturity": "2027-06-18"', "payoff.maturity", "valuation_date"),
         ('"maturity": 1', '"maturity": 46000', "payoff.maturity", "looks like a date"),
-        ('"call"', '"American call"', "payoff.type", "no early exercise"),
+        ('"call"', '"American"', "payoff.type", "american_call or american_put"),
         ('"maturity": 1', '"maturity": 0', "payoff.maturity", "positive"),
         ("0.61", "0,61", "body", "line 1, column"),
         ('"', "'", "body", "double quotes"),

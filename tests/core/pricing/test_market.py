@@ -151,7 +151,7 @@ def test_both_engines_agree_with_literal_paths_on_steep_curves_and_dividends(lit
     for ours, better, values in zip(euler.positions, qe.positions, literal_values, strict=True):
         assert_agrees(ours, *literal.mean_and_error(values))
         assert_agrees(better, better.reference)
-        assert better.reference_error < 1e-4 * better.reference
+        assert better.reference_error < better.standard_error / 2
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,8 +1,7 @@
 """The first two moments of each log-return, exactly.
 
 The model's generator maps polynomials of degree two in the variance v and x = log(S / forward) to such
-polynomials (Cuchiero, Keller-Ressel and Teichmann 2012), so their means follow from a matrix exponential.
-That has no special case at kappa = 0, as the written-out formula of Broadie and Jain (2008) has.
+polynomials, so their means follow from a matrix exponential. That needs no special case at kappa = 0.
 """
 
 import math

@@ -27,7 +27,7 @@ from heston_core.pricing.simd.functions import exp
 
 _ALIVE, _PAID, _STOPPED, _VOLATILITY, _LOW, _HIGH = range(6)
 # In a step's deviations: how much sooner to stop where the next chance is a step away (Broadie, Glasserman
-# and Kou 1997; Lai, Yao and AitSahlia 2007).
+# and Kou's shift of a barrier, 1997).
 _SOONER = 0.5826
 _COST = 12.0  # of one chance to exercise, in Euler steps
 
