@@ -171,3 +171,9 @@ def test_a_stream_can_leave_the_request_out_and_tells_a_browser_to_stop(http):
     assert ['"request"' in event for event in (first, *later)] == [True] + [False] * len(later)
     assert later[-1].endswith("\nid: end")
     assert http.get(address, headers={"Last-Event-ID": "end"}).status_code == 204
+
+
+def test_a_payoff_that_released_clients_lack_is_listed_only_on_request(http):
+    job_id = http.submit(SMALL | {"payoff": CALL | {"type": "american_put"}})
+    assert job_id not in http.get("/v1/jobs").text
+    assert job_id in http.get("/v1/jobs", params={"kind": "price"}).text

@@ -20,8 +20,6 @@ from heston_core.contract.results import PortfolioResult, PriceResult
 from heston_core.contract.study_results import StudyResult
 
 JobKind = Literal["price", "convergence_study", "portfolio", "calibration"]
-# A client of the first release raises on any other, so a list has these unless it asks for more.
-FIRST_KINDS: list[JobKind] = ["price", "convergence_study", "portfolio"]
 JobResult = PriceResult | StudyResult | PortfolioResult | CalibrationResult
 
 REQUEST_BY_KIND: dict[JobKind, type[JobRequest]] = {

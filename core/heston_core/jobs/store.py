@@ -27,6 +27,7 @@ class NewJob(NamedTuple):
     plan: str  # JSON
     chunks: int
     quick_seconds: float  # of computing, for which it counts as small
+    is_newer: int = 0  # 1 if a client of the first release could not read it
 
 
 class Idempotency(NamedTuple):

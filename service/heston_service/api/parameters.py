@@ -9,7 +9,7 @@ from fastapi import Depends, Query, Request
 from pydantic import AfterValidator, BeforeValidator
 
 from heston_core.contract.fields import Count, Input, Number, described, named, read_name, refuse
-from heston_core.contract.jobs import FIRST_KINDS, JobKind, JobStatus
+from heston_core.contract.jobs import JobKind, JobStatus
 from heston_service.api.backend import WithBackend
 
 
@@ -31,9 +31,9 @@ class Paging(Input):
     )
     kind: list[Annotated[JobKind, BeforeValidator(lambda name: read_name(name, get_args(JobKind)))]] = (
         described(
-            "Only jobs of these kinds. The default is those that a client of the first release knows.",
+            "Only jobs of these kinds. Without it, those of a kind and payoffs that the first release had.",
             ["calibration"],
-            default=FIRST_KINDS,
+            default=[],
         )
     )
     limit: Count = described("Jobs on the page.", 50, "jobs", default=50, ge=1, le=1000)

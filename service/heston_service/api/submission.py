@@ -9,6 +9,8 @@ from fastapi import Body, Header, Request, Response
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
 from heston_core.contract.jobs import JobKind
+from heston_core.contract.payoffs.asian import AsianPayoff
+from heston_core.contract.payoffs.barrier import BarrierPayoff
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import (
     JobRequest,
@@ -89,6 +91,19 @@ def _prepare(
     if not isinstance(body, CalibrationRequest) and body.seed is None:
         body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
     job = NewJob(
-        kind, body.model_dump_json(), plan.model_dump_json(), plan.end, calculation.quick_seconds(plan)
+        kind,
+        body.model_dump_json(),
+        plan.model_dump_json(),
+        plan.end,
+        calculation.quick_seconds(plan),
+        int(_is_newer(body)),
     )
     return job, idempotency
+
+
+def _is_newer(body: JobRequest) -> bool:
+    """A generated client raises on a kind of job or payoff that it does not know."""
+    first = EuropeanPayoff | AsianPayoff | BarrierPayoff
+    return isinstance(body, CalibrationRequest) or not all(
+        isinstance(each, first) for _, each in body.located_payoffs()
+    )
