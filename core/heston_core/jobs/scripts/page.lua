@@ -11,7 +11,7 @@ for _ = 1, 20 do
   local entries = redis.call('ZRANGE', index_key(index), below, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, 500, 'WITHSCORES')
   for i = 1, #entries, 2 do
     local kind, is_newer = read(entries[i], 'kind', 'is_newer')
-    if is_wanted[kind] or (ARGV[4] == '' and is_newer ~= '1') then
+    if is_wanted[kind] or (kind and ARGV[4] == '' and is_newer ~= '1') then
       if #jobs == count then return { jobs, last } end
       jobs[#jobs + 1] = { entries[i], { read(entries[i], unpack(ARGV, 5)) } }
     end
