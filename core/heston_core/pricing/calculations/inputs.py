@@ -21,7 +21,7 @@ from heston_core.pricing.payoffs import AnyPricer, pricer_for
 
 # exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
 _LARGEST_GROWTH = 50
-_MOST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
+MOST_REQUEST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
 
 
 def dynamics_of(model: HestonModel) -> Dynamics:
@@ -45,8 +45,8 @@ def pricers_by_scenario(
     calendar, in_years, dates = Calendar.of(model.valuation_date, model.day_count), [], 0
     for at, payoff in payoffs:
         in_years.append(payoff.in_years(calendar, at).struck_at(model.spot))
-        if (dates := dates + in_years[-1].date_count * (1 + len(scenarios))) > _MOST_DATES:
-            refuse(at, f"The request comes to over {_MOST_DATES} dates by here. Split it.")
+        if (dates := dates + in_years[-1].date_count * (1 + len(scenarios))) > MOST_REQUEST_DATES:
+            refuse(at, f"The request comes to over {MOST_REQUEST_DATES} dates by here. Split it.")
     horizon = max(each.maturity for each in in_years)
     today = market_of(model, horizon)
     worlds = [(today, dynamics_of(model))]

@@ -12,7 +12,7 @@ from heston_core.contract.results import GreekEstimate, GreekMethod, ResultWarni
 from heston_core.pricing.calculations import caveats
 from heston_core.pricing.calculations.estimate import Appraisal, Reading
 from heston_core.pricing.calculations.greeks import DEFINITIONS, book_estimators, check_differentiable
-from heston_core.pricing.calculations.inputs import at_maturity
+from heston_core.pricing.calculations.inputs import MOST_REQUEST_DATES, at_maturity
 from heston_core.pricing.calculations.references import Subject
 from heston_core.pricing.calculations.single_stage import Findings
 from heston_core.pricing.montecarlo.experiment import Experiment
@@ -22,16 +22,16 @@ from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.schemes.base import Discretization
 
 _BUMP_ERROR = 1e-4  # relative: what a small bump leaves in a Greek is no bias of the scheme
-# Each holds a batch of running sums in a worker's memory, or a list of dates in the API's.
-_MOST_LEGS, _MOST_DATES = 20_000, 3_000_000
+# Each holds a batch of running sums in a worker's memory.
+_MOST_LEGS = 20_000
 
 
 def check_valuations(count: int, dates: int, field: str) -> None:
-    if count > _MOST_LEGS or dates > _MOST_DATES:
+    if count > _MOST_LEGS or dates > MOST_REQUEST_DATES:
         refuse(
             (field,),
-            f"The book comes to {count} valuations. The limit is {_MOST_LEGS}, with {_MOST_DATES} dates "
-            "among them. Ask for fewer at once, or split the book.",
+            f"The book comes to {count} valuations. The limit is {_MOST_LEGS}, with "
+            f"{MOST_REQUEST_DATES} dates among them. Ask for fewer at once, or split the book.",
         )
 
 
@@ -55,8 +55,8 @@ class Risk:
         self._checks: dict[int, dict[int, float]] = {}  # of the bump of each subject that is a Greek
         for option, alike in enumerate(zip(*worlds, strict=True)):
             self._add(option, *alike)
-        dates = sum(len(each.dates) for each, _, _ in self._legs)
-        if self.width > 1 and len(self._every_pricer) > 1:
+        if self._is_a_book_with_risk:
+            dates = sum(len(each.dates) for each, _, _ in self._legs)
             check_valuations(len(self._legs), dates, "greeks" if greeks else "scenarios")
         self._sums: list[Mapping[int, float]] = []
         # In the moments. A sum's check comes right after it.
@@ -64,6 +64,10 @@ class Risk:
             self.add_sum(weights, self._checks[subject]) if subject in self._checks else next(iter(weights))
             for subject, weights in enumerate(self._weights)
         ]
+
+    @property
+    def _is_a_book_with_risk(self) -> bool:
+        return self.width > 1 and len(self._every_pricer) > 1
 
     def _add(self, option: int, pricer: AnyPricer, *shifted: AnyPricer) -> None:
         @cache
@@ -100,7 +104,7 @@ class Risk:
         grid = Grid.through([pricer.dates for pricer in self._every_pricer], steps)
         draws = any(each.is_path_dependent or not each.variance_reduction for each in self._every_pricer)
         # A bump's paths may serve only some of the options, and must still draw the prices that today's do.
-        if draws and len(self._every_pricer) > 1 and self.width > 1:
+        if draws and self._is_a_book_with_risk:
             watched = (each.dates[-1] for each in self._every_pricer if each.traits.cost_per_step)
             grid = replace(grid, drawn_until=max(watched, default=0.0))
         postponed = cache(grid.postponed)
