@@ -54,8 +54,8 @@ def _steady_the_allocator() -> None:
     """
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 16 * 2**20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 4 * 2**20)
+        ctypes.CDLL(None).mallopt(trim_threshold, 32 * 2**20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 16 * 2**20)
 
 
 def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:

@@ -56,7 +56,7 @@ def test_one_position_without_a_reference_leaves_the_total_without():
     assert "reference_skipped" in codes(result)
 
 
-@pytest.mark.parametrize(("paths", "is_covered"), [(20_000, False), (1_000_000, True)])
+@pytest.mark.parametrize(("paths", "is_covered"), [(40_000, False), (1_000_000, True)])
 def test_references_take_at_most_half_of_a_large_books_work(paths, is_covered):
     positions = [{"payoff": BARRIER | {"strike": 80 + n / 25}} for n in range(1000)]
     calculation = calculation_for(PortfolioRequest(model=MODEL_1, paths=paths, positions=positions))
@@ -136,7 +136,7 @@ def test_slices_of_the_legs_give_the_result_of_the_whole(monkeypatch, request_):
 
 @pytest.mark.parametrize(
     ("payoff", "steps", "most_legs"),
-    [(BARRIER, 20_000, 4), (ASIAN | {"fixing_times": [day / 252 for day in range(1, 253)]}, 128, 120)],
+    [(BARRIER, 20_000, 4), (ASIAN | {"fixing_times": [day / 252 for day in range(1, 253)]}, 128, 300)],
 )
 def test_a_heavy_book_is_cut_into_slices(payoff, steps, most_legs):
     request = PortfolioRequest(model=MODEL_1, steps=steps, paths=4096, positions=[{"payoff": payoff}] * 1000)

@@ -8,10 +8,11 @@ from scipy import special
 from heston_core.contract.choices import Scheme
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.montecarlo.course import Course
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Batch, Paths
 from heston_core.pricing.schemes import SCHEMES
-from heston_core.pricing.schemes.base import INTEGRAL, LOG_MEAN
+from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from tests.support import literal
 from tests.support.cases import CALL, MODEL_1, MODEL_2, MODEL_3, MODEL_4, published
 from tests.support.in_process import assert_agrees, book, dynamics, price
@@ -22,7 +23,9 @@ ROUGH = MODEL_4 | {"dividend": 0.02, "rho": -0.8}
 
 
 def simulate(scheme, model, maturity, steps, paths):
-    batch = Paths(dynamics(model), SCHEMES[scheme], Grid.through([[maturity]], steps), Batch(1, 0, 0, paths))
+    batch = Paths(
+        Course(dynamics(model), SCHEMES[scheme], Grid.through([[maturity]], steps)), Batch(1, 0, 0, paths)
+    )
     batch.advance_to(steps, lambda: None)
     return batch
 

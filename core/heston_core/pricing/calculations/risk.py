@@ -105,7 +105,7 @@ class Risk:
         draws = any(each.is_path_dependent or not each.variance_reduction for each in self._every_pricer)
         # A bump's paths may serve only some of the options, and must still draw the prices that today's do.
         if draws and self._is_a_book_with_risk:
-            watched = (each.dates[-1] for each in self._every_pricer if each.traits.cost_per_step)
+            watched = (each.dates[-1] for each in self._every_pricer if each.leg(scheme, grid).watched_steps)
             grid = replace(grid, drawn_until=max(watched, default=0.0))
         postponed = cache(grid.postponed)
         legs = [

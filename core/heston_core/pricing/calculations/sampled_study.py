@@ -66,9 +66,7 @@ class SampledStudy(Calculation):
         study, grid = self._study, self._study.grids[level]
         legs, sums = [study.pricer.leg(study.scheme, grid)], []
         if level and study.has_differences:
-            legs.append(
-                study.pricer.leg(study.scheme, grid.coarsened(grid.steps // study.grids[level - 1].steps))
-            )
+            legs.append(legs[0]._replace(grid=grid.coarsened(grid.steps // study.grids[level - 1].steps)))
             sums.append({0: 1.0, 1: -1.0})
         return Experiment(legs, sums, study.request.seed or 0, stream=level)
 

@@ -17,19 +17,57 @@ At k = 0 that is the plain bridge. Tested against the strike-at-barrier identity
 import numpy as np
 from numba import float32 as f32
 
-from heston_core.pricing.simd.compiler import inlined
+from heston_core.pricing.simd.compiler import Singles, inlined
 from heston_core.pricing.simd.functions import exp32, positive_part
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.normals import TILE
+from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
 
-_NO_CHANCE = 40.0
+_NO_CHANCE = 25.0  # exp(-25) a step is far below any standard error
 
 
 @inlined
-def crossing_chance(before: f32, after: f32, variance: f32, skew: f32) -> f32:
-    """`before` and `after` are d and d', and `skew` is k."""
-    at_barrier = variance + skew * f32(0.5) * (before + after)
-    root = np.sqrt(positive_part(at_barrier))
-    first = root + np.sqrt(positive_part(at_barrier - skew * before))
-    second = root + np.sqrt(positive_part(at_barrier - skew * after))
-    clearance = f32(8) * before * after / (first * second)
-    chance = exp32(-clearance) if clearance < f32(_NO_CHANCE) else f32(0)
-    return chance if before > f32(0) and after > f32(0) else f32(1)
+def _chances(
+    chances: Singles, befores: Singles, afters: Singles, variances: Singles, lanes: int, k: f32
+) -> None:
+    for i in range(lanes):
+        before, after = befores[i], afters[i]
+        at_barrier = variances[i] + k * f32(0.5) * (before + after)
+        root = np.sqrt(positive_part(at_barrier))
+        first = root + np.sqrt(positive_part(at_barrier - k * before))
+        second = root + np.sqrt(positive_part(at_barrier - k * after))
+        clearance = f32(8) * before * after / (first * second)
+        chances[i] = clearance if (before > f32(0)) & (after > f32(0)) else f32(0)
+    for i in range(lanes):
+        chances[i] = exp32(-chances[i]) if chances[i] < f32(_NO_CHANCE) else f32(0)
+
+
+@inlined
+def crossing_chances(
+    chances: Singles, befores: Singles, afters: Singles, variances: Singles, gone: Singles, k: f32
+) -> bool:
+    """For a tile, given d and d'. False if no path is near, but for those whose `gone` is 1 already."""
+    nearness = stack_array(np.float32, TILE)
+    for i in range(TILE):
+        most = variances[i] + abs(k) * f32(0.5) * (abs(befores[i]) + abs(afters[i])) + f32(1e-30)  # V at most
+        clear = positive_part(befores[i]) * afters[i]
+        nearness[i] = (f32(_NO_CHANCE / 2) * most - clear) * (f32(1) - gone[i])
+    count = count_positive(nearness)
+    if count > MOST_PACKED:
+        _chances(chances, befores, afters, variances, TILE, k)
+    elif count:
+        lanes, found = stack_array(np.uint32, TILE), stack_array(np.float32, TILE)
+        d, d_after, integral = (
+            stack_array(np.float32, TILE),
+            stack_array(np.float32, TILE),
+            stack_array(np.float32, TILE),
+        )
+        positive_lanes(lanes, nearness)
+        pack(d, befores, lanes, count)
+        pack(d_after, afters, lanes, count)
+        pack(integral, variances, lanes, count)
+        _chances(found, d, d_after, integral, padded(count), k)
+        for i in range(TILE):
+            chances[i] = 0
+        unpack(chances, found, lanes, count)
+    return count > 0

@@ -11,6 +11,7 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
+from heston_core.pricing.montecarlo.course import Course
 from heston_core.pricing.montecarlo.leg import Leg, Sample, Valuation
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.paths import Batch, Paths
@@ -18,6 +19,7 @@ from heston_core.pricing.simd.compiler import Doubles
 
 # Path counts. They are part of what a seed means, so they depend on nothing but the request.
 _BATCH = 32768
+_FRAMED_BATCH, _MANY_READERS = 8192, 64  # its frames, and the sums of those who read them, should stay cached
 _SMALLEST_BATCH = 1024
 _LARGEST_PILOT = 16384
 # Pilot paths per unit of `variance_dispersion`: the least that give sound control variates, and plenty.
@@ -27,7 +29,7 @@ _CHUNK_WORK = 6e7
 _SLICE_WORK = 4e8
 _WORK_PER_LOOK = 5000  # of a payoff at a batch, in Python
 _SET_UP_WORK = 5e7
-_DRAW_COST = 0.5
+_DRAW_COST, _FRAME_COST = 0.5, 3.0
 _LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
 
 _OVERFLOW = (
@@ -72,8 +74,10 @@ class Experiment:
     def cost_per_path(self) -> float:
         """In Euler steps."""
         schemes = sum(
-            leg.scheme.cost * leg.grid.steps + _DRAW_COST * leg.grid.extra_draws
-            for leg in self.distinct_paths
+            each.scheme.cost * each.grid.steps
+            + _DRAW_COST * each.grid.extra_draws
+            + _FRAME_COST * each.watched_steps
+            for each in self._courses
         )
         return schemes + sum(leg.cost for leg in self.legs)
 
@@ -94,7 +98,7 @@ class Experiment:
         stepping = lanes * leg.scheme.cost * leg.grid.steps + 2 * _WORK_PER_LOOK * looks
         seen: set[object] = set()
         for index, leg in enumerate(self.legs):
-            own = lanes * leg.cost + _WORK_PER_LOOK * (leg.dates + leg.watched_steps)
+            own = lanes * leg.cost + _WORK_PER_LOOK * (len(leg.dates) + leg.watched_steps)
             own += _SET_UP_WORK * (leg.set_up is not None and leg.set_up not in seen)
             # Each slice steps its paths anew, so it should be long beside that.
             if work and work + own > max(_SLICE_WORK, 3 * stepping):
@@ -119,15 +123,21 @@ class Experiment:
         checkpoint: Checkpoint,
         legs: Slice = None,
     ) -> Moments:
-        total, end = None, first_path + paths
+        total, end, size = None, first_path + paths, self._batch_paths
+        if readers := sum(leg.frame_size > 0 for leg in self.legs):
+            size = min(size, _FRAMED_BATCH if readers < _MANY_READERS else _FRAMED_BATCH // 4)
         with np.errstate(all="ignore"):
-            for first in range(first_path, end, self._batch_paths):
-                batch = Batch(self.seed, 2 * self._stream, first, min(self._batch_paths, end - first))
+            for first in range(first_path, end, size):
+                batch = Batch(self.seed, 2 * self._stream, first, min(size, end - first))
                 moments = self._run_batch(batch, legs, coefficients, checkpoint)
                 total = total.merged(moments) if total else moments
         if total is None or not np.isfinite(total.squares).all():
             raise CalculationError("overflow", _OVERFLOW)
         return total
+
+    @cached_property
+    def _courses(self) -> list[Course]:
+        return [_course_of([self.legs[index] for index in sharers]) for sharers in self._path_sharers]
 
     @cached_property
     def _batch_paths(self) -> int:
@@ -177,22 +187,16 @@ class Experiment:
 
     def _samples(self, batch: Batch, legs: Slice, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
         """Each leg's sample, as soon as the paths have passed its last date."""
-        for sharers in self._path_sharers:
+        for sharers, course in zip(self._path_sharers, self._courses, strict=True):
             if not (chosen := [index for index in sharers if legs is None or index in legs]):
                 continue
-            leg, watched_steps = (
-                self.legs[chosen[0]],
-                max(self.legs[index].watched_steps for index in sharers),
-            )
-            if leg.grid.drawn_until:
-                watched_steps = leg.grid.step_at(leg.grid.drawn_until)
-            paths = Paths(leg.dynamics, leg.scheme, leg.grid, batch, watched_steps)
+            paths = Paths(course, batch)
             waiting = [(0, index, self.legs[index].value(paths)) for index in chosen]
             is_slice = len(chosen) < len(sharers) and any(
                 self.legs[each].is_path_dependent for each in sharers
             )
-            if is_slice or leg.grid.drawn_until is not None:
-                waiting.insert(0, (0, -1, _draw_at_every_date(paths, watched_steps)))
+            if is_slice or course.grid.drawn_until is not None:
+                waiting.insert(0, (0, -1, _stop_for_all(paths, self.legs, sharers)))
             while waiting:
                 step, index, valuation = waiting[0]
                 paths.advance_to(step, checkpoint)
@@ -210,9 +214,28 @@ def _paths_of(leg: Leg) -> object:
     return leg.dynamics, id(leg.scheme), id(leg.grid)
 
 
-def _draw_at_every_date(paths: Paths, watched_steps: int) -> Valuation:
-    """A price depends on the dates at which it was drawn, so slices and bumps must all draw on the same."""
-    for step in sorted({*range(1, watched_steps + 1), *map(paths.grid.step_at, paths.grid.events)}):
+def _course_of(legs: Sequence[Leg]) -> Course:
+    grid = legs[0].grid
+    watched = grid.step_at(grid.drawn_until) if grid.drawn_until else max(leg.watched_steps for leg in legs)
+    return Course(
+        legs[0].dynamics, legs[0].scheme, grid, watched, [leg.frame_size for leg in legs if leg.frame_size]
+    )
+
+
+def _stop_for_all(paths: Paths, legs: Sequence[Leg], sharers: Sequence[int]) -> Valuation:
+    """A price depends on where it was drawn, and its last bits on where the paths stopped.
+
+    So slices and bumps must all do both at the same steps.
+    """
+
+    def stops() -> list[int]:
+        grid, everyone = paths.grid, [legs[index] for index in sharers]
+        drawn = {step for step in map(grid.step_at, grid.events) if step > paths.course.watched_steps}
+        dates = {date for leg in everyone for date in leg.dates}
+        each_step = max((leg.watched_steps for leg in everyone if not leg.frame_size), default=0)
+        return sorted({*drawn, *map(grid.step_at, dates), *range(1, each_step + 1)})
+
+    for step in paths.course.memo.get(_stop_for_all, stops):
         yield step
         paths.log_price()
-    return Sample(paths.log_price(), 0)
+    return Sample(np.empty(0), 0)

@@ -8,7 +8,10 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Self
 
+import numpy as np
+
 from heston_core.contract.times import SAME_DATE
+from heston_core.pricing.simd.compiler import Doubles, Integers
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,16 @@ class Grid:
     def step_lengths(self) -> tuple[float, ...]:
         segments = zip(pairwise([0.0, *self.dates]), self.counts, strict=True)
         return tuple((end - start) / count for (start, end), count in segments)
+
+    @cached_property
+    def by_step(self) -> Integers:
+        """Each step's segment and draws."""
+        return np.repeat(list(enumerate(self.draws)), self.counts, axis=0)
+
+    @cached_property
+    def times(self) -> Doubles:
+        """Now, and the end of each step."""
+        return np.array([0.0, *map(self.time_at, range(1, self.steps + 1))])
 
     @property
     def steps(self) -> int:

@@ -1,6 +1,6 @@
 """What the Monte Carlo engine needs to know of a payoff."""
 
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Generator, Hashable, Sequence
 from typing import NamedTuple
 
 from heston_core.pricing.model.dynamics import Dynamics
@@ -28,14 +28,18 @@ class Leg(NamedTuple):
     dynamics: Dynamics
     scheme: Discretization
     grid: Grid
-    dates: int
-    horizon: float  # the last of them
+    dates: Sequence[float]  # on which it stops the paths
     is_path_dependent: bool
     has_controls: bool
     # In Euler steps, the scheme aside. A leg that costs something for each step looks at every step.
     cost_per_date: float
     cost_per_step: float
     set_up: Hashable  # names a PDE that a worker solves before the first batch, if there is one
+    frame_size: int = 0  # of the frames that it reads, where it does not stop the paths at each step
+
+    @property
+    def horizon(self) -> float:
+        return self.dates[-1]
 
     @property
     def watched_steps(self) -> int:
@@ -43,7 +47,7 @@ class Leg(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.cost_per_date * self.dates + self.cost_per_step * self.watched_steps
+        return self.cost_per_date * len(self.dates) + self.cost_per_step * self.watched_steps
 
     @property
     def obstacle(self) -> str | None:

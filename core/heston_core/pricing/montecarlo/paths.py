@@ -1,29 +1,29 @@
-"""A batch of paths that moves forward in time and keeps no history."""
+"""A batch of paths that moves forward in time, and remembers only its last few steps."""
 
+import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64 as u64
 
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.course import Course, Memo
 from heston_core.pricing.montecarlo.lognormal import Lognormal, exponentials
-from heston_core.pricing.schemes.base import (
+from heston_core.pricing.montecarlo.prices import DRAWN_ROWS, draw_for_frames, draw_log_prices
+from heston_core.pricing.schemes.stepping import (
     INTEGRAL,
     LOG_MEAN,
     NOISE,
     NOISE_VARIANCE,
     STATE_ROWS,
     VARIANCE,
-    Discretization,
 )
-from heston_core.pricing.simd.compiler import Doubles, Words, aligned_zeros, kernel
-from heston_core.pricing.simd.intrinsics import stack_array
-from heston_core.pricing.simd.normals import TILE, draw_tile, generators_for
+from heston_core.pricing.simd.compiler import Doubles, Singles, Words, aligned_empty, aligned_zeros, kernel
+from heston_core.pricing.simd.normals import TILE, generators_for
 
+_NO_FRAMES = np.empty((0, 0, 0), np.float32)
 _STEPS_BETWEEN_CHECKPOINTS = 2048
 
 
@@ -44,38 +44,53 @@ class Batch(NamedTuple):
 class Paths:
     """Prices are relative to the forward, so the same paths serve any spot, rate and dividend."""
 
-    def __init__(
-        self, dynamics: Dynamics, scheme: Discretization, grid: Grid, batch: Batch, watched_steps: int = 0
-    ) -> None:
-        """Some payoff looks at the price after each of the first `watched_steps`."""
-        self.grid, self.step, self.lanes = grid, 0, batch.lanes
+    def __init__(self, course: Course, batch: Batch) -> None:
+        dynamics = course.dynamics
+        self.course, self.grid, self.step, self.memo = course, course.grid, 0, Memo()
+        self.lanes, self.tiles = batch.lanes, math.ceil(batch.lanes / TILE)
         self.state = aligned_zeros(STATE_ROWS, batch.lanes)
         self.state[VARIANCE] = dynamics.v0
         self.independent_share = (1 - dynamics.rho) * (1 + dynamics.rho)  # of the variance, given its path
-        self._dynamics, self._scheme, self._batch, self._watched_steps = (
-            dynamics,
-            scheme,
-            batch,
-            watched_steps,
-        )
         # What the variance gains within a step, for each unit of log-price.
-        self.leverage = 0.0 if scheme.freezes_variance else dynamics.rho * dynamics.sigma
-        self._variance_generators = self._generators(0)
-        self._sampled_step = 0
+        self.leverage = 0.0 if course.scheme.freezes_variance else dynamics.rho * dynamics.sigma
+        self._batch, self._variance_generators, self._drawn_step = batch, self._generators(batch, 0), 0
         self._now = _Instant(self.state, self.independent_share)
 
     def advance_to(self, step: int, checkpoint: Checkpoint) -> None:
-        while self.step < step:
+        course, state = self.course, self.state
+        while (start := self.step) < step:
             checkpoint()
-            segment = self.grid.segment_of(self.step + 1)
-            steps = (
-                min(step, self.grid.last_steps[segment], self.step + _STEPS_BETWEEN_CHECKPOINTS) - self.step
-            )
-            coefficients = self._scheme.coefficients(self._dynamics, self.grid.step_lengths[segment])
-            draws = self.grid.draws[segment]
-            self._scheme.advance(self.state, self._variance_generators, steps, draws, coefficients)
-            self.step += steps
-            self._now = _Instant(self.state, self.independent_share)
+            is_watched, place = start < course.watched_steps, start % self.course.frames
+            if is_watched:
+                self.step, frames = (
+                    min(step, course.watched_steps, start - place + self.course.frames),
+                    self.frames,
+                )
+            else:
+                self.step, frames = min(step, start + _STEPS_BETWEEN_CHECKPOINTS), _NO_FRAMES
+            steps = self.grid.by_step[start : self.step]
+            course.advance(state, frames, place, self._variance_generators, steps, course.coefficients)
+            if is_watched:
+                draw_for_frames(
+                    self._drawn, state, frames, place, self._price_generators, steps, self.independent_share
+                )
+                self._drawn_step = self.step
+            self._now = _Instant(state, self.independent_share)
+
+    def blocks(self, start: int, end: int) -> Iterator[tuple[int, int, int]]:
+        """Watched steps, cut so that each part's frames are all there when the paths stand at its end.
+
+        Gives its start, its end, and the place of its first frame.
+        """
+        while start < end:
+            place = start % self.course.frames
+            yield start, (start := min(start - place + self.course.frames, end)), place
+
+    @cached_property
+    def frames(self) -> Singles:
+        """By tile and place. They are overwritten in turn."""
+        frames: Singles = aligned_empty(self.tiles * self.course.frames, self.course.frame_size, np.float32)
+        return frames.reshape(self.tiles, self.course.frames, -1)
 
     @property
     def time(self) -> float:
@@ -90,19 +105,16 @@ class Paths:
     def martingales(self) -> Doubles:
         """Three controls, each with mean zero under the scheme. One with a heavy tail is left at zero."""
         if self._now.martingales is None:
-            usable = not has_heavy_tail(self._dynamics, self.time, self._dynamics.rho**2)
+            usable = not has_heavy_tail(self.course.dynamics, self.time, self.course.dynamics.rho**2)
             self._now.martingales = _martingales(self.state, self.conditional_price.mean, usable)
         return self._now.martingales
 
     def log_price(self) -> Doubles:
         """A draw of log(S / forward), consistent with the earlier ones. Overwritten by the next."""
-        if self._sampled_step < self.step:
-            # A finer grid draws once for each of its steps while they are watched, and else once for a date.
-            is_watched = self.step <= self._watched_steps
-            draws = self.grid.draws[self.grid.segment_of(self.step)] if is_watched else 1
-            _draw_log_prices(self._sampled, self.state, self._price_generators, draws, self.independent_share)
-            self._sampled_step = self.step
-        log_prices: Doubles = self._sampled[_LOG_PRICE]
+        if self._drawn_step < self.step:
+            draw_log_prices(self._drawn, self.state, self._price_generators, self.independent_share)
+            self._drawn_step = self.step
+        log_prices: Doubles = self._drawn[0]
         return log_prices
 
     def price(self) -> Doubles:
@@ -116,15 +128,15 @@ class Paths:
         return not np.isfinite(self.state[LOG_MEAN].sum())
 
     @cached_property
-    def _sampled(self) -> Doubles:
-        return aligned_zeros(3, self.lanes)
+    def _drawn(self) -> Doubles:
+        return aligned_zeros(DRAWN_ROWS, self.lanes)
 
     @cached_property
     def _price_generators(self) -> Words:
-        return self._generators(1)
+        return self._generators(self._batch, 1)
 
-    def _generators(self, purpose: int) -> Words:
-        batch = self._batch
+    @staticmethod
+    def _generators(batch: Batch, purpose: int) -> Words:
         return generators_for(batch.seed, 2 * batch.stream + purpose, batch.first_path, batch.lanes)
 
 
@@ -139,24 +151,6 @@ class _Instant:
     @cached_property
     def conditional_price(self) -> Lognormal:
         return Lognormal.of(self._state[LOG_MEAN], self._state[INTEGRAL], self._independent_share)
-
-
-_LOG_PRICE, _INDEPENDENT_NOISE, _LAST_INTEGRAL = range(3)
-
-
-@kernel
-def _draw_log_prices(sampled: Doubles, state: Doubles, generators: Words, draws: int, share: float) -> None:
-    normals = stack_array(np.float32, TILE)
-    for first in range(0, state.shape[1], TILE):
-        lanes = min(TILE, state.shape[1] - first)
-        draw_tile(normals, generators, first, lanes, draws)
-        for i in range(lanes):
-            lane = u64(first + i)
-            integral = state[INTEGRAL, lane]
-            deviation = np.sqrt(np.float32(share * (integral - sampled[_LAST_INTEGRAL, lane])))
-            noise = sampled[_INDEPENDENT_NOISE, lane] + deviation * normals[i]
-            sampled[_INDEPENDENT_NOISE, lane], sampled[_LAST_INTEGRAL, lane] = noise, integral
-            sampled[_LOG_PRICE, lane] = state[LOG_MEAN, lane] - share / 2 * integral + noise
 
 
 @kernel

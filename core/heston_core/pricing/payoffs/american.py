@@ -21,7 +21,7 @@ from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls, vanilla_problem
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.pde.exercise import exercise_boundary
-from heston_core.pricing.schemes.base import VARIANCE
+from heston_core.pricing.schemes.stepping import VARIANCE
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 

@@ -6,7 +6,6 @@ under the scheme itself. The Fourier price of the geometric option would hide th
 """
 
 import math
-from collections.abc import Generator
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -18,17 +17,18 @@ from heston_core.contract.results import ResultWarning
 from heston_core.pricing.fourier.claims import Claim, Option, Underlying
 from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
-from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.leg import Leg, Sample, Valuation
+from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.payoffs.averages import Averages, Schedule
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
-from heston_core.pricing.payoffs.geometric import GeometricAverage, Period, periods_of
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.quote import Quote
-from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
-from heston_core.pricing.simd.functions import exp
+from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.stepping import FULL_FRAME
 
-_PRICE, _LOG_PRICE = range(2)  # sums over the future fixings, of S and of log(S / forward)
+_COST_PER_STEP = 0.5  # of its hedges, in Euler steps
 
 
 class AsianPricer(Pricer[AsianPayoff]):
@@ -41,9 +41,17 @@ class AsianPricer(Pricer[AsianPayoff]):
     def value(self, paths: Paths) -> Valuation:
         if not self.payoff.fixing_times:
             return Sample(np.full(paths.lanes, self._settled_value), paths.lanes)
-        if self._is_geometric:
-            return (yield from self._geometric(paths))
-        return (yield from self._arithmetic(paths))
+        averages = paths.memo.get(self._schedule, lambda: Averages(paths, self._schedule))
+        return (yield from (self._geometric if self._is_geometric else self._arithmetic)(paths, averages))
+
+    def leg(self, scheme: Discretization, grid: Grid) -> Leg:
+        leg = super().leg(scheme, grid)
+        is_watched = self.payoff.fixing_times and self._schedule.is_dense_on(grid)
+        return (
+            leg._replace(dates=leg.dates[-1:], cost_per_step=_COST_PER_STEP, frame_size=FULL_FRAME)
+            if is_watched
+            else leg
+        )
 
     def fourier_claim(self) -> Claim | None:
         times, count = self.payoff.fixing_times, self.payoff.fixing_count
@@ -103,7 +111,7 @@ class AsianPricer(Pricer[AsianPayoff]):
             is_certain=is_certain,
             is_unbounded=is_call and not by_parity and not is_certain,
             needs_paths_out_of_the_money=self.variance_reduction,
-            cost_per_date=12.0 if self.variance_reduction else 3.0,
+            cost_per_date=6.0 if self.variance_reduction else 3.0,
         )
 
     @property
@@ -114,7 +122,7 @@ class AsianPricer(Pricer[AsianPayoff]):
     def _forwards(self) -> list[float]:
         return [self.market.forward(time) for time in self.payoff.fixing_times]
 
-    @property
+    @cached_property
     def _future_mean(self) -> float:
         """The mean of the future fixings' part of the arithmetic average."""
         return 1 / self.payoff.fixing_count * math.fsum(self._forwards)
@@ -135,66 +143,54 @@ class AsianPricer(Pricer[AsianPayoff]):
         return self.discount * max(0.0, self.sign * excess)
 
     @cached_property
-    def _periods(self) -> list[Period]:
+    def _schedule(self) -> Schedule:
+        times = tuple(self.payoff.fixing_times)
         # An arithmetic option's control averages the future fixings alone, against the remaining strike.
-        fixings = self.payoff.fixing_count if self._is_geometric else len(self._forwards)
-        return periods_of(self.dynamics, self.payoff.fixing_times, fixings)
+        count = self.payoff.fixing_count if self._is_geometric else len(times)
+        return Schedule(times, tuple(map(self.market.per_unit.forward, times)), count)
 
-    def _geometric(self, paths: Paths) -> Valuation:
+    @cached_property
+    def _future_level(self) -> float:
+        """The geometric counterpart of `_future_mean`."""
+        future = len(self._forwards)
+        return future / self.payoff.fixing_count * math.exp(math.fsum(map(math.log, self._forwards)) / future)
+
+    def _geometric(self, paths: Paths, averages: Averages) -> Valuation:
         terms = Terms.vanilla(self._geometric_level, self.payoff.strike, self.sign, self.discount)
         if not self.variance_reduction:
-            sums = yield from self._follow(paths, None)
-            return Sample(*intrinsic_value(exponentials(sums[_LOG_PRICE] / self.payoff.fixing_count), terms))
-        average = GeometricAverage(paths, terms.strike)
-        for time, period in zip(self.payoff.fixing_times, self._periods, strict=True):
-            yield paths.grid.step_at(time)
-            average.fix(period)
-        return Sample(*average.law.value(terms), np.vstack([paths.martingales, average.hedge_gains]))
+            yield from averages.follow()
+            return Sample(*intrinsic_value(averages.geometric, terms))
+        hedge = averages.hedge(math.log(terms.strike))
+        yield from averages.follow()
+        return Sample(*averages.law.value(terms), averages.controls(hedge))
 
-    def _arithmetic(self, paths: Paths) -> Valuation:
-        weight, strike, future = 1 / self.payoff.fixing_count, self._remaining_strike, len(self._forwards)
+    def _arithmetic(self, paths: Paths, averages: Averages) -> Valuation:
+        weight, strike = self.market.spot / self.payoff.fixing_count, self._remaining_strike
         if not self.variance_reduction:
-            sums = yield from self._follow(paths, None)
+            yield from averages.follow()
             return Sample(
-                *intrinsic_value(sums[_PRICE], Terms.vanilla(weight, strike, self.sign, self.discount))
+                *intrinsic_value(
+                    averages.sum_of_prices, Terms.vanilla(weight, strike, self.sign, self.discount)
+                )
             )
         # Calls go through the bounded put and parity, as the mean of the average is exact in every scheme.
-        mean = self._future_mean
-        parity = self.discount * (mean - strike) if self.payoff.is_call else 0.0
+        parity = self.discount * (self._future_mean - strike) if self.payoff.is_call else 0.0
         if strike <= 0:
             return Sample(np.full(paths.lanes, parity), paths.lanes)
-        level = weight * future * math.exp(math.fsum(map(math.log, self._forwards)) / future)
-        average = GeometricAverage(paths, strike / level)
-        sums = yield from self._follow(paths, average)
+        hedge = averages.hedge(math.log(strike / self._future_level))
+        yield from averages.follow()
         put = Terms.vanilla(weight, strike, -1.0, self.discount)._replace(shift=parity)
-        values, puts = intrinsic_value(sums[_PRICE], put)
+        values, puts = intrinsic_value(averages.sum_of_prices, put)
 
-        geometric, law = exponentials(sums[_LOG_PRICE] / future), average.law
-        geometric_put = Terms.vanilla(level, strike, -1.0, 1 / strike)
+        geometric, law = averages.geometric, averages.law
+        geometric_put = Terms.vanilla(self._future_level, strike, -1.0, 1 / strike)
         is_tame = not has_heavy_tail(self.dynamics, self.dates[-1])
-        controls = [
-            intrinsic_value(geometric, geometric_put)[0] - law.value(geometric_put)[0],
-            (geometric - law.mean) * is_tame,
-            (weight / mean * sums[_PRICE] - 1) * is_tame,
-            paths.martingales,
-            average.hedge_gains,
-        ]
-        return Sample(values, paths.lanes - puts if self.payoff.is_call else puts, np.vstack(controls))
-
-    def _follow(self, paths: Paths, average: GeometricAverage | None) -> Generator[int, None, Doubles]:
-        sums = aligned_zeros(2, paths.lanes)
-        for time, forward, period in zip(
-            self.payoff.fixing_times, self._forwards, self._periods, strict=True
-        ):
-            yield paths.grid.step_at(time)
-            _add_prices(sums, paths.log_price(), forward)
-            if average:
-                average.fix(period)
-        return sums
-
-
-@kernel
-def _add_prices(sums: Doubles, log_price: Doubles, forward: float) -> None:
-    for i in range(len(log_price)):
-        sums[_PRICE, i] += forward * exp(log_price[i])
-        sums[_LOG_PRICE, i] += log_price[i]
+        # At |rho| = 1 the variance path leaves nothing to chance, and a surprise would be rounding alone.
+        is_random = paths.independent_share > 0
+        controls = averages.controls(
+            hedge,
+            (intrinsic_value(geometric, geometric_put)[0] - law.value(geometric_put)[0]) * is_random,
+            (geometric - law.mean) * (is_tame and is_random),
+            (weight / self._future_mean * averages.sum_of_prices - 1) * is_tame,
+        )
+        return Sample(values, paths.lanes - puts if self.payoff.is_call else puts, controls)

@@ -17,6 +17,7 @@ from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls
 from heston_core.pricing.payoffs.watch import COST_PER_STEP, Watch
+from heston_core.pricing.schemes.stepping import SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
 
@@ -89,6 +90,7 @@ class AutocallablePricer(Pricer[AutocallablePayoff]):
             spot_bump_factor=4.0,
             largest_spot_bump=min(bends) / 2,
             cost_per_step=COST_PER_STEP * is_always_watched,
+            frame_size=SHORT_FRAME * is_always_watched,
         )
 
     @property

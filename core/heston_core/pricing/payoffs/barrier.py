@@ -18,6 +18,7 @@ from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls, vanilla_problem
 from heston_core.pricing.payoffs.watch import COST_PER_STEP, Watch
 from heston_core.pricing.pde import problem as pde
+from heston_core.pricing.schemes.stepping import SHORT_FRAME
 
 WatchedT = TypeVar("WatchedT", bound=Watched)
 
@@ -59,6 +60,7 @@ class WatchedPricer(Pricer[WatchedT]):
             largest_spot_bump=max(distance / 2, self._spot_deviation(times[0]) / 5 if times else 0),
             cost_per_date=6.0 * len(levels),
             cost_per_step=0.0 if times else COST_PER_STEP * len(levels),
+            frame_size=0 if times else SHORT_FRAME,
         )
 
 

@@ -46,7 +46,9 @@ class Traits(NamedTuple):
     # In Euler steps.
     cost_per_date: float = 6.0
     cost_per_step: float = 0.0
-    set_up: Hashable = None  # see Leg
+    # See Leg.
+    set_up: Hashable = None
+    frame_size: int = 0
 
 
 class Pricer(ABC, Generic[PayoffT]):
@@ -100,13 +102,13 @@ class Pricer(ABC, Generic[PayoffT]):
             self.dynamics,
             scheme,
             grid,
-            dates=len(self.dates),
-            horizon=self.dates[-1],
+            dates=self.dates,
             is_path_dependent=self.is_path_dependent,
             has_controls=self.variance_reduction,
             cost_per_date=self.traits.cost_per_date,
             cost_per_step=self.traits.cost_per_step,
             set_up=self.traits.set_up,
+            frame_size=self.traits.frame_size,
         )
 
     def bumped(self, parameter: str, amount: float) -> Self:

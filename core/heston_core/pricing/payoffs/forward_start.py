@@ -9,7 +9,7 @@ from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
-from heston_core.pricing.schemes.base import INTEGRAL, LOG_MEAN
+from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 
 
 class ForwardStartPricer(Pricer[ForwardStartPayoff]):

@@ -13,7 +13,7 @@ from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.payoffs.base import Smoothness, Traits
 from heston_core.pricing.payoffs.periodic import PeriodicPricer
 from heston_core.pricing.quote import Quote
-from heston_core.pricing.schemes.base import INTEGRAL, LOG_MEAN
+from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 
 _SUM, _LAST_LOG, _LAST_INTEGRAL = range(3)

@@ -8,20 +8,25 @@ exp(-width^2 / the step's variance).
 import math
 from collections import deque
 from collections.abc import Generator, Sequence
+from functools import cached_property
+from itertools import pairwise
 
+import numpy as np
 from numba import float32 as f32
+from numba import uint64 as u64
 
 from heston_core.contract.payoffs.barrier import Level
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.market import Market
-from heston_core.pricing.montecarlo.bridge import crossing_chance
+from heston_core.pricing.montecarlo.bridge import crossing_chances
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.schemes.base import INTEGRAL
-from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
+from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL
+from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_zeros, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.normals import TILE
 
-COST_PER_STEP = 6.0  # of one continuous barrier, in Euler steps
+COST_PER_STEP = 1.5  # of one continuous barrier, in Euler steps
 _SURVIVAL, _DISCOUNTED_BREACH = range(2)
-_LAST_DISTANCE, _LAST_INTEGRAL = range(2)
 
 
 class Watch:
@@ -35,9 +40,8 @@ class Watch:
         self._sums[_SURVIVAL] = 1.0
         self.survival: Doubles = self._sums[_SURVIVAL]
         self.discounted_breach: Doubles = self._sums[_DISCOUNTED_BREACH]  # the value of 1, paid at the breach
-        self._bridges = [(level, aligned_zeros(2, paths.lanes)) for level in levels if times is None]
-        for level, last in self._bridges:
-            last[_LAST_DISTANCE] = level.side * self._log_level(level, 0.0)
+        self._sides = np.array([level.side for level in levels])
+        self._log_levels = np.array([math.log(level.price / market.spot) for level in levels])
 
     def until(self, time: float) -> Generator[int, None, None]:
         """Leaves the paths at that time."""
@@ -55,24 +59,37 @@ class Watch:
 
     def _always(self, time: float) -> Generator[int, None, None]:
         paths, market = self._paths, self._market
-        start = paths.time if self._step else 0.0
-        drops = set(map(paths.grid.step_at, market.ex_dates_by(time)))
-        while self._step < paths.grid.step_at(time):
-            self._step += 1
-            yield self._step
-            end, log_price, integral = paths.time, paths.log_price(), paths.state[INTEGRAL]
-            discount, skew = market.discount((start + end) / 2), paths.leverage * (end - start)
-            for level, last in self._bridges:
-                before = self._log_level(level, end, before_drop=True)
-                _check_bridge(self._sums, last, log_price, integral, before, level.side, skew, discount)
-            if self._step in drops:
-                self._check(end)
-                for level, last in self._bridges:
-                    last[_LAST_DISTANCE] = level.side * (self._log_level(level, end) - log_price)
-            start = end
+        steps = paths.course.memo.get(market, lambda: _steps_of(market, paths))
+        for end in (*market.ex_dates_by(time), time):
+            for start, stop, place in paths.blocks(self._step, last := paths.grid.step_at(end)):
+                yield stop
+                terms = steps[start:stop], self._log_levels, self._sides
+                _check_bridges(self._sums, self._log_prices, paths.frames, place, *terms)
+            if last > self._step:
+                self._check(end)  # the price may just have dropped
+                self._step = last
 
-    def _log_level(self, level: Level, time: float, before_drop: bool = False) -> float:
-        return math.log(level.price / self._market.forward(time, before_drop))
+    @cached_property
+    def _log_prices(self) -> Singles:
+        return aligned_zeros(self._paths.tiles, TILE, np.float32)
+
+    def _log_level(self, level: Level, time: float) -> float:
+        return math.log(level.price / self._market.forward(time))
+
+
+def _steps_of(market: Market, paths: Paths) -> Doubles:
+    """For each watched step: log(forward / spot) at its start and its end, its discount, and its skew."""
+    return np.array(
+        [
+            (
+                math.log(market.forward(start) / market.spot) if start else 0.0,
+                math.log(market.forward(end, before_drop=True) / market.spot),
+                market.discount((start + end) / 2),
+                paths.leverage * (end - start),
+            )
+            for start, end in pairwise(paths.grid.times[: paths.course.watched_steps + 1].tolist())
+        ]
+    )
 
 
 @kernel
@@ -84,21 +101,45 @@ def _check_date(sums: Doubles, log_price: Doubles, level: float, side: float, di
 
 
 @kernel
-def _check_bridge(
+def _check_bridges(
     sums: Doubles,
-    last: Doubles,
-    log_price: Doubles,
-    integral: Doubles,
-    level: float,
-    side: float,
-    skew: float,
-    discount: float,
+    log_prices: Singles,
+    frames: Singles,
+    place: int,
+    steps: Doubles,
+    levels: Doubles,
+    sides: Doubles,
 ) -> None:
-    for i in range(len(log_price)):
-        distance = side * (level - log_price[i])
-        variance = f32(integral[i] - last[_LAST_INTEGRAL, i])
-        crossing = crossing_chance(f32(last[_LAST_DISTANCE, i]), f32(distance), variance, f32(side * skew))
-        lost = sums[_SURVIVAL, i] * crossing
-        sums[_SURVIVAL, i] -= lost
-        sums[_DISCOUNTED_BREACH, i] += discount * lost
-        last[_LAST_DISTANCE, i], last[_LAST_INTEGRAL, i] = distance, integral[i]
+    """`log_prices` are those before the first of the steps, and become those after the last."""
+    gone, paid, chances = (
+        stack_array(np.float32, TILE),
+        stack_array(np.float32, TILE),
+        stack_array(np.float32, TILE),
+    )
+    befores, afters = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    for tile in range(len(frames)):
+        before, lanes = log_prices[tile], min(TILE, sums.shape[1] - tile * TILE)
+        for i in range(TILE):
+            gone[i], paid[i] = 1, 0
+        for i in range(lanes):
+            gone[i] = sums[_SURVIVAL, u64(tile * TILE + i)] == 0
+        for step in range(len(steps)):
+            frame, (start, end, discount, skew) = frames[tile, place + step], steps[step]
+            after, variances = frame, frame[FRAMED_INTEGRAL:]
+            for index in range(len(levels)):
+                level, side = levels[index], f32(sides[index])
+                for i in range(TILE):
+                    befores[i] = side * (f32(level - start) - before[i])
+                    afters[i] = side * (f32(level - end) - after[i])
+                if crossing_chances(chances, befores, afters, variances, gone, side * f32(skew)):
+                    for i in range(TILE):
+                        lost = (f32(1) - gone[i]) * chances[i]
+                        gone[i] += lost
+                        paid[i] += f32(discount) * lost
+            before = after
+        for i in range(TILE):
+            log_prices[tile, i] = before[i]
+        for i in range(lanes):
+            lane = u64(tile * TILE + i)
+            sums[_DISCOUNTED_BREACH, lane] += sums[_SURVIVAL, lane] * paid[i]
+            sums[_SURVIVAL, lane] *= 1 - gone[i]

@@ -6,7 +6,7 @@ Tested against the noise-free biases of the paper's 24 cases, and a literal NumP
 import numpy as np
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernels
 from heston_core.pricing.simd.compiler import inlined
 from heston_core.pricing.simd.functions import positive_part
 
@@ -21,7 +21,7 @@ SCHEME = Discretization(
     "for the log-Heston model, section 1",
     advice="For studying convergence, or matching a system that absorbs. Its order is proven, and on the "
     "paper's models its bias is about half that of symmetrized_euler.",
-    advance=euler_kernel(next_variance),
+    kernels=euler_kernels(next_variance),
     coefficients=euler_coefficients,
     has_feller_order=True,
     fix=lambda variance: np.maximum(variance, 0.0),

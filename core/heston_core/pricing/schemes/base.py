@@ -10,24 +10,17 @@ NOISE^2 - NOISE_VARIANCE must have mean zero exactly: as controls they then leav
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.simd.compiler import Doubles, Words
-
-# Rows of the state of a batch of paths.
-VARIANCE, INTEGRAL, NOISE, NOISE_VARIANCE, LOG_MEAN = range(5)
-STATE_ROWS = 5
-
-# (state, generators, steps, draws per step, the scheme's own coefficients)
-Advance = Callable[[Doubles, Words, int, int, Any], None]
+from heston_core.pricing.schemes.stepping import Kernels
+from heston_core.pricing.simd.compiler import Doubles
 
 
 @dataclass(frozen=True, kw_only=True)
 class Discretization:
     paper: str
     advice: str
-    advance: Advance
+    kernels: Kernels
     coefficients: Callable[[Dynamics, float], tuple[float, ...]]  # of a step of this length
     cost: float = 1.0  # of a step, in Euler steps
     explicit_drift: bool = True  # overshoots once kappa dt reaches 1

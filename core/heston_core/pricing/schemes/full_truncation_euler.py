@@ -4,7 +4,7 @@ Tested against published biases, and a literal NumPy version.
 """
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernels
 from heston_core.pricing.simd.compiler import inlined
 from heston_core.pricing.simd.functions import positive_part
 
@@ -19,6 +19,6 @@ SCHEME = Discretization(
     "volatility models",
     advice="The usual choice among Euler schemes: as fast as the others, with far less bias. Good when "
     "many fixing dates make the steps short anyway.",
-    advance=euler_kernel(next_variance),
+    kernels=euler_kernels(next_variance),
     coefficients=euler_coefficients,
 )

@@ -4,7 +4,7 @@ Tested against a literal NumPy version.
 """
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernel
+from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernels
 from heston_core.pricing.simd.compiler import inlined
 
 
@@ -18,6 +18,6 @@ SCHEME = Discretization(
     "volatility models",
     advice="For matching a system that uses it. Its bias usually lies between those of absorbed_euler "
     "and full_truncation_euler.",
-    advance=euler_kernel(next_variance),
+    kernels=euler_kernels(next_variance),
     coefficients=euler_coefficients,
 )

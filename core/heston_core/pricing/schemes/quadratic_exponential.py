@@ -13,28 +13,30 @@ Tested against published biases, and a literal NumPy version.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32 as f32
-from numba import uint32 as u32
-from numba import uint64 as u64
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
-from heston_core.pricing.schemes.base import (
+from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.stepping import (
     INTEGRAL,
     LOG_MEAN,
     NOISE,
     NOISE_VARIANCE,
-    VARIANCE,
-    Discretization,
+    Kernels,
+    Real,
+    Source,
+    TakeStep,
+    record,
 )
-from heston_core.pricing.simd.compiler import Doubles, Singles, Words, inlined, kernel
+from heston_core.pricing.simd.compiler import Doubles, Singles, inlined, kernel
 from heston_core.pricing.simd.functions import log1p32, log32, normal_survival32, positive_part
 from heston_core.pricing.simd.intrinsics import polynomial, stack_array
 from heston_core.pricing.simd.normals import TILE, draw_tile
+from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
 
 _SWITCH = 1.5
 _TINY = 1e-30  # keeps 0 / 0 away when the variance has died out
@@ -63,35 +65,34 @@ def _coefficients(dynamics: Dynamics, dt: float) -> Step:
 
 
 @inlined
+def _q(mean: f32, step: Step) -> f32:
+    return f32(step.horizon) * (mean - f32(step.inflow / 2))
+
+
+@inlined
 def _quadratic_branch(
-    shocks: Singles,
-    corrections: Singles,
-    means: Singles,
-    qs: Singles,
-    normals: Singles,
-    lanes: int,
-    step: Step,
+    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: Step
 ) -> None:
     """d = linear Z + quadratic (Z^2 - 1), and log E[exp(c d)]. Short loops overlap their roots best."""
-    horizon, sigma, loading = f32(step.horizon), f32(step.sigma), f32(step.loading)
+    sigma, loading = f32(step.sigma), f32(step.loading)
     quadratics, linears_squared = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
-    for i in range(lanes):
-        root = np.sqrt(means[i] * means[i] - f32(0.5) * sigma * sigma * qs[i])  # a b^2
-        share = qs[i] / (means[i] + root)
+    for i in range(TILE):
+        q = _q(means[i], step)
+        root = np.sqrt(means[i] * means[i] - f32(0.5) * sigma * sigma * q)  # a b^2
+        share = q / (means[i] + root)
         quadratics[i], linears_squared[i] = f32(0.5) * sigma * share, f32(2) * root * share
-    for i in range(lanes):
-        shocks[i] = np.sqrt(linears_squared[i]) * normals[i] + quadratics[i] * (
-            normals[i] * normals[i] - f32(1)
-        )
-    if abs(loading) * sigma * horizon < _SMALL_TILT:
-        for i in range(lanes):
+    for i in range(TILE):
+        z = normals[i]
+        shocks[i] = np.sqrt(linears_squared[i]) * z + quadratics[i] * (z * z - f32(1))
+    if abs(step.loading) * step.sigma * step.horizon < _SMALL_TILT:
+        for i in range(TILE):
             tilt = f32(2) * loading * quadratics[i]
             gaussian = f32(0.5) * loading * loading * linears_squared[i]
             corrections[i] = gaussian * polynomial(tilt, _GEOMETRIC) + tilt * tilt * polynomial(
                 tilt, _LOGARITHMIC
             )
     else:
-        for i in range(lanes):
+        for i in range(TILE):
             tilt = f32(2) * loading * quadratics[i]
             gaussian = f32(0.5) * loading * loading * linears_squared[i]
             corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
@@ -99,92 +100,81 @@ def _quadratic_branch(
 
 @inlined
 def _exponential_branch(
-    shocks: Singles,
-    corrections: Singles,
-    means: Singles,
-    qs: Singles,
-    normals: Singles,
-    lanes: int,
-    step: Step,
+    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, lanes: int, step: Step
 ) -> None:
-    """The same two, for the lanes whose psi is above the switch. They are often few, so are packed first."""
-    sigma, loading = f32(step.sigma), f32(step.loading)
-    chosen = stack_array(np.uint32, TILE)
-    count = _find_exponentials(chosen, means, qs, lanes, sigma * sigma / f32(_SWITCH))
-    if count == 0:
-        return
-    m, q, z = stack_array(np.float32, TILE), stack_array(np.float32, TILE), stack_array(np.float32, TILE)
-    shock, correction = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
-    padded = (count + 15) & -16  # whole vectors: the last lane is repeated
-    for j in range(padded):
-        lane = chosen[u64(min(j, count - 1))]
-        m[j], q[j], z[j] = means[lane], qs[lane], normals[lane]
-    for j in range(padded):
-        z[j] = normal_survival32(z[j])
-    exponent = loading / sigma  # A
-    for j in range(padded):
-        scale = f32(0.5) * (m[j] + sigma * sigma * q[j] / m[j])  # 1 / beta; and 1 - p = m / scale
-        odds = m[j] / (scale * z[j])
-        shock[j] = ((scale * log32(odds) if odds > f32(1) else f32(0)) - m[j]) * (f32(1) / sigma)
-        correction[j] = log1p32(exponent * m[j] / (f32(1) - exponent * scale)) - exponent * m[j]
-    for j in range(count):
-        shocks[chosen[j]], corrections[chosen[j]] = shock[j], correction[j]
+    """The same two, for the first `lanes`."""
+    sigma, exponent = f32(step.sigma), f32(step.loading / step.sigma)  # A
+    tails, scales = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    for i in range(lanes):
+        tails[i] = normal_survival32(normals[i])
+    for i in range(lanes):
+        m = means[i]
+        scales[i] = f32(0.5) * (m + sigma * sigma * _q(m, step) / m)  # 1 / beta; and 1 - p = m / scale
+        corrections[i] = log1p32(exponent * m / (f32(1) - exponent * scales[i])) - exponent * m
+    for i in range(lanes):
+        following = scales[i] * positive_part(log32(means[i] / (scales[i] * tails[i])))
+        shocks[i] = (following - means[i]) * (f32(1) / sigma)
 
 
 @inlined
-def _find_exponentials(chosen: Words, means: Singles, qs: Singles, lanes: int, threshold: f32) -> int:
-    count = 0
-    for first in range(0, lanes, 32):
-        flags = u32(0)
-        for bit in range(32):
-            lane = u64(first + bit)
-            flags = u32(flags | u32(u32(threshold * qs[lane] > means[lane] * means[lane]) << u32(bit)))
-        remaining = u64(flags) & ((u64(1) << u64(min(32, lanes - first))) - u64(1))
-        while remaining:
-            chosen[u64(count)] = u64(first) + trailing_zeros(remaining)
-            count += 1
-            remaining &= remaining - u64(1)
-    return count
+def _switch_branch(
+    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: Step
+) -> None:
+    """For the lanes whose psi is above the switch."""
+    excess = stack_array(np.float32, TILE)
+    for i in range(TILE):
+        excess[i] = f32(step.sigma * step.sigma / _SWITCH) * _q(means[i], step) - means[i] * means[i]
+    new_shocks, new_corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    count = count_positive(excess)
+    if count > MOST_PACKED:
+        _exponential_branch(new_shocks, new_corrections, means, normals, TILE, step)
+        for i in range(TILE):
+            if excess[i] > 0:
+                shocks[i], corrections[i] = new_shocks[i], new_corrections[i]
+    elif count:
+        lanes, m, z = (
+            stack_array(np.uint32, TILE),
+            stack_array(np.float32, TILE),
+            stack_array(np.float32, TILE),
+        )
+        positive_lanes(lanes, excess)
+        pack(m, means, lanes, count)
+        pack(z, normals, lanes, count)
+        _exponential_branch(new_shocks, new_corrections, m, z, padded(count), step)
+        unpack(shocks, new_shocks, lanes, count)
+        unpack(corrections, new_corrections, lanes, count)
 
 
 @kernel
-def advance_quadratic_exponential(
-    state: Doubles, generators: Words, steps: int, draws: int, step: Step
-) -> None:
-    dt, decay, inflow, horizon, sigma, loading = step
-    normals, means, qs = (
-        stack_array(np.float32, TILE),
-        stack_array(np.float32, TILE),
-        stack_array(np.float32, TILE),
-    )
-    shocks, corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
-    variance, sum_variance = stack_array(np.float64, TILE), stack_array(np.float64, TILE)
-    sum_shock, sum_correction = stack_array(np.float64, TILE), stack_array(np.float64, TILE)
-    means[:], qs[:] = 1, 0
-    for first in range(0, state.shape[1], TILE):
-        lanes = min(TILE, state.shape[1] - first)
-        for i in range(lanes):
-            variance[i] = state[VARIANCE, u64(first + i)]
-            sum_variance[i] = sum_shock[i] = sum_correction[i] = 0.0
-        for _ in range(steps):
-            draw_tile(normals, generators, first, lanes, draws)
-            for i in range(lanes):
-                means[i] = decay * variance[i] + (inflow + _TINY)
-                qs[i] = f32(horizon) * (means[i] - f32(inflow / 2))
-            _quadratic_branch(shocks, corrections, means, qs, normals, lanes, step)
-            _exponential_branch(shocks, corrections, means, qs, normals, lanes, step)
-            for i in range(lanes):
-                sum_variance[i] += variance[i]
-                sum_shock[i] += shocks[i]
-                sum_correction[i] += corrections[i]
-                variance[i] = positive_part(decay * variance[i] + inflow + sigma * shocks[i])
-        for i in range(lanes):
-            lane = u64(first + i)
-            state[INTEGRAL, lane] += dt * (sum_variance[i] + (variance[i] - state[VARIANCE, lane]) / 2)
-            state[NOISE, lane] += sum_shock[i]
-            state[NOISE_VARIANCE, lane] += horizon * (decay * sum_variance[i] + steps * inflow / 2)
-            state[LOG_MEAN, lane] += loading * sum_shock[i] - sum_correction[i]
-            state[VARIANCE, lane] = variance[i]
+def _draw_shocks(shocks: Singles, corrections: Singles, means: Singles, source: Source, step: Step) -> None:
+    normals = stack_array(np.float32, TILE)
+    draw_tile(normals, *source)
+    _quadratic_branch(shocks, corrections, means, normals, step)
+    _switch_branch(shocks, corrections, means, normals, step)
+
+
+def _step(real: Real) -> TakeStep:
+    @inlined
+    def take_step(tile: Any, frame: Singles | None, source: Source, terms: Doubles, _: bool) -> None:
+        dt, decay, inflow, horizon, sigma, loading = terms
+        means = stack_array(np.float32, TILE)
+        shocks, corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+        for i in range(TILE):
+            means[i] = real(decay) * tile[i] + real(inflow + _TINY)
+        _draw_shocks(shocks, corrections, means, source, Step(dt, decay, inflow, horizon, sigma, loading))
+        for i in range(TILE):
+            v, shock = tile[i], real(shocks[i])
+            tile[i] = positive_part(v + (real(inflow) - real(1 - decay) * v + real(sigma) * shock))
+            integral, q = real(dt / 2) * (v + tile[i]), real(horizon * decay) * v + real(horizon * inflow / 2)
+            log_mean = real(loading) * shock - real(corrections[i])
+            tile[INTEGRAL * TILE + i] += integral
+            tile[NOISE * TILE + i] += shock
+            tile[NOISE_VARIANCE * TILE + i] += q
+            tile[LOG_MEAN * TILE + i] += log_mean
+            if frame is not None:
+                record(frame, i, v, (integral, shock, q, log_mean))
+
+    return take_step
 
 
 def _obstacle(dynamics: Dynamics, dt: float, variance: float | None) -> str | None:
@@ -214,7 +204,7 @@ SCHEME = Discretization(
     paper="Andersen (2008), Simple and efficient simulation of the Heston stochastic volatility model",
     advice="The choice for pricing, above all when the Feller index is below 1. A step costs two to four "
     "Euler steps, and far fewer are needed. With a positive rho, very long steps are refused.",
-    advance=advance_quadratic_exponential,
+    kernels=Kernels.of("quadratic_exponential", _step),
     coefficients=_coefficients,
     cost=3.0,
     explicit_drift=False,

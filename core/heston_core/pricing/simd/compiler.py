@@ -1,5 +1,6 @@
 """How kernels are compiled, and where the machine code is kept."""
 
+import ctypes
 import hashlib
 import logging
 import os
@@ -20,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Words = NDArray[np.uint32]
+Integers = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
 
 # Fused multiply-adds but no reordering, so NaN and infinity keep their meaning.
@@ -104,9 +106,15 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
-def aligned_zeros(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Zeros that start on a cache line, so that a vector never straddles two."""
+def aligned_empty(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """It starts on a cache line, so that a vector never straddles two."""
     size = rows * columns * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(rows, columns)
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % CACHE_LINE
+    return np.ndarray((rows, columns), dtype, raw, start)
+
+
+def aligned_zeros(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    zeros = aligned_empty(rows, columns, dtype)
+    zeros.fill(0)
+    return zeros

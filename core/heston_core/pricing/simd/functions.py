@@ -72,19 +72,26 @@ def exp32(x: f32) -> f32:
 
 
 @inlined
+def _binary_parts(x: f32) -> tuple[f32, f32]:
+    """x is 2^first (1 + second), with 1 + second in [0.707, 1.414)."""
+    offset = i32(reinterpret(x) - u32(_ROOT_HALF_BITS))
+    mantissa = reinterpret(u32(u32(offset & i32(0x7FFFFF)) + u32(_ROOT_HALF_BITS)))
+    return f32(i32(offset >> i32(23))), mantissa - f32(1)
+
+
+@inlined
 def log32(x: f32) -> f32:
     """For positive, normal x."""
-    offset = i32(reinterpret(x) - u32(_ROOT_HALF_BITS))
-    exponent = f32(i32(offset >> i32(23)))
-    mantissa = reinterpret(u32(u32(offset & i32(0x7FFFFF)) + u32(_ROOT_HALF_BITS)))  # in [0.707, 1.414)
-    rest = mantissa - f32(1)
+    exponent, rest = _binary_parts(x)
     return exponent * f32(_LOG_2) + rest * polynomial(rest, _LOG32)
 
 
 @inlined
 def log1p32(x: f32) -> f32:
     """Keeps its relative accuracy for small x."""
-    return x * polynomial(x, _LOG32) if abs(x) < f32(0.25) else log32(f32(1) + x)
+    exponent, rest = _binary_parts(f32(1) + x)
+    rest = rest if exponent else x
+    return exponent * f32(_LOG_2) + rest * polynomial(rest, _LOG32)
 
 
 @inlined

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -68,6 +69,22 @@ def _stack_array(_: Any, dtype: Any, length: Any) -> Any:
     return array_type(dtype, length), emit
 
 
+def _positive_bits(_: Any, values: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        vector = ir.VectorType(ir.FloatType(), 64)
+        loaded = builder.load(
+            builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer()), align=4
+        )
+        return builder.bitcast(builder.fcmp_ordered(">", loaded, ir.Constant(vector, None)), ir.IntType(64))
+
+    return types.uint64(values, types.intp), emit
+
+
+def _count_bits(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
+
+
 # Scratch of a constant length, valid until the function returns. Unlike np.empty it is aligned, and the
 # compiler knows that it overlaps nothing, so no loop over it has a scalar twin to fall back on.
 stack_array: Callable[[Any, int], Any] = intrinsic(prefer_literal=True)(_stack_array)
@@ -77,3 +94,6 @@ reinterpret: Callable[[Any], Any] = intrinsic(_reinterpret)
 polynomial: Callable[[Any, tuple[float, ...]], Any] = intrinsic(_polynomial)
 # Lets a loop keep one partial sum per vector lane. The order is fixed once compiled.
 add_in_any_order: Callable[[float, float], float] = intrinsic(_add_in_any_order)
+# A bit for each of the 64 singles from an index on, set where that is above zero.
+positive_bits: Callable[[Any, int], Any] = intrinsic(_positive_bits)
+count_bits: Callable[[Any], int] = intrinsic(_count_bits)

@@ -1,0 +1,69 @@
+"""Draws of log(S / forward), given the variance path.
+
+A watched step sums one normal for each step of the finest grid on its noise. Elsewhere a date takes one.
+"""
+
+import numpy as np
+from numba import float32 as f32
+from numba import uint64 as u64
+
+from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL, FRAMED_LOG_MEAN, INTEGRAL, LOG_MEAN
+from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.normals import TILE, draw_tile
+
+DRAWN_ROWS = 3
+_LOG_PRICE, _INDEPENDENT_NOISE, _LAST_INTEGRAL = range(DRAWN_ROWS)
+
+
+@inlined
+def _add_noise(drawn: Doubles, state: Doubles, noises: Singles, first: int, lanes: int, share: float) -> None:
+    for i in range(lanes):
+        lane = u64(first + i)
+        integral, noise = state[INTEGRAL, lane], drawn[_INDEPENDENT_NOISE, lane] + noises[i]
+        drawn[_INDEPENDENT_NOISE, lane], drawn[_LAST_INTEGRAL, lane] = noise, integral
+        drawn[_LOG_PRICE, lane] = state[LOG_MEAN, lane] - share / 2 * integral + noise
+
+
+@kernel
+def draw_log_prices(drawn: Doubles, state: Doubles, generators: Words, share: float) -> None:
+    """Where the paths stand."""
+    noises = stack_array(np.float32, TILE)
+    for first in range(0, state.shape[1], TILE):
+        lanes = min(TILE, state.shape[1] - first)
+        draw_tile(noises, generators, first, lanes, 1)
+        for i in range(lanes):
+            lane = u64(first + i)
+            noises[i] *= np.sqrt(f32(share * (state[INTEGRAL, lane] - drawn[_LAST_INTEGRAL, lane])))
+        _add_noise(drawn, state, noises, first, lanes, share)
+
+
+@kernel
+def draw_for_frames(
+    drawn: Doubles,
+    state: Doubles,
+    frames: Singles,
+    place: int,
+    generators: Words,
+    steps: Integers,
+    share: float,
+) -> None:
+    """After each of the steps that brought the paths here."""
+    normals, noises = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    log_prices = stack_array(np.float32, TILE)
+    for first in range(0, state.shape[1], TILE):
+        lanes = min(TILE, state.shape[1] - first)
+        for i in range(TILE):
+            noises[i] = log_prices[i] = 0
+        for i in range(lanes):
+            log_prices[i] = drawn[_LOG_PRICE, u64(first + i)]
+        for step in range(len(steps)):
+            frame = frames[first // TILE, place + step]
+            draw_tile(normals, generators, first, lanes, steps[step, 1])
+            for i in range(TILE):
+                variance = f32(share) * frame[FRAMED_INTEGRAL + i]
+                noise = np.sqrt(variance) * normals[i]
+                noises[i] += noise
+                log_prices[i] += frame[FRAMED_LOG_MEAN + i] - f32(0.5) * variance + noise
+                frame[i] = log_prices[i]
+        _add_noise(drawn, state, noises, first, lanes, share)
