@@ -1,18 +1,23 @@
 import math
+from functools import cache
 
 import numpy as np
 import pytest
 from numba import njit
 from scipy import special, stats
 
-from heston_core.pricing.simd import functions
+from heston_core.pricing.simd import functions, precise
 from heston_core.pricing.simd.normals import philox, xoshiro
 from tests.support.normals import normals
 
 
+@cache
+def compiled(function):
+    return njit(lambda x: function(x), fastmath={"contract"})
+
+
 def evaluate(function, points):
-    compiled = njit(lambda x: function(x))
-    return np.array([compiled(point) for point in points])
+    return np.array([compiled(function)(point) for point in points])
 
 
 # Known-answer vectors of Random123 (kat_vectors): counter, key, output.
@@ -115,3 +120,19 @@ def test_summed_draws_are_the_fine_grids_increments():
 )
 def test_elementary_functions(function, exact, points, error):
     np.testing.assert_allclose(evaluate(function, points), exact(points.astype(float)), rtol=error)
+
+
+@njit
+def log_of_one_plus(x):
+    return precise.log(1 + x, x)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e-3, 1, 30, 1e9])
+def test_precise_functions_are_right_to_the_last_bits(scale):
+    x, y = scale * np.random.default_rng(1).uniform(-1, 1, (2, 2000))
+    np.testing.assert_allclose(evaluate(precise.sine_and_cosine, x).T, [np.sin(x), np.cos(x)], rtol=1e-15)
+    np.testing.assert_allclose(evaluate(precise.angle, x + 1j * y), np.arctan2(y, x), rtol=1e-15)
+    x = x.clip(-700, 700)
+    np.testing.assert_allclose(evaluate(precise.exp_and_expm1, x).T, [np.exp(x), np.expm1(x)], rtol=1e-15)
+    log1p = evaluate(log_of_one_plus, abs(y))
+    np.testing.assert_allclose(log1p, np.log1p(abs(y)), rtol=1e-15)

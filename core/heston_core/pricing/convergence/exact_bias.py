@@ -55,7 +55,7 @@ def load_kernels() -> None:
     """Those that the recursion calls, without the tenth of a second that running it would take."""
     series = np.empty((2, ORDER))
     log_transform(0.5 + 0j, (1.0, 1.0, 1.0, 1.0, 0.0), np.ones(1), np.ones(1))
-    expand(np.zeros(ORDER, complex), series)
+    expand(NODES, NODES, series)
     integrate_panel(series, 1.0, 1.0, 0.0, 0.0)
 
 
@@ -78,7 +78,7 @@ def _integrate(
             break
         values = gaps * [payoff_factor(complex(0.5, each), payoff.is_digital) for each in u]
         # Gauss nodes integrate twice the degree that they interpolate, unless the wave is fast.
-        roughness = half * expand(values, series)
+        roughness = half * expand(values.real.copy(), values.imag.copy(), series)
         panel_error = roughness * (1.0 if abs(moneyness) * half > ORDER / 4 else 1e-2)
         if panel_error > tolerance and attempt < _MOST_PANELS // 2:
             half /= 2.5

@@ -6,14 +6,15 @@
 pole and vanishes with sigma. On any other, `black` is left out.
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, payoff_factor
-from heston_core.pricing.model.characteristic import Parameters, log_transform
+from heston_core.pricing.model.characteristic import Parameters, log_transforms
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.precise import complex_exp, exp_and_expm1
 
 EPSILON = 2.0**-52
 _TOLERANCE = 1e-13  # of a panel, and of the tail that is left out
@@ -57,35 +58,50 @@ def integrate(
     """
     power, variance, log_divisor = contour
     sums, series = np.zeros((2, len(moneyness))), np.empty((2, ORDER))
-    logs, values = np.empty(ORDER, np.complex128), np.empty(ORDER, np.complex128)
+    us, sizes, phases = (
+        stack_array(np.float64, ORDER),
+        stack_array(np.float64, ORDER),
+        stack_array(np.float64, ORDER),
+    )
+    reals, imaginaries = stack_array(np.float64, ORDER), stack_array(np.float64, ORDER)
     start, half = 0.0, _FIRST_HALF_WIDTH / math.sqrt(variance)
     for attempt in range(_MOST_PANELS):
         centre = start + half
         for node in range(ORDER):
-            z = complex(power, centre + half * NODES[node])
-            logs[node] = log_transform(z, parameters, durations, weights) - z * log_mean - log_divisor
+            us[node] = centre + half * NODES[node]
+        log_transforms(sizes, phases, power, us, parameters, durations, weights)
+        for node in range(ORDER):
+            sizes[node] -= power * log_mean + log_divisor
+            phases[node] -= us[node] * log_mean
+        last = complex(sizes[-1], phases[-1])
         # Once Black's transform has died out, Heston's is a slow envelope on a wave. Take the wave out.
         is_alone = power != 0.5 or variance * start**2 > _BLACK_IS_GONE
-        drift = (logs[-1] - logs[0]).imag / (half * (NODES[-1] - NODES[0])) if is_alone else 0.0
-        largest = 0.0
-        for node in range(ORDER):
-            u = centre + half * NODES[node]
-            black = 0.0 if is_alone else math.exp(-variance * (u * u + 0.25) / 2)
-            heston = cmath.exp(logs[node] - complex(0, drift * (u - centre)))
+        drift = (phases[-1] - phases[0]) / (half * (NODES[-1] - NODES[0])) if is_alone else 0.0
+        for node in range(series.shape[1]):
+            u = us[node]
+            black = 0.0 if is_alone else exp_and_expm1(-variance * (u * u + 0.25) / 2)[0]
+            heston = complex_exp(sizes[node], phases[node] - drift * (u - centre))
             factor = payoff_factor(complex(power, u), digital)
-            values[node] = (black - heston) * factor
-            largest = max(largest, _size(heston) * _size(factor))
-        error = half * expand(values, series)
+            value = (black - heston) * factor
+            reals[node], imaginaries[node], sizes[node] = (
+                value.real,
+                value.imag,
+                _size(heston) * _size(factor),
+            )
+        error = half * expand(reals, imaginaries, series)
         # A phase of many turns loses digits.
         rounding = (
-            4 * EPSILON * (1 + abs(logs[-1].imag)) * largest * min(half, 2 * centre - half + 2 * abs(power))
+            4 * EPSILON * (1 + abs(last.imag)) * sizes.max() * min(half, 2 * centre - half + 2 * abs(power))
         )
         miss = error / max(_TOLERANCE, 8 * rounding)
         if miss > 1 and attempt < _MOST_REFINED:
             half *= _next_width(miss)
             continue
         start += 2 * half
-        tail = max(math.exp(logs[-1].real), black) * abs(factor) * start
+        last_black = 0.0 if is_alone else math.exp(-variance * (us[-1] ** 2 + 0.25) / 2)
+        tail = (
+            max(math.exp(last.real), last_black) * abs(payoff_factor(complex(power, us[-1]), digital)) * start
+        )
         is_last = tail < _TOLERANCE or start * math.sqrt(variance) > _FARTHEST or attempt == _MOST_PANELS - 1
         for i in range(len(moneyness)):
             sums[0, i] += integrate_panel(series, centre, half, drift, moneyness[i])

@@ -9,9 +9,10 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from heston_core.pricing.simd.compiler import Complexes, Doubles, inlined, kernel
+from heston_core.pricing.model.characteristic import MOST_NODES
+from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
 
-ORDER = 24
+ORDER = MOST_NODES
 NODES, _WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = np.ascontiguousarray(
     legendre.legvander(NODES, ORDER - 1) * _WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
@@ -19,13 +20,14 @@ _TO_LEGENDRE = np.ascontiguousarray(
 
 
 @kernel
-def expand(values: Complexes, series: Doubles) -> float:
+def expand(reals: Doubles, imaginaries: Doubles, series: Doubles) -> float:
     """Fill `series` with the real and imaginary Legendre coefficients. Returns the size of the last two."""
-    series[:] = 0.0
-    for node in range(ORDER):
-        for n in range(ORDER):
-            series[0, n] += _TO_LEGENDRE[node, n] * values[node].real
-            series[1, n] += _TO_LEGENDRE[node, n] * values[node].imag
+    for n in range(series.shape[1]):
+        real = imaginary = 0.0
+        for node in range(ORDER):
+            real += _TO_LEGENDRE[node, n] * reals[node]
+            imaginary += _TO_LEGENDRE[node, n] * imaginaries[node]
+        series[0, n], series[1, n] = real, imaginary
     return float(abs(series[0, -1]) + abs(series[1, -1]) + abs(series[0, -2]) + abs(series[1, -2]))
 
 

@@ -5,16 +5,23 @@ nodes, so a difference of their prices is smooth, and the waves exp(iuk) take on
 a step h the rule's only error is the price at 2 pi / h away in log-strike, which Chernoff's bound limits.
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from heston_core.pricing.fourier.black import black_price
-from heston_core.pricing.model.characteristic import Parameters, has_moment, log_transform
+from heston_core.pricing.model.characteristic import (
+    MOST_NODES,
+    Parameters,
+    has_moment,
+    log_transform,
+    log_transforms,
+)
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.precise import complex_exp
 
-_MOST_NODES = 3000
+_MOST_STEPS = 3000
 _LEAST_VARIANCE = 1e-12
 
 
@@ -39,6 +46,22 @@ def _reach(parameters: Parameters, durations: Doubles, weights: Doubles, log_tol
     return farthest
 
 
+@inlined
+def _transforms(
+    found: Doubles, models: Doubles, first: int, step: float, durations: Doubles, weights: Doubles
+) -> None:
+    """Each model's real and imaginary parts, at the next MOST_NODES nodes."""
+    us = stack_array(np.float64, MOST_NODES)
+    for i in range(MOST_NODES):
+        us[i] = (first + i) * step
+    for m in range(len(models)):
+        reals, imaginaries = found[m, 0], found[m, 1]
+        log_transforms(reals, imaginaries, 0.5, us, _row(models, m), durations, weights)
+        for i in range(len(reals)):
+            value = complex_exp(reals[i], imaginaries[i])
+            reals[i], imaginaries[i] = value.real, value.imag
+
+
 @kernel
 def smile_prices(
     models: Doubles, maturity: float, log_strikes: Doubles, tolerance: float, prices: Doubles
@@ -58,14 +81,17 @@ def smile_prices(
         waves[0, i], waves[1, i] = 1.0, 0.0
         waves[2, i], waves[3, i] = math.cos(step * log_strikes[i]), math.sin(step * log_strikes[i])
     sums, tail = np.zeros((len(models), count)), math.inf
-    for node in range(_MOST_NODES):
-        u = node * step
+    transforms = np.empty((len(models), 2, MOST_NODES))
+    for node in range(_MOST_STEPS):
+        u, at = node * step, node % MOST_NODES
+        if not at:
+            _transforms(transforms, models, node, step, durations, weights)
         black, factor = (
             math.exp(-variance * (u * u + 0.25) / 2),
             (step if node else step / 2) / (u * u + 0.25),
         )
         for m in range(len(models)):
-            heston = cmath.exp(log_transform(complex(0.5, u), _row(models, m), durations, weights))
+            heston = complex(transforms[m, 0, at], transforms[m, 1, at])
             real, imaginary = factor * (black - heston.real), -factor * heston.imag
             for i in range(count):
                 sums[m, i] += real * waves[0, i] + imaginary * waves[1, i]

@@ -12,13 +12,18 @@ is solved in closed form, backwards from the last. The form is the one without a
 
 import math
 
+import numpy as np
+
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.precise import angle, exp_and_expm1, log, sine_and_cosine
 
 # Dynamics as a plain tuple, which a kernel takes faster than a named one.
 Parameters = tuple[float, float, float, float, float]
 # In place of a weight: the segment's growth is no part of X, but multiplies exp(z X), as a numeraire does.
 AS_NUMERAIRE = -1.0
+MOST_NODES = 24
 
 
 def parameters_of(dynamics: Dynamics) -> Parameters:
@@ -49,50 +54,76 @@ def _square_root(z: complex) -> complex:
 def _decayed_time(d: complex, duration: float) -> complex:
     """(1 - exp(-d duration)) / d."""
     x, y = -d.real * duration, -d.imag * duration
-    if x < -38:
-        return _inverse(d)
-    if x * x + y * y < 1e-32:
-        return complex(duration)
-    growth = math.expm1(x) if x > -0.5 else math.exp(x) - 1
-    sine, cosine = math.sin(y / 2), math.cos(y / 2)
-    exp_minus_one = complex(growth - 2 * sine * sine * (growth + 1), 2 * sine * cosine * (growth + 1))
-    return -exp_minus_one * _inverse(d)
+    size, growth = exp_and_expm1(-40.0 if x < -40 else x)
+    sine, cosine = sine_and_cosine(y / 2)
+    one_minus_exp = complex(2 * sine * sine * size - growth, -2 * sine * cosine * size)
+    return complex(duration) if x * x + y * y < 1e-32 else one_minus_exp * _inverse(d)
 
 
 @inlined
 def _log1p_ratio(x: complex) -> complex:
     """log(1 + x) / x."""
-    size = _norm(x)
-    if size < 1e-32:
-        return complex(1)
-    log_norm = math.log1p(2 * x.real + size) if size < 0.01 else math.log(_norm(1 + x))
-    return complex(log_norm / 2, math.atan2(x.imag, 1 + x.real)) * _inverse(x)
+    size, norm = _norm(x), _norm(1 + x)
+    log_norm = log(norm, 2 * x.real + size if size < 0.01 else norm - 1)
+    return complex(1) if size < 1e-32 else complex(log_norm / 2, angle(1 + x)) * _inverse(x)
+
+
+@inlined
+def _over_segment(z: complex, b: complex, parameters: Parameters, duration: float) -> tuple[complex, complex]:
+    """What A gains, and B at the segment's start."""
+    _, kappa, theta, sigma, rho = parameters
+    alpha, beta = 0.5 * z * (z - 1), kappa - rho * sigma * z
+    # beta^2 - 2 sigma^2 alpha, with the terms that cancel at |rho| = 1 taken out.
+    d = _square_root(
+        kappa * kappa + sigma * z * (sigma - 2 * kappa * rho - sigma * (1 - rho) * (1 + rho) * z)
+    )
+    # The fixed point (beta - d) / sigma^2, by whichever form does not cancel.
+    by_product = 2 * alpha * _inverse(beta + d) if _norm(beta + d) else 0j
+    fixed = (beta - d) * (1 / (sigma * sigma)) if _norm(beta + d) < _norm(beta - d) else by_product
+    time = _decayed_time(d, duration)
+    x = 0.5 * sigma * sigma * (fixed - b) * time
+    gain = kappa * theta * (fixed * duration + (b - fixed) * time * _log1p_ratio(x))
+    earlier = (alpha * time + b * (1 - 0.5 * (beta + d) * time)) * _inverse(1 + x)
+    is_still = (alpha == 0) & (b == 0)
+    return (0j if is_still | (kappa * theta == 0) else gain), (0j if is_still else earlier)
+
+
+@kernel
+def log_transforms(
+    reals: Doubles,
+    imaginaries: Doubles,
+    power: float,
+    us: Doubles,
+    parameters: Parameters,
+    durations: Doubles,
+    weights: Doubles,
+) -> None:
+    """At power + iu, for up to MOST_NODES of u. The power must be one that `has_moment`, as 0 to 1 do."""
+    a_real, a_imag = stack_array(np.float64, MOST_NODES), stack_array(np.float64, MOST_NODES)
+    b_real, b_imag = stack_array(np.float64, MOST_NODES), stack_array(np.float64, MOST_NODES)
+    a_real[:] = a_imag[:] = b_real[:] = b_imag[:] = 0
+    for segment in range(len(durations) - 1, -1, -1):
+        weight, duration = weights[segment], durations[segment]
+        real, weight = (1.0, 0.0) if weight == AS_NUMERAIRE else (power * weight, weight)
+        for i in range(len(us)):
+            gain, b = _over_segment(
+                complex(real, weight * us[i]), complex(b_real[i], b_imag[i]), parameters, duration
+            )
+            a_real[i], a_imag[i] = a_real[i] + gain.real, a_imag[i] + gain.imag
+            b_real[i], b_imag[i] = b.real, b.imag
+    for i in range(len(us)):
+        reals[i], imaginaries[i] = (
+            a_real[i] + b_real[i] * parameters[0],
+            a_imag[i] + b_imag[i] * parameters[0],
+        )
 
 
 @kernel
 def log_transform(exponent: complex, parameters: Parameters, durations: Doubles, weights: Doubles) -> complex:
-    """The real part of `exponent` must be a power that `has_moment`, as all from 0 to 1 do."""
-    v0, kappa, theta, sigma, rho = parameters
-    a, b = 0j, 0j
-    for segment in range(len(durations) - 1, -1, -1):
-        z = 1 + 0j if weights[segment] == AS_NUMERAIRE else exponent * weights[segment]
-        duration = durations[segment]
-        alpha, beta = 0.5 * z * (z - 1), kappa - rho * sigma * z
-        if alpha == 0 and b == 0:
-            continue
-        # beta^2 - 2 sigma^2 alpha, with the terms that cancel at |rho| = 1 taken out.
-        d = _square_root(kappa**2 + sigma * z * (sigma - 2 * kappa * rho - sigma * (1 - rho) * (1 + rho) * z))
-        # The fixed point (beta - d) / sigma^2, by whichever form does not cancel.
-        if _norm(beta + d) < _norm(beta - d):
-            fixed = (beta - d) * (1 / sigma**2)
-        else:
-            fixed = 2 * alpha * _inverse(beta + d) if beta + d != 0 else 0j
-        time = _decayed_time(d, duration)
-        x = 0.5 * sigma**2 * (fixed - b) * time
-        if kappa * theta > 0:
-            a += kappa * theta * (fixed * duration + (b - fixed) * time * _log1p_ratio(x))
-        b = (alpha * time + b * (1 - 0.5 * (beta + d) * time)) * _inverse(1 + x)
-    return a + b * v0
+    row = stack_array(np.float64, 3)
+    row[2] = exponent.imag
+    log_transforms(row[:1], row[1:2], exponent.real, row[2:], parameters, durations, weights)
+    return complex(row[0], row[1])
 
 
 @kernel
