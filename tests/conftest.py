@@ -5,7 +5,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in a worker; must be set before N
 import pytest
 from hypothesis import HealthCheck, settings
 
-from heston_core.pricing.warmup import warm_up
+from heston_service.runtime.compiling import warm_up_with_helpers
 from tests.support.processes import Service
 
 settings.register_profile(
@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     if not hasattr(config, "workerinput"):
-        warm_up()  # once, before the test processes would each compile
+        warm_up_with_helpers()  # once, before the test processes would each compile
 
 
 @pytest.fixture(scope="session")

@@ -3,13 +3,14 @@
 import ctypes
 import platform
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numba.core import event
 
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest
 from heston_core.contract.choices import Scheme
-from heston_core.contract.requests import EXAMPLE_REQUEST, PortfolioRequest, PriceRequest, ReferenceRequest
+from heston_core.contract.requests import EXAMPLE_REQUEST, PriceRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
@@ -19,7 +20,6 @@ from heston_core.pricing.simd.compiler import KERNELS
 _CALL = EXAMPLE_REQUEST["payoff"]
 _BARRIER = _CALL | {"type": "barrier_call", "barrier": 120, "direction": "up", "knock": "out"}
 _PAYOFFS = [
-    _CALL,
     _CALL | {"type": "asian_call", "fixing_times": [1]},
     _BARRIER,
     _BARRIER | {"monitoring_times": [1]},
@@ -58,24 +58,40 @@ def _steady_the_allocator() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 16 * 2**20)
 
 
+def _price(scheme: Scheme, **changes: Any) -> None:
+    request = EXAMPLE_REQUEST | {"scheme": scheme, "steps": 8, "paths": 2} | changes
+    calculation_for(PriceRequest.model_validate(request)).run_here(_NO_PDE)
+
+
+def _reference(payoff: dict[str, Any]) -> None:
+    request = ReferenceRequest.model_validate({"model": EXAMPLE_REQUEST["model"], "payoffs": [payoff]})
+    ReferenceCalculation(request).run()
+
+
+def _calibrate() -> None:
+    calculation_for(
+        CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0})
+    ).run_here()
+
+
+# Between them they call every kernel. Without vol of variance a scheme runs in double precision.
+EXERCISES: list[Callable[[], None]] = [
+    partial(_reference, _CALL),
+    load_kernels,
+    _calibrate,
+    partial(_reference, _PAYOFFS[0]),
+    *(partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff) for payoff in _PAYOFFS),
+    *(
+        partial(_price, scheme, model=EXAMPLE_REQUEST["model"] | changes)
+        for scheme in reversed(Scheme)
+        for changes in ({}, {"sigma": 0})
+    ),
+]
+
+
 def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
     """`announce` hears the name of each module whose kernels are not in the cache."""
     _steady_the_allocator()
-    model, positions = EXAMPLE_REQUEST["model"], [{"payoff": payoff} for payoff in _PAYOFFS]
     with event.install_listener("numba:compile", _Announcer(announce)):
-        ReferenceCalculation(ReferenceRequest.model_validate({"model": model, "payoffs": _PAYOFFS[:2]})).run()
-        for scheme in Scheme:
-            book = {"model": model, "scheme": scheme, "positions": positions, "steps": 8, "paths": 2}
-            calculation_for(PortfolioRequest.model_validate(book)).run_here(_NO_PDE)
-            # Without vol of variance an Euler scheme runs in double precision.
-            still = EXAMPLE_REQUEST | {
-                "model": model | {"sigma": 0},
-                "scheme": scheme,
-                "steps": 1,
-                "paths": 2,
-            }
-            calculation_for(PriceRequest.model_validate(still)).run_here()
-        calculation_for(
-            CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0})
-        ).run_here()
-        load_kernels()
+        for exercise in EXERCISES:
+            exercise()

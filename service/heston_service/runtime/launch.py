@@ -12,9 +12,9 @@ from functools import partial
 from heston_core.contract.requests import EXAMPLE_REQUEST
 from heston_core.jobs.access import lasting_obstacle
 from heston_core.pricing.simd.compiler import CACHE_IS_WRITABLE, cache_folder
-from heston_core.pricing.warmup import warm_up
 from heston_service.api.server import run_api
 from heston_service.failure import CommandError
+from heston_service.runtime.compiling import warm_up_with_helpers
 from heston_service.runtime.cores import usable_cores
 from heston_service.runtime.embedded import embedded_server
 from heston_service.runtime.journal import cut_zero_tail
@@ -77,7 +77,7 @@ def _warm_up(supervisor: Supervisor) -> None:
         supervisor.exit_if_asked()
         logger.info("Compiling %s for this processor (first start only).", module)
 
-    warm_up(announce)
+    warm_up_with_helpers(announce)
     gc.freeze()  # the children's collectors then leave the shared pages alone
 
 

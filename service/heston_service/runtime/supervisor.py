@@ -67,7 +67,7 @@ class Supervisor:
         self, children: dict[str, Callable[[], None]], explain_exit: Callable[[], str] | None = None
     ) -> list[BaseProcess]:
         self._groups.append(
-            [_Child(name, run, _fork(name, run), explain_exit) for name, run in children.items()]
+            [_Child(name, run, fork(name, run), explain_exit) for name, run in children.items()]
         )
         return [child.process for child in self._groups[-1]]
 
@@ -109,7 +109,7 @@ def _restart_in_time(child: _Child) -> None:
             child.restart_at - now,
         )
     if now >= child.restart_at:
-        child.process, child.started, child.restart_at = _fork(child.name, child.run), now, None
+        child.process, child.started, child.restart_at = fork(child.name, child.run), now, None
 
 
 def _is_ignored_hangup(number: int) -> bool:
@@ -117,7 +117,7 @@ def _is_ignored_hangup(number: int) -> bool:
     return number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
 
 
-def _fork(name: str, run: Callable[[], None]) -> BaseProcess:
+def fork(name: str, run: Callable[[], None]) -> BaseProcess:
     parent = os.getpid()
 
     def child() -> None:

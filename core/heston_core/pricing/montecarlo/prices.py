@@ -31,7 +31,7 @@ def draw_log_prices(drawn: Doubles, state: Doubles, generators: Words, share: fl
     noises = stack_array(np.float32, TILE)
     for first in range(0, state.shape[1], TILE):
         lanes = min(TILE, state.shape[1] - first)
-        draw_tile(noises, generators, first, lanes, 1)
+        draw_tile(noises, generators, first, lanes, int(1))  # noqa: RUF046, UP018 (a literal would compile it again)
         for i in range(lanes):
             lane = u64(first + i)
             noises[i] *= np.sqrt(f32(share * (state[INTEGRAL, lane] - drawn[_LAST_INTEGRAL, lane])))

@@ -46,7 +46,7 @@ def euler_kernels(next_variance: VarianceStep) -> Kernels:
 
 def _step(next_variance: VarianceStep, real: Real) -> TakeStep:
     @inlined
-    def take_step(tile: Any, frame: Singles | None, source: Source, terms: Doubles, is_last: bool) -> None:
+    def take_step(tile: Any, frame: Singles, source: Source, terms: Doubles, is_last: bool) -> None:
         generators, first, lanes, draws = source
         dt, inflow, reversion = real(terms[0]), real(terms[1]), real(terms[2])
         sigma, rho = real(terms[3]), real(terms[4])
@@ -54,18 +54,17 @@ def _step(next_variance: VarianceStep, real: Real) -> TakeStep:
         def log_mean(integral: Any, noise: Any) -> Any:
             return rho * (noise - real(0.5) * rho * integral)
 
-        def move(i: int, square: f32, factor: f32) -> None:
-            """With the normal sqrt(square) * factor."""
+        def move(i: int, square: f32, factor: f32) -> tuple[Any, Any, Any]:
+            """With the normal sqrt(square) * factor. Returns v before, and what I and J gain."""
             v = tile[i]
             integral = positive_part(v) * dt
             noise = real(np.sqrt(f32(integral) * square) * factor)
             tile[i] = next_variance(v, inflow, reversion, sigma * noise)
             tile[INTEGRAL * TILE + i] += integral
             tile[NOISE * TILE + i] += noise
-            if frame is not None:
-                record(frame, i, v, (integral, noise, integral, log_mean(integral, noise)))
+            return v, integral, noise
 
-        if frame is None and draws == 1 and lanes == TILE:
+        if not len(frame) and draws == 1 and lanes == TILE:
             # The radius goes under the variance's own root: two roots for a pair, not three.
             squares, turns = stack_array(np.float32, PAIRS), stack_array(np.uint32, PAIRS)
             draw_polar(squares, turns, generators, first)
@@ -75,9 +74,11 @@ def _step(next_variance: VarianceStep, real: Real) -> TakeStep:
                 move(PAIRS + i, squares[i], cosine)
         else:
             normals = stack_array(np.float32, TILE)
-            draw_tile(normals, generators, first, lanes, draws)
+            draw_tile(normals, *source)
             for i in range(TILE):
-                move(i, f32(1), normals[i])
+                v, integral, noise = move(i, f32(1), normals[i])
+                if len(frame):
+                    record(frame, i, v, (integral, noise, integral, log_mean(integral, noise)))
         if is_last:
             for i in range(TILE):
                 tile[NOISE_VARIANCE * TILE + i] = tile[INTEGRAL * TILE + i]

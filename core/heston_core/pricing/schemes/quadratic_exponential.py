@@ -155,14 +155,15 @@ def _draw_shocks(shocks: Singles, corrections: Singles, means: Singles, source: 
 
 def _step(real: Real) -> TakeStep:
     @inlined
-    def take_step(tile: Any, frame: Singles | None, source: Source, terms: Doubles, _: bool) -> None:
+    def take_step(tile: Any, frame: Singles, source: Source, terms: Doubles, _: bool) -> None:
         dt, decay, inflow, horizon, sigma, loading = terms
         means = stack_array(np.float32, TILE)
         shocks, corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
         for i in range(TILE):
             means[i] = real(decay) * tile[i] + real(inflow + _TINY)
         _draw_shocks(shocks, corrections, means, source, Step(dt, decay, inflow, horizon, sigma, loading))
-        for i in range(TILE):
+
+        def move(i: int) -> tuple[Any, tuple[Any, Any, Any, Any]]:
             v, shock = tile[i], real(shocks[i])
             tile[i] = positive_part(v + (real(inflow) - real(1 - decay) * v + real(sigma) * shock))
             integral, q = real(dt / 2) * (v + tile[i]), real(horizon * decay) * v + real(horizon * inflow / 2)
@@ -171,8 +172,16 @@ def _step(real: Real) -> TakeStep:
             tile[NOISE * TILE + i] += shock
             tile[NOISE_VARIANCE * TILE + i] += q
             tile[LOG_MEAN * TILE + i] += log_mean
-            if frame is not None:
-                record(frame, i, v, (integral, shock, q, log_mean))
+            return v, (integral, shock, q, log_mean)
+
+        # Two loops: a test inside one would cost a tenth of the step.
+        if len(frame):
+            for i in range(TILE):
+                v, gains = move(i)
+                record(frame, i, v, gains)
+        else:
+            for i in range(TILE):
+                move(i)
 
     return take_step
 

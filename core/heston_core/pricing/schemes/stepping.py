@@ -33,8 +33,8 @@ Real = type[np.floating[Any]]
 # (generators, the tile's first lane, its lanes, normals that are summed into one): what `draw_tile` needs.
 Source = tuple[Words, int, int, int]
 # (tile, frame, source, the scheme's coefficients, whether the sums are read after this step). It moves the
-# tile's variance on, adds to its other rows, and fills the frame if there is one.
-TakeStep = Callable[[Any, Singles | None, Source, Doubles, bool], None]
+# tile's variance on, adds to its other rows, and fills the frame unless that is empty.
+TakeStep = Callable[[Any, Singles, Source, Doubles, bool], None]
 # (state, frames by tile, the first to fill, generators, each step's segment and draws, coefficients)
 Advance = Callable[[Doubles, Singles, int, Words, Integers, Doubles], None]
 
@@ -75,7 +75,7 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
         steps: Integers,
         coefficients: Doubles,
     ) -> None:
-        tile = stack_array(real, _TILE_SIZE)
+        tile, no_frame = stack_array(real, _TILE_SIZE), stack_array(np.float32, 0)
         for first in range(0, state.shape[1], TILE):
             lanes = min(TILE, state.shape[1] - first)
             for i in range(TILE):
@@ -87,14 +87,9 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
                     tile[i] = 0
                 end = min(done + _STEPS_BETWEEN_CARRIES, len(steps))
                 for step in range(done, end):
-                    source, terms = (generators, first, lanes, steps[step, 1]), coefficients[steps[step, 0]]
-                    # Compiled twice: a test inside the loop over lanes would cost a third of an Euler step.
-                    if len(frames):
-                        take_step(
-                            tile, frames[first // TILE, first_frame + step], source, terms, step + 1 == end
-                        )
-                    else:
-                        take_step(tile, None, source, terms, step + 1 == end)
+                    frame = frames[first // TILE, first_frame + step] if len(frames) else no_frame
+                    source = generators, first, lanes, steps[step, 1]
+                    take_step(tile, frame, source, coefficients[steps[step, 0]], step + 1 == end)
                 for row in range(1, STATE_ROWS):
                     for i in range(lanes):
                         state[row, u64(first + i)] += tile[u64(row * TILE + i)]

@@ -73,6 +73,10 @@ def _warn_once(message: str) -> None:
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """The cache only saves time, so neither a damaged file nor a full disk may stop a start."""
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """The folder stands for the source. Numba would add a closure's pickle, which is not steady."""
+        return signature, codegen.magic_tuple()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
