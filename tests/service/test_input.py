@@ -131,7 +131,7 @@ def test_bad_payoffs_name_the_entry(http, payoff, field, cure):
 
 
 def test_what_the_mathematics_refuses_is_a_422_too(http):
-    study = SMALL | {"method": "deterministic", "scheme": "QE"}
+    study = SMALL | {"method": "deterministic", "payoff": ASIAN}
     assert "monte_carlo" in errors_of(post(http, json.dumps(study), "convergence-studies"))["method"]
     assert (
         "twice"

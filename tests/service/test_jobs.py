@@ -125,7 +125,7 @@ def test_reference_prices_are_answered_at_once(http):
 def test_schemes_are_listed_with_their_papers(http):
     schemes = http.get("/v1/schemes").json()["schemes"]
     assert [scheme["name"] for scheme in schemes] == list(Scheme)
-    assert [scheme["deterministic"] for scheme in schemes] == [True, True, False, False, False]
+    assert [scheme["deterministic"] for scheme in schemes] == [True] * 5
     assert "Andersen" in schemes[-1]["paper"]
 
 

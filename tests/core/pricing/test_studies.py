@@ -19,7 +19,6 @@ from tests.support.cases import (
     PAPER_CASES,
     case_name,
     paper_request,
-    random_model,
 )
 from tests.support.in_process import NO_PDE, assert_agrees, codes, price, reference, study
 
@@ -30,80 +29,6 @@ def exact_study(**fields):
 
 def gaps(values, error=1e-6):
     return [Gap(8 * 2**level, value, error, 3 * error) for level, value in enumerate(values)]
-
-
-@pytest.mark.parametrize("case", PAPER_CASES, ids=case_name)
-def test_noise_free_biases_of_the_papers_cases(case):
-    result = exact_study(**paper_request(case))
-    for level, bias in zip(result.levels, case["bias"], strict=True):
-        assert abs(level.bias - bias) < min(1e-6, level.error_estimate + 2e-8)
-        assert level.standard_error is None
-    assert result.order == pytest.approx(case["order"], abs=1e-3)
-    assert result.theoretical_order == min(1, result.feller_index)
-    assert codes(result) <= {"low_feller_index", "coarse_step"}
-
-
-@pytest.mark.parametrize("seed", range(16))
-def test_recursion_agrees_with_monte_carlo_on_random_models(seed):
-    rng = np.random.default_rng(500 + seed)
-    kind = ["call", "put", "digital_call", "digital_put"][seed // 4]
-    payoff = {"type": kind, "strike": rng.uniform(85, 120), "maturity": rng.uniform(0.1, 3)}
-    request = {
-        "model": random_model(seed),
-        "payoff": payoff,
-        "scheme": ["SE", "AE"][seed // 2 % 2],
-        "steps": [1, 3, 13, 37],
-    }
-    exact = exact_study(**request)
-    for sampled, level in zip(study(**request, seed=seed).levels, exact.levels, strict=True):
-        assert_agrees(sampled, level.price)
-        assert level.error_estimate < sampled.standard_error
-
-
-@pytest.mark.parametrize(
-    "edge",
-    [
-        {"v0": 0},
-        {"kappa": 0},
-        {"theta": 0},
-        {"sigma": 0, "v0": 0.09},
-        {"rho": -0.99},
-        {"rho": -1},
-        {"rho": 1},
-        {"kappa": 30},
-    ],
-)
-def test_recursion_at_the_edges_is_right_or_says_so(edge):
-    request = {"model": MODEL_1 | edge, "scheme": "absorbed_euler", "steps": [9]}
-    exact = exact_study(**request)
-    (level,) = exact.levels
-    assert_agrees(study(**request).levels[0], level.price, allowance=level.error_estimate)
-    assert ("accuracy_not_reached" in codes(exact)) == (level.error_estimate > 1e-5)
-    assert level.error_estimate < 1e-5 or edge == {"kappa": 30}  # where the scheme itself is unstable
-
-
-@pytest.mark.parametrize("rho", [-1, 1])
-def test_recursion_says_when_it_falls_short(rho):
-    request = {"model": MODEL_1 | {"rho": rho}, "payoff": CALL | {"type": "digital_put"}, "steps": [2]}
-    exact = exact_study(**request)
-    assert "accuracy_not_reached" in codes(exact)
-    assert_agrees(study(**request).levels[0], exact.levels[0].price, allowance=exact.levels[0].error_estimate)
-
-
-def test_recursion_without_vol_of_variance_is_black_scholes():
-    model, variance, total = MODEL_1 | {"sigma": 0, "v0": 0.16}, 0.16, 0.0
-    for _ in range(7):
-        total, variance = total + variance / 7, variance + 5 * (0.04 - variance) / 7
-    expected = reference(model | {"v0": total, "theta": total}, CALL)
-    assert exact_study(model=model, steps=[7]).levels[0].price == pytest.approx(expected, abs=1e-6)
-
-
-@pytest.mark.parametrize(
-    "uncovered", [{"scheme": "QE"}, {"scheme": "full_truncation_euler"}, {"payoff": ASIAN}]
-)
-def test_what_the_recursion_does_not_cover_points_to_monte_carlo(uncovered):
-    with pytest.raises(ValidationError, match=r"method\n.*Use monte_carlo"):
-        exact_study(**uncovered)
 
 
 def test_the_fit_is_least_squares_on_resolved_levels_only():

@@ -8,28 +8,34 @@ from heston_core.contract.results import ResultWarning
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
 from heston_core.pricing.calculations.estimate import SIGNIFICANCE
 from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.calculations.sampled import check_steps
 from heston_core.pricing.calculations.study import Level, Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.payoffs.european import EuropeanPricer
-from heston_core.pricing.schemes import SCHEMES
 
 _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration
+_MOST_STEPS_BELOW_ZERO = 1024  # that recursion takes its steps one by one
 
 
 class DeterministicStudy(Calculation):
     def __init__(self, request: StudyRequest) -> None:
         self._study = Study(request)
-        pricer, fix = self._study.pricer, self._study.scheme.fix
-        if fix is None or not isinstance(pricer, EuropeanPricer):
-            covered = " and ".join(name for name, scheme in SCHEMES.items() if scheme.fix)
+        pricer, scheme = self._study.pricer, self._study.scheme
+        if not isinstance(pricer, EuropeanPricer):
             refuse(
                 ("method",),
-                f"deterministic covers calls, puts and digitals under {covered}, "
-                f"not {request.payoff.type} under {request.scheme}. Use monte_carlo.",
+                f"deterministic covers calls, puts and digitals, not {request.payoff.type}. Use monte_carlo.",
             )
-        self.references, self._pricer, self._fix = self._study.references, pricer, fix
+        if scheme.goes_below_zero and self.steps > _MOST_STEPS_BELOW_ZERO:
+            refuse(
+                ("steps",),
+                f"Under {request.scheme}, deterministic takes at most {_MOST_STEPS_BELOW_ZERO} steps. "
+                "List fewer, or use monte_carlo.",
+            )
+        check_steps(pricer.leg(scheme, grid) for grid in self._study.grids)
+        self.references, self._pricer = self._study.references, pricer
 
     @property
     def steps(self) -> int:
@@ -43,7 +49,9 @@ class DeterministicStudy(Calculation):
         return Plan(version=PLAN_VERSION, stages=stages, limits=limits)
 
     def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
-        bias, error = exact_bias(self._pricer, self._fix, self._study.request.steps[chunk.stage], checkpoint)
+        bias, error = exact_bias(
+            self._pricer, self._study.scheme, self._study.request.steps[chunk.stage], checkpoint
+        )
         return {"bias": bias, "error": error}, 0
 
     def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
@@ -60,7 +68,7 @@ class DeterministicStudy(Calculation):
         if (worst := max(part["error"] for part in state.stages)) > 10 * ACCURACY * size:
             message = (
                 f"The recursion fell short of its usual accuracy: a level may be off by {worst:.1g}. "
-                "That happens with rho near -1 or 1, or with almost no variance. "
+                "That happens with rho near -1 or 1, almost no variance, or steps beyond 1/kappa. "
                 "See error_estimate, or use monte_carlo."
             )
             warnings.append(ResultWarning(code="accuracy_not_reached", message=message))

@@ -1,9 +1,11 @@
 """What all Monte Carlo jobs share."""
 
+from collections.abc import Iterable
+
 from heston_core.contract.fields import refuse
 from heston_core.pricing.calculations.base import Part
 from heston_core.pricing.calculations.plan import Limits
-from heston_core.pricing.montecarlo.experiment import Experiment
+from heston_core.pricing.montecarlo.leg import Leg
 from heston_core.pricing.montecarlo.moments import Moments
 
 _LEAST_REFERENCE_WORK = 2.5e9  # about as many nanoseconds: enough for the hardest single solve
@@ -16,8 +18,8 @@ def reference_budget(sampling_work: float, limits: Limits, greeks: int = 0) -> f
     return min(wanted, limits.work - sampling_work)
 
 
-def check_steps(experiment: Experiment) -> None:
-    for leg in experiment.distinct_paths:
+def check_steps(legs: Iterable[Leg]) -> None:
+    for leg in legs:
         if obstacle := leg.obstacle:
             horizon = leg.grid.dates[-1]
             enough = max(2, round(horizon / max(leg.grid.step_lengths)))

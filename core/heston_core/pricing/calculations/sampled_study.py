@@ -26,7 +26,7 @@ class SampledStudy(Calculation):
         self.references = self._study.references
         self._experiments = [self._experiment(level) for level in range(len(request.steps))]
         for experiment in self._experiments:
-            check_steps(experiment)
+            check_steps(experiment.distinct_paths)
 
     @property
     def steps(self) -> int:

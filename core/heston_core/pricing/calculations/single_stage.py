@@ -56,7 +56,7 @@ class SingleStageCalculation(Calculation):
         if request.target_error:
             self._target = ErrorTarget(request.target_error, self._experiment)
         self._steps = request.steps or ErrorTarget.first_steps(self._experiment)
-        check_steps(self._experiment(self._steps))
+        check_steps(self._experiment(self._steps).distinct_paths)
 
     @abstractmethod
     def experiment(self, steps: int) -> Experiment: ...

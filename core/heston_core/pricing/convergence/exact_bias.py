@@ -8,25 +8,30 @@ import math
 import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.convergence.recursion import Fix, Recursion, Resolution
+from heston_core.pricing.convergence.recursion import Recursion
+from heston_core.pricing.convergence.variance_grid import Resolution
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.inversion import NO_VARIANCE
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, payoff_factor
 from heston_core.pricing.model.characteristic import log_transform, parameters_of
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.payoffs.european import EuropeanPricer
+from heston_core.pricing.schemes.base import Discretization
 
 ACCURACY = 1e-8  # aimed at, as a share of the strike or of a digital's payout
 _RESOLUTIONS = (
-    Resolution(8, 26, 6.0),
-    Resolution(11, 34, 6.5),
+    Resolution(8, 22, 6.0),
+    Resolution(11, 30, 6.5),
     Resolution(16, 48, 7.5),
-    Resolution(24, 72, 8.5),
+    Resolution(24, 80, 8.5),
 )
 _MOST_PANELS = 16
+_MOST_PRODUCTS = 1.5e10  # a resolution that took this many, some seconds' worth, is the last
 
 
-def exact_bias(pricer: EuropeanPricer, fix: Fix, steps: int, checkpoint: Checkpoint) -> tuple[float, float]:
+def exact_bias(
+    pricer: EuropeanPricer, scheme: Discretization, steps: int, checkpoint: Checkpoint
+) -> tuple[float, float]:
     """The bias and its error: the change from the resolution before, plus what the integral left out."""
     dynamics, payoff = pricer.dynamics, pricer.payoff
     if expected_total_variance(dynamics, payoff.maturity) < NO_VARIANCE:
@@ -36,12 +41,12 @@ def exact_bias(pricer: EuropeanPricer, fix: Fix, steps: int, checkpoint: Checkpo
     best, previous = (math.nan, math.inf), math.nan
     for resolution in _RESOLUTIONS:
         with np.errstate(all="ignore"):
-            recursion = Recursion(dynamics, payoff.maturity, steps, fix, resolution)
+            recursion = Recursion(dynamics, payoff.maturity, steps, scheme, resolution)
             integral, left_out = _integrate(recursion, pricer, ACCURACY / abs(scale) / 10, checkpoint)
         error = abs(scale) * (abs(integral - previous) + left_out) + 1e-14 * steps
         if size * error < best[1]:
             best = (size * scale * integral, size * error)
-        if error < ACCURACY:
+        if error < ACCURACY or (recursion.products > _MOST_PRODUCTS and not math.isnan(previous)):
             break
         previous = integral
     if not best[1] < max(size, size * forward / payoff.strike):

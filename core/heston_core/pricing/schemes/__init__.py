@@ -16,7 +16,7 @@ def catalogue() -> list[SchemeInfo]:
             paper=scheme.paper,
             advice=scheme.advice,
             weak_order="min(1, nu)" if scheme.has_feller_order else None,
-            deterministic=scheme.fix is not None,
+            deterministic=True,
         )
         for name, scheme in SCHEMES.items()
     ]

@@ -8,7 +8,7 @@ v before it, so J, J^2 - I and exp(rho J - rho^2 I / 2) are martingales of the d
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float32 as f32
@@ -38,6 +38,28 @@ VarianceStep = Callable[[Any, Any, Any, Any], Any]
 def euler_coefficients(dynamics: Dynamics, dt: float) -> tuple[float, ...]:
     _, kappa, theta, sigma, rho = dynamics
     return dt, kappa * dt * theta, kappa * dt, sigma, rho
+
+
+class EulerLaw(NamedTuple):
+    dynamics: Dynamics
+    dt: float
+    fix: Callable[[Doubles], Doubles] = np.positive  # of the next variance; by default none
+    slope_below_zero: float = 1.0
+    switch: float = 0.0
+
+    def breaks(self, v: Doubles) -> Doubles:
+        mean, spread = self._moments(v)
+        kinks: Doubles = np.divide(-mean, spread, out=np.full_like(v, -np.inf), where=spread > 0)
+        return kinks
+
+    def outcome(self, v: Doubles, normals: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+        (mean, spread), rho, integral = self._moments(v), self.dynamics.rho, v * self.dt
+        log_mean = rho * np.sqrt(integral) * normals - rho * rho * integral / 2
+        return self.fix(mean + spread * normals), log_mean, integral
+
+    def _moments(self, v: Doubles) -> tuple[Doubles, Doubles]:
+        _, kappa, theta, sigma, _ = self.dynamics
+        return v + kappa * (theta - v) * self.dt, sigma * np.sqrt(v * self.dt)
 
 
 def euler_kernels(next_variance: VarianceStep) -> Kernels:

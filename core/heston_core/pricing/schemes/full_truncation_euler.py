@@ -4,7 +4,7 @@ Tested against published biases, and a literal NumPy version.
 """
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernels
+from heston_core.pricing.schemes.euler import EulerLaw, euler_coefficients, euler_kernels
 from heston_core.pricing.simd.compiler import inlined
 from heston_core.pricing.simd.functions import positive_part
 
@@ -21,4 +21,6 @@ SCHEME = Discretization(
     "many fixing dates make the steps short anyway.",
     kernels=euler_kernels(next_variance),
     coefficients=euler_coefficients,
+    law=EulerLaw,
+    goes_below_zero=True,
 )

@@ -4,7 +4,7 @@ Tested against a literal NumPy version.
 """
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernels
+from heston_core.pricing.schemes.euler import EulerLaw, euler_coefficients, euler_kernels
 from heston_core.pricing.simd.compiler import inlined
 
 
@@ -20,4 +20,6 @@ SCHEME = Discretization(
     "and full_truncation_euler.",
     kernels=euler_kernels(next_variance),
     coefficients=euler_coefficients,
+    law=lambda dynamics, dt: EulerLaw(dynamics, dt, slope_below_zero=1 - dynamics.kappa * dt),
+    goes_below_zero=True,
 )

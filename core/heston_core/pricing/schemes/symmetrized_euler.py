@@ -3,10 +3,12 @@
 Tested against the noise-free biases of the paper's 24 cases, and a literal NumPy version.
 """
 
+from functools import partial
+
 import numpy as np
 
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.euler import euler_coefficients, euler_kernels
+from heston_core.pricing.schemes.euler import EulerLaw, euler_coefficients, euler_kernels
 from heston_core.pricing.simd.compiler import inlined
 
 
@@ -23,5 +25,5 @@ SCHEME = Discretization(
     kernels=euler_kernels(next_variance),
     coefficients=euler_coefficients,
     has_feller_order=True,
-    fix=np.abs,
+    law=partial(EulerLaw, fix=np.abs),
 )
