@@ -8,7 +8,7 @@ import numba
 
 from heston_core.pricing.warmup import warm_up
 
-GROUPS = ("kernels", "fourier", "pde", "calibration", "errors", "products", "service")
+GROUPS = ("kernels", "payoffs", "products", "fourier", "pde", "calibration", "errors", "service", "scale")
 
 warm_up()
 processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()

@@ -16,7 +16,7 @@ from tests.support.cases import CALL, MODEL_3
 
 def rows() -> Iterator[Row]:
     model, engine = HestonModel(**MODEL_3), ql.AnalyticHestonEngine(ql.HestonModel(quantlib.process(MODEL_3)))
-    for title, strikes, target in (("one option", [100], 1), ("100 strikes", np.linspace(70, 130, 100), 5)):
+    for title, strikes, target in (("one option", [100], 3), ("100 strikes", np.linspace(70, 130, 100), 5)):
         terms = [CALL | {"strike": float(strike)} for strike in strikes]
         payoffs, options = (
             [EuropeanPayoff(**each) for each in terms],
@@ -25,14 +25,16 @@ def rows() -> Iterator[Row]:
         for option in options:
             option.setPricingEngine(engine)
 
-        def ours(payoffs: list[EuropeanPayoff] = payoffs) -> list[float]:
+        located = [((), each) for each in payoffs]
+        pricers, dynamics = pricers_for(model, located), dynamics_of(model)
+
+        def ours(pricers: list = pricers, dynamics: tuple = dynamics) -> list[float]:
             return [
-                quote.price
-                for quote in price_claims(
-                    dynamics_of(model),
-                    [each.fourier_claim() for each in pricers_for(model, [((), each) for each in payoffs])],
-                )
+                quote.price for quote in price_claims(dynamics, [each.fourier_claim() for each in pricers])
             ]
+
+        def from_the_request(located: list = located) -> list[float]:
+            return ours(pricers_for(model, located), dynamics_of(model))
 
         def theirs(options: list[ql.VanillaOption] = options) -> list[float]:
             return [option.recalculate() or option.NPV() for option in options]
@@ -44,8 +46,15 @@ def rows() -> Iterator[Row]:
         repeats = range(1 + 200 // len(terms))
         race = Race(
             41,
-            **{f.__name__: (lambda f=f, n=repeats: [f() for _ in n], len(repeats)) for f in (ours, theirs)},
+            **{
+                f.__name__: (lambda f=f, n=repeats: [f() for _ in n], len(repeats))
+                for f in (ours, from_the_request, theirs)
+            },
         )
         times = f"{race.seconds('ours') * 1e6:.0f} us, QuantLib {race.seconds('theirs') * 1e6:.0f} us"
         yield Row(f"Fourier, {title}", f"{times}; errors {our_error:.0e} and {their_error:.0e}")
-        yield at_least(f"Fourier, {title}, over QuantLib", race.ratio("theirs", "ours"), target)
+        for how, name in (
+            ("already set up, as QuantLib's is", "ours"),
+            ("set up each time", "from_the_request"),
+        ):
+            yield at_least(f"Fourier, {title}, over QuantLib: {how}", race.ratio("theirs", name), target)

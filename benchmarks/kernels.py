@@ -51,9 +51,9 @@ def rows() -> Iterator[Row]:
 
     for name, title in _NAMES.items():
         yield Row(title, f"{race.seconds(name) * 1e9:.3g} ns a path-step")
-    yield at_least("Euler path-steps a second, over the scalar loop", race.ratio("scalar", "euler"), 12)
+    yield at_least("Euler path-steps a second, over the scalar loop", race.ratio("scalar", "euler"), 20)
     yield at_least("Euler path-steps a second, over QuantLib", race.ratio("quantlib_euler", "euler"), 150)
-    yield at_least("QE path-steps a second, over PyFENG", race.ratio("pyfeng_qe", "qe"), 10)
+    yield at_least("QE path-steps a second, over PyFENG", race.ratio("pyfeng_qe", "qe"), 20)
 
     # Variance per path. QuantLib gets antithetic paths for free, as two paths at the price of one.
     quantlib_variance = peers.quantlib_monte_carlo("Reflection", 50_000, antithetic=True)[1] ** 2 * 50_000

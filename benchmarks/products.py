@@ -66,5 +66,5 @@ def _asian() -> Row:
     speed = race.ratio("theirs", "ours") - race.ratio("set_up", "ours")
     gain = speed * (their_error**2 * 50_000) / (ours.standard_error**2 * ours.paths)
     return at_least(
-        "Arithmetic Asian, sooner to a given standard error than QuantLib with its control", gain, 20
+        "Monthly Asian, sooner to a given standard error than QuantLib with its control", gain, 50
     )

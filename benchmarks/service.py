@@ -10,7 +10,6 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.measure import WORK, Race, Row, at_least, at_most
-from heston_core.jobs.keys import job_key
 from tests.support.cases import REQUEST
 from tests.support.in_process import price
 from tests.support.processes import Service
@@ -25,7 +24,6 @@ def rows() -> Iterator[Row]:
             yield from _memory(one)
             yield from _throughput(one, two)
             yield from _latency(two)
-            yield from _redis_cost(one)
         yield from _start(folder / "start")
 
 
@@ -79,28 +77,6 @@ def _latency(service: Service) -> Iterator[Row]:
     yield at_most("That small job over /healthz", median(overheads) / median(probes), 10)
 
 
-def _redis_cost(service: Service) -> Iterator[Row]:
-    redis, (server,) = service.redis, service.children("valkey")
-
-    def busy_seconds() -> float:
-        # The event loop's time includes its waits for the disk, which processor time would miss.
-        return redis.info("stats")["eventloop_duration_sum"] / 1e6
-
-    before, processor_before = busy_seconds(), sum(server.cpu_times()[:2])
-    job = service.http.job(service.http.submit(_LARGE | {"paths": 2e8}), wait=60)
-    chunks = int(redis.hget(job_key(job["id"]), "chunks"))
-    busy, processor = (
-        (busy_seconds() - before) / chunks,
-        (sum(server.cpu_times()[:2]) - processor_before) / chunks,
-    )
-    compute = job["compute_seconds"] / chunks
-    yield Row(
-        "A chunk: kernel; Redis busy; of that, processor",
-        f"{compute * 1e3:.0f} ms; {busy * 1e3:.2f} ms; {processor * 1e3:.2f} ms",
-    )
-    yield Row("Workers that would keep one Redis fully busy", f"{compute / busy:.0f}")
-
-
 def _start(folder: Path) -> Iterator[Row]:
     imports, starts = [], []
     for _ in range(7):
@@ -113,4 +89,15 @@ def _start(folder: Path) -> Iterator[Row]:
     yield Row("Start to ready; import numba, fastapi", f"{median(starts):.2f} s; {median(imports):.2f} s")
     yield at_most(
         "Start to ready over that import", median(a / b for a, b in zip(starts, imports, strict=True)), 3
+    )
+    firsts = []
+    for attempt in range(3):
+        started = time.perf_counter()
+        with Service(folder, workers=2, kernel_cache=folder / f"cache-{attempt}"):
+            firsts.append(time.perf_counter() - started)
+    yield Row(
+        "First start to ready, with no kernel cache",
+        f"{median(firsts):.0f} s",
+        "at most 30 s",
+        median(firsts) <= 30,
     )

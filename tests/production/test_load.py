@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from tests.support.cases import ENDLESS, EXOTIC_CASES, SMALL, daily_asians, endless_barriers
+from heston_core.jobs.keys import WORKERS, job_key
+from tests.support.cases import ENDLESS, EXOTIC_CASES, REQUEST, SMALL, daily_asians, endless_barriers
+from tests.support.in_process import price
 from tests.support.processes import Client, Service, eventually
 
 
@@ -85,3 +87,13 @@ def test_many_readers_of_a_large_book_share_one_copy(alone):
         http.post(f"{address}/cancel")
         assert {wait.result() for wait in waits} == {(200, True)}
         assert requests_read() - before < 2
+
+
+def test_the_runs_of_chunks_that_many_workers_get_leave_the_bits_alone(tmp_path):
+    request = REQUEST | {"paths": 50_000_000}
+    with Service(tmp_path, workers=2) as service:
+        service.redis.zadd(WORKERS, {f"elsewhere-{number}": 1e15 for number in range(6)})
+        job_id = service.http.submit(request)
+        eventually(lambda: service.redis.hget(job_key(job_id), "riders"))
+        service.children("work")[0].kill()
+        assert service.http.result(job_id) == price(**request).model_dump(mode="json")

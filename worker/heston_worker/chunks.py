@@ -1,4 +1,4 @@
-"""One chunk, from the queue to the job's state."""
+"""A run of chunks, from the queue to the job's state."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from redis import RedisError
 
 from heston_core.contract.jobs import JobError
 from heston_core.jobs.broker import CHUNKS_AT_ONCE
-from heston_core.jobs.ledger import ChunkLedger, Definition
+from heston_core.jobs.ledger import Backlog, ChunkLedger, Definition
 from heston_core.jobs.outage import OutageLog
 from heston_core.pricing.calculations.plan import PLAN_VERSION
 from heston_core.pricing.checkpoint import Checkpoint
@@ -37,8 +37,8 @@ class ChunkRunner:
         self._jobs = OpenJobs()
         self._threads = ThreadPoolExecutor(CHUNKS_AT_ONCE, "kernel")
 
-    async def settle(self, job_id: str, chunk: int, is_retry: bool) -> bool:
-        """Whether the chunk is done with. If not it raised, and should be tried again."""
+    async def settle(self, job_id: str, chunk: int, count: int, is_retry: bool) -> bool:
+        """Whether the run is done with. If not it raised, and should be tried again."""
         job = self._jobs.find(job_id, chunk)
         attempt = await self._ledger.begin(job_id, chunk, self._worker if is_retry else "", job is None)
         if attempt is None:
@@ -49,7 +49,7 @@ class ChunkRunner:
             if attempt.dead_workers >= _MOST_DEATHS:
                 message = f"Chunk {chunk} was lost with {_MOST_DEATHS + 1} workers. See their logs."
                 raise CalculationError("worker_lost", message)
-            await self._run_and_merge(job_id, job, chunk)
+            await self._run_and_merge(job_id, job, chunk, count, attempt.backlog)
         except _AbandonedError:
             self._jobs.close(job_id)
         except CalculationError as failure:
@@ -57,24 +57,27 @@ class ChunkRunner:
         except RedisError:
             raise
         except Exception as failure:
-            count = await self._ledger.count_exception(job_id, chunk)
-            logger.exception("Chunk %d raised, on attempt %d.", chunk, count, extra={"job_id": job_id})
-            if count < _MOST_EXCEPTIONS:
+            raised = await self._ledger.count_exception(job_id, chunk)
+            logger.exception("Chunk %d raised, on attempt %d.", chunk, raised, extra={"job_id": job_id})
+            if raised < _MOST_EXCEPTIONS:
                 return False
             message = f"Chunk {chunk} raised {type(failure).__name__} when tried again. See the worker's log."
             await self._fail(job_id, "internal_error", message)
         return True
 
-    async def _run_and_merge(self, job_id: str, job: OpenJob, chunk: int) -> None:
+    async def _run_and_merge(
+        self, job_id: str, job: OpenJob, chunk: int, count: int, backlog: Backlog | None
+    ) -> None:
         if job.plan.version < PLAN_VERSION:
             await self._ledger.merge(job_id, await self._compute(job_id, job.renew_plan))
             return
-        outcome = await self._compute(job_id, partial(job.run, chunk))
-        backlog = await self._ledger.deliver(job_id, chunk, *outcome)
-        # Parts of a later plan are merged by whoever delivers them.
-        if backlog and backlog.merged < job.plan.end:
+        if backlog is None:
+            run = await self._compute(job_id, partial(job.run, chunk, count))
+            backlog = await self._ledger.deliver(job_id, chunk, run)
+        # Parts of a later plan are merged by whoever delivers the first of them.
+        while backlog and backlog.merged < job.plan.end:
             merge = await self._compute(job_id, partial(job.merge, backlog))
-            await self._ledger.merge(job_id, merge)
+            backlog = await self._ledger.merge(job_id, merge)
             if merge.is_final:
                 self._jobs.close(job_id)
                 logger.info("Job succeeded.", extra={"job_id": job_id})

@@ -31,10 +31,12 @@ async def _work(redis_url: str) -> None:
     broker, ledger = ChunkBroker(redis_url, name, outage), ChunkLedger(redis)
     runner = ChunkRunner(ledger, name, outage)
 
-    async def run_chunk(job_id: str, chunk: int, context: Annotated[Context, TaskiqDepends()]) -> None:
+    async def run_chunk(
+        job_id: str, chunk: int, count: int = 1, *, context: Annotated[Context, TaskiqDepends()]
+    ) -> None:
         async with broker.holding(context.message.task_id) as lease:
             with outage.absorb():
-                is_done = await runner.settle(job_id, chunk, lease.is_retry)
+                is_done = await runner.settle(job_id, chunk, count, lease.is_retry)
                 await (context.ack() if is_done else broker.give_up(lease))
 
     async def beat() -> None:

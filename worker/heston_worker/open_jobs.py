@@ -7,7 +7,7 @@ from collections import OrderedDict
 from functools import cached_property
 
 from heston_core.contract.jobs import REQUEST_BY_KIND
-from heston_core.jobs.ledger import Backlog, Definition, Merge
+from heston_core.jobs.ledger import Backlog, Definition, Merge, Run
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.calculations.plan import Limits, Plan
@@ -33,10 +33,11 @@ class OpenJob:
     def plan(self) -> Plan:
         return Plan.model_validate_json(self.definition.plan)
 
-    def run(self, chunk: int, checkpoint: Checkpoint) -> tuple[str, float, int]:
-        started = time.perf_counter()
-        part, path_steps = self._calculation.run(self.plan, chunk, checkpoint)
-        return json.dumps(part, allow_nan=False), time.perf_counter() - started, path_steps
+    def run(self, first: int, count: int, checkpoint: Checkpoint) -> Run:
+        started, chunks = time.perf_counter(), range(first, first + count)
+        outcomes = [self._calculation.run(self.plan, chunk, checkpoint) for chunk in chunks]
+        parts = [json.dumps(part, allow_nan=False) for part, _ in outcomes]
+        return Run(time.perf_counter() - started, sum(path_steps for _, path_steps in outcomes), parts)
 
     def merge(self, backlog: Backlog, checkpoint: Checkpoint) -> Merge:
         state, parts = State.model_validate_json(backlog.state), map(json.loads, backlog.parts)

@@ -30,6 +30,7 @@ CHUNKS_AT_ONCE = 2
 _LEASE_MS = round(LEASE_SECONDS * 1000)
 _RECLAIM_SECONDS = _RENEW_SECONDS = 1.0
 _TURN_SECONDS = 0.25  # of small jobs before a large one's turn, and of a chunk before it gets company
+_CLAIMS_TRIED = 8  # as other workers reach for the same lapsed messages
 _FORGET_CONSUMER_MS = 3_600_000
 
 
@@ -154,13 +155,13 @@ class ChunkBroker(RedisStreamBroker):
             return []
         await self._take_from([])
         for queue in (QUICK_QUEUE, QUEUE):
-            cursor = None
-            # Each call looks at only ten pending messages, and there is one for every busy worker.
-            while cursor != "0-0":
-                cursor, entries, _ = await self._redis.xautoclaim(
-                    queue, WORKER_GROUP, self.consumer_name, _LEASE_MS, cursor or "0-0", count=1
-                )
-                if entries:
-                    return [Lease(queue, name, fields["data"], is_retry=True) for name, fields in entries]
+            for lapsed in await self._redis.xpending_range(
+                queue, WORKER_GROUP, "-", "+", _CLAIMS_TRIED, idle=_LEASE_MS
+            ):
+                names = [lapsed["message_id"]]
+                for name, fields in await self._redis.xclaim(
+                    queue, WORKER_GROUP, self.consumer_name, _LEASE_MS, names
+                ):
+                    return [Lease(queue, name, fields["data"], is_retry=True)]
         self._reclaim_at = time.monotonic() + _RECLAIM_SECONDS
         return []

@@ -1,6 +1,6 @@
 """Jobs, as a worker sees them. Every call is atomic, and repeating one never changes a result."""
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from redis.asyncio import Redis
 
@@ -16,16 +16,25 @@ class Definition(NamedTuple):
     chunks: int
 
 
-class Attempt(NamedTuple):
-    dead_workers: int  # that died while they repeated this chunk
-    definition: Definition | None
-
-
 class Backlog(NamedTuple):
     """Parts that follow the merged ones without a gap."""
 
     merged: int
     state: str
+    parts: list[str]
+
+
+class Attempt(NamedTuple):
+    dead_workers: int  # that died while they repeated this run
+    definition: Definition | None
+    backlog: Backlog | None  # if an earlier attempt delivered the run, and died while it merged others
+
+
+class Run(NamedTuple):
+    """What some chunks in a row found."""
+
+    seconds: float
+    path_steps: int
     parts: list[str]
 
 
@@ -42,6 +51,10 @@ class Merge(NamedTuple):
     chunks: int = 0
 
 
+def _backlog(reply: Any) -> Backlog | None:
+    return Backlog(*reply) if reply else None
+
+
 class ChunkLedger:
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
@@ -52,16 +65,19 @@ class ChunkLedger:
     async def begin(self, job_id: str, chunk: int, repeater: str, with_definition: bool) -> Attempt | None:
         """`repeater` names this worker if the chunk was begun before. None if it is no longer needed."""
         reply = await self._begin(args=[job_id, chunk, repeater, int(with_definition)])
-        return Attempt(reply[0], Definition(*reply[1]) if reply[1] else None) if reply else None
+        if not reply:
+            return None
+        dead_workers, definition, backlog = reply
+        return Attempt(dead_workers, Definition(*definition) if definition else None, _backlog(backlog))
 
-    async def deliver(
-        self, job_id: str, chunk: int, part: str, seconds: float, path_steps: int
-    ) -> Backlog | None:
-        reply = await self._deliver(args=[job_id, chunk, part, f"{seconds:.6f}", path_steps])
-        return Backlog(*reply) if reply else None
+    async def deliver(self, job_id: str, chunk: int, run: Run) -> Backlog | None:
+        return _backlog(
+            await self._deliver(args=[job_id, chunk, f"{run.seconds:.6f}", run.path_steps, *run.parts])
+        )
 
-    async def merge(self, job_id: str, merge: Merge) -> None:
-        await self._merge(args=[job_id, *(int(each) if isinstance(each, bool) else each for each in merge)])
+    async def merge(self, job_id: str, merge: Merge) -> Backlog | None:
+        fields = (int(each) if isinstance(each, bool) else each for each in merge)
+        return _backlog(await self._merge(args=[job_id, *fields]))
 
     async def count_exception(self, job_id: str, chunk: int) -> int:
         return int(await self._raised(args=[job_id, chunk]))

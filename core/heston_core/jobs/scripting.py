@@ -1,5 +1,6 @@
 """The scripts that run in Redis."""
 
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -16,11 +17,17 @@ from heston_core.jobs.record import SHOWN_FIELDS
 def _constants() -> str:
     names = ("PREFIX", "QUEUE", "QUICK_QUEUE", "CHANGES", "WORKERS", "WORKER_GROUP")
     lines = [f"local {name} = '{getattr(keys, name)}'" for name in names]
-    # Taskiq writes the message, with marks where a script puts the job and the chunk.
+    # Taskiq writes the message, with marks where a script puts the job, the first chunk and their count.
     message = TaskiqMessage(
-        task_id="<job>-<chunk>", task_name=keys.CHUNK_TASK, labels={}, args=["<job>", "<chunk>"], kwargs={}
+        task_id="<job>-<chunk>",
+        task_name=keys.CHUNK_TASK,
+        labels={},
+        args=["<job>", "<chunk>", "<count>"],
+        kwargs={},
     )
-    template = InMemoryBroker().formatter.dumps(message).message.decode().replace('"<chunk>"', "<chunk>")
+    template = re.sub(
+        '"(<chunk>|<count>)"', r"\1", InMemoryBroker().formatter.dumps(message).message.decode()
+    )
     shown = ", ".join(map(repr, SHOWN_FIELDS))
     return "\n".join([*lines, f"local MESSAGE = [==[{template}]==]", f"local SHOWN = {{ {shown} }}"])
 

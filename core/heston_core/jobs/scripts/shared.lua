@@ -4,6 +4,8 @@
 local DURATION_BUCKETS = { '0.01', '0.03', '0.1', '0.3', '1', '3', '10', '30', '100', '300', '1000', '+Inf' }
 -- Finished chunks that may wait for a slower one before the job pauses.
 local MOST_AHEAD = 512
+-- A message is a run of chunks: one more for each so many workers, and for this long at most.
+local WORKERS_TO_A_CHUNK, RUN_SECONDS = 4, 1
 
 local function job_key(id) return PREFIX .. 'job:' .. id end
 local function chunks_key(id) return PREFIX .. 'chunks:' .. id end
@@ -43,18 +45,46 @@ local function set_status(id, status)
   announce(id)
 end
 
--- A job keeps one chunk more in flight than there are workers. So it can use them all, and yet a job
--- that comes later waits for a few chunks, not for the whole job.
+-- Many workers take longer runs, so that Redis hears from them no more often. Runs start short, as a job with
+-- a target may end at any time, and end short, so that all workers finish together.
+local function run_length(id, workers)
+  local chunks, queued, seconds, computed = read(id, 'chunks', 'queued', 'compute_seconds', 'computed')
+  if not computed then return 1 end
+  local even = math.min(computed, (chunks - queued) / 2) / math.max(workers, 1)
+  local short = RUN_SECONDS * computed / (seconds + 1e-3)
+  return math.max(1, math.floor(math.min(workers / WORKERS_TO_A_CHUNK, even, short)))
+end
+
+-- A job keeps one run more in flight than there are workers. So it can use them all, and yet a job
+-- that comes later waits for a few runs, not for the whole job.
 local function queue_chunks(id)
-  local chunks, queued, delivered, merged = read(id, 'chunks', 'queued', 'delivered', 'merged')
-  local last = math.min(chunks, delivered + live_workers() + 1, merged + MOST_AHEAD)
-  local seconds, quick_seconds = read(id, 'compute_seconds', 'quick_seconds')
+  local chunks, queued, delivered, merged, riders = read(id, 'chunks', 'queued', 'delivered', 'merged', 'riders')
+  local workers, seconds, quick_seconds = live_workers(), read(id, 'compute_seconds', 'quick_seconds')
   local queue = tonumber(seconds) < tonumber(quick_seconds or 0) and QUICK_QUEUE or QUEUE
-  for chunk = tonumber(queued), last - 1 do
-    local message = MESSAGE:gsub('<(%a+)>', { job = id, chunk = string.format('%d', chunk) })
+  local length, chunk = run_length(id, workers), tonumber(queued)
+  local last = math.min(chunks, merged + math.max(MOST_AHEAD, 3 * workers * length))
+  -- Riders are the chunks in flight that are not the first of their run.
+  for _ = queued - delivered - (riders or 0), workers do
+    local count = math.min(length, last - chunk)
+    if count < 1 then break end
+    local message = MESSAGE:gsub('<(%a+)>', { job = id, chunk = string.format('%d', chunk), count = count })
     redis.call('XADD', queue, '*', 'data', message)
-    redis.call('HSET', job_key(id), 'queued', chunk + 1)
+    chunk = chunk + count
+    redis.call('HSET', job_key(id), 'queued', chunk)
+    if count > 1 then redis.call('HINCRBY', job_key(id), 'riders', count - 1) end
   end
+end
+
+-- The parts that follow the merged ones without a gap. Whoever gets them must merge them before it
+-- acknowledges its message, so they always have an owner, and seldom two.
+local function backlog(id)
+  local merged, parts = tonumber(read(id, 'merged')), {}
+  while #parts < MOST_AHEAD do
+    local waiting = redis.call('HGET', chunks_key(id), 'part:' .. (merged + #parts))
+    if not waiting then break end
+    parts[#parts + 1] = waiting
+  end
+  return #parts > 0 and { merged, read(id, 'state') or '{}', parts }
 end
 
 local function finish(id, status)
