@@ -58,7 +58,7 @@ def _real_chunk() -> tuple[object, float]:
 
 
 def _efficiency(count: int, outcome: object, seconds: float) -> tuple[float, float]:
-    """The share of the workers' time that goes into merged chunks, and the share of a core that Redis takes."""
+    """The share of the workers' time that goes into merged chunks, and that of a core that Redis takes."""
     with (
         tempfile.TemporaryDirectory() as name,
         RedisServer(Path(name) / "redis") as server,

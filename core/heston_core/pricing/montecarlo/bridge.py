@@ -14,6 +14,8 @@ Brownian bridge:
 At k = 0 that is the plain bridge. Tested against the strike-at-barrier identity and the PDE.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import float32 as f32
 
@@ -21,17 +23,33 @@ from heston_core.pricing.simd.compiler import Singles, inlined
 from heston_core.pricing.simd.functions import exp32, positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
-from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
+from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes
 
 _NO_CHANCE = 25.0  # exp(-25) a step is far below any standard error
 
 
+class Step(NamedTuple):
+    """One step of one barrier. Levels are logarithms over the forward."""
+
+    start_level: f32
+    end_level: f32
+    side: f32  # 1 above, -1 below
+    skew: f32  # rho sigma dt
+    discount: f32
+
+
+@inlined
+def _distances(start: f32, end: f32, step: Step) -> tuple[f32, f32]:
+    return step.side * (step.start_level - start), step.side * (step.end_level - end)
+
+
 @inlined
 def _chances(
-    chances: Singles, befores: Singles, afters: Singles, variances: Singles, lanes: int, k: f32
+    chances: Singles, starts: Singles, ends: Singles, variances: Singles, lanes: int, step: Step
 ) -> None:
+    k = step.side * step.skew
     for i in range(lanes):
-        before, after = befores[i], afters[i]
+        before, after = _distances(starts[i], ends[i], step)
         at_barrier = variances[i] + k * f32(0.5) * (before + after)
         root = np.sqrt(positive_part(at_barrier))
         first = root + np.sqrt(positive_part(at_barrier - k * before))
@@ -43,31 +61,35 @@ def _chances(
 
 
 @inlined
-def crossing_chances(
-    chances: Singles, befores: Singles, afters: Singles, variances: Singles, gone: Singles, k: f32
-) -> bool:
-    """For a tile, given d and d'. False if no path is near, but for those whose `gone` is 1 already."""
-    nearness = stack_array(np.float32, TILE)
+def cross(
+    gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, step: Step
+) -> None:
+    """Add to each path's chance that it has crossed, and to the value of 1 that is paid when it does."""
+    nearness, chances = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+
+    def lose(lane: int, chance: f32) -> None:
+        lost = (f32(1) - gone[lane]) * chance
+        gone[lane] += lost
+        paid[lane] += step.discount * lost
+
     for i in range(TILE):
-        most = variances[i] + abs(k) * f32(0.5) * (abs(befores[i]) + abs(afters[i])) + f32(1e-30)  # V at most
-        clear = positive_part(befores[i]) * afters[i]
-        nearness[i] = (f32(_NO_CHANCE / 2) * most - clear) * (f32(1) - gone[i])
+        before, after = _distances(starts[i], ends[i], step)
+        most = (
+            variances[i] + abs(step.skew) * f32(0.5) * (abs(before) + abs(after)) + f32(1e-30)
+        )  # V is no more
+        nearness[i] = (f32(_NO_CHANCE / 2) * most - positive_part(before) * after) * (f32(1) - gone[i])
     count = count_positive(nearness)
     if count > MOST_PACKED:
-        _chances(chances, befores, afters, variances, TILE, k)
-    elif count:
-        lanes, found = stack_array(np.uint32, TILE), stack_array(np.float32, TILE)
-        d, d_after, integral = (
-            stack_array(np.float32, TILE),
-            stack_array(np.float32, TILE),
-            stack_array(np.float32, TILE),
-        )
-        positive_lanes(lanes, nearness)
-        pack(d, befores, lanes, count)
-        pack(d_after, afters, lanes, count)
-        pack(integral, variances, lanes, count)
-        _chances(found, d, d_after, integral, padded(count), k)
+        _chances(chances, starts, ends, variances, TILE, step)
         for i in range(TILE):
-            chances[i] = 0
-        unpack(chances, found, lanes, count)
-    return count > 0
+            lose(i, chances[i])
+    elif count:
+        lanes, integrals = stack_array(np.uint32, TILE), stack_array(np.float32, TILE)
+        befores, afters = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+        positive_lanes(lanes, nearness)
+        pack(befores, starts, lanes, count)
+        pack(afters, ends, lanes, count)
+        pack(integrals, variances, lanes, count)
+        _chances(chances, befores, afters, integrals, padded(count), step)
+        for j in range(count):
+            lose(lanes[j], chances[j])

@@ -15,11 +15,14 @@ from heston_core.pricing.montecarlo.course import Course
 from heston_core.pricing.montecarlo.leg import Leg, Sample, Valuation
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.paths import Batch, Paths
+from heston_core.pricing.schemes.stepping import FULL_FRAME, SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles
 
 # Path counts. They are part of what a seed means, so they depend on nothing but the request.
 _BATCH = 32768
-_FRAMED_BATCH, _MANY_READERS = 8192, 64  # its frames, and the sums of those who read them, should stay cached
+# Where payoffs read frames: those, and the payoffs' own sums, should stay cached.
+_FRAMED_BATCH = {SHORT_FRAME: 8192, FULL_FRAME: 4096}
+_CROWDED_BATCH, _MANY_READERS = 2048, 64
 _SMALLEST_BATCH = 1024
 _LARGEST_PILOT = 16384
 # Pilot paths per unit of `variance_dispersion`: the least that give sound control variates, and plenty.
@@ -123,9 +126,7 @@ class Experiment:
         checkpoint: Checkpoint,
         legs: Slice = None,
     ) -> Moments:
-        total, end, size = None, first_path + paths, self._batch_paths
-        if readers := sum(leg.frame_size > 0 for leg in self.legs):
-            size = min(size, _FRAMED_BATCH if readers < _MANY_READERS else _FRAMED_BATCH // 4)
+        total, end, size = None, first_path + paths, self._run_paths
         with np.errstate(all="ignore"):
             for first in range(first_path, end, size):
                 batch = Batch(self.seed, 2 * self._stream, first, min(size, end - first))
@@ -149,6 +150,12 @@ class Experiment:
         ):
             paths //= 2
         return paths
+
+    @cached_property
+    def _run_paths(self) -> int:
+        """Of a batch as it is run. Chunks and pilots go by `_batch_paths`."""
+        sizes = [_FRAMED_BATCH[leg.frame_size] for leg in self.legs if leg.frame_size]
+        return min([self._batch_paths, *sizes, *[_CROWDED_BATCH] * (len(sizes) >= _MANY_READERS)])
 
     def _run_pilot(self, planned_paths: int, legs: Slice, checkpoint: Checkpoint) -> Coefficients:
         if not any(leg.has_controls for leg in self.legs):

@@ -10,7 +10,7 @@ from numba import uint64 as u64
 from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL, FRAMED_LOG_MEAN, INTEGRAL, LOG_MEAN
 from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
 from heston_core.pricing.simd.intrinsics import stack_array
-from heston_core.pricing.simd.normals import TILE, draw_tile
+from heston_core.pricing.simd.normals import PAIRS, TILE, direction, draw_polar, draw_tile
 
 DRAWN_ROWS = 3
 _LOG_PRICE, _INDEPENDENT_NOISE, _LAST_INTEGRAL = range(DRAWN_ROWS)
@@ -49,8 +49,17 @@ def draw_for_frames(
     share: float,
 ) -> None:
     """After each of the steps that brought the paths here."""
-    normals, noises = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
-    log_prices = stack_array(np.float32, TILE)
+    noises, log_prices = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    normals, turns = stack_array(np.float32, TILE), stack_array(np.uint32, PAIRS)
+
+    def move(frame: Singles, i: int, square: f32, factor: f32) -> None:
+        """With the normal sqrt(square) * factor."""
+        variance = f32(share) * frame[FRAMED_INTEGRAL + i]
+        noise = np.sqrt(variance * square) * factor
+        noises[i] += noise
+        log_prices[i] += frame[FRAMED_LOG_MEAN + i] - f32(0.5) * variance + noise
+        frame[i] = log_prices[i]
+
     for first in range(0, state.shape[1], TILE):
         lanes = min(TILE, state.shape[1] - first)
         for i in range(TILE):
@@ -58,12 +67,15 @@ def draw_for_frames(
         for i in range(lanes):
             log_prices[i] = drawn[_LOG_PRICE, u64(first + i)]
         for step in range(len(steps)):
-            frame = frames[first // TILE, place + step]
-            draw_tile(normals, generators, first, lanes, steps[step, 1])
-            for i in range(TILE):
-                variance = f32(share) * frame[FRAMED_INTEGRAL + i]
-                noise = np.sqrt(variance) * normals[i]
-                noises[i] += noise
-                log_prices[i] += frame[FRAMED_LOG_MEAN + i] - f32(0.5) * variance + noise
-                frame[i] = log_prices[i]
+            frame, draws = frames[first // TILE, place + step], steps[step, 1]
+            if draws == 1 and lanes == TILE:
+                draw_polar(normals, turns, generators, first)
+                for i in range(PAIRS):
+                    sine, cosine = direction(turns[i])
+                    move(frame, i, normals[i], sine)
+                    move(frame, PAIRS + i, normals[i], cosine)
+            else:
+                draw_tile(normals, generators, first, lanes, draws)
+                for i in range(TILE):
+                    move(frame, i, f32(1), normals[i])
         _add_noise(drawn, state, noises, first, lanes, share)

@@ -18,7 +18,7 @@ from numba import uint64 as u64
 from heston_core.contract.payoffs.barrier import Level
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.market import Market
-from heston_core.pricing.montecarlo.bridge import crossing_chances
+from heston_core.pricing.montecarlo.bridge import Step, cross
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_zeros, kernel
@@ -111,12 +111,7 @@ def _check_bridges(
     sides: Doubles,
 ) -> None:
     """`log_prices` are those before the first of the steps, and become those after the last."""
-    gone, paid, chances = (
-        stack_array(np.float32, TILE),
-        stack_array(np.float32, TILE),
-        stack_array(np.float32, TILE),
-    )
-    befores, afters = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    gone, paid = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
     for tile in range(len(frames)):
         before, lanes = log_prices[tile], min(TILE, sums.shape[1] - tile * TILE)
         for i in range(TILE):
@@ -125,18 +120,12 @@ def _check_bridges(
             gone[i] = sums[_SURVIVAL, u64(tile * TILE + i)] == 0
         for step in range(len(steps)):
             frame, (start, end, discount, skew) = frames[tile, place + step], steps[step]
-            after, variances = frame, frame[FRAMED_INTEGRAL:]
-            for index in range(len(levels)):
-                level, side = levels[index], f32(sides[index])
-                for i in range(TILE):
-                    befores[i] = side * (f32(level - start) - before[i])
-                    afters[i] = side * (f32(level - end) - after[i])
-                if crossing_chances(chances, befores, afters, variances, gone, side * f32(skew)):
-                    for i in range(TILE):
-                        lost = (f32(1) - gone[i]) * chances[i]
-                        gone[i] += lost
-                        paid[i] += f32(discount) * lost
-            before = after
+            for index, level in enumerate(levels):
+                barrier = Step(
+                    f32(level - start), f32(level - end), f32(sides[index]), f32(skew), f32(discount)
+                )
+                cross(gone, paid, before, frame, frame[FRAMED_INTEGRAL:], barrier)
+            before = frame
         for i in range(TILE):
             log_prices[tile, i] = before[i]
         for i in range(lanes):
