@@ -17,7 +17,6 @@ from tests.support.in_process import price
 FOURIER = {
     "invert",
     "integrate",
-    "log_transform",
     "integrate_panel",
     "_deviation",
     "has_moment",

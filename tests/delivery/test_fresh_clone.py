@@ -20,10 +20,10 @@ def test_make_run_serves_the_readmes_requests(tmp_path):
         (serve,) = make.children()
         started = [serve, *serve.children()]
         try:
-            job, study = run_requests(clone / "README.md", f"http://127.0.0.1:{port}")
+            job, study = run_requests(clone / "README.md", f"http://127.0.0.1:{port}", clone)
         finally:
             os.killpg(make.process.pid, signal.SIGINT)
         eventually(lambda: all(map(is_gone, started)))
     assert not (clone / ".venv/bin/pytest").exists()
-    assert job["result"]["bias_significant"]
+    assert job["result"]["error_bound"] <= job["request"]["target_error"]
     assert study["status"] == "succeeded"

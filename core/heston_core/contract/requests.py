@@ -138,7 +138,8 @@ class StudyRequest(_Simulated):
     )
     paths: PathCount = described("Paths per level.", DEFAULT_PATHS, "paths", default=DEFAULT_PATHS)
     method: Annotated[StudyMethod, named(StudyMethod)] = described(
-        "`deterministic` has no noise, and ignores `paths`, `seed` and `variance_reduction`.",
+        "`deterministic` has no noise, and ignores `paths`, `seed` and `variance_reduction`. "
+        "It takes calls, puts and digitals.",
         "monte_carlo",
         default=StudyMethod.MONTE_CARLO,
     )

@@ -11,6 +11,7 @@ from numpy.polynomial import legendre
 
 from heston_core.pricing.model.characteristic import MOST_NODES
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
 
 ORDER = MOST_NODES
 NODES, _WEIGHTS = legendre.leggauss(ORDER)
@@ -22,12 +23,14 @@ _TO_LEGENDRE = np.ascontiguousarray(
 @kernel
 def expand(reals: Doubles, imaginaries: Doubles, series: Doubles) -> float:
     """Fill `series` with the real and imaginary Legendre coefficients. Returns the size of the last two."""
-    for n in range(series.shape[1]):
-        real = imaginary = 0.0
-        for node in range(ORDER):
-            real += _TO_LEGENDRE[node, n] * reals[node]
-            imaginary += _TO_LEGENDRE[node, n] * imaginaries[node]
-        series[0, n], series[1, n] = real, imaginary
+    real, imaginary = stack_array(np.float64, ORDER), stack_array(np.float64, ORDER)
+    real[:] = imaginary[:] = 0.0
+    for node in range(ORDER):
+        for n in range(ORDER):
+            real[n] += _TO_LEGENDRE[node, n] * reals[node]
+            imaginary[n] += _TO_LEGENDRE[node, n] * imaginaries[node]
+    for n in range(ORDER):
+        series[0, n], series[1, n] = real[n], imaginary[n]
     return float(abs(series[0, -1]) + abs(series[1, -1]) + abs(series[0, -2]) + abs(series[1, -2]))
 
 

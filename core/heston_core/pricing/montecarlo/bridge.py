@@ -23,9 +23,10 @@ from heston_core.pricing.simd.compiler import Singles, inlined
 from heston_core.pricing.simd.functions import exp32, positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
-from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes
+from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
 
 _NO_CHANCE = 25.0  # exp(-25) a step is far below any standard error
+_PACKED_SIZE = 5 * TILE
 
 
 class Step(NamedTuple):
@@ -44,10 +45,10 @@ def _distances(start: f32, end: f32, step: Step) -> tuple[f32, f32]:
 
 
 @inlined
-def _chances(
-    chances: Singles, starts: Singles, ends: Singles, variances: Singles, lanes: int, step: Step
+def _cross_lanes(
+    gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, lanes: int, step: Step
 ) -> None:
-    k = step.side * step.skew
+    k, clearances = step.side * step.skew, stack_array(np.float32, TILE)
     for i in range(lanes):
         before, after = _distances(starts[i], ends[i], step)
         at_barrier = variances[i] + k * f32(0.5) * (before + after)
@@ -55,9 +56,11 @@ def _chances(
         first = root + np.sqrt(positive_part(at_barrier - k * before))
         second = root + np.sqrt(positive_part(at_barrier - k * after))
         clearance = f32(8) * before * after / (first * second)
-        chances[i] = clearance if (before > f32(0)) & (after > f32(0)) else f32(0)
+        clearances[i] = clearance if (before > f32(0)) & (after > f32(0)) else f32(0)
     for i in range(lanes):
-        chances[i] = exp32(-chances[i]) if chances[i] < f32(_NO_CHANCE) else f32(0)
+        lost = (f32(1) - gone[i]) * (exp32(-clearances[i]) if clearances[i] < f32(_NO_CHANCE) else f32(0))
+        gone[i] += lost
+        paid[i] += step.discount * lost
 
 
 @inlined
@@ -65,13 +68,7 @@ def cross(
     gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, step: Step
 ) -> None:
     """Add to each path's chance that it has crossed, and to the value of 1 that is paid when it does."""
-    nearness, chances = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
-
-    def lose(lane: int, chance: f32) -> None:
-        lost = (f32(1) - gone[lane]) * chance
-        gone[lane] += lost
-        paid[lane] += step.discount * lost
-
+    nearness = stack_array(np.float32, TILE)
     for i in range(TILE):
         before, after = _distances(starts[i], ends[i], step)
         most = (
@@ -80,16 +77,13 @@ def cross(
         nearness[i] = (f32(_NO_CHANCE / 2) * most - positive_part(before) * after) * (f32(1) - gone[i])
     count = count_positive(nearness)
     if count > MOST_PACKED:
-        _chances(chances, starts, ends, variances, TILE, step)
-        for i in range(TILE):
-            lose(i, chances[i])
+        _cross_lanes(gone, paid, starts, ends, variances, TILE, step)
     elif count:
-        lanes, integrals = stack_array(np.uint32, TILE), stack_array(np.float32, TILE)
-        befores, afters = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+        lanes, packed = stack_array(np.uint32, TILE), stack_array(np.float32, _PACKED_SIZE)
+        rows = packed[:TILE], packed[TILE:], packed[2 * TILE :], packed[3 * TILE :], packed[4 * TILE :]
         positive_lanes(lanes, nearness)
-        pack(befores, starts, lanes, count)
-        pack(afters, ends, lanes, count)
-        pack(integrals, variances, lanes, count)
-        _chances(chances, befores, afters, integrals, padded(count), step)
-        for j in range(count):
-            lose(lanes[j], chances[j])
+        for row, values in enumerate((gone, paid, starts, ends, variances)):
+            pack(rows[row], values, lanes, count)
+        _cross_lanes(*rows, padded(count), step)
+        unpack(gone, rows[0], lanes, count)
+        unpack(paid, rows[1], lanes, count)
