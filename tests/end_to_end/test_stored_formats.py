@@ -1,6 +1,7 @@
 """Data folders that earlier releases wrote."""
 
 import json
+import math
 import shutil
 
 import pytest
@@ -57,6 +58,10 @@ def test_stored_jobs_open_whole_and_unfinished_ones_finish(tmp_path, version):
                         # That release's bridge was biased, and none of its paths may be kept.
                         assert result == http.run(expected["request"], ROUTES[expected["kind"]])
                         assert abs(now["price"] - now["reference"]) <= now["error_bound"]
+                    elif version == 1 and "asian" in json.dumps(expected["request"].get("payoff")):
+                        # It began again, with other controls and with prices drawn at other steps.
+                        noise = math.hypot(now["standard_error"], then["standard_error"])
+                        assert now["price"] == pytest.approx(then["price"], abs=4 * noise)
                     else:
                         # The last bits of the remaining chunks depend on the processor.
                         assert now["price"] == pytest.approx(

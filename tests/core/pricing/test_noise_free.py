@@ -15,7 +15,7 @@ from tests.support.cases import (
     paper_request,
     random_model,
 )
-from tests.support.in_process import assert_agrees, codes, reference, study
+from tests.support.in_process import assert_agrees, codes, price, reference, study
 from tests.support.markets import market_trade
 from tests.support.products import INDEX
 
@@ -145,3 +145,17 @@ def test_recursion_without_vol_of_variance_is_black_scholes():
 def test_what_the_recursion_does_not_cover_is_refused_with_a_cure(uncovered, refusal):
     with pytest.raises(ValidationError, match=refusal):
         exact_study(**uncovered)
+
+
+def test_partial_truncation_whose_variance_dies_at_once():
+    model = MODEL_1 | {"kappa": 500, "theta": 0}
+    (level,) = exact_study(model=model, scheme="partial_truncation_euler", steps=[512]).levels
+    assert_agrees(price(model=model, scheme="partial_truncation_euler", steps=512, paths=50_000), level.price)
+
+
+@pytest.mark.parametrize(("kappa", "steps"), [(49, 49), (3.6, 4), (3.9, 4), (3.996, 4), (4, 4), (4.1, 4)])
+def test_partial_truncation_where_a_step_all_but_forgets_a_negative_variance(kappa, steps):
+    request = {"model": MODEL_1 | {"kappa": kappa}, "scheme": "partial_truncation_euler", "steps": [steps]}
+    (level,) = exact_study(**request).levels
+    assert level.error_estimate < 1e-5
+    assert_agrees(study(**request).levels[0], level.price)

@@ -29,7 +29,7 @@ class Returns(NamedTuple):
 
 
 class Cells:
-    """For a positive slope."""
+    """Where a return can take several steps."""
 
     def __init__(
         self,
@@ -74,8 +74,8 @@ class Cells:
         return Returns(to_nodes, from_history, self._moments)
 
 
-class Overshoot(NamedTuple):
-    """For any other slope: one step passes zero from anywhere, so the moments are phi itself."""
+class OneStep(NamedTuple):
+    """Where every return takes one step, as near a slope of 0 and below. The moments are then phi itself."""
 
     landed: Doubles  # by start, normal and node
     phases: Doubles

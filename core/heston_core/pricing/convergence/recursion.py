@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.convergence.below_zero import Cells, Overshoot, Returns
+from heston_core.pricing.convergence.below_zero import Cells, OneStep, Returns
 from heston_core.pricing.convergence.variance_grid import Resolution, grid_for
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.schemes.base import Discretization
@@ -34,19 +34,22 @@ class Recursion:
         tilt = dynamics.rho * np.sqrt(v * dt) / 2 if scheme.freezes_variance else np.zeros_like(v)
         offsets, masses = _normal_quadrature(law.breaks(v) - tilt, resolution)
         following, self._phases, integrals = law.outcome(v, tilt + offsets)
+        slope, inflow = law.slope_below_zero, dynamics.kappa * dynamics.theta * dt
+        if slope >= 0 and not inflow:
+            following = np.maximum(following, 0)  # nothing comes back from below zero, nor from zero
         weights = masses * np.exp(self._phases / 2 - tilt * (offsets + tilt / 2) - share * integrals / 8)
         self._steps, self._dampings = steps, share * integrals / 2
         # A last column has the weight of the steps that end below zero.
         self._next = weights[..., None] * np.dstack([grid.interpolation(following), following < 0])
-        self._below_zero: Cells | Overshoot | None = None
+        self._below_zero: Cells | OneStep | None = None
         self.products = 0  # complex multiplications so far, in steps that were taken one by one
         if not (following < 0).any():
             return
-        if (slope := law.slope_below_zero) > 0:
+        if slope * following.min() + inflow < 0:
             self._below_zero = Cells(dynamics, dt, slope, steps, grid, resolution)
         else:
-            returned = grid.interpolation(slope * following + dynamics.kappa * dynamics.theta * dt)
-            self._below_zero = Overshoot(self._next[..., -1:] * returned, self._phases, self._dampings)
+            returned = grid.interpolation(slope * following + inflow)
+            self._below_zero = OneStep(self._next[..., -1:] * returned, self._phases, self._dampings)
 
     def transform(self, u: Doubles, checkpoint: Checkpoint) -> Complexes:
         """At z = 1/2 + iu."""
