@@ -7,11 +7,13 @@ polynomials, it needs only a few moments of phi over [0, a) at each earlier step
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from heston_core.pricing.convergence.transition import Transition
 from heston_core.pricing.convergence.variance_grid import Resolution, VarianceGrid
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Complexes, Doubles
@@ -66,27 +68,24 @@ class Cells:
         self._expansion = legendre.legvander(nodes, degree - 1) * masses[:, None] * (np.arange(degree) + 0.5)
         self._moments = _moments(grid, inflow, degree)
 
-    def at(self, u: float) -> Returns:
-        to_nodes = np.exp(1j * u * self._of_start - (u * u + 0.25) * self._damping) * self._left
-        waves = self._right * np.exp(1j * u * self._of_landing.ravel())
-        from_history = (waves.reshape(-1, len(self._expansion)) @ self._expansion).reshape(len(waves), -1)
-        from_history[:, np.abs(from_history).max(axis=0) * np.abs(to_nodes).max() < self._negligible] = 0
-        return Returns(to_nodes, from_history, self._moments)
+    def at(self, us: Doubles) -> Iterator[Returns]:
+        for u in us:
+            to_nodes = np.exp(1j * u * self._of_start - (u * u + 0.25) * self._damping) * self._left
+            waves = self._right * np.exp(1j * u * self._of_landing.ravel())
+            from_history = (waves.reshape(-1, len(self._expansion)) @ self._expansion).reshape(len(waves), -1)
+            from_history[:, np.abs(from_history).max(axis=0) * np.abs(to_nodes).max() < self._negligible] = 0
+            yield Returns(to_nodes, from_history, self._moments)
 
 
 class OneStep(NamedTuple):
     """Where every return takes one step, as near a slope of 0 and below. The moments are then phi itself."""
 
-    landed: Doubles  # by start, normal and node
-    phases: Doubles
-    dampings: Doubles
+    there_and_back: Transition
 
-    def at(self, u: float) -> Returns:
-        waves = np.exp(1j * u * self.phases - u * u * self.dampings)
-        identity = np.eye(self.landed.shape[2])
-        return Returns(
-            (waves[:, None] @ self.landed)[:, 0].astype(complex), identity.astype(complex), identity
-        )
+    def at(self, us: Doubles) -> Iterator[Returns]:
+        for matrix in self.there_and_back.matrices(us):
+            identity = np.eye(len(matrix) - 1)
+            yield Returns(matrix[:, :-1], identity.astype(complex), identity)
 
 
 def _moments(grid: VarianceGrid, inflow: float, degree: int) -> Doubles:
@@ -94,5 +93,8 @@ def _moments(grid: VarianceGrid, inflow: float, degree: int) -> Doubles:
     nodes, masses = legendre.leggauss(8 * degree)
     roots = (nodes + 1) / 2
     polynomials = legendre.legvander(2 * roots**2 - 1, degree - 1).T
-    rows: Doubles = (polynomials * masses * roots) @ grid.interpolation(inflow * roots**2)
+    firsts, weights = grid.stencils(inflow * roots**2)
+    interpolation = np.zeros((len(roots), len(grid.variances)))
+    np.put_along_axis(interpolation, firsts[:, None] + np.arange(weights.shape[1]), weights, axis=1)
+    rows: Doubles = (polynomials * masses * roots) @ interpolation
     return rows

@@ -9,7 +9,8 @@ import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Recursion
-from heston_core.pricing.convergence.variance_grid import Resolution
+from heston_core.pricing.convergence.transition import Transition
+from heston_core.pricing.convergence.variance_grid import Resolution, Stencils
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.inversion import NO_VARIANCE
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, payoff_factor
@@ -60,6 +61,8 @@ def load_kernels() -> None:
     """Those that the recursion calls, without the tenth of a second that running it would take."""
     series = np.empty((2, ORDER))
     log_transform(0.5 + 0j, (1.0, 1.0, 1.0, 1.0, 0.0), np.ones(1), np.ones(1))
+    ones = np.ones((1, 1))
+    Transition(Stencils(np.zeros((1, 1), int), ones[None]), ones, ones, ones).matrices(NODES)
     expand(NODES, NODES, series)
     integrate_panel(series, 1.0, 1.0, 0.0, 0.0)
 

@@ -13,6 +13,7 @@ from numpy.polynomial import legendre
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.below_zero import Cells, OneStep, Returns
+from heston_core.pricing.convergence.transition import Transition
 from heston_core.pricing.convergence.variance_grid import Resolution, grid_for
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.schemes.base import Discretization
@@ -33,39 +34,31 @@ class Recursion:
         # The real part 1/2 of z tilts the normal; quadrature is centred on where its mass then lies.
         tilt = dynamics.rho * np.sqrt(v * dt) / 2 if scheme.freezes_variance else np.zeros_like(v)
         offsets, masses = _normal_quadrature(law.breaks(v) - tilt, resolution)
-        following, self._phases, integrals = law.outcome(v, tilt + offsets)
+        following, phases, integrals = law.outcome(v, tilt + offsets)
         slope, inflow = law.slope_below_zero, dynamics.kappa * dynamics.theta * dt
         if slope >= 0 and not inflow:
             following = np.maximum(following, 0)  # nothing comes back from below zero, nor from zero
-        weights = masses * np.exp(self._phases / 2 - tilt * (offsets + tilt / 2) - share * integrals / 8)
-        self._steps, self._dampings = steps, share * integrals / 2
-        # A last column has the weight of the steps that end below zero.
-        self._next = weights[..., None] * np.dstack([grid.interpolation(following), following < 0])
+        weights = masses * np.exp(phases / 2 - tilt * (offsets + tilt / 2) - share * integrals / 8)
+        dampings = share * integrals / 2 + np.zeros_like(phases)
+        self._steps, self._step = steps, Transition(grid.stencils(following), weights, phases, dampings)
         self._below_zero: Cells | OneStep | None = None
-        self.products = 0  # complex multiplications so far, in steps that were taken one by one
-        if not (following < 0).any():
-            return
-        if slope * following.min() + inflow < 0:
+        if slope > 0 and slope * following.min() + inflow < 0:
             self._below_zero = Cells(dynamics, dt, slope, steps, grid, resolution)
-        else:
-            returned = grid.interpolation(slope * following + inflow)
-            self._below_zero = OneStep(self._next[..., -1:] * returned, self._phases, self._dampings)
+        elif (following < 0).any():
+            returned = grid.stencils(np.maximum(slope * following + inflow, 0))
+            self._below_zero = OneStep(Transition(returned, weights * (following < 0), phases, dampings))
+        self.products = 0  # complex multiplications so far, in steps that were taken one by one
 
     def transform(self, u: Doubles, checkpoint: Checkpoint) -> Complexes:
         """At z = 1/2 + iu."""
-        angles = u[:, None] * self._phases[:, None, :]
-        sizes = np.exp(-(u[:, None] ** 2) * self._dampings[:, None, :])
-        waves = np.concatenate([sizes * np.cos(angles), sizes * np.sin(angles)], axis=1) @ self._next
-        matrices = waves[:, : len(u)] + 1j * waves[:, len(u) :]
-        results = np.empty(len(u), complex)
-        for index in range(len(u)):
+        results, returns = [], self._below_zero.at(u) if self._below_zero else None
+        for matrix in self._step.matrices(u):
             checkpoint()
-            matrix = matrices[:, index]
-            if self._below_zero:
-                results[index] = self._with_returns(matrix, self._below_zero.at(u[index]))
+            if returns:
+                results.append(self._with_returns(matrix, next(returns)))
             else:
-                results[index] = matrix[-1, :-1] @ _power_on_ones(matrix[:-1, :-1].copy(), self._steps - 1)
-        return results
+                results.append(matrix[-1, :-1] @ _power_on_ones(matrix[:-1, :-1].copy(), self._steps - 1))
+        return np.array(results)
 
     def _with_returns(self, matrix: Complexes, returns: Returns) -> complex:
         """Below zero phi is taken as 1, and the returns add the rest."""

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.simd.compiler import Doubles
+from heston_core.pricing.simd.compiler import Doubles, Integers
 
 _PANEL_WIDTH, _MOST_PANELS = 0.75, 12
 _HAIR = 1e-12  # between the two nodes at a jump
@@ -24,6 +24,13 @@ class Resolution(NamedTuple):
     def widest(self) -> float:
         """Of the normals of one step."""
         return self.reach + 1
+
+
+class Stencils(NamedTuple):
+    """For each of some variances: the first node of its panel, and the weights of the panel's nodes."""
+
+    firsts: Integers
+    weights: Doubles
 
 
 class _Panels:
@@ -41,15 +48,12 @@ class _Panels:
             scale * np.sinh(self._start + np.append(inner, self._count) * self._width)
         ) ** 2
 
-    def interpolation(self, variances: Doubles) -> Doubles:
-        position = np.clip(
-            (np.arcsinh(np.sqrt(variances) / self._scale) - self._start) / self._width, 0, self._count
-        )
+    def stencils(self, variances: Doubles) -> Stencils:
+        extent = np.arcsinh(np.sqrt(variances) / self._scale) - self._start
+        position = np.clip(np.nan_to_num(extent / self._width), 0, self._count)
         panel = np.minimum(position.astype(int), self._count - 1)
-        local = chebyshev.chebvander(2 * (position - panel) - 1, self._degree) @ self._from_chebyshev
-        weights = np.zeros((*variances.shape, len(self.variances)))
-        np.put_along_axis(weights, panel[..., None] * self._degree + np.arange(self._degree + 1), local, -1)
-        return weights
+        weights = chebyshev.chebvander(2 * (position - panel) - 1, self._degree) @ self._from_chebyshev
+        return Stencils(panel * self._degree, weights)
 
 
 class VarianceGrid:
@@ -61,15 +65,17 @@ class VarianceGrid:
             self._parts.append(_Panels(scale, least, switch * (1 - _HAIR), 1, degree))
         self.variances: Doubles = np.concatenate([part.variances for part in self._parts])
 
-    def interpolation(self, variances: Doubles) -> Doubles:
-        """Weights of the nodes on a new last axis. Flat beyond the ends, and 0 below 0."""
-        owners = variances >= self._switch, variances < self._switch  # with a switch, none is negative
-        usable = np.maximum(np.nan_to_num(variances), 0)
-        weights = (
-            part.interpolation(usable) * owns[..., None]
-            for part, owns in zip(self._parts, owners, strict=False)
-        )
-        return np.concatenate(list(weights), axis=-1)
+    def stencils(self, variances: Doubles) -> Stencils:
+        """Flat beyond the ends. A negative variance has all its weight on one more node, after the last."""
+        upper, *lower = self._parts
+        firsts, weights = upper.stencils(usable := np.maximum(np.nan_to_num(variances), 0))
+        for part in lower:
+            is_below = usable < self._switch
+            firsts[is_below], weights[is_below] = part.stencils(usable[is_below])
+            firsts[is_below] += len(upper.variances)
+        width, is_negative = weights.shape[-1], variances < 0
+        firsts[is_negative], weights[is_negative] = len(self.variances) + 1 - width, np.eye(width)[-1]
+        return Stencils(firsts, weights)
 
 
 def grid_for(
