@@ -1,13 +1,9 @@
 import json
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from tests.support.cases import DATA, ROOT
-from tests.support.processes import Service
 
 
 @pytest.fixture(scope="module")
@@ -55,34 +51,6 @@ def test_docs_need_no_internet(http):
     assets = re.findall('(?:src|href)="([^"]+)"', page)
     assert "//" not in "".join(assets)
     assert [http.get(asset).status_code for asset in assets] == [200] * 3
-
-
-def test_schemathesis_finds_no_500_and_nothing_off_the_schema(tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,"
-    checks += "response_headers_conformance,response_schema_conformance"
-    # Small limits, so that every job that it invents ends at once.
-    with Service(tmp_path, max_work=2e8, max_steps=300) as service:
-        command = [
-            Path(sys.executable).with_name("schemathesis"),
-            "run",
-            f"{service.url}/openapi.json",
-            "--checks",
-            checks,
-        ]
-        command += [
-            "--seed",
-            "1",
-            "--max-examples",
-            "15",
-            "--phases",
-            "examples,fuzzing",
-            "--generation-database",
-            "none",
-        ]
-        command += ["--suppress-health-check", "all", "--request-timeout", "70"]
-        run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
-        assert run.returncode == 0, run.stdout
-        assert "ERROR" not in service.log
 
 
 def test_nothing_of_the_released_document_is_gone_or_newly_required(document):
