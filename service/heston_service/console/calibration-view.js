@@ -40,6 +40,6 @@ export function showCalibration([{ history }]) {
       ),
       figure("Error in volatility", percent(rmse, 2), within === null ? "" : `${percent(within, 0)} within bid and ask`),
     ],
-    tables: [table("By expiry", ["Days", "Forward", "Quotes", "Error", "Within bid and ask"], rows)],
+    tables: [table("By expiry", ["Days", "Forward", "Quotes", "Error", "In spread"], rows)],
   };
 }

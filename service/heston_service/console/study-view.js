@@ -53,11 +53,18 @@ function figures({ job, history }) {
   return shown;
 }
 
+function levelNumbers(level) {
+  const { price, bias, error_estimate: error } = level;
+  // A noise-free level is good to ten digits or so, which nobody reads and no phone has room for.
+  if (error) return [rounded(price, Math.max(error, 1e-5)), bias.toExponential(2), error.toExponential(0)];
+  return [price, gapOf(level), errorOf(level)].map((number) => rounded(number, errorOf(level)));
+}
+
 function levelTable({ job, history }) {
   const study = history.at(-1);
   const rows = study.levels.map((level) => [
     level.steps,
-    ...[level.price, gapOf(level), errorOf(level)].map((number) => rounded(number, errorOf(level))),
+    ...levelNumbers(level),
     level.local_order?.toFixed(2) ?? "",
   ]);
   const gap = study.fitted_from === "bias" ? "Bias" : "Difference";
