@@ -1,5 +1,6 @@
 """Payoffs that read many steps at once, beside the same sums taken step by step in NumPy."""
 
+import gc
 import math
 
 import numpy as np
@@ -16,7 +17,7 @@ from heston_core.pricing.payoffs.watch import Watch
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import FULL_FRAME, INTEGRAL, LOG_MEAN, SHORT_FRAME
 from tests.support import literal
-from tests.support.cases import ASIAN
+from tests.support.cases import ASIAN, BARRIER
 from tests.support.in_process import NO_PDE, book, dynamics, market, price
 from tests.support.products import INDEX
 
@@ -114,3 +115,13 @@ def test_options_that_share_a_schedule_are_priced_as_they_are_alone(times):
         alone = price(payoff=payoff, **request)
         assert position.price == pytest.approx(alone.price, abs=1e-3 * alone.standard_error)
         assert position.standard_error == pytest.approx(alone.standard_error, rel=1e-3)
+
+
+def test_a_batch_is_freed_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        book([ASIAN, ASIAN | {"fixing_times": DAYS}, BARRIER], paths=100, limits=NO_PDE)
+        assert not [each for each in gc.get_objects() if type(each) is Paths]
+    finally:
+        gc.enable()

@@ -71,9 +71,8 @@ def cross(
     nearness = stack_array(np.float32, TILE)
     for i in range(TILE):
         before, after = _distances(starts[i], ends[i], step)
-        most = (
-            variances[i] + abs(step.skew) * f32(0.5) * (abs(before) + abs(after)) + f32(1e-30)
-        )  # V is no more
+        # V is at most this.
+        most = variances[i] + abs(step.skew) * f32(0.5) * (abs(before) + abs(after)) + f32(1e-30)
         nearness[i] = (f32(_NO_CHANCE / 2) * most - positive_part(before) * after) * (f32(1) - gone[i])
     count = count_positive(nearness)
     if count > MOST_PACKED:

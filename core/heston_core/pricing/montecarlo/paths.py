@@ -53,19 +53,17 @@ class Paths:
         self.independent_share = (1 - dynamics.rho) * (1 + dynamics.rho)  # of the variance, given its path
         # What the variance gains within a step, for each unit of log-price.
         self.leverage = 0.0 if course.scheme.freezes_variance else dynamics.rho * dynamics.sigma
-        self._batch, self._variance_generators, self._drawn_step = batch, self._generators(batch, 0), 0
+        self._batch, self._variance_generators, self._drawn_step = batch, _generators(batch, 0), 0
         self._now = _Instant(self.state, self.independent_share)
 
     def advance_to(self, step: int, checkpoint: Checkpoint) -> None:
         course, state = self.course, self.state
         while (start := self.step) < step:
             checkpoint()
-            is_watched, place = start < course.watched_steps, start % self.course.frames
+            is_watched, place = start < course.watched_steps, start % course.frames
             if is_watched:
-                self.step, frames = (
-                    min(step, course.watched_steps, start - place + self.course.frames),
-                    self.frames,
-                )
+                end = min(course.watched_steps, start - place + course.frames)
+                self.step, frames = min(step, end), self.frames
             else:
                 self.step, frames = min(step, start + _STEPS_BETWEEN_CHECKPOINTS), _NO_FRAMES
             steps = self.grid.by_step[start : self.step]
@@ -133,11 +131,11 @@ class Paths:
 
     @cached_property
     def _price_generators(self) -> Words:
-        return self._generators(self._batch, 1)
+        return _generators(self._batch, 1)
 
-    @staticmethod
-    def _generators(batch: Batch, purpose: int) -> Words:
-        return generators_for(batch.seed, 2 * batch.stream + purpose, batch.first_path, batch.lanes)
+
+def _generators(batch: Batch, purpose: int) -> Words:
+    return generators_for(batch.seed, 2 * batch.stream + purpose, batch.first_path, batch.lanes)
 
 
 class _Instant:

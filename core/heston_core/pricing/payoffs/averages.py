@@ -1,5 +1,6 @@
 """The averages over one schedule along a batch of paths. All the options on it share them."""
 
+import weakref
 from bisect import bisect_left
 from collections.abc import Generator
 from functools import cached_property
@@ -63,7 +64,8 @@ class Averages:
     """Each option asks for its hedges before the paths move, and then follows them."""
 
     def __init__(self, paths: Paths, schedule: Schedule) -> None:
-        self._paths, self._schedule, self._is_followed = paths, schedule, False
+        self._paths: Paths = weakref.proxy(paths)  # they keep this, and a cycle would keep both for long
+        self._schedule, self._is_followed = schedule, False
         self._last_step, self._log_strikes = paths.grid.step_at(schedule.times[-1]), list[float]()
         self._sums = aligned_zeros(paths.tiles, 6 * TILE)
 
@@ -201,11 +203,7 @@ def _add_frames(
         log_prices = prices
         for number, start in enumerate(starts):
             period, frame = periods[number * PERIOD_SIZE :], frames[tile, place + start]
-            weight, floor, slope = (
-                f32(terms[start, _WEIGHT]),
-                f32(terms[start, _FLOOR]),
-                f32(terms[start, _SLOPE]),
-            )
+            _, _, weight, floor, slope = terms[start]
             for i in range(TILE):
                 past = (
                     earlier[i] + recent[i],
@@ -213,8 +211,8 @@ def _add_frames(
                     earlier[2 * TILE + i] + recent[2 * TILE + i],
                     earlier[3 * TILE + i] + recent[3 * TILE + i],
                 )
-                to_come = floor + slope * positive_part(frame[FRAMED_VARIANCE + i])
-                open_period(period, i, past, log_prices[i], weight, to_come)
+                to_come = f32(floor) + f32(slope) * positive_part(frame[FRAMED_VARIANCE + i])
+                open_period(period, i, past, log_prices[i], f32(weight), to_come)
             for index in range(start, min(start + frames_to_a_period, len(terms))):
                 log_prices, growth = frames[tile, place + index], terms[index, _GROWTH]
                 _add_frame(recent, period, log_prices, terms[index], f32(rho), f32((1 - rho) * (1 + rho)))
@@ -231,10 +229,5 @@ def _add_frames(
         for hedge in range(len(log_strikes)):
             for number, start in enumerate(starts):
                 weight, slope = f32(terms[start, _WEIGHT]), f32(terms[start, _SLOPE])
-                add_gains(
-                    gains[hedge, tile],
-                    periods[number * PERIOD_SIZE :],
-                    f32(log_strikes[hedge]),
-                    weight,
-                    slope,
-                )
+                period = periods[number * PERIOD_SIZE :]
+                add_gains(gains[hedge, tile], period, f32(log_strikes[hedge]), weight, slope)

@@ -46,6 +46,6 @@ class Discretization:
     explicit_drift: bool = True  # overshoots once kappa dt reaches 1
     freezes_variance: bool = True  # within a step, as the log-price sees it
     has_feller_order: bool = False  # weak order min(1, nu) is proven
-    goes_below_zero: bool = False
+    goes_below_zero: bool = False  # its variance does
     # Why a step of this length cannot be taken from this variance (None: from any), if it cannot.
     obstacle: Callable[[Dynamics, float, float | None], str | None] = lambda dynamics, dt, variance: None
