@@ -1,5 +1,7 @@
 import os
 
+from heston_core.pricing.warmup import RARER, warm_up
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in a worker; must be set before NumPy loads
 
 import pytest
@@ -15,8 +17,10 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    if not hasattr(config, "workerinput"):
-        warm_up_with_helpers()  # once, before the test processes would each compile
+    # Once, before the test processes would each compile.
+    if not hasattr(config, "workerinput") and (helper := warm_up_with_helpers()):
+        warm_up(exercises=RARER[::-1])
+        helper.join()
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,7 @@ Outcome = TypeVar("Outcome")
 
 _MOST_EXCEPTIONS = 3
 _MOST_DEATHS = 7  # after the first; more, since a restart of anything can cost a blameless chunk one
-_LOOK_UP_SECONDS = 0.25
+_LOOK_UP_SECONDS = 0.5
 
 
 class _AbandonedError(Exception):

@@ -1,8 +1,8 @@
-"""Load or compile every kernel, so that no job waits for the compiler."""
+"""Load or compile the kernels, so that no job waits for the compiler."""
 
 import ctypes
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,8 @@ from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.convergence.exact_bias import load_kernels
 from heston_core.pricing.simd.compiler import KERNELS
+
+Exercise = Callable[[], None]
 
 _CALL = EXAMPLE_REQUEST["payoff"]
 _BARRIER = _CALL | {"type": "barrier_call", "barrier": 120, "direction": "up", "knock": "out"}
@@ -74,24 +76,27 @@ def _calibrate() -> None:
     ).run_here()
 
 
-# Between them they call every kernel. Without vol of variance a scheme runs in double precision.
-EXERCISES: list[Callable[[], None]] = [
+# Between them they call every kernel. The first are enough for a request that names no scheme.
+USUAL: list[Exercise] = [
     partial(_reference, _CALL),
-    load_kernels,
     _calibrate,
+    load_kernels,
     partial(_reference, _PAYOFFS[0]),
     *(partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff) for payoff in _PAYOFFS),
-    *(
-        partial(_price, scheme, model=EXAMPLE_REQUEST["model"] | changes)
-        for scheme in reversed(Scheme)
-        for changes in ({}, {"sigma": 0})
-    ),
+]
+# Without vol of variance a scheme runs in double precision.
+RARER: list[Exercise] = [
+    partial(_price, scheme, model=EXAMPLE_REQUEST["model"] | changes)
+    for changes in ({}, {"sigma": 0})
+    for scheme in Scheme
 ]
 
 
-def warm_up(announce: Callable[[str], None] = lambda name: None) -> None:
+def warm_up(
+    announce: Callable[[str], None] = lambda name: None, exercises: Sequence[Exercise] = (*USUAL, *RARER)
+) -> None:
     """`announce` hears the name of each module whose kernels are not in the cache."""
     _steady_the_allocator()
     with event.install_listener("numba:compile", _Announcer(announce)):
-        for exercise in EXERCISES:
+        for exercise in exercises:
             exercise()

@@ -47,7 +47,7 @@ class _Snapshot(Collector):
             yield GaugeMetricFamily("heston_store_bytes", "Memory that Redis uses.", used_bytes)
             yield GaugeMetricFamily("heston_store_limit_bytes", "Its maxmemory; 0 is no limit.", most_bytes)
         yield GaugeMetricFamily("heston_live_workers", "Warm workers with a recent heartbeat.", workers)
-        yield GaugeMetricFamily("heston_queue_depth", "Chunks queued or running.", chunks)
+        yield GaugeMetricFamily("heston_queue_depth", "Runs of chunks that are queued or running.", chunks)
         yield CounterMetricFamily("heston_path_steps", "Path-steps simulated.", totals.get("path_steps", 0))
         yield CounterMetricFamily(
             "heston_chunk_retries", "Chunks that were begun again.", totals.get("retries", 0)

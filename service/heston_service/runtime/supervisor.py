@@ -117,7 +117,7 @@ def _is_ignored_hangup(number: int) -> bool:
     return number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
 
 
-def fork(name: str, run: Callable[[], None]) -> BaseProcess:
+def fork(name: str, run: Callable[[], None], is_daemon: bool = False) -> BaseProcess:
     parent = os.getpid()
 
     def child() -> None:
@@ -131,6 +131,6 @@ def fork(name: str, run: Callable[[], None]) -> BaseProcess:
         if os.getppid() == parent:
             run()
 
-    process = multiprocessing.get_context("fork").Process(target=child, name=name)
+    process = multiprocessing.get_context("fork").Process(target=child, name=name, daemon=is_daemon)
     process.start()
     return process

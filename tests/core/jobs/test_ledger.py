@@ -125,7 +125,7 @@ def test_a_backlog_has_one_owner_and_passes_to_whoever_repeats_its_run(scenario)
     scenario(script)
 
 
-@pytest.mark.parametrize(("workers", "seconds", "longest"), [(7, 0.01, 1), (32, 0.01, 8), (32, 0.3, 3)])
+@pytest.mark.parametrize(("workers", "seconds", "longest"), [(5, 0.01, 1), (24, 0.01, 8), (24, 0.6, 3)])
 def test_many_workers_get_runs_that_cover_each_chunk_once(scenario, workers, seconds, longest):
     async def script(redis, store, ledger, job_id):
         for worker in range(workers):

@@ -5,7 +5,7 @@ local DURATION_BUCKETS = { '0.01', '0.03', '0.1', '0.3', '1', '3', '10', '30', '
 -- Finished chunks that may wait for a slower one before the job pauses.
 local MOST_AHEAD = 512
 -- A message is a run of chunks: one more for each so many workers, and for this long at most.
-local WORKERS_TO_A_CHUNK, RUN_SECONDS = 4, 1
+local WORKERS_TO_A_CHUNK, RUN_SECONDS = 3, 2
 
 local function job_key(id) return PREFIX .. 'job:' .. id end
 local function chunks_key(id) return PREFIX .. 'chunks:' .. id end
