@@ -28,7 +28,7 @@ class Recursion:
     ) -> None:
         dt, share = maturity / steps, (1 - dynamics.rho) * (1 + dynamics.rho)
         law = scheme.law(dynamics, dt)
-        grid = grid_for(dynamics, dt, steps, scheme, resolution)
+        grid = grid_for(dynamics, dt, steps, scheme, law, resolution)
         # The last row is the first step, taken from v0 itself.
         v = np.append(grid.variances, dynamics.v0)[:, None]
         # The real part 1/2 of z tilts the normal; quadrature is centred on where its mass then lies.

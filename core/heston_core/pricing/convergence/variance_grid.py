@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
-from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.base import Discretization, StepLaw
 from heston_core.pricing.simd.compiler import Doubles, Integers
 
 _PANEL_WIDTH, _MOST_PANELS = 0.75, 12
@@ -79,12 +79,10 @@ class VarianceGrid:
 
 
 def grid_for(
-    dynamics: Dynamics, dt: float, steps: int, scheme: Discretization, resolution: Resolution
+    dynamics: Dynamics, dt: float, steps: int, scheme: Discretization, law: StepLaw, resolution: Resolution
 ) -> VarianceGrid:
-    law = scheme.law(dynamics, dt)
-    span = (
-        dt if scheme.explicit_drift else dt * mean_decay(dynamics, dt)
-    )  # over which a step's drift and noise act
+    # The time over which a step's drift and noise act.
+    span = dt if scheme.explicit_drift else dt * mean_decay(dynamics, dt)
     inflow = dynamics.kappa * dynamics.theta * span
     # What is left of a deviation after k steps. Above 1 the scheme is unstable, and the grid must reach far.
     left = 1 - dynamics.kappa * span

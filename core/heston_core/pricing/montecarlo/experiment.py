@@ -155,7 +155,9 @@ class Experiment:
     def _run_paths(self) -> int:
         """Of a batch as it is run. Chunks and pilots go by `_batch_paths`."""
         sizes = [_FRAMED_BATCH[leg.frame_size] for leg in self.legs if leg.frame_size]
-        return min([self._batch_paths, *sizes, *[_CROWDED_BATCH] * (len(sizes) >= _MANY_READERS)])
+        if len(sizes) >= _MANY_READERS:
+            sizes.append(_CROWDED_BATCH)
+        return min([self._batch_paths, *sizes])
 
     def _run_pilot(self, planned_paths: int, legs: Slice, checkpoint: Checkpoint) -> Coefficients:
         if not any(leg.has_controls for leg in self.legs):
