@@ -1,6 +1,5 @@
 """Files as people save them."""
 
-import csv
 import io
 import zipfile
 from datetime import date
@@ -12,9 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from heston_core.contract.quote_files import QuoteFileSettings
-from heston_service.quotes.files import read_quote_files
-from heston_service.quotes.tables import TableLimits
 from tests.support import chains
 from tests.support.chains import (
     EXPIRIES,
@@ -28,22 +24,10 @@ from tests.support.chains import (
     side_by_side,
 )
 from tests.support.in_process import calibrate, codes, references
-from tests.support.surfaces import real
+from tests.support.quote_files import LIMITS, read, refusal
 
-LIMITS = TableLimits(100_000, 2**27)
 MARKET = {name: MODEL[name] for name in ("valuation_date", "spot", "rate", "dividend")}
 LAYOUTS = {long_table: {}, side_by_side: {}, matrix: MARKET}
-
-
-def read(content, name="chain.csv", limits=LIMITS, **given):
-    files = content if isinstance(content, list) else [(name, content)]
-    return read_quote_files(files, QuoteFileSettings(**given), limits)
-
-
-def refusal(*arguments, **given):
-    with pytest.raises(ValidationError) as refused:
-        read(*arguments, **given)
-    return {error["loc"][0]: error["msg"] for error in refused.value.errors()}
 
 
 @cache
@@ -300,35 +284,3 @@ def test_limits_and_unreadable_files():
 
 def test_the_example_is_the_made_up_chain():
     assert_gives_the_model(read((chains.ROOT / "examples/chain.csv").read_bytes()))
-
-
-REAL = {
-    "cboe_*": ({}, 0.01),
-    "deribit_*": ({"underlying": "BTC"}, 0.01),
-    "nse_*/*": ({"valuation_date": "2024-05-03", "rate": 0.07}, 0.02),
-    "optionmetrics_*": ({"rate": 0.01}, 0.003),
-    "semicolon_*": ({"spot": 4522, "rate": 0.005, "expiry_unit": "days"}, 0.004),
-    "sepp_*": ({"spot": 4468.17}, 0.0133),
-    "yfinance_*": ({"valuation_date": "2026-01-09", "rate": 0.036}, 0.002),
-}
-
-
-@pytest.mark.parametrize("pattern", REAL)
-def test_real_files_calibrate_with_just_the_settings_that_are_asked_for(pattern):
-    files, (needed, most_error) = (
-        [(path.name, path.read_bytes()) for path in sorted(real("quote_files").glob(pattern))],
-        REAL[pattern],
-    )
-    assert not needed or refusal(files).keys() == needed.keys()
-    answer = read(files, **needed)
-    assert calibrate(dict(answer.request)).rmse < most_error
-    if not pattern.startswith("optionmetrics"):
-        separator = ";" if pattern.startswith("semicolon") else ","
-        tables = [
-            (name, csv.reader(io.StringIO(text.decode("utf-8-sig"), newline=""), delimiter=separator))
-            for name, text in files
-        ]
-        assert (
-            read([(name, as_csv(rows, "\t", encoding="utf-16")) for name, rows in tables], **needed).request
-            == answer.request
-        )
