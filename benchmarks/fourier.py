@@ -8,8 +8,8 @@ import QuantLib as ql
 from benchmarks.measure import Race, Row, at_least
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.european import EuropeanPayoff
-from heston_core.pricing.calculations.inputs import dynamics_of, pricers_for
 from heston_core.pricing.fourier.claims import price_claims
+from heston_core.pricing.inputs.market import dynamics_of, pricers_for
 from tests.support import quantlib
 from tests.support.cases import CALL, MODEL_3
 

@@ -16,8 +16,8 @@ from heston_core.contract.requests import PriceRequest
 from heston_core.jobs.keys import job_key
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
-from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.checkpoint import carry_on
+from heston_core.pricing.planning.plan import Limits
 from heston_worker.main import run_worker
 from tests.support.cases import REQUEST
 from tests.support.processes import RedisServer, Service, eventually

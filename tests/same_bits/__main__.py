@@ -1,4 +1,4 @@
-"""python -m tests.same_bits COMMIT [PREFIX ...] shows that a change leaves every answer as that commit gave it.
+"""python -m tests.same_bits COMMIT [PREFIX ...] checks that every answer is as that commit gave it.
 
 Both run here, side by side, as the last bits depend on the processor. Prefixes pick requests by name.
 """

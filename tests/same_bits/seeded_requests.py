@@ -1,4 +1,4 @@
-"""Seeded requests over every payoff, scheme and kind of job. They import nothing, so any commit can run them."""
+"""Seeded requests over every payoff, scheme and kind of job, as plain data that any commit can run."""
 
 import math
 import random

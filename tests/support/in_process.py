@@ -6,9 +6,9 @@ from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.model import HestonModel
 from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.inputs import dynamics_of, market_of
-from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
+from heston_core.pricing.inputs.market import dynamics_of, market_of
+from heston_core.pricing.planning.plan import Limits
 from tests.support.cases import MODEL_1, REQUEST
 
 # No work is left for a PDE, as in a job that is as large as the limit.

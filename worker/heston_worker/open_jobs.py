@@ -10,8 +10,8 @@ from heston_core.contract.jobs import REQUEST_BY_KIND
 from heston_core.jobs.ledger import Backlog, Definition, Merge, Run
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
-from heston_core.pricing.calculations.plan import Limits, Plan
 from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.planning.plan import Limits, Plan
 
 _MOST_JOBS, _LARGE_REQUEST_BYTES = 128, 2**17
 _MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memory of its request

@@ -12,9 +12,9 @@ from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationReq
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import EXAMPLE_REQUEST, PriceRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.convergence.exact_bias import load_kernels
+from heston_core.pricing.planning.plan import Limits
 from heston_core.pricing.simd.compiler import KERNELS
 
 Exercise = Callable[[], None]

@@ -3,11 +3,11 @@
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.requests import JobRequest, ReferenceRequest
+from heston_core.pricing.accuracy.references import FOURIER_DATE_WORK
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
-from heston_core.pricing.calculations.plan import Limits, Plan
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
-from heston_core.pricing.calculations.references import FOURIER_DATE_WORK
+from heston_core.pricing.planning.plan import Limits, Plan
 from heston_service.settings import Settings
 
 _LIST_LIMITS: dict[Location, str] = {

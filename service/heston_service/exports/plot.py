@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.study_results import StudyResult
-from heston_core.pricing.calculations.estimate import INTERVAL
+from heston_core.pricing.accuracy.estimates import INTERVAL
 from heston_service.exports.svg import BLUE, GRID, INK, ORANGE, add, canvas
 
 _WIDTH, _HEIGHT = 720, 480

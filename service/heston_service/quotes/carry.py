@@ -7,7 +7,7 @@ from typing import Any
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.model import Market
-from heston_core.pricing.calculations.inputs import market_of
+from heston_core.pricing.inputs.market import market_of
 from heston_service.quotes import parity
 from heston_service.quotes.cells import Expiry
 from heston_service.quotes.reading import Reading

@@ -13,8 +13,8 @@ from heston_core.contract.quote_files import (
     QuoteFilesResult,
     QuoteFilters,
 )
-from heston_core.pricing.calculations.inputs import market_of
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
+from heston_core.pricing.inputs.market import market_of
 from heston_service.quotes import snapshot
 from heston_service.quotes.carry import market_for
 from heston_service.quotes.listings import read_listing

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import DayCount
 from heston_core.contract.requests import PriceRequest
-from heston_core.pricing.calculations.inputs import pricers_for
+from heston_core.pricing.inputs.market import pricers_for
 from heston_service.api.problems import field_path
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.quantlib import DAY_COUNTERS

@@ -4,7 +4,7 @@ import pytest
 
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.plan import Limits
+from heston_core.pricing.planning.plan import Limits
 from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, MODEL_1, MODEL_2, MODEL_4
 from tests.support.coverage import bound_trial, coverage, limit_trial
 from tests.support.in_process import NO_PDE, book, codes, price, reference
@@ -83,7 +83,7 @@ def test_a_total_error_under_an_euler_scheme_takes_the_steps_that_it_needs():
 
 
 def test_a_total_error_is_reached_without_a_reference(monkeypatch):
-    monkeypatch.setattr("heston_core.pricing.calculations.single_stage.reference_budget", lambda *_: 0)
+    monkeypatch.setattr("heston_core.pricing.calculations.simulation.reference_budget", lambda *_: 0)
     result = price(**WORTH_FIVE, target_error=0.1)
     assert result.reference is None
     assert abs(result.price - 5) <= result.error_bound <= 0.1

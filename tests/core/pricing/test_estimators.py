@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.calculations.plan import Limits, Plan, Stage
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
+from heston_core.pricing.planning.plan import Limits, Plan, Stage
 from tests.support.cases import ASIAN, BARRIER, CALL, EDGE_CASES, MODEL_1, PAPER_CASES, QUARTERS, REQUEST
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, study
 from tests.support.strategies import maturities, models

@@ -9,11 +9,11 @@ import pytest
 from heston_core.contract.choices import Scheme
 from heston_core.contract.payoffs.barrier import Level
 from heston_core.pricing.checkpoint import carry_on
-from heston_core.pricing.montecarlo.course import Course
 from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.path_set import Course
 from heston_core.pricing.montecarlo.paths import Batch, Paths
-from heston_core.pricing.payoffs.averages import Averages, Schedule
-from heston_core.pricing.payoffs.watch import Watch
+from heston_core.pricing.payoffs.shared.averages import Averages, Schedule
+from heston_core.pricing.payoffs.shared.monitor import Watch
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import FULL_FRAME, INTEGRAL, LOG_MEAN, SHORT_FRAME
 from tests.support import literal

@@ -6,9 +6,9 @@ import pytest
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
-from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.montecarlo.experiment import Experiment
+from heston_core.pricing.planning.plan import Limits
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference
 

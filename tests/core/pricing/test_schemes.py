@@ -8,8 +8,8 @@ from scipy import special
 from heston_core.contract.choices import Scheme
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.failure import CalculationError
-from heston_core.pricing.montecarlo.course import Course
 from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.path_set import Course
 from heston_core.pricing.montecarlo.paths import Batch, Paths
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from heston_core.pricing.calculations.plan import Limits
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import Gap, fit_order
+from heston_core.pricing.planning.plan import Limits
 from tests.support.cases import (
     ASIAN,
     BARRIER,

@@ -5,10 +5,10 @@ from heston_core.contract.choices import StudyMethod
 from heston_core.contract.requests import JobRequest, PortfolioRequest, PriceRequest, StudyRequest
 from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.calculations.calibration import Calibration
-from heston_core.pricing.calculations.deterministic_study import DeterministicStudy
 from heston_core.pricing.calculations.portfolio import PortfolioCalculation
 from heston_core.pricing.calculations.price import PriceCalculation
-from heston_core.pricing.calculations.sampled_study import SampledStudy
+from heston_core.pricing.calculations.studies.deterministic import DeterministicStudy
+from heston_core.pricing.calculations.studies.sampled import SampledStudy
 
 
 def calculation_for(request: JobRequest) -> Calculation:

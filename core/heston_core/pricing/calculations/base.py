@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from heston_core.contract.jobs import JobResult
-from heston_core.pricing.calculations.plan import Chunk, Limits, Plan, Solve
-from heston_core.pricing.calculations.references import Reference, References
+from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
+from heston_core.pricing.planning.plan import Chunk, Limits, Plan, Solve
 
 # What one chunk found, as JSON.
 Part = dict[str, Any]

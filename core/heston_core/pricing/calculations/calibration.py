@@ -15,16 +15,16 @@ from heston_core.contract.calibration import (
 from heston_core.contract.fields import refuse
 from heston_core.contract.model import HestonModel
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.accuracy.references import References
+from heston_core.pricing.accuracy.warnings import model_unit_warnings
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
-from heston_core.pricing.calculations.caveats import model_unit_warnings
-from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
-from heston_core.pricing.calculations.quotes import quotes_of
-from heston_core.pricing.calculations.references import References
 from heston_core.pricing.calibration import fit as fitting
 from heston_core.pricing.calibration.surface import Surface
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import time_values
+from heston_core.pricing.inputs.quotes import quotes_of
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
 from heston_core.pricing.simd.compiler import Doubles
 
 _WORK_PER_EXPIRY, _WORK_PER_QUOTE = 3e6, 3e4  # in Euler path-steps of about the same duration

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.contract.scenarios import ScenarioResult
-from heston_core.pricing.calculations import caveats
-from heston_core.pricing.calculations.estimate import Appraisal, Reading
-from heston_core.pricing.calculations.inputs import pricers_by_scenario
-from heston_core.pricing.calculations.references import Reference, References
+from heston_core.pricing.accuracy import warnings as caveats
+from heston_core.pricing.accuracy.estimates import Appraisal, Reading
+from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.calculations.risk import Risk, check_valuations
-from heston_core.pricing.calculations.single_stage import Findings, SingleStageCalculation
+from heston_core.pricing.calculations.simulation import Findings, SingleStageCalculation
+from heston_core.pricing.inputs.market import pricers_by_scenario
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.schemes import SCHEMES

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 from heston_core.contract.requests import PriceRequest
 from heston_core.contract.results import PriceResult, ResultWarning
-from heston_core.pricing.calculations import caveats
-from heston_core.pricing.calculations.estimate import Appraisal
-from heston_core.pricing.calculations.inputs import pricers_for
-from heston_core.pricing.calculations.references import References
+from heston_core.pricing.accuracy import warnings as caveats
+from heston_core.pricing.accuracy.estimates import Appraisal
+from heston_core.pricing.accuracy.references import References
 from heston_core.pricing.calculations.risk import Risk
-from heston_core.pricing.calculations.single_stage import Findings, SingleStageCalculation
+from heston_core.pricing.calculations.simulation import Findings, SingleStageCalculation
+from heston_core.pricing.inputs.market import pricers_for
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.schemes import SCHEMES
 

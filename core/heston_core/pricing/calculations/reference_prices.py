@@ -3,13 +3,13 @@
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
-from heston_core.pricing.calculations.caveats import unit_warnings
-from heston_core.pricing.calculations.greeks import DEFINITIONS, check_differentiable
-from heston_core.pricing.calculations.inputs import at_maturity, pricers_for
-from heston_core.pricing.calculations.references import Reference, References, Subject, fourier_quotes
+from heston_core.pricing.accuracy.references import Reference, References, Subject, fourier_quotes
+from heston_core.pricing.accuracy.warnings import unit_warnings
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
+from heston_core.pricing.inputs.market import at_maturity, pricers_for
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.payoffs.european import EuropeanPricer
+from heston_core.pricing.risk.greeks import DEFINITIONS, check_differentiable
 
 _DIGITS = 1000  # a time value must be this many times its error to pin a volatility down
 

@@ -9,16 +9,16 @@ from typing import Any
 from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
 from heston_core.contract.results import GreekEstimate, GreekMethod, ResultWarning
-from heston_core.pricing.calculations import caveats
-from heston_core.pricing.calculations.estimate import Appraisal, Reading
-from heston_core.pricing.calculations.greeks import DEFINITIONS, book_estimators, check_differentiable
-from heston_core.pricing.calculations.inputs import MOST_REQUEST_DATES, at_maturity
-from heston_core.pricing.calculations.references import Subject
-from heston_core.pricing.calculations.single_stage import Findings
+from heston_core.pricing.accuracy import warnings as caveats
+from heston_core.pricing.accuracy.estimates import Appraisal, Reading
+from heston_core.pricing.accuracy.references import Subject
+from heston_core.pricing.calculations.simulation import Findings
+from heston_core.pricing.inputs.market import MOST_REQUEST_DATES, at_maturity
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.risk.greeks import DEFINITIONS, book_estimators, check_differentiable
 from heston_core.pricing.schemes.base import Discretization
 
 _BUMP_ERROR = 1e-4  # relative: what a small bump leaves in a Greek is no bias of the scheme

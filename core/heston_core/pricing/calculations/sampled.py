@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from heston_core.contract.fields import refuse
 from heston_core.pricing.calculations.base import Part
-from heston_core.pricing.calculations.plan import Limits
-from heston_core.pricing.montecarlo.leg import Leg
 from heston_core.pricing.montecarlo.moments import Moments
+from heston_core.pricing.montecarlo.valuation import Leg
+from heston_core.pricing.planning.plan import Limits
 
 _LEAST_REFERENCE_WORK = 2.5e9  # about as many nanoseconds: enough for the hardest single solve
 _REFERENCE_SHARE = 0.5  # of the sampling's work

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.pricing.approximation import Quote
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.inversion import invert
 from heston_core.pricing.model.characteristic import parameters_of
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.quote import Quote
 
 
 class Underlying(NamedTuple):

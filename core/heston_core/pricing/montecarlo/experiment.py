@@ -11,10 +11,10 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
-from heston_core.pricing.montecarlo.course import Course
-from heston_core.pricing.montecarlo.leg import Leg, Sample, Valuation
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
+from heston_core.pricing.montecarlo.path_set import Course
 from heston_core.pricing.montecarlo.paths import Batch, Paths
+from heston_core.pricing.montecarlo.valuation import Leg, Sample, Valuation
 from heston_core.pricing.schemes.stepping import FULL_FRAME, SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles
 

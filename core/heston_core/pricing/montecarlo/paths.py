@@ -9,8 +9,8 @@ import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.model.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.course import Course, Memo
 from heston_core.pricing.montecarlo.lognormal import Lognormal, exponentials
+from heston_core.pricing.montecarlo.path_set import Course, Memo
 from heston_core.pricing.montecarlo.prices import DRAWN_ROWS, draw_for_frames, draw_log_prices
 from heston_core.pricing.schemes.stepping import (
     INTEGRAL,

@@ -14,9 +14,9 @@ import numpy as np
 from heston_core.contract.payoffs.american import AmericanPayoff
 from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls, vanilla_problem
 from heston_core.pricing.pde import problem as pde

@@ -14,17 +14,17 @@ import numpy as np
 from heston_core.contract.choices import Average
 from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.approximation import Quote
 from heston_core.pricing.fourier.claims import Claim, Option, Underlying
 from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.leg import Leg, Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.payoffs.averages import Averages, Schedule
+from heston_core.pricing.montecarlo.valuation import Leg, Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
+from heston_core.pricing.payoffs.shared.averages import Averages, Schedule
 from heston_core.pricing.pde import problem as pde
-from heston_core.pricing.quote import Quote
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.schemes.stepping import FULL_FRAME
 

@@ -11,12 +11,12 @@ from heston_core.contract.payoffs.autocallable import AutocallablePayoff
 from heston_core.contract.payoffs.barrier import Level
 from heston_core.contract.results import CallChance, ResultWarning
 from heston_core.pricing.model.moments import has_heavy_tail, peak_width
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls
-from heston_core.pricing.payoffs.watch import COST_PER_STEP, Watch
+from heston_core.pricing.payoffs.shared.monitor import COST_PER_STEP, Watch
 from heston_core.pricing.schemes.stepping import SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order

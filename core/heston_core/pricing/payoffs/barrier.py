@@ -11,12 +11,12 @@ import numpy as np
 from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs.barrier import KnockOption, Watched
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls, vanilla_problem
-from heston_core.pricing.payoffs.watch import COST_PER_STEP, Watch
+from heston_core.pricing.payoffs.shared.monitor import COST_PER_STEP, Watch
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.schemes.stepping import SHORT_FRAME
 

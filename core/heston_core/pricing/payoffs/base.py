@@ -15,8 +15,8 @@ from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.leg import Leg, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Leg, Valuation
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.simd.compiler import Doubles

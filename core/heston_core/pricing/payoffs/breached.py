@@ -7,12 +7,12 @@ import numpy as np
 from heston_core.contract.choices import Knock, PaymentTime
 from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.approximation import Quote
 from heston_core.pricing.fourier.claims import Claim
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import EuropeanPricer, vanilla_of
-from heston_core.pricing.quote import Quote
 
 
 class BreachedPricer(Pricer[KnockOption | TouchPayoff]):

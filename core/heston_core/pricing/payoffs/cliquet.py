@@ -7,11 +7,11 @@ import numpy as np
 
 from heston_core.contract.payoffs.returns import CliquetPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Smoothness, Traits
-from heston_core.pricing.payoffs.periodic import PeriodicPricer
+from heston_core.pricing.payoffs.shared.periods import PeriodicPricer
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp

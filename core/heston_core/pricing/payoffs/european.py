@@ -9,9 +9,9 @@ from heston_core.pricing.fourier.claims import Option, Underlying
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import Market
 from heston_core.pricing.model.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.simd.compiler import Doubles

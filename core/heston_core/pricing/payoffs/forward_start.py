@@ -5,9 +5,9 @@ from functools import cached_property
 from heston_core.contract.payoffs.returns import ForwardStartPayoff
 from heston_core.pricing.fourier.claims import Option, Underlying
 from heston_core.pricing.model.characteristic import AS_NUMERAIRE
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 

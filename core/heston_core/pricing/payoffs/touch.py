@@ -4,8 +4,8 @@ from functools import cached_property
 
 from heston_core.contract.choices import PaymentTime
 from heston_core.contract.payoffs.barrier import TouchPayoff
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.barrier import WatchedPricer
 from heston_core.pricing.payoffs.base import Traits
 from heston_core.pricing.pde import problem as pde

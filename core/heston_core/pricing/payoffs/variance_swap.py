@@ -6,13 +6,13 @@ from typing import Any
 
 from heston_core.contract.payoffs.returns import VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.approximation import Quote
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.model.returns import return_moments
-from heston_core.pricing.montecarlo.leg import Sample, Valuation
 from heston_core.pricing.montecarlo.paths import Paths
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Smoothness, Traits
-from heston_core.pricing.payoffs.periodic import PeriodicPricer
-from heston_core.pricing.quote import Quote
+from heston_core.pricing.payoffs.shared.periods import PeriodicPricer
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 

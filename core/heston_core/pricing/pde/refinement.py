@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.pricing.approximation import Quote
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.march import Solution, march
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import Claim, Problem
-from heston_core.pricing.quote import Quote
 
 _FINENESSES = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45)
 _FEWEST_MESHES = 4  # three extrapolants, as two can agree by accident

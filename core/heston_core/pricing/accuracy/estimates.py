@@ -4,9 +4,9 @@ import math
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
-from heston_core.pricing.calculations.caveats import rare_side
-from heston_core.pricing.calculations.references import Reference
-from heston_core.pricing.montecarlo.ladder import Bias
+from heston_core.pricing.accuracy.coupled_levels import Bias
+from heston_core.pricing.accuracy.references import Reference
+from heston_core.pricing.accuracy.warnings import rare_side
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.payoffs import AnyPricer
 

@@ -10,11 +10,11 @@ import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
-from heston_core.pricing.montecarlo.course import MOST_FRAMES
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.lognormal import Lognormal, exponentials
+from heston_core.pricing.montecarlo.path_set import MOST_FRAMES
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.payoffs.hedges import (
+from heston_core.pricing.payoffs.shared.hedges import (
     EXCESS,
     HEDGES,
     MOVE,

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from heston_core.contract.choices import Scheme
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice
-from heston_core.pricing.montecarlo.leg import Leg
 from heston_core.pricing.montecarlo.moments import Moments
+from heston_core.pricing.montecarlo.valuation import Leg
 from heston_core.pricing.schemes import SCHEMES
 
 _QE = SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]

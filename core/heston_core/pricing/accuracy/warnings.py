@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from heston_core.contract.model import HestonModel
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.model.moments import log_moment, variance_dispersion
-from heston_core.pricing.montecarlo.leg import Leg
+from heston_core.pricing.montecarlo.valuation import Leg
 from heston_core.pricing.payoffs import AnyPricer
 
 Warnings = Iterator[ResultWarning]

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 from heston_core.contract.jobs import JobResult
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.accuracy.coupled_levels import Ladder
+from heston_core.pricing.accuracy.estimates import Appraisal, Reading
+from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
-from heston_core.pricing.calculations.estimate import Appraisal, Reading
-from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
-from heston_core.pricing.calculations.references import Reference, References
 from heston_core.pricing.calculations.sampled import check_steps, merged_moments, reference_budget
-from heston_core.pricing.calculations.targets import Advice, ErrorTarget, NoiseTarget, open_ended_stage
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.experiment import Experiment
-from heston_core.pricing.montecarlo.ladder import Ladder
 from heston_core.pricing.montecarlo.moments import Moments
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.planning.targets import Advice, ErrorTarget, NoiseTarget, open_ended_stage
 
 _OPENING_SECONDS = 0.25  # a job with a target is taken for small until it has had this long
 _CHUNKS_TO_A_LADDER = 4  # its paths are few, so it runs for several chunks at once

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.calculations.estimate import INTERVAL, SIGNIFICANCE, Appraisal
-from heston_core.pricing.calculations.plan import Limits, Plan, Stage
+from heston_core.pricing.accuracy.estimates import INTERVAL, SIGNIFICANCE, Appraisal
 from heston_core.pricing.montecarlo.experiment import Experiment
+from heston_core.pricing.planning.plan import Limits, Plan, Stage
 
 _FIRST_CHUNK = 16384
 _FEWEST_STEPS = 8

@@ -9,14 +9,14 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
-from heston_core.pricing.calculations import caveats
-from heston_core.pricing.calculations.inputs import at_maturity, pricers_for
-from heston_core.pricing.calculations.plan import Limits
-from heston_core.pricing.calculations.references import Reference, References, Subject
+from heston_core.pricing.accuracy import warnings as caveats
+from heston_core.pricing.accuracy.references import Reference, References, Subject
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Fit, Gap
+from heston_core.pricing.inputs.market import at_maturity, pricers_for
 from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.planning.plan import Limits
 from heston_core.pricing.schemes import SCHEMES
 
 

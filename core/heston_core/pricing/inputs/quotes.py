@@ -9,8 +9,8 @@ from heston_core.contract.calibration import HIGHEST_VOLATILITY, CalibrationRequ
 from heston_core.contract.choices import Side
 from heston_core.contract.fields import refuse
 from heston_core.contract.times import SHORTEST_YEARS
-from heston_core.pricing.calculations.inputs import market_of
 from heston_core.pricing.fourier.black import implied_deviations
+from heston_core.pricing.inputs.market import market_of
 from heston_core.pricing.simd.compiler import Doubles
 
 _MOST_EXPIRIES = 300

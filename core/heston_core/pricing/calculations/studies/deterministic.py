@@ -5,15 +5,15 @@ import math
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.accuracy.estimates import SIGNIFICANCE
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
-from heston_core.pricing.calculations.estimate import SIGNIFICANCE
-from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
 from heston_core.pricing.calculations.sampled import check_steps
-from heston_core.pricing.calculations.study import Level, Study
+from heston_core.pricing.calculations.studies.study import Level, Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.payoffs.european import EuropeanPricer
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
 
 _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration
 _MOST_STEPS_BELOW_ZERO = 1024  # that recursion takes its steps one by one

@@ -5,17 +5,17 @@ The difference of the two then has far less noise than either.
 """
 
 from heston_core.contract.requests import StudyRequest
-from heston_core.pricing.calculations import caveats
+from heston_core.pricing.accuracy import warnings as caveats
+from heston_core.pricing.accuracy.estimates import Reading
+from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
-from heston_core.pricing.calculations.estimate import Reading
-from heston_core.pricing.calculations.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
-from heston_core.pricing.calculations.references import Reference
 from heston_core.pricing.calculations.sampled import check_steps, merged_moments, reference_budget
-from heston_core.pricing.calculations.study import Level, Study
+from heston_core.pricing.calculations.studies.study import Level, Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
 
 _DIFFERENCE = 2  # its place in the moments, after the fine and the coarse leg
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.calculations.greeks import DEFINITIONS, REFERENCE_BUMPS, reference_stencil
-from heston_core.pricing.calculations.plan import Solve
+from heston_core.pricing.approximation import Quote
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier import claims as fourier
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.refinement import Combination, Tolerance, refine, work_by_mesh
-from heston_core.pricing.quote import Quote
+from heston_core.pricing.planning.plan import Solve
+from heston_core.pricing.risk.greeks import DEFINITIONS, REFERENCE_BUMPS, reference_stencil
 
 _PDE_ACCURACY, _PDE_GREEK_ACCURACY = 1e-4, 1e-3  # relative
 _TINY_PRICE = 1e-4  # of a payoff's size: below it, the PDE's accuracy is absolute

@@ -1,0 +1,1 @@
+"""How wrong a number is: references, coupled levels, error bounds and warnings."""

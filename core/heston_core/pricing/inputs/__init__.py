@@ -1,0 +1,1 @@
+"""From a request to what the mathematics works with. Dates become year fractions here."""

@@ -1,0 +1,1 @@
+"""Greeks and scenarios, as weighted sums of valuations."""
