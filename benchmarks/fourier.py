@@ -29,9 +29,7 @@ def rows() -> Iterator[Row]:
         pricers, dynamics = pricers_for(model, located), dynamics_of(model)
 
         def ours(pricers: list = pricers, dynamics: tuple = dynamics) -> list[float]:
-            return [
-                quote.price for quote in price_claims(dynamics, [each.fourier_claim() for each in pricers])
-            ]
+            return [each.value for each in price_claims(dynamics, [each.fourier_claim() for each in pricers])]
 
         def from_the_request(located: list = located) -> list[float]:
             return ours(pricers_for(model, located), dynamics_of(model))

@@ -17,7 +17,7 @@ from heston_core.jobs.keys import job_key
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.checkpoint import carry_on
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from heston_worker.main import run_worker
 from tests.support.cases import REQUEST
 from tests.support.processes import RedisServer, Service, eventually
@@ -49,7 +49,7 @@ def _workers(count: int, *arguments: object) -> Iterator[None]:
 
 def _real_chunk() -> tuple[object, float]:
     calculation, times = calculation_for(PriceRequest(**_JOB)), []
-    plan = calculation.plan(Limits())
+    plan = calculation.plan(JobLimits())
     for chunk in range(9):
         started = time.perf_counter()
         outcome = calculation.run(plan, chunk, carry_on)

@@ -8,11 +8,11 @@ from heston_core.contract.requests import PortfolioRequest, PriceRequest, Refere
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.inputs.market import dynamics_of, market_of
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import MODEL_1, REQUEST
 
 # No work is left for a PDE, as in a job that is as large as the limit.
-NO_PDE = Limits(work=0)
+NO_PDE = JobLimits(work=0)
 
 
 def price(limits=None, **fields):

@@ -12,7 +12,7 @@ from redis import RedisError
 
 from heston_core.contract.jobs import JobError
 from heston_core.jobs.broker import CHUNKS_AT_ONCE
-from heston_core.jobs.ledger import Backlog, ChunkLedger, Definition
+from heston_core.jobs.ledger import Backlog, ChunkLedger, JobDefinition
 from heston_core.jobs.outage import OutageLog
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
@@ -44,7 +44,7 @@ class ChunkRunner:
         if attempt is None:
             self._jobs.close(job_id)
             return True
-        job = job or self._jobs.open(job_id, cast(Definition, attempt.definition))
+        job = job or self._jobs.open(job_id, cast(JobDefinition, attempt.definition))
         try:
             if attempt.dead_workers >= _MOST_DEATHS:
                 message = f"Chunk {chunk} was lost with {_MOST_DEATHS + 1} workers. See their logs."

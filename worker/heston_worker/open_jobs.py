@@ -7,11 +7,11 @@ from collections import OrderedDict
 from functools import cached_property
 
 from heston_core.contract.jobs import REQUEST_BY_KIND
-from heston_core.jobs.ledger import Backlog, Definition, Merge, Run
+from heston_core.jobs.ledger import Backlog, JobDefinition, Merge, Run
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.planning.plan import Limits, Plan
+from heston_core.pricing.planning.plan import JobLimits, Plan
 
 _MOST_JOBS, _LARGE_REQUEST_BYTES = 128, 2**17
 _MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memory of its request
@@ -20,7 +20,7 @@ _MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memor
 class OpenJob:
     """A job's calculation, kept between chunks so that its pilot and references are worked out once."""
 
-    def __init__(self, definition: Definition) -> None:
+    def __init__(self, definition: JobDefinition) -> None:
         self.definition = definition
 
     @cached_property
@@ -50,7 +50,7 @@ class OpenJob:
 
     def renew_plan(self, checkpoint: Checkpoint) -> Merge:
         """Of an earlier release. Its sums may be of another estimator, so the job begins again."""
-        plan = self._calculation.plan(Limits(paths=self.plan.stages[0].paths))
+        plan = self._calculation.plan(JobLimits(paths=self.plan.stages[0].paths))
         return _under(Plan(**dict(plan) | {"first_chunk": self.plan.end}), State(), "", 0.0)
 
 
@@ -74,7 +74,7 @@ class OpenJobs:
         self._jobs.move_to_end(job_id)
         return job
 
-    def open(self, job_id: str, definition: Definition) -> OpenJob:
+    def open(self, job_id: str, definition: JobDefinition) -> OpenJob:
         self.close(job_id)
         while self._jobs and (len(self._jobs) >= _MOST_JOBS or self._request_bytes() > _MOST_REQUEST_BYTES):
             self.close(next(iter(self._jobs)))

@@ -45,7 +45,7 @@ class _OnModel(Input):
         raise NotImplementedError
 
 
-class _Simulated(_OnModel):
+class _SimulationRequest(_OnModel):
     scheme: Annotated[Scheme, named(Scheme)] = described(
         "Discretization scheme. SE, AE and QE are understood too.",
         "symmetrized_euler",
@@ -68,7 +68,7 @@ class _Simulated(_OnModel):
         return to_json({name: given[name] for name in type(self).model_fields if name in given}).decode()
 
 
-class _OnOneGrid(_Simulated):
+class _OnOneGrid(_SimulationRequest):
     steps: PositiveCount | None = described(
         f"Time steps to the last date of each option: {DEFAULT_STEPS} if neither this nor `target_error` is "
         "given. Dates can add some: the result has the number used.",
@@ -125,7 +125,7 @@ class PriceRequest(_OnOneGrid):
         return [(("payoff",), self.payoff)]
 
 
-class StudyRequest(_Simulated):
+class StudyRequest(_SimulationRequest):
     """Measure how fast the scheme's bias falls as steps are added."""
 
     payoff: Payoff = described("The option.", _CALL)

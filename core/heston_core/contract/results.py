@@ -46,7 +46,7 @@ class _Priced(AtMaturity):
     )
 
 
-class _Simulated(_Priced):
+class _SimulatedResult(_Priced):
     call_chances: list[CallChance] | None = described("Of an autocallable, by date.", [], default=None)
     expected_life: float | None = described("Of an autocallable, from now.", 0.52, "years", default=None)
 
@@ -124,13 +124,13 @@ class _Sampled(ModelResult):
     steps: int = described("Time steps really used.", 128, "steps")
 
 
-class PriceResult(_Simulated, _Sampled, Estimate):
+class PriceResult(_SimulatedResult, _Sampled, Estimate):
     """The price of one option."""
 
     greeks: list[GreekEstimate] = described("The Greeks that were asked for.", [])
 
 
-class PositionResult(_Simulated, Estimate):
+class PositionResult(_SimulatedResult, Estimate):
     """One position. Its price, Greeks and their errors are those of one option."""
 
     label: str = described("Your name for it.", "ATM call")

@@ -9,7 +9,7 @@ from heston_core.jobs.keys import WORKERS, job_key
 from heston_core.jobs.scripting import load_script
 
 
-class Definition(NamedTuple):
+class JobDefinition(NamedTuple):
     kind: JobKind
     request: str
     plan: str
@@ -26,7 +26,7 @@ class Backlog(NamedTuple):
 
 class Attempt(NamedTuple):
     dead_workers: int  # that died while they repeated this run
-    definition: Definition | None
+    definition: JobDefinition | None
     backlog: Backlog | None  # if an earlier attempt delivered the run, and died while it merged others
 
 
@@ -68,7 +68,7 @@ class ChunkLedger:
         if not reply:
             return None
         dead_workers, definition, backlog = reply
-        return Attempt(dead_workers, Definition(*definition) if definition else None, _backlog(backlog))
+        return Attempt(dead_workers, JobDefinition(*definition) if definition else None, _backlog(backlog))
 
     async def deliver(self, job_id: str, chunk: int, run: Run) -> Backlog | None:
         return _backlog(

@@ -1,8 +1,8 @@
 from typing import NamedTuple
 
 
-class Quote(NamedTuple):
+class Approximation(NamedTuple):
     """A value that owes nothing to sampling, and the estimated size of its numerical error."""
 
-    price: float
+    value: float
     error: float

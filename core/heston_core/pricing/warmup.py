@@ -14,7 +14,7 @@ from heston_core.contract.requests import EXAMPLE_REQUEST, PriceRequest, Referen
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.convergence.exact_bias import load_kernels
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.simd.compiler import KERNELS
 
 Exercise = Callable[[], None]
@@ -31,7 +31,7 @@ _PAYOFFS = [
     {"type": "autocallable", "maturity": 1, "observation_times": [1], "call_levels": [1], "coupon": 0},
 ]
 _ALL_BUT_V0 = {"kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
-_NO_PDE = Limits(work=0)
+_NO_PDE = JobLimits(work=0)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

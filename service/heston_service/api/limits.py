@@ -7,7 +7,7 @@ from heston_core.pricing.accuracy.references import FOURIER_DATE_WORK
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
-from heston_core.pricing.planning.plan import Limits, Plan
+from heston_core.pricing.planning.plan import JobLimits, Plan
 from heston_service.settings import Settings
 
 _LIST_LIMITS: dict[Location, str] = {
@@ -38,7 +38,7 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calcula
         what = f"The finest grid has {calculation.steps} steps"
         refuse(("steps",), over_limit(what, "max_steps", settings, "Use fewer steps or dates"))
     plan = calculation.plan(
-        Limits(paths=settings.max_paths, steps=settings.max_steps, work=settings.max_work)
+        JobLimits(paths=settings.max_paths, steps=settings.max_steps, work=settings.max_work)
     )
     if (work := calculation.work(plan)) > settings.max_work:
         what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"

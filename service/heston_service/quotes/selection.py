@@ -8,7 +8,7 @@ import numpy as np
 
 from heston_core.contract.calibration import HIGHEST_VOLATILITY
 from heston_core.pricing.fourier.black import implied_deviations
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import MarketCurves
 from heston_service.quotes.reading import Reading
 from heston_service.quotes.rows import Row
 from heston_service.quotes.snapshot import Slice
@@ -17,7 +17,7 @@ _LEAST_VOLATILITY = 0.005  # vendors write placeholders below it
 _FARTHEST = 20  # deviations
 
 
-def quotes_of(expiry: Slice, market: Market, reading: Reading) -> list[dict[str, Any]]:
+def quotes_of(expiry: Slice, market: MarketCurves, reading: Reading) -> list[dict[str, Any]]:
     forward, root = market.forward(expiry.years), math.sqrt(expiry.years)
     base = market.spot if reading.settings.moneyness_of == "spot" else forward
     quotes, sides = [], {(row.strike, row.side) for row in expiry.rows}

@@ -4,7 +4,7 @@ import pytest
 
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, MODEL_1, MODEL_2, MODEL_4
 from tests.support.coverage import bound_trial, coverage, limit_trial
 from tests.support.in_process import NO_PDE, book, codes, price, reference
@@ -108,9 +108,9 @@ def test_a_total_error_applies_to_a_books_total():
 @pytest.mark.parametrize(
     ("limits", "fields"),
     [
-        (Limits(work=1e8), {"scheme": "QE", "target_error": 1e-9}),
-        (Limits(paths=50_000), {"scheme": "QE", "target_error": 1e-4}),
-        (Limits(steps=100), {"model": MODEL_4, "target_error": 0.01}),
+        (JobLimits(work=1e8), {"scheme": "QE", "target_error": 1e-9}),
+        (JobLimits(paths=50_000), {"scheme": "QE", "target_error": 1e-4}),
+        (JobLimits(steps=100), {"model": MODEL_4, "target_error": 0.01}),
     ],
 )
 def test_an_unreachable_total_error_stops_at_a_limit_with_a_warning(limits, fields):

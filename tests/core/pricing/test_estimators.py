@@ -14,7 +14,7 @@ from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
-from heston_core.pricing.planning.plan import Limits, Plan, Stage
+from heston_core.pricing.planning.plan import JobLimits, Plan, Stage
 from tests.support.cases import ASIAN, BARRIER, CALL, EDGE_CASES, MODEL_1, PAPER_CASES, QUARTERS, REQUEST
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, study
 from tests.support.strategies import maturities, models
@@ -123,7 +123,7 @@ def test_a_target_stops_the_job_once_reached(target):
 
 def test_an_unreachable_target_stops_at_the_limit_with_a_warning():
     result = calculation_for(PriceRequest(**REQUEST, target_standard_error=1e-7)).run_here(
-        Limits(paths=100_001)
+        JobLimits(paths=100_001)
     )
     assert result.paths == 100_001
     assert "target_not_reached" in codes(result)
@@ -155,7 +155,7 @@ def test_any_legal_request_is_priced_or_refused_with_a_reason(
     ]
     payoff = data.draw(st.sampled_from(kinds)) | {"maturity": maturity, "strike": model["spot"]}
     request = {"model": model, "payoff": payoff, "scheme": scheme, "paths": 301, "variance_reduction": reduce}
-    few = Limits(work=data.draw(st.sampled_from([0, 0, 0, 8e7])))  # for a PDE on its first meshes
+    few = JobLimits(work=data.draw(st.sampled_from([0, 0, 0, 8e7])))  # for a PDE on its first meshes
     try:
         results = [
             price(

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from heston_core.contract.choices import Scheme
-from heston_core.contract.payoffs.barrier import Level
+from heston_core.contract.payoffs.barrier import BarrierLevel
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.path_set import Course
 from heston_core.pricing.montecarlo.paths import Batch, Paths
-from heston_core.pricing.payoffs.shared.averages import Averages, Schedule
+from heston_core.pricing.payoffs.shared.averages import Averages, Fixings
 from heston_core.pricing.payoffs.shared.monitor import Watch
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import FULL_FRAME, INTEGRAL, LOG_MEAN, SHORT_FRAME
@@ -50,7 +50,7 @@ def history(paths, steps):
 def test_averages(scheme, times, watched):
     grid, growths = Grid.through([times], 200), np.exp(0.03 * np.array(times))
     averages = Averages(
-        paths := paths_on(grid, scheme, watched=watched), Schedule(tuple(times), tuple(growths), 400)
+        paths := paths_on(grid, scheme, watched=watched), Fixings(tuple(times), tuple(growths), 400)
     )
     follow(paths, averages.follow())
     logs, log_means, integrals = history(paths_on(grid, scheme, watched=watched), map(grid.step_at, times))
@@ -67,7 +67,7 @@ def test_averages(scheme, times, watched):
 @pytest.mark.parametrize(("times", "watched"), [(DAYS, True), (DAYS[::50], False)])
 def test_hedges_have_mean_zero(scheme, times, watched):
     paths = paths_on(Grid.through([times], 8), scheme, count=200_000, watched=watched)
-    averages = Averages(paths, Schedule(tuple(times), (1.0,) * len(times), len(times)))
+    averages = Averages(paths, Fixings(tuple(times), (1.0,) * len(times), len(times)))
     hedge = averages.hedge(-0.03)
     follow(paths, averages.follow())
     for control in averages.controls(hedge):
@@ -76,7 +76,9 @@ def test_hedges_have_mean_zero(scheme, times, watched):
 
 
 @pytest.mark.parametrize(
-    "levels", [[Level(101, 1.0)], [Level(80, -1.0), Level(115, 1.0)]], ids=["near", "double"]
+    "levels",
+    [[BarrierLevel(101, 1.0)], [BarrierLevel(80, -1.0), BarrierLevel(115, 1.0)]],
+    ids=["near", "double"],
 )
 def test_bridges(levels):
     """A near barrier has most paths close to it at first, and a far one few: the kernel treats them apart."""

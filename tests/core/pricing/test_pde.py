@@ -13,7 +13,7 @@ from heston_core.pricing.calculations.reference_prices import ReferenceCalculati
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.payoffs.european import vanilla_problem
 from heston_core.pricing.pde.mesh import Mesh
-from heston_core.pricing.pde.problem import Claim
+from heston_core.pricing.pde.problem import PdeClaim
 from heston_core.pricing.pde.refinement import Tolerance, refine
 from tests.support import quantlib
 from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, MODEL_1, MODEL_2, exotic_name
@@ -40,7 +40,7 @@ def test_europeans_match_fourier_within_the_estimate(seed):
     """As a plain problem, and as an average of one fixing, which changes the numeraire."""
     model, payoff = market_trade(seed, "european").values()
     payoff["type"] = payoff["type"].removeprefix("digital_")
-    claim = Claim(100, ((1, vanilla_problem(market(model), dynamics(model), EuropeanPayoff(**payoff))),))
+    claim = PdeClaim(100, ((1, vanilla_problem(market(model), dynamics(model), EuropeanPayoff(**payoff))),))
     plain, _ = refine(Mesh(claim), [(1, claim)], Tolerance(1e-4, 1e-6), 3e8, carry_on)
     (average,) = references(
         model, [payoff | {"type": f"asian_{payoff['type']}", "fixing_times": [payoff["maturity"]]}]

@@ -8,7 +8,7 @@ from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.montecarlo.experiment import Experiment
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference
 
@@ -60,7 +60,7 @@ def test_one_position_without_a_reference_leaves_the_total_without():
 def test_references_take_at_most_half_of_a_large_books_work(paths, is_covered):
     positions = [{"payoff": BARRIER | {"strike": 80 + n / 25}} for n in range(1000)]
     calculation = calculation_for(PortfolioRequest(model=MODEL_1, paths=paths, positions=positions))
-    plan = calculation.plan(Limits())
+    plan = calculation.plan(JobLimits())
     assert 0 < sum(solve.work for solve in plan.solves) <= 0.5001 * calculation.work(plan)
     assert len(plan.solves) + len(plan.on_ladder) == 1000
     assert (plan.on_ladder == ()) == is_covered
@@ -85,7 +85,7 @@ def test_working_out_references_can_be_abandoned():
     calculation = calculation_for(
         PortfolioRequest(model=MODEL_1, scheme="QE", paths=100, positions=positions)
     )
-    plan, state, checkpoints = calculation.plan(Limits()), State(), []
+    plan, state, checkpoints = calculation.plan(JobLimits()), State(), []
     calculation.merge(plan, state, 0, [calculation.run(plan, 0, carry_on)[0]], carry_on)
     calculation.report(plan, state, lambda: checkpoints.append(1))
     assert len(checkpoints) == 5
@@ -140,6 +140,6 @@ def test_slices_of_the_legs_give_the_result_of_the_whole(monkeypatch, request_):
 )
 def test_a_heavy_book_is_cut_into_slices(payoff, steps, most_legs):
     request = PortfolioRequest(model=MODEL_1, steps=steps, paths=4096, positions=[{"payoff": payoff}] * 1000)
-    (stage,) = calculation_for(request).plan(Limits()).stages
+    (stage,) = calculation_for(request).plan(JobLimits()).stages
     assert stage.chunk_paths == 1024
     assert max(end - start for start, end in pairwise([*stage.slices, 1000])) <= most_legs

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import Gap, fit_order
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import (
     ASIAN,
     BARRIER,
@@ -191,6 +191,6 @@ def test_a_study_without_a_limit_says_why():
 @pytest.mark.parametrize(("most_steps", "is_warned"), [(100_000, True), (10**12, False)])
 def test_a_target_bias_beyond_the_step_limit_is_flagged(most_steps, is_warned):
     request = {"model": MODEL_4, "steps": [8, 16, 32], "target_bias": 0.005, "method": "deterministic"}
-    result = study(Limits(steps=most_steps), **request)
+    result = study(JobLimits(steps=most_steps), **request)
     assert result.steps_for_target.steps > 100_000
     assert ("target_bias_beyond_limit" in codes(result)) == is_warned

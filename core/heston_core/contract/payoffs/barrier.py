@@ -31,7 +31,7 @@ _BREACHED = described("Whether the barrier was reached in the past.", False, def
 _LOWER, _UPPER = (f"Level of the {side} barrier. Touching it counts." for side in ("lower", "upper"))
 
 
-class Level(NamedTuple):
+class BarrierLevel(NamedTuple):
     price: float
     side: float  # 1 if it lies above, -1 if below
 
@@ -44,7 +44,7 @@ class Watched(Product):
     schedules = ("monitoring_times",)
 
     @property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[BarrierLevel]:
         raise NotImplementedError
 
     @property
@@ -100,8 +100,8 @@ class BarrierPayoff(KnockOption):
     already_breached: bool = _BREACHED
 
     @property
-    def levels(self) -> list[Level]:
-        return [Level(self.barrier, 1.0 if self.direction is Direction.UP else -1.0)]
+    def levels(self) -> list[BarrierLevel]:
+        return [BarrierLevel(self.barrier, 1.0 if self.direction is Direction.UP else -1.0)]
 
 
 class DoubleBarrierPayoff(KnockOption):
@@ -120,8 +120,8 @@ class DoubleBarrierPayoff(KnockOption):
     prices = ("strike", "lower_barrier", "upper_barrier")
 
     @property
-    def levels(self) -> list[Level]:
-        return [Level(self.lower_barrier, -1.0), Level(self.upper_barrier, 1.0)]
+    def levels(self) -> list[BarrierLevel]:
+        return [BarrierLevel(self.lower_barrier, -1.0), BarrierLevel(self.upper_barrier, 1.0)]
 
 
 class TouchPayoff(Watched):
@@ -146,9 +146,9 @@ class TouchPayoff(Watched):
         return self
 
     @property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[BarrierLevel]:
         both = ((self.lower_barrier, -1.0), (self.upper_barrier, 1.0))
-        return [Level(price, side) for price, side in both if price]
+        return [BarrierLevel(price, side) for price, side in both if price]
 
     @property
     def _if_never_breached(self) -> str:

@@ -15,7 +15,7 @@ INTERVAL = NormalDist().inv_cdf(0.975)  # standard errors to each side, for 95%
 _ROUNDING = 1e-11  # of a payoff's size
 
 
-class Reading(NamedTuple):
+class MonteCarloEstimate(NamedTuple):
     price: float
     standard_error: float
     rounding: float
@@ -44,7 +44,7 @@ class Reading(NamedTuple):
 class Appraisal(NamedTuple):
     """A reading, beside what shows its bias: a reference, a ladder of coarser levels, or both."""
 
-    reading: Reading
+    reading: MonteCarloEstimate
     reference: Reference | None
     ladder: Bias | None
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.approximation import Quote
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier import claims as fourier
 from heston_core.pricing.model.dynamics import Dynamics
@@ -162,8 +162,8 @@ class References:
         for index, each in zip(indices, bumps, strict=True):
             pricer, greek = self.subjects[index]
             terms = [(weight, next(quotes)) for weight, _ in each]
-            value = sum(weight * quote.price for weight, quote in terms)
-            gross = sum(abs(weight * quote.price) for weight, quote in terms)
+            value = sum(weight * quote.value for weight, quote in terms)
+            gross = sum(abs(weight * quote.value) for weight, quote in terms)
             error = sum(abs(weight) * quote.error for weight, quote in terms)
             if greek is None:
                 yield Reference(
@@ -194,10 +194,10 @@ class References:
         quote, gross = refine(
             self._mesh(pricer), combination, wanted, most_work / _NODE_STEP_WORK, checkpoint
         )
-        is_accurate = quote.error <= usual.of(quote.price, gross)
+        is_accurate = quote.error <= usual.of(quote.value, gross)
         if greek is None:
-            return Reference(max(quote.price, 0.0), quote.error, "pde", is_accurate)
-        return Reference(quote.price, quote.error + _bump_error(greek, quote.price), "pde", is_accurate)
+            return Reference(max(quote.value, 0.0), quote.error, "pde", is_accurate)
+        return Reference(quote.value, quote.error + _bump_error(greek, quote.value), "pde", is_accurate)
 
 
 def _bump_error(greek: Greek, value: float) -> float:
@@ -205,13 +205,13 @@ def _bump_error(greek: Greek, value: float) -> float:
     return 10 * REFERENCE_BUMPS[DEFINITIONS[greek].order] ** 2 * abs(value)
 
 
-def fourier_quotes(pricers: Sequence[AnyPricer], checkpoint: Checkpoint) -> list[Quote]:
+def fourier_quotes(pricers: Sequence[AnyPricer], checkpoint: Checkpoint) -> list[Approximation]:
     """Of payoffs that have a Fourier price."""
-    by_dynamics: defaultdict[Dynamics, dict[int, fourier.Claim]] = defaultdict(dict)
+    by_dynamics: defaultdict[Dynamics, dict[int, fourier.FourierClaim]] = defaultdict(dict)
     for index, pricer in enumerate(pricers):
         if (claim := pricer.fourier_claim()) is not None:
             by_dynamics[pricer.dynamics][index] = claim
-    quotes: dict[int, Quote] = {}
+    quotes: dict[int, Approximation] = {}
     for dynamics, claims in by_dynamics.items():
         quotes.update(
             zip(claims, fourier.price_claims(dynamics, list(claims.values()), checkpoint), strict=True)

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from heston_core.contract.jobs import JobResult
 from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
-from heston_core.pricing.planning.plan import Chunk, Limits, Plan, Solve
+from heston_core.pricing.planning.plan import Chunk, JobLimits, Plan, Solve
 
 # What one chunk found, as JSON.
 Part = dict[str, Any]
@@ -44,7 +44,7 @@ class Calculation(ABC):
         """Of the finest grid that the request asks for."""
 
     @abstractmethod
-    def plan(self, limits: Limits) -> Plan: ...
+    def plan(self, limits: JobLimits) -> Plan: ...
 
     @abstractmethod
     def work(self, plan: Plan) -> float:
@@ -108,9 +108,9 @@ class Calculation(ABC):
         progress = solved and share * solved / sum(solve.work for solve in plan.solves)
         return report._replace(progress=1.0 if report.is_final else progress + (1 - share) * sampled)
 
-    def run_here(self, limits: Limits | None = None) -> JobResult:
+    def run_here(self, limits: JobLimits | None = None) -> JobResult:
         """The whole job in this process, with the same bits as workers give."""
-        plan, state, chunk = self.plan(limits or Limits()), State(), 0
+        plan, state, chunk = self.plan(limits or JobLimits()), State(), 0
         while True:
             chunk = self.merge(plan, state, chunk, [self.run(plan, chunk, carry_on)[0]], carry_on)
             if chunk == plan.end or (state.stages and self._has_enough(plan, state, carry_on)):

@@ -24,7 +24,7 @@ from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import time_values
 from heston_core.pricing.inputs.quotes import quotes_of
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
 from heston_core.pricing.simd.compiler import Doubles
 
 _WORK_PER_EXPIRY, _WORK_PER_QUOTE = 3e6, 3e4  # in Euler path-steps of about the same duration
@@ -53,7 +53,7 @@ class Calibration(Calculation):
                 "or fix some.",
             )
 
-    def plan(self, limits: Limits) -> Plan:
+    def plan(self, limits: JobLimits) -> Plan:
         return Plan(version=PLAN_VERSION, stages=(Stage(paths=1, chunk_paths=1),), limits=limits)
 
     def work(self, plan: Plan) -> float:
@@ -174,7 +174,7 @@ def _summary(errors: Doubles, is_within: Doubles) -> dict[str, float | None]:
     }
 
 
-def _limits_of(request: CalibrationRequest) -> fitting.Limits:
+def _limits_of(request: CalibrationRequest) -> fitting.ParameterLimits:
     lower, upper, fixed = request.bounds.lower.given(), request.bounds.upper.given(), request.fixed.given()
     # A default gives way to a bound on its other side.
     lowest: dict[str, float] = {
@@ -190,7 +190,7 @@ def _limits_of(request: CalibrationRequest) -> fitting.Limits:
             refuse(("bounds", "lower", name), f"Is above the upper bound, {highest[name]:g}. Swap them.")
         if name in fixed and not lower.get(name, -1) <= fixed[name] <= upper.get(name, math.inf):
             refuse(("fixed", name), "Lies outside its bounds. Drop them, or move it.")
-    limits = fitting.Limits(Dynamics(**lowest | fixed), Dynamics(**highest | fixed), request.feller)
+    limits = fitting.ParameterLimits(Dynamics(**lowest | fixed), Dynamics(**highest | fixed), request.feller)
     if not limits.is_possible:
         refuse(("feller",), "No parameters within the bounds and the fixed values meet it. Loosen those.")
     return limits

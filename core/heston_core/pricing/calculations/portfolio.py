@@ -9,7 +9,7 @@ from heston_core.contract.requests import PortfolioRequest
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.contract.scenarios import ScenarioResult
 from heston_core.pricing.accuracy import warnings as caveats
-from heston_core.pricing.accuracy.estimates import Appraisal, Reading
+from heston_core.pricing.accuracy.estimates import Appraisal, MonteCarloEstimate
 from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.calculations.risk import Risk, check_valuations
 from heston_core.pricing.calculations.simulation import Findings, SingleStageCalculation
@@ -104,7 +104,7 @@ class PortfolioCalculation(SingleStageCalculation):
 
     def _appraisal(self, findings: Findings, total: _Total) -> Appraisal:
         terms = [(self._risk.reading(findings.moments, subject), weight) for subject, weight in total.terms]
-        reading = Reading(
+        reading = MonteCarloEstimate(
             math.fsum(weight * each.price for each, weight in terms),
             findings.moments.standard_error(total.place),
             sum(abs(weight) * each.rounding for each, weight in terms),

@@ -10,7 +10,7 @@ from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
 from heston_core.contract.results import GreekEstimate, GreekMethod, ResultWarning
 from heston_core.pricing.accuracy import warnings as caveats
-from heston_core.pricing.accuracy.estimates import Appraisal, Reading
+from heston_core.pricing.accuracy.estimates import Appraisal, MonteCarloEstimate
 from heston_core.pricing.accuracy.references import Subject
 from heston_core.pricing.calculations.simulation import Findings
 from heston_core.pricing.inputs.market import MOST_REQUEST_DATES, at_maturity
@@ -116,13 +116,13 @@ class Risk:
         ]
         return Experiment(legs, self._sums, seed)
 
-    def reading(self, moments: Moments, subject: int) -> Reading:
+    def reading(self, moments: Moments, subject: int) -> MonteCarloEstimate:
         (pricer, greek), place = self.subjects[subject], self.places[subject]
         if greek is None:
-            return Reading.of_leg(moments, place, pricer)
+            return MonteCarloEstimate.of_leg(moments, place, pricer)
         price, value = self.reading(moments, subject - subject % self.width), moments.mean(place)
         rounding = price.rounding * max(map(abs, self._weights[subject].values()))
-        return Reading(value, moments.standard_error(place), rounding + _BUMP_ERROR * abs(value))
+        return MonteCarloEstimate(value, moments.standard_error(place), rounding + _BUMP_ERROR * abs(value))
 
     def appraisals(self, findings: Findings, option: int) -> list[Appraisal]:
         """Of its price and each Greek."""

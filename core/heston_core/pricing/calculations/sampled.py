@@ -6,13 +6,13 @@ from heston_core.contract.fields import refuse
 from heston_core.pricing.calculations.base import Part
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.montecarlo.valuation import Leg
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 
 _LEAST_REFERENCE_WORK = 2.5e9  # about as many nanoseconds: enough for the hardest single solve
 _REFERENCE_SHARE = 0.5  # of the sampling's work
 
 
-def reference_budget(sampling_work: float, limits: Limits, greeks: int = 0) -> float:
+def reference_budget(sampling_work: float, limits: JobLimits, greeks: int = 0) -> float:
     """References take only the work that the limit has left, so they never make a job too large."""
     wanted = max(_LEAST_REFERENCE_WORK * (1 + greeks), _REFERENCE_SHARE * sampling_work)
     return min(wanted, limits.work - sampling_work)

@@ -9,14 +9,14 @@ from heston_core.contract.jobs import JobResult
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.coupled_levels import Ladder
-from heston_core.pricing.accuracy.estimates import Appraisal, Reading
+from heston_core.pricing.accuracy.estimates import Appraisal, MonteCarloEstimate
 from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
 from heston_core.pricing.calculations.sampled import check_steps, merged_moments, reference_budget
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
 from heston_core.pricing.planning.targets import Advice, ErrorTarget, NoiseTarget, open_ended_stage
 
 _OPENING_SECONDS = 0.25  # a job with a target is taken for small until it has had this long
@@ -31,7 +31,7 @@ class Findings(NamedTuple):
     references: Sequence[Reference | None]  # by subject
     ladder: tuple[Ladder, Moments] | None
 
-    def appraisal(self, reading: Reading, quantity: int, reference: Reference | None) -> Appraisal:
+    def appraisal(self, reading: MonteCarloEstimate, quantity: int, reference: Reference | None) -> Appraisal:
         """`quantity` is the reading's place in the moments."""
         return Appraisal(
             reading, reference, self.ladder[0].bias(self.ladder[1], quantity) if self.ladder else None
@@ -76,7 +76,7 @@ class SingleStageCalculation(Calculation):
     def steps(self) -> int:
         return self._experiment(self._steps).legs[0].grid.steps
 
-    def plan(self, limits: Limits) -> Plan:
+    def plan(self, limits: JobLimits) -> Plan:
         experiment, greeks = self._experiment(self._steps), {each.greek for each in self.references.subjects}
         sampling = (self._paths or 0) * experiment.cost_per_path
         solves = self.references.plan(reference_budget(sampling, limits, len(greeks) - 1))

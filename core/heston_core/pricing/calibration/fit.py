@@ -30,7 +30,7 @@ _SAME_OUTCOME = 0.15  # in every variable
 _HOPELESS = 1.5  # times the best search's error
 
 
-class Limits(NamedTuple):
+class ParameterLimits(NamedTuple):
     """A fixed parameter has the same value in both."""
 
     lowest: Dynamics
@@ -47,7 +47,7 @@ class Pull(NamedTuple):
     strength: float
 
 
-class Fit(NamedTuple):
+class ModelFit(NamedTuple):
     dynamics: Dynamics
     errors: Doubles  # of volatility, at each quote
     # Between these, each parameter fits about as well once the others adjust.
@@ -60,7 +60,7 @@ def _variables(parameters: Doubles | Dynamics) -> Doubles:
 
 
 class _Problem:
-    def __init__(self, limits: Limits, pull: Pull, checkpoint: Checkpoint) -> None:
+    def __init__(self, limits: ParameterLimits, pull: Pull, checkpoint: Checkpoint) -> None:
         self._limits, self._checkpoint = limits, checkpoint
         self._low, self._high = _variables(limits.lowest), _variables(limits.highest)
         self._is_free = is_free = self._low < self._high
@@ -108,8 +108,8 @@ class _Problem:
 
 
 def calibrate(
-    surface: Surface, limits: Limits, start: Mapping[str, float], pull: Pull, checkpoint: Checkpoint
-) -> Fit:
+    surface: Surface, limits: ParameterLimits, start: Mapping[str, float], pull: Pull, checkpoint: Checkpoint
+) -> ModelFit:
     problem, few = _Problem(limits, pull, checkpoint), surface.thinned()
     near, far = (_variance_at_the_money(few, expiry) for expiry in (few.expiries[0], few.expiries[-1]))
     guesses = [Dynamics(near, kappa, far, sigma * math.sqrt(far), rho) for kappa, sigma, rho in _STARTS]
@@ -139,7 +139,7 @@ def calibrate(
     widths = _half_widths(best)
     # Far upwards a parameter acts in proportion to itself, and no longer to its logarithm.
     upwards = np.minimum(widths, 1 + np.log(np.maximum(widths, 1)))
-    return Fit(
+    return ModelFit(
         problem.dynamics(best.x),
         errors,
         problem.dynamics(best.x - widths),

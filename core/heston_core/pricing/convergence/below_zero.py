@@ -30,7 +30,7 @@ class Returns(NamedTuple):
     moments: Doubles
 
 
-class Cells:
+class NegativeCells:
     """Where a return can take several steps."""
 
     def __init__(

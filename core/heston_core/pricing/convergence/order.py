@@ -22,7 +22,7 @@ class Gap(NamedTuple):
         return abs(self.value) > self.noise
 
 
-class Fit(NamedTuple):
+class OrderFit(NamedTuple):
     order: float
     standard_error: float
 
@@ -34,7 +34,7 @@ def past_last_crossing(gaps: Sequence[Gap]) -> Sequence[Gap]:
     return gaps
 
 
-def fit_order(gaps: Sequence[Gap]) -> Fit | None:
+def fit_order(gaps: Sequence[Gap]) -> OrderFit | None:
     """Ordinary least squares on the resolved levels, as in the paper. Their errors are independent."""
     resolved = [gap for gap in past_last_crossing(gaps) if gap.is_resolved]
     if len(resolved) < FEWEST_LEVELS:
@@ -42,7 +42,9 @@ def fit_order(gaps: Sequence[Gap]) -> Fit | None:
     steps, values, errors, _ = np.array(resolved, dtype=float).T
     centred = np.log(steps) - np.log(steps).mean()
     weights = centred / (centred @ centred)
-    return Fit(float(-weights @ np.log(np.abs(values))), float(np.linalg.norm(weights * errors / values)))
+    return OrderFit(
+        float(-weights @ np.log(np.abs(values))), float(np.linalg.norm(weights * errors / values))
+    )
 
 
 def local_order(coarse: Gap, fine: Gap) -> float | None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.convergence.below_zero import Cells, OneStep, Returns
+from heston_core.pricing.convergence.below_zero import NegativeCells, OneStep, Returns
 from heston_core.pricing.convergence.transition import Transition
 from heston_core.pricing.convergence.variance_grid import Resolution, grid_for
 from heston_core.pricing.model.dynamics import Dynamics
@@ -41,9 +41,9 @@ class Recursion:
         weights = masses * np.exp(phases / 2 - tilt * (offsets + tilt / 2) - share * integrals / 8)
         dampings = share * integrals / 2 + np.zeros_like(phases)
         self._steps, self._step = steps, Transition(grid.stencils(following), weights, phases, dampings)
-        self._below_zero: Cells | OneStep | None = None
+        self._below_zero: NegativeCells | OneStep | None = None
         if slope > 0 and slope * following.min() + inflow < 0:
-            self._below_zero = Cells(dynamics, dt, slope, steps, grid, resolution)
+            self._below_zero = NegativeCells(dynamics, dt, slope, steps, grid, resolution)
         elif (following < 0).any():
             returned = grid.stencils(np.maximum(slope * following + inflow, 0))
             self._below_zero = OneStep(Transition(returned, weights * (following < 0), phases, dampings))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.approximation import Quote
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.inversion import invert
 from heston_core.pricing.model.characteristic import parameters_of
@@ -21,7 +21,7 @@ class Underlying(NamedTuple):
     weights: tuple[float, ...]
 
 
-class Option(NamedTuple):
+class FourierOption(NamedTuple):
     underlying: Underlying
     strike: float
     sign: float
@@ -30,18 +30,18 @@ class Option(NamedTuple):
 
 
 # A payoff whose value is already certain needs no inversion.
-Claim = Option | Quote
+FourierClaim = FourierOption | Approximation
 
 
 def price_claims(
-    dynamics: Dynamics, claims: Sequence[Claim], checkpoint: Checkpoint = carry_on
-) -> list[Quote]:
-    quotes: list[Quote] = []
-    groups: defaultdict[tuple[Underlying, bool], dict[int, Option]] = defaultdict(dict)
+    dynamics: Dynamics, claims: Sequence[FourierClaim], checkpoint: Checkpoint = carry_on
+) -> list[Approximation]:
+    quotes: list[Approximation] = []
+    groups: defaultdict[tuple[Underlying, bool], dict[int, FourierOption]] = defaultdict(dict)
     for index, claim in enumerate(claims):
-        if isinstance(claim, Option):
+        if isinstance(claim, FourierOption):
             groups[claim.underlying, claim.digital][index] = claim
-        quotes.append(claim if isinstance(claim, Quote) else Quote(0.0, 0.0))
+        quotes.append(claim if isinstance(claim, Approximation) else Approximation(0.0, 0.0))
     for (underlying, digital), options in groups.items():
         checkpoint()
         prices, errors = invert(
@@ -54,5 +54,5 @@ def price_claims(
             digital,
         ).tolist()
         for (index, option), price, error in zip(options.items(), prices, errors, strict=True):
-            quotes[index] = Quote(option.discount * price, option.discount * error)
+            quotes[index] = Approximation(option.discount * price, option.discount * error)
     return quotes

@@ -16,7 +16,7 @@ from heston_core.contract.scenarios import Scenario
 from heston_core.contract.schedules import Moment, check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Curve, Market
+from heston_core.pricing.model.market import Curve, MarketCurves
 from heston_core.pricing.payoffs import AnyPricer, pricer_for
 
 # exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
@@ -57,8 +57,8 @@ def pricers_by_scenario(
 
 
 def _shifted(
-    model: HestonModel, market: Market, horizon: float, scenario: Scenario, at: Location
-) -> tuple[Market, Dynamics]:
+    model: HestonModel, market: MarketCurves, horizon: float, scenario: Scenario, at: Location
+) -> tuple[MarketCurves, Dynamics]:
     moved = {name: getattr(model, name) + getattr(scenario, name) for name in Dynamics._fields}
     spot = model.spot * (1 + scenario.relative_spot) + scenario.spot
     try:
@@ -76,7 +76,7 @@ def _shifted(
     return market, dynamics
 
 
-def market_of(model: HestonModel | WrittenMarket, horizon: float, owner: str = "model") -> Market:
+def market_of(model: HestonModel | WrittenMarket, horizon: float, owner: str = "model") -> MarketCurves:
     """Up to `horizon`, in years. `owner` is the model's field in the request."""
     rates = _curve(model, "rate_curve", horizon, owner)
     yields, forwards = (
@@ -98,7 +98,7 @@ def market_of(model: HestonModel | WrittenMarket, horizon: float, owner: str = "
     ]
     indices, ex_dates, amounts = zip(*cash, strict=True) if cash else ((), (), ())
     # A forward curve holds all of the growth, so a yield equal to the flat rate takes that back out.
-    market = Market(
+    market = MarketCurves(
         model.spot, model.rate, model.rate if forwards else model.dividend, rates, growth, ex_dates, amounts
     )
     for index, date in zip(indices, ex_dates, strict=True):

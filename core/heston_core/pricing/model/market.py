@@ -35,7 +35,7 @@ class Curve(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Market:
+class MarketCurves:
     spot: float
     rate: float = 0.0
     dividend: float = 0.0

@@ -29,7 +29,7 @@ _NO_CHANCE = 25.0  # exp(-25) a step is far below any standard error
 _PACKED_SIZE = 5 * TILE
 
 
-class Step(NamedTuple):
+class BridgeStep(NamedTuple):
     """One step of one barrier. Levels are logarithms over the forward."""
 
     start_level: f32
@@ -40,13 +40,19 @@ class Step(NamedTuple):
 
 
 @inlined
-def _distances(start: f32, end: f32, step: Step) -> tuple[f32, f32]:
+def _distances(start: f32, end: f32, step: BridgeStep) -> tuple[f32, f32]:
     return step.side * (step.start_level - start), step.side * (step.end_level - end)
 
 
 @inlined
 def _cross_lanes(
-    gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, lanes: int, step: Step
+    gone: Singles,
+    paid: Singles,
+    starts: Singles,
+    ends: Singles,
+    variances: Singles,
+    lanes: int,
+    step: BridgeStep,
 ) -> None:
     k, clearances = step.side * step.skew, stack_array(np.float32, TILE)
     for i in range(lanes):
@@ -65,7 +71,7 @@ def _cross_lanes(
 
 @inlined
 def cross(
-    gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, step: Step
+    gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, step: BridgeStep
 ) -> None:
     """Add to each path's chance that it has crossed, and to the value of 1 that is paid when it does."""
     nearness = stack_array(np.float32, TILE)

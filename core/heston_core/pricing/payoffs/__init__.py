@@ -11,7 +11,7 @@ from heston_core.contract.payoffs.base import Product
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, ForwardStartPayoff, VarianceSwapPayoff
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.payoffs.american import AmericanPricer, is_european
 from heston_core.pricing.payoffs.asian import AsianPricer
 from heston_core.pricing.payoffs.autocallable import AutocallablePricer
@@ -40,7 +40,9 @@ _PRICERS: dict[type[Product], type[AnyPricer]] = {
 }
 
 
-def pricer_for(market: Market, dynamics: Dynamics, payoff: AnyPayoff, variance_reduction: bool) -> AnyPricer:
+def pricer_for(
+    market: MarketCurves, dynamics: Dynamics, payoff: AnyPayoff, variance_reduction: bool
+) -> AnyPricer:
     if isinstance(payoff, AmericanPayoff) and is_european(market, payoff):
         payoff = vanilla_of(payoff, payoff.strike)
     if isinstance(payoff, ForwardStartPayoff) and payoff.start_fixing:

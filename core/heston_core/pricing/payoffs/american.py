@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from heston_core.contract.payoffs.american import AmericanPayoff
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
@@ -32,7 +32,7 @@ _SOONER = 0.5826
 _COST = 12.0  # of one chance to exercise, in Euler steps
 
 
-def is_european(market: Market, payoff: AmericanPayoff) -> bool:
+def is_european(market: MarketCurves, payoff: AmericanPayoff) -> bool:
     """Whether waiting is always better: what exercise gets only gains value, and what it costs loses some."""
     if payoff.exercise_times == []:
         return True
@@ -98,8 +98,8 @@ class AmericanPricer(Pricer[AmericanPayoff]):
         ]
         return Sample(values, paid, np.vstack(controls))
 
-    def pde_claim(self) -> pde.Claim:
-        return pde.Claim(self.market.spot, ((1.0, self._problem(self.payoff)),))
+    def pde_claim(self) -> pde.PdeClaim:
+        return pde.PdeClaim(self.market.spot, ((1.0, self._problem(self.payoff)),))
 
     def bumped(self, parameter: str, amount: float) -> Self:
         bumped = super().bumped(parameter, amount)
@@ -119,10 +119,10 @@ class AmericanPricer(Pricer[AmericanPayoff]):
         )
 
     @cached_property
-    def _unit_problem(self) -> pde.Problem:
+    def _unit_problem(self) -> pde.PdeProblem:
         return self._problem(self.payoff.model_copy(update={"strike": 1.0}))
 
-    def _problem(self, payoff: AmericanPayoff) -> pde.Problem:
+    def _problem(self, payoff: AmericanPayoff) -> pde.PdeProblem:
         times = tuple(payoff.exercise_times) if payoff.exercise_times else None
         exercise = pde.Exercise(pde.Line(self.sign, -self.sign * payoff.strike), times)
         return vanilla_problem(self.market, self.dynamics, payoff)._replace(exercise=exercise)

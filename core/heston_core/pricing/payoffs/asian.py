@@ -14,16 +14,16 @@ import numpy as np
 from heston_core.contract.choices import Average
 from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.approximation import Quote
-from heston_core.pricing.fourier.claims import Claim, Option, Underlying
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.approximation import Approximation
+from heston_core.pricing.fourier.claims import FourierClaim, FourierOption, Underlying
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.montecarlo.valuation import Leg, Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
-from heston_core.pricing.payoffs.shared.averages import Averages, Schedule
+from heston_core.pricing.payoffs.shared.averages import Averages, Fixings
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.schemes.stepping import FULL_FRAME
@@ -53,21 +53,21 @@ class AsianPricer(Pricer[AsianPayoff]):
             else leg
         )
 
-    def fourier_claim(self) -> Claim | None:
+    def fourier_claim(self) -> FourierClaim | None:
         times, count = self.payoff.fixing_times, self.payoff.fixing_count
         if not times:
-            return Quote(self._settled_value, 1e-15 * self.traits.size)
+            return Approximation(self._settled_value, 1e-15 * self.traits.size)
         if not self._is_geometric:
             if self._remaining_strike > 0:
                 return None
             forward = self.discount * (self._future_mean - self._remaining_strike)
-            return Quote(forward * self.payoff.is_call, 1e-15 * forward)
+            return Approximation(forward * self.payoff.is_call, 1e-15 * forward)
         durations = tuple(end - start for start, end in pairwise([0.0, *times]))
         weights = tuple(left / count for left in range(len(times), 0, -1))
         underlying = Underlying(self._geometric_level, durations, weights)
-        return Option(underlying, self.payoff.strike, self.sign, False, self.discount)
+        return FourierOption(underlying, self.payoff.strike, self.sign, False, self.discount)
 
-    def pde_claim(self) -> pde.Claim | None:
+    def pde_claim(self) -> pde.PdeClaim | None:
         """Vecer (2001): X is what the future fixings must beat, in units of their mean and the price."""
         if self.fourier_claim() is not None:
             return None
@@ -77,9 +77,9 @@ class AsianPricer(Pricer[AsianPayoff]):
         below, above = (
             (pde.Line(-1.0, 1.0), pde.NOTHING) if self.payoff.is_call else (pde.NOTHING, pde.Line(1.0, -1.0))
         )
-        problem = pde.Problem(
+        problem = pde.PdeProblem(
             self.dynamics,
-            Market(spot=1.0),
+            MarketCurves(spot=1.0),
             self.dates[-1],
             1.0,
             below,
@@ -87,7 +87,7 @@ class AsianPricer(Pricer[AsianPayoff]):
             pivots=pivots,
             in_shares=True,
         )
-        return pde.Claim(
+        return pde.PdeClaim(
             self._remaining_strike / self._future_mean, ((self.discount * self._future_mean, problem),)
         )
 
@@ -143,11 +143,11 @@ class AsianPricer(Pricer[AsianPayoff]):
         return self.discount * max(0.0, self.sign * excess)
 
     @cached_property
-    def _schedule(self) -> Schedule:
+    def _schedule(self) -> Fixings:
         times = tuple(self.payoff.fixing_times)
         # An arithmetic option's control averages the future fixings alone, against the remaining strike.
         count = self.payoff.fixing_count if self._is_geometric else len(times)
-        return Schedule(times, tuple(map(self.market.per_unit.forward, times)), count)
+        return Fixings(times, tuple(map(self.market.per_unit.forward, times)), count)
 
     @cached_property
     def _future_level(self) -> float:

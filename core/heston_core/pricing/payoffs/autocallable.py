@@ -8,7 +8,7 @@ import numpy as np
 
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.payoffs.autocallable import AutocallablePayoff
-from heston_core.contract.payoffs.barrier import Level
+from heston_core.contract.payoffs.barrier import BarrierLevel
 from heston_core.contract.results import CallChance, ResultWarning
 from heston_core.pricing.model.moments import has_heavy_tail, peak_width
 from heston_core.pricing.montecarlo.lognormal import Terms, exponentials, intrinsic_value
@@ -98,9 +98,9 @@ class AutocallablePricer(Pricer[AutocallablePayoff]):
         return self.payoff.initial_price or self.market.spot
 
     @property
-    def _barrier(self) -> list[Level]:
+    def _barrier(self) -> list[BarrierLevel]:
         level = self.payoff.knock_in_barrier
-        return [Level(level * self._initial, -1.0)] if level else []
+        return [BarrierLevel(level * self._initial, -1.0)] if level else []
 
     @property
     def _is_knocked_in(self) -> bool:

@@ -82,11 +82,11 @@ class BarrierPricer(WatchedPricer[KnockOption]):
             return Sample(values, in_the_money)
         return Sample(values, in_the_money, np.vstack(vanilla_controls(paths, self.dynamics, terms, vanilla)))
 
-    def pde_claim(self) -> pde.Claim:
+    def pde_claim(self) -> pde.PdeClaim:
         payoff = self.payoff
         vanilla = vanilla_problem(self.market, self.dynamics, payoff)
         if payoff.knock is Knock.OUT:
-            return pde.Claim(
+            return pde.PdeClaim(
                 self.market.spot, ((1.0, vanilla._replace(barriers=self._barriers(payoff.rebate))),)
             )
         # Paths that stay clear give back the vanilla and get the rebate. On one mesh their errors cancel.
@@ -95,7 +95,7 @@ class BarrierPricer(WatchedPricer[KnockOption]):
             for line in (vanilla.below, vanilla.above)
         )
         clear = vanilla._replace(below=below, above=above, barriers=self._barriers(0.0))
-        return pde.Claim(self.market.spot, ((1.0, clear), (1.0, vanilla)))
+        return pde.PdeClaim(self.market.spot, ((1.0, clear), (1.0, vanilla)))
 
     @cached_property
     def traits(self) -> Traits:

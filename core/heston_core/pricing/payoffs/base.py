@@ -10,9 +10,9 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 from heston_core.contract.payoffs.base import Product
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.times import SAME_DATE
-from heston_core.pricing.fourier.claims import Claim
+from heston_core.pricing.fourier.claims import FourierClaim
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Paths
@@ -57,7 +57,9 @@ class Pricer(ABC, Generic[PayoffT]):
     is_path_dependent = False
     claim_method = "fourier"  # what to call a price that comes of `fourier_claim`
 
-    def __init__(self, market: Market, dynamics: Dynamics, payoff: PayoffT, variance_reduction: bool) -> None:
+    def __init__(
+        self, market: MarketCurves, dynamics: Dynamics, payoff: PayoffT, variance_reduction: bool
+    ) -> None:
         self.market, self.dynamics, self.payoff = market, dynamics, payoff
         self.variance_reduction = variance_reduction
         self.sign = 1.0 if payoff.is_call else -1.0
@@ -76,10 +78,10 @@ class Pricer(ABC, Generic[PayoffT]):
     def value(self, paths: Paths) -> Valuation:
         """Follow a batch of paths to the last date."""
 
-    def fourier_claim(self) -> Claim | None:
+    def fourier_claim(self) -> FourierClaim | None:
         return None
 
-    def pde_claim(self) -> pde.Claim | None:
+    def pde_claim(self) -> pde.PdeClaim | None:
         return None
 
     def implied_volatility(self, price: float, margin: float) -> float | None:

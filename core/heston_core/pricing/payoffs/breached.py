@@ -7,8 +7,8 @@ import numpy as np
 from heston_core.contract.choices import Knock, PaymentTime
 from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.approximation import Quote
-from heston_core.pricing.fourier.claims import Claim
+from heston_core.pricing.approximation import Approximation
+from heston_core.pricing.fourier.claims import FourierClaim
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
@@ -43,8 +43,8 @@ class BreachedPricer(Pricer[KnockOption | TouchPayoff]):
             return (yield from self._vanilla.value(paths))
         return Sample(np.full(paths.lanes, self._cash[0]), paths.lanes)
 
-    def fourier_claim(self) -> Claim:
-        return self._vanilla.fourier_claim() if self._vanilla else Quote(self._cash[0], 0.0)
+    def fourier_claim(self) -> FourierClaim:
+        return self._vanilla.fourier_claim() if self._vanilla else Approximation(self._cash[0], 0.0)
 
     @cached_property
     def traits(self) -> Traits:

@@ -5,9 +5,9 @@ from functools import cached_property
 from heston_core.contract.payoffs import base as contract
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.fourier.black import implied_volatility
-from heston_core.pricing.fourier.claims import Option, Underlying
+from heston_core.pricing.fourier.claims import FourierOption, Underlying
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
@@ -33,10 +33,10 @@ class EuropeanPricer(Pricer[EuropeanPayoff]):
         values, puts = paths.conditional_price.value(self._terms(-1.0)._replace(shift=parity))
         return Sample(values, paths.lanes - puts, paths.martingales)
 
-    def fourier_claim(self) -> Option:
+    def fourier_claim(self) -> FourierOption:
         payoff = self.payoff
         underlying = Underlying(self.market.forward(payoff.maturity), (payoff.maturity,), (1.0,))
-        return Option(underlying, payoff.strike, self.sign, payoff.is_digital, self.discount)
+        return FourierOption(underlying, payoff.strike, self.sign, payoff.is_digital, self.discount)
 
     def implied_volatility(self, price: float, margin: float) -> float | None:
         if self.payoff.is_digital:
@@ -80,9 +80,9 @@ def vanilla_controls(paths: Paths, dynamics: Dynamics, terms: Terms, paid: Doubl
     return [surprise, (paths.price() - 1) * is_tame, paths.martingales]
 
 
-def vanilla_problem(market: Market, dynamics: Dynamics, payoff: contract.Option) -> pde.Problem:
+def vanilla_problem(market: MarketCurves, dynamics: Dynamics, payoff: contract.Option) -> pde.PdeProblem:
     """The call or put of this strike and maturity, for the PDE engine."""
     scale = market.discount(payoff.maturity) * (1 if payoff.is_call else -1)
     exercised = pde.Line(scale, -scale * payoff.strike)
     below, above = (pde.NOTHING, exercised) if payoff.is_call else (exercised, pde.NOTHING)
-    return pde.Problem(dynamics, market.per_unit, payoff.maturity, payoff.strike, below, above)
+    return pde.PdeProblem(dynamics, market.per_unit, payoff.maturity, payoff.strike, below, above)

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from heston_core.contract.payoffs.returns import ForwardStartPayoff
-from heston_core.pricing.fourier.claims import Option, Underlying
+from heston_core.pricing.fourier.claims import FourierOption, Underlying
 from heston_core.pricing.model.characteristic import AS_NUMERAIRE
 from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms, intrinsic_value
 from heston_core.pricing.montecarlo.paths import Paths
@@ -37,10 +37,10 @@ class ForwardStartPricer(Pricer[ForwardStartPayoff]):
         parity = self._scale * (self._growth - self.payoff.moneyness)
         return Sample(then * values + parity, paths.lanes - puts, paths.martingales)
 
-    def fourier_claim(self) -> Option:
+    def fourier_claim(self) -> FourierOption:
         start, end = self.dates
         underlying = Underlying(self._growth, (start, end - start), (AS_NUMERAIRE, 1.0))
-        return Option(underlying, self.payoff.moneyness, self.sign, False, self._scale)
+        return FourierOption(underlying, self.payoff.moneyness, self.sign, False, self._scale)
 
     @cached_property
     def traits(self) -> Traits:

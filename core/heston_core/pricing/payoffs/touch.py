@@ -19,15 +19,15 @@ class TouchPricer(WatchedPricer[TouchPayoff]):
         values = watch.discounted_breach if self.payoff.pay_at is PaymentTime.TOUCH else self.discount * paid
         return Sample(values, float(paid.sum()), paths.martingales if self.variance_reduction else None)
 
-    def pde_claim(self) -> pde.Claim:
+    def pde_claim(self) -> pde.PdeClaim:
         payoff, cash = self.payoff, pde.Line(0.0, self.discount)
-        bond = pde.Problem(self.dynamics, self.market.per_unit, payoff.maturity, None, cash, cash)
+        bond = pde.PdeProblem(self.dynamics, self.market.per_unit, payoff.maturity, None, cash, cash)
         if payoff.pay_at is PaymentTime.TOUCH:
             touch = bond._replace(below=pde.NOTHING, above=pde.NOTHING, barriers=self._barriers(1.0))
-            return pde.Claim(self.market.spot, ((1.0, touch),))
+            return pde.PdeClaim(self.market.spot, ((1.0, touch),))
         clear = bond._replace(barriers=self._barriers(0.0))
         terms = ((1.0, clear),) if payoff.type == "no_touch" else ((-1.0, clear), (1.0, bond))
-        return pde.Claim(self.market.spot, terms)
+        return pde.PdeClaim(self.market.spot, terms)
 
     @cached_property
     def traits(self) -> Traits:

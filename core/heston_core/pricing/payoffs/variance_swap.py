@@ -6,7 +6,7 @@ from typing import Any
 
 from heston_core.contract.payoffs.returns import VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.approximation import Quote
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.model.returns import return_moments
 from heston_core.pricing.montecarlo.paths import Paths
@@ -33,9 +33,9 @@ class VarianceSwapPricer(PeriodicPricer[VarianceSwapPayoff]):
         has_controls = self.variance_reduction and self.payoff.times
         return Sample(values, paths.lanes, paths.martingales if has_controls else None)
 
-    def fourier_claim(self) -> Quote:
+    def fourier_claim(self) -> Approximation:
         fair, strike = self._fair_strike, self.payoff.strike
-        return Quote(self.discount * (fair - strike), 1e-12 * self.discount * max(fair, strike))
+        return Approximation(self.discount * (fair - strike), 1e-12 * self.discount * max(fair, strike))
 
     def particulars(self, price: float) -> dict[str, Any]:
         return {"fair_strike": self.payoff.strike + price / self.discount}

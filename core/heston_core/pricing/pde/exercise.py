@@ -12,7 +12,7 @@ from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.pde.march import Choice, march
 from heston_core.pricing.pde.mesh import Mesh
-from heston_core.pricing.pde.problem import Claim, Problem
+from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
 _FINENESS = 6  # a boundary's error costs only its square
@@ -36,9 +36,9 @@ class Boundary(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def exercise_boundary(problem: Problem) -> Boundary:
+def exercise_boundary(problem: PdeProblem) -> Boundary:
     """Of a problem with a strike of 1, which serves every strike."""
-    claim = Claim(1.0, ((1.0, problem),))
+    claim = PdeClaim(1.0, ((1.0, problem),))
     nodes = Mesh(claim).nodes(claim, _FINENESS)
     mean = expected_total_variance(problem.dynamics, problem.maturity) / problem.maturity
     columns = np.unique(np.searchsorted(nodes.variances[:-1], max(mean, 1e-12) * _KNOTS**2))

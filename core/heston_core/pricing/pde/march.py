@@ -9,7 +9,7 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.adi import FIRST, SECOND, advance
 from heston_core.pricing.pde.axis import differences, interpolation
 from heston_core.pricing.pde.mesh import Nodes
-from heston_core.pricing.pde.problem import NOTHING, Barrier, Problem
+from heston_core.pricing.pde.problem import NOTHING, Barrier, PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
 _WORK_BETWEEN_CHECKPOINTS = 4e6  # nodes times steps
@@ -33,7 +33,7 @@ class Choice(NamedTuple):
 
 
 def march(
-    problem: Problem, nodes: Nodes, checkpoint: Checkpoint, record: Callable[[Choice], None] | None = None
+    problem: PdeProblem, nodes: Nodes, checkpoint: Checkpoint, record: Callable[[Choice], None] | None = None
 ) -> Solution:
     """`record` hears of every chance of early exercise."""
     states, variances, times = nodes
@@ -139,7 +139,7 @@ def _share_above(states: Doubles, level: float) -> Doubles:
     return share
 
 
-def _payoff(problem: Problem, states: Doubles) -> Doubles:
+def _payoff(problem: PdeProblem, states: Doubles) -> Doubles:
     """Averaged over the strike's cell, so that the error does not depend on where in it the strike lies."""
     below, above, strike = problem.below, problem.above, problem.strike or 0.0
     share, (low, high) = _share_above(states, strike), _cells(states)
@@ -157,7 +157,7 @@ class _Asymptote(NamedTuple):
 
 
 def _asymptote(
-    problem: Problem, state: float, times: Doubles, growth: Doubles, discounts: Doubles
+    problem: PdeProblem, state: float, times: Doubles, growth: Doubles, discounts: Doubles
 ) -> _Asymptote:
     """At an end of the axis, from which no path reaches a strike or a barrier. `growth` is to maturity."""
     line = problem.above if state > (problem.strike or 0.0) else problem.below
@@ -171,7 +171,7 @@ def _asymptote(
     return _Asymptote(slope, intercept)
 
 
-def _pivots(problem: Problem, times: Doubles) -> Doubles:
+def _pivots(problem: PdeProblem, times: Doubles) -> Doubles:
     """The pivot's mean and variance over each step, so that steps need not land on every fixing."""
     if not problem.pivots:
         return np.zeros((2, len(times) - 1))
@@ -181,7 +181,7 @@ def _pivots(problem: Problem, times: Doubles) -> Doubles:
     return np.array([mean, np.maximum(square - mean**2, 0.0)])
 
 
-def _variance_weights(problem: Problem, v: Doubles) -> Doubles:
+def _variance_weights(problem: PdeProblem, v: Doubles) -> Doubles:
     _, kappa, theta, sigma, _ = problem.dynamics
     table, drift = differences(v), kappa * theta - problem.reversion * v
     table[SECOND:] = sigma**2 / 2 * v * table[SECOND:] + drift * table[FIRST:SECOND]

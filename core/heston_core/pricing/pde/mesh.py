@@ -13,7 +13,7 @@ import numpy as np
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.moments import expected_total_variance, peak_width
 from heston_core.pricing.pde.axis import Axis, Focus
-from heston_core.pricing.pde.problem import Claim, Problem
+from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
 # At a fineness of 1: cells for each unit of an axis's stretch, and steps to maturity.
@@ -41,7 +41,7 @@ class Nodes(NamedTuple):
 class Mesh:
     """Bumped claims share the mesh of the first, so that a difference of prices is smooth in the bump."""
 
-    def __init__(self, claim: Claim) -> None:
+    def __init__(self, claim: PdeClaim) -> None:
         problem = claim.terms[0][1]
         self.start, self.v0 = claim.start, problem.dynamics.v0
         # A drop carries kinks and jumps off their nodes, so the error is less regular from mesh to mesh.
@@ -73,7 +73,7 @@ class Mesh:
         """Nodes times steps."""
         return int(self._states.cells * self._variances.cells * self._steps.sum()) * fineness**3
 
-    def nodes(self, claim: Claim, fineness: int) -> Nodes:
+    def nodes(self, claim: PdeClaim, fineness: int) -> Nodes:
         states, variances = np.exp(self._states.nodes(fineness)), self._variances.nodes(fineness)
         # Exactly, not to rounding.
         variances[0] = 0.0
@@ -85,24 +85,24 @@ class Mesh:
             times.append(end - (end - start) * (np.arange(steps) / steps) ** power)
         return Nodes(states, variances, np.concatenate(times[::-1]))
 
-    def _dates(self, problem: Problem) -> list[float]:
+    def _dates(self, problem: PdeProblem) -> list[float]:
         bends = _bends(problem)
         return sorted([*_jumps(problem), *(bends[index] for index in self._bends_hit)])
 
 
-def _jumps(problem: Problem) -> list[float]:
+def _jumps(problem: PdeProblem) -> list[float]:
     """With the maturity last."""
     dates = sorted([*problem.decision_times, *problem.market.ex_dates_by(problem.maturity), problem.maturity])
     return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
 
 
-def _bends(problem: Problem) -> list[float]:
+def _bends(problem: PdeProblem) -> list[float]:
     """Under a bump of the maturity they all move with it, so each keeps its index."""
     pillars = (time for time in problem.market.pillars if time < problem.maturity - SAME_DATE)
     return [time for time, _ in problem.pivots] or list(pillars)
 
 
-def _highest_variance(problem: Problem) -> float:
+def _highest_variance(problem: PdeProblem) -> float:
     """The root of the variance is about normal, with a deviation of sigma sqrt(memory) / 2."""
     v0, kappa, theta, sigma, _ = problem.dynamics
     exponent = min(-problem.reversion * problem.maturity, _LARGEST_EXPONENT)
@@ -111,7 +111,7 @@ def _highest_variance(problem: Problem) -> float:
     return 2 * mean + (math.sqrt(mean) + _DEVIATIONS * sigma * math.sqrt(memory) / 2) ** 2
 
 
-def _state_axis(problem: Problem, start: float, highest_variance: float) -> Axis:
+def _state_axis(problem: PdeProblem, start: float, highest_variance: float) -> Axis:
     """In the logarithm of the state."""
     maturity, centre = problem.maturity, math.log(start)
     market = problem.market

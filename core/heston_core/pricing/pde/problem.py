@@ -9,7 +9,7 @@ average. Values are in today's money at all times, so the equation has no discou
 from typing import NamedTuple
 
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Market
+from heston_core.pricing.model.market import MarketCurves
 
 
 class Line(NamedTuple):
@@ -32,9 +32,9 @@ class Exercise(NamedTuple):
     times: tuple[float, ...] | None  # before maturity; None is at any time
 
 
-class Problem(NamedTuple):
+class PdeProblem(NamedTuple):
     dynamics: Dynamics
-    market: Market  # only its growth and its discounts count
+    market: MarketCurves  # only its growth and its discounts count
     maturity: float
     strike: float | None  # None where the two lines are one
     # What is paid at maturity, discounted, on each side of the strike. The two meet there.
@@ -66,8 +66,8 @@ class Problem(NamedTuple):
         return sorted({time for each in dated if each for time in each.times or ()})
 
 
-class Claim(NamedTuple):
+class PdeClaim(NamedTuple):
     """A weighted sum of problems that share one mesh, which the first one shapes, read where X starts."""
 
     start: float
-    terms: tuple[tuple[float, Problem], ...]
+    terms: tuple[tuple[float, PdeProblem], ...]

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.approximation import Quote
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.march import Solution, march
 from heston_core.pricing.pde.mesh import Mesh
-from heston_core.pricing.pde.problem import Claim, Problem
+from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 
 _FINENESSES = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45)
 _FEWEST_MESHES = 4  # three extrapolants, as two can agree by accident
@@ -26,7 +26,7 @@ _TRUSTED_FINENESS = 8  # on coarser meshes, three of a thousand prices agreed by
 _ROUNDING = 1e-12
 
 # A weighted sum of claims: a price, or the bumped prices of a Greek.
-Combination = Sequence[tuple[float, Claim]]
+Combination = Sequence[tuple[float, PdeClaim]]
 
 
 class Tolerance(NamedTuple):
@@ -49,7 +49,7 @@ def work_by_mesh(mesh: Mesh, combination: Combination) -> list[int]:
 
 def refine(
     mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float, checkpoint: Checkpoint
-) -> tuple[Quote, float]:
+) -> tuple[Approximation, float]:
     """The value, and the gross size of its terms. `most_work` stops it short, but not before an estimate."""
     meshes = _FEWEST_MESHES + sum(work <= most_work for work in work_by_mesh(mesh, combination)[1:])
     extrapolants = []
@@ -69,11 +69,11 @@ def refine(
         )
         if error <= tolerance.of(value, gross) and fine >= _TRUSTED_FINENESS:
             break
-    return Quote(value, error), gross
+    return Approximation(value, error), gross
 
 
 def _terms(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Checkpoint) -> Iterator[float]:
-    solutions: dict[Problem, Solution] = {}  # a bump of the spot only moves where the solution is read
+    solutions: dict[PdeProblem, Solution] = {}  # a bump of the spot only moves where the solution is read
     for weight, claim in combination:
         total, nodes = 0.0, mesh.nodes(claim, fineness)
         for scale, problem in claim.terms:

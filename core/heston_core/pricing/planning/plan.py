@@ -10,7 +10,7 @@ from pydantic import BaseModel
 PLAN_VERSION = 2
 
 
-class Limits(BaseModel, frozen=True):
+class JobLimits(BaseModel, frozen=True):
     """They bound a job whose length is open, and what is spent on references."""
 
     paths: int = 10**10
@@ -61,7 +61,7 @@ class Plan(BaseModel, frozen=True):
     first_chunk: int = 0
     solves: tuple[Solve, ...] = ()
     stages: tuple[Stage, ...]
-    limits: Limits = Limits()
+    limits: JobLimits = JobLimits()
     steps: int | None = None  # of a price or a book
     on_ladder: tuple[int, ...] = ()  # subjects whose bias no reference will show
 

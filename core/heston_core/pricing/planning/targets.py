@@ -10,7 +10,7 @@ from typing import NamedTuple
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.estimates import INTERVAL, SIGNIFICANCE, Appraisal
 from heston_core.pricing.montecarlo.experiment import Experiment
-from heston_core.pricing.planning.plan import Limits, Plan, Stage
+from heston_core.pricing.planning.plan import JobLimits, Plan, Stage
 
 _FIRST_CHUNK = 16384
 _FEWEST_STEPS = 8
@@ -27,7 +27,7 @@ class Advice(NamedTuple):
     warnings: tuple[ResultWarning, ...] = ()
 
 
-def open_ended_stage(experiment: Experiment, limits: Limits) -> Stage:
+def open_ended_stage(experiment: Experiment, limits: JobLimits) -> Stage:
     paths = max(2, int(min(limits.paths, limits.work / experiment.cost_per_path)))
     chunk_paths, opening = experiment.chunk_paths(_FIRST_CHUNK), list[int]()
     while (size := max(_FIRST_CHUNK, sum(opening))) < min(chunk_paths, paths - sum(opening)):

@@ -18,23 +18,25 @@ from heston_core.pricing.payoffs import AnyPricer
 from heston_core.pricing.payoffs.base import Smoothness
 
 
-class Definition(NamedTuple):
+class GreekDefinition(NamedTuple):
     parameter: str
     unit: str
     order: int = 1
 
 
 DEFINITIONS = {
-    Greek.DELTA: Definition("spot", "price per 1 of spot"),
-    Greek.GAMMA: Definition("spot", "delta per 1 of spot", order=2),
-    Greek.D_PRICE_D_V0: Definition("v0", "price per 1 of variance (not of volatility)"),
-    Greek.D_PRICE_D_KAPPA: Definition("kappa", "price per 1 of kappa"),
-    Greek.D_PRICE_D_THETA: Definition("theta", "price per 1 of long-run variance"),
-    Greek.D_PRICE_D_SIGMA: Definition("sigma", "price per 1 of sigma"),
-    Greek.D_PRICE_D_RHO: Definition("rho", "price per 1 of correlation"),
-    Greek.D_PRICE_D_RATE: Definition("rate", "price per 1 of rate (100 percentage points)"),
-    Greek.D_PRICE_D_DIVIDEND: Definition("dividend", "price per 1 of yield (100 percentage points)"),
-    Greek.D_PRICE_D_MATURITY: Definition("maturity", "price per year by which every future date moves later"),
+    Greek.DELTA: GreekDefinition("spot", "price per 1 of spot"),
+    Greek.GAMMA: GreekDefinition("spot", "delta per 1 of spot", order=2),
+    Greek.D_PRICE_D_V0: GreekDefinition("v0", "price per 1 of variance (not of volatility)"),
+    Greek.D_PRICE_D_KAPPA: GreekDefinition("kappa", "price per 1 of kappa"),
+    Greek.D_PRICE_D_THETA: GreekDefinition("theta", "price per 1 of long-run variance"),
+    Greek.D_PRICE_D_SIGMA: GreekDefinition("sigma", "price per 1 of sigma"),
+    Greek.D_PRICE_D_RHO: GreekDefinition("rho", "price per 1 of correlation"),
+    Greek.D_PRICE_D_RATE: GreekDefinition("rate", "price per 1 of rate (100 percentage points)"),
+    Greek.D_PRICE_D_DIVIDEND: GreekDefinition("dividend", "price per 1 of yield (100 percentage points)"),
+    Greek.D_PRICE_D_MATURITY: GreekDefinition(
+        "maturity", "price per year by which every future date moves later"
+    ),
 }
 
 # Bumps, as shares of a parameter's scale.

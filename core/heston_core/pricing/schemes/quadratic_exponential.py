@@ -20,23 +20,23 @@ import numpy as np
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.quadratic_exponential_kernel import KERNELS, SWITCH, TINY, Step
+from heston_core.pricing.schemes.quadratic_exponential_kernel import KERNELS, SWITCH, TINY, QeStep
 from heston_core.pricing.simd.compiler import Doubles
 
 _SURVIVAL = np.vectorize(lambda z: math.erfc(z / math.sqrt(2)) / 2)
 _QUANTILE = np.vectorize(lambda chance: NormalDist().inv_cdf(min(max(chance, 1e-300), 1 - 1e-16)))
 
 
-def _coefficients(dynamics: Dynamics, dt: float) -> Step:
+def _coefficients(dynamics: Dynamics, dt: float) -> QeStep:
     reversion = dynamics.kappa * dt
     horizon = dt * mean_decay(dynamics, dt)
     loading = dynamics.rho * (1 + reversion / 2) - dynamics.sigma * dt * dynamics.rho**2 / 4
-    return Step(
+    return QeStep(
         dt, math.exp(-reversion), dynamics.kappa * dynamics.theta * horizon, horizon, dynamics.sigma, loading
     )
 
 
-def _switching_mean(step: Step) -> float:
+def _switching_mean(step: QeStep) -> float:
     """The m below which psi is above the switch, or 0 if it never is."""
     spread = step.sigma**2 * step.horizon
     discriminant = spread**2 - 2 * SWITCH * spread * step.inflow

@@ -28,7 +28,7 @@ _SMALL_TILT = 0.03  # below it, these series are exact in single precision
 _GEOMETRIC, _LOGARITHMIC = (1.0,) * 5, (1 / 4, 1 / 6, 1 / 8, 1 / 10)
 
 
-class Step(NamedTuple):
+class QeStep(NamedTuple):
     """m = decay v + inflow, and q = horizon (m - inflow / 2)."""
 
     dt: float
@@ -40,13 +40,13 @@ class Step(NamedTuple):
 
 
 @inlined
-def _q(mean: f32, step: Step) -> f32:
+def _q(mean: f32, step: QeStep) -> f32:
     return f32(step.horizon) * (mean - f32(step.inflow / 2))
 
 
 @inlined
 def _quadratic_branch(
-    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: Step
+    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
     """d = linear Z + quadratic (Z^2 - 1), and log E[exp(c d)]. Short loops overlap their roots best."""
     sigma, loading = f32(step.sigma), f32(step.loading)
@@ -75,7 +75,7 @@ def _quadratic_branch(
 
 @inlined
 def _exponential_branch(
-    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, lanes: int, step: Step
+    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, lanes: int, step: QeStep
 ) -> None:
     """The same two, for the first `lanes`."""
     sigma, exponent = f32(step.sigma), f32(step.loading / step.sigma)  # A
@@ -93,7 +93,7 @@ def _exponential_branch(
 
 @inlined
 def _switch_branch(
-    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: Step
+    shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
     """For the lanes whose psi is above the switch."""
     excess = stack_array(np.float32, TILE)
@@ -121,7 +121,7 @@ def _switch_branch(
 
 
 @kernel
-def _draw_shocks(shocks: Singles, corrections: Singles, means: Singles, source: Source, step: Step) -> None:
+def _draw_shocks(shocks: Singles, corrections: Singles, means: Singles, source: Source, step: QeStep) -> None:
     normals = stack_array(np.float32, TILE)
     draw_tile(normals, *source)
     _quadratic_branch(shocks, corrections, means, normals, step)
@@ -136,7 +136,7 @@ def _step(real: Real) -> TakeStep:
         shocks, corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
         for i in range(TILE):
             means[i] = real(decay) * tile[i] + real(inflow + TINY)
-        _draw_shocks(shocks, corrections, means, source, Step(dt, decay, inflow, horizon, sigma, loading))
+        _draw_shocks(shocks, corrections, means, source, QeStep(dt, decay, inflow, horizon, sigma, loading))
 
         def move(i: int) -> tuple[Any, tuple[Any, Any, Any, Any]]:
             v, shock = tile[i], real(shocks[i])

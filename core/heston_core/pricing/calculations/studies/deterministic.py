@@ -8,12 +8,12 @@ from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.estimates import SIGNIFICANCE
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
 from heston_core.pricing.calculations.sampled import check_steps
-from heston_core.pricing.calculations.studies.study import Level, Study
+from heston_core.pricing.calculations.studies.study import MeasuredLevel, Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.payoffs.european import EuropeanPricer
-from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
 
 _WORK_PER_LEVEL = 3e8  # in Euler path-steps of about the same duration
 _MOST_STEPS_BELOW_ZERO = 1024  # that recursion takes its steps one by one
@@ -44,7 +44,7 @@ class DeterministicStudy(Calculation):
     def work(self, plan: Plan) -> float:
         return _WORK_PER_LEVEL * len(plan.stages)
 
-    def plan(self, limits: Limits) -> Plan:
+    def plan(self, limits: JobLimits) -> Plan:
         stages = (Stage(paths=1, chunk_paths=1),) * len(self._study.grids)
         return Plan(version=PLAN_VERSION, stages=stages, limits=limits)
 
@@ -63,7 +63,7 @@ class DeterministicStudy(Calculation):
             # The scheme is free of arbitrage too, so a price beyond these bounds is numerical error.
             price = min(max(reference.value + part["bias"], 0.0), highest)
             bias = Gap(steps, price - reference.value, 0.0, SIGNIFICANCE * error)
-            levels.append(Level(steps, price, bias, error_estimate=error))
+            levels.append(MeasuredLevel(steps, price, bias, error_estimate=error))
         warnings = []
         if (worst := max(part["error"] for part in state.stages)) > 10 * ACCURACY * size:
             message = (

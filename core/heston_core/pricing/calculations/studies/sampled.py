@@ -6,16 +6,16 @@ The difference of the two then has far less noise than either.
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.pricing.accuracy import warnings as caveats
-from heston_core.pricing.accuracy.estimates import Reading
+from heston_core.pricing.accuracy.estimates import MonteCarloEstimate
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.calculations.base import Calculation, Part, Report, State
 from heston_core.pricing.calculations.sampled import check_steps, merged_moments, reference_budget
-from heston_core.pricing.calculations.studies.study import Level, Study
+from heston_core.pricing.calculations.studies.study import MeasuredLevel, Study
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, Limits, Plan, Stage
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
 
 _DIFFERENCE = 2  # its place in the moments, after the fine and the coarse leg
 
@@ -32,7 +32,7 @@ class SampledStudy(Calculation):
     def steps(self) -> int:
         return self._study.grids[-1].steps
 
-    def plan(self, limits: Limits) -> Plan:
+    def plan(self, limits: JobLimits) -> Plan:
         paths = self._study.request.paths
         stages = tuple(Stage(paths=paths, chunk_paths=each.chunk_paths(paths)) for each in self._experiments)
         solves = self.references.plan(reference_budget(self._work_of([paths] * len(stages)), limits))
@@ -70,8 +70,11 @@ class SampledStudy(Calculation):
             sums.append({0: 1.0, 1: -1.0})
         return Experiment(legs, sums, study.request.seed or 0, stream=level)
 
-    def _measure(self, level: int, moments: Moments, reference: Reference | None) -> Level:
-        reading, steps = Reading.of_leg(moments, 0, self._study.pricer), self._study.grids[level].steps
+    def _measure(self, level: int, moments: Moments, reference: Reference | None) -> MeasuredLevel:
+        reading, steps = (
+            MonteCarloEstimate.of_leg(moments, 0, self._study.pricer),
+            self._study.grids[level].steps,
+        )
         bias = difference = None
         if reference:
             bias = Gap(
@@ -85,4 +88,4 @@ class SampledStudy(Calculation):
                 price=moments.mean(_DIFFERENCE), standard_error=moments.standard_error(_DIFFERENCE)
             )
             difference = Gap(steps, change.price, change.standard_error, change.noise)
-        return Level(steps, reading.price, bias, difference, moments.paths, reading.standard_error)
+        return MeasuredLevel(steps, reading.price, bias, difference, moments.paths, reading.standard_error)

@@ -13,14 +13,14 @@ from heston_core.pricing.accuracy import warnings as caveats
 from heston_core.pricing.accuracy.references import Reference, References, Subject
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
-from heston_core.pricing.convergence.order import FEWEST_LEVELS, Fit, Gap
+from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
 from heston_core.pricing.inputs.market import at_maturity, pricers_for
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.planning.plan import Limits
+from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.schemes import SCHEMES
 
 
-class Level(NamedTuple):
+class MeasuredLevel(NamedTuple):
     steps: int
     price: float
     bias: Gap | None
@@ -59,9 +59,9 @@ class Study:
 
     def result(
         self,
-        levels: Sequence[Level],
+        levels: Sequence[MeasuredLevel],
         reference: Reference | None,
-        limits: Limits,
+        limits: JobLimits,
         is_final: bool,
         warnings: Iterable[ResultWarning],
     ) -> StudyResult:
@@ -122,7 +122,9 @@ class Study:
         index = self.pricer.dynamics.feller_index
         return min(1.0, 1.0 if index is None else index) if self.scheme.explicit_drift else None
 
-    def _limit(self, levels: Sequence[Level], reference: Reference | None) -> ExtrapolatedPrice | None:
+    def _limit(
+        self, levels: Sequence[MeasuredLevel], reference: Reference | None
+    ) -> ExtrapolatedPrice | None:
         differences, finest = [level.difference for level in levels if level.difference], levels[-1]
         # Over steps near 1 / kappa the bias levels off, and the differences hide it.
         if self.pricer.dynamics.kappa * self.grids[len(levels) - 1].mean_step > 0.5:
@@ -135,7 +137,7 @@ class Study:
         return limit
 
     def _answer_warnings(
-        self, limit: ExtrapolatedPrice | None, answer: StepsForTarget | None, limits: Limits
+        self, limit: ExtrapolatedPrice | None, answer: StepsForTarget | None, limits: JobLimits
     ) -> caveats.Warnings:
         if self.has_differences and limit is None:
             yield ResultWarning(
@@ -156,7 +158,7 @@ class Study:
             )
 
     def _fit_warnings(
-        self, gaps: Sequence[Gap], fit: Fit | None, paths: int | None, has_reference: bool
+        self, gaps: Sequence[Gap], fit: OrderFit | None, paths: int | None, has_reference: bool
     ) -> caveats.Warnings:
         gap_name = "bias" if has_reference else "difference between levels"
         if order.changes_sign(gaps):
@@ -186,7 +188,7 @@ class Study:
         )
 
 
-def _implied_biases(levels: Sequence[Level], limit: ExtrapolatedPrice | None) -> list[Gap]:
+def _implied_biases(levels: Sequence[MeasuredLevel], limit: ExtrapolatedPrice | None) -> list[Gap]:
     """The most that each level may be off by, where no reference says."""
     if limit is None:
         return []

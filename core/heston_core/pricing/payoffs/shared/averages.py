@@ -51,7 +51,7 @@ _GROWTH, _FIXED, _WEIGHT, _FLOOR, _SLOPE = range(5)
 _FRAMED = FRAMED_VARIANCE, FRAMED_INTEGRAL, FRAMED_NOISE, FRAMED_NOISE_VARIANCE, FRAMED_LOG_MEAN
 
 
-class Schedule(NamedTuple):
+class Fixings(NamedTuple):
     times: tuple[float, ...]
     growths: tuple[float, ...]  # each forward over the spot
     fixings: int  # by which the sum of logarithms is divided
@@ -63,7 +63,7 @@ class Schedule(NamedTuple):
 class Averages:
     """Each option asks for its hedges before the paths move, and then follows them."""
 
-    def __init__(self, paths: Paths, schedule: Schedule) -> None:
+    def __init__(self, paths: Paths, schedule: Fixings) -> None:
         self._paths: Paths = weakref.proxy(paths)  # they keep this, and a cycle would keep both for long
         self._schedule, self._is_followed = schedule, False
         self._last_step, self._log_strikes = paths.grid.step_at(schedule.times[-1]), list[float]()

@@ -15,10 +15,10 @@ import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
-from heston_core.contract.payoffs.barrier import Level
+from heston_core.contract.payoffs.barrier import BarrierLevel
 from heston_core.contract.times import SAME_DATE
-from heston_core.pricing.model.market import Market
-from heston_core.pricing.montecarlo.bridge import Step, cross
+from heston_core.pricing.model.market import MarketCurves
+from heston_core.pricing.montecarlo.bridge import BridgeStep, cross
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_zeros, kernel
@@ -31,7 +31,7 @@ _SURVIVAL, _DISCOUNTED_BREACH = range(2)
 
 class Watch:
     def __init__(
-        self, paths: Paths, market: Market, levels: Sequence[Level], times: list[float] | None
+        self, paths: Paths, market: MarketCurves, levels: Sequence[BarrierLevel], times: list[float] | None
     ) -> None:
         """`times` of None is continuously."""
         self._paths, self._market, self._levels = paths, market, levels
@@ -73,11 +73,11 @@ class Watch:
     def _log_prices(self) -> Singles:
         return aligned_zeros(self._paths.tiles, TILE, np.float32)
 
-    def _log_level(self, level: Level, time: float) -> float:
+    def _log_level(self, level: BarrierLevel, time: float) -> float:
         return math.log(level.price / self._market.forward(time))
 
 
-def _steps_of(market: Market, paths: Paths) -> Doubles:
+def _steps_of(market: MarketCurves, paths: Paths) -> Doubles:
     """For each watched step: log(forward / spot) at its start and its end, its discount, and its skew."""
     return np.array(
         [
@@ -121,7 +121,7 @@ def _check_bridges(
         for step in range(len(steps)):
             frame, (start, end, discount, skew) = frames[tile, place + step], steps[step]
             for index, level in enumerate(levels):
-                barrier = Step(
+                barrier = BridgeStep(
                     f32(level - start), f32(level - end), f32(sides[index]), f32(skew), f32(discount)
                 )
                 cross(gone, paid, before, frame, frame[FRAMED_INTEGRAL:], barrier)
