@@ -15,7 +15,8 @@ from heston_core.pricing.montecarlo.paths import Batch, Paths
 from heston_core.pricing.payoffs.shared.averages import Averages, Fixings
 from heston_core.pricing.payoffs.shared.monitor import Watch
 from heston_core.pricing.schemes import SCHEMES
-from heston_core.pricing.schemes.stepping import FULL_FRAME, INTEGRAL, LOG_MEAN, SHORT_FRAME
+from heston_core.pricing.schemes.frames import FULL_FRAME, SHORT_FRAME
+from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from tests.support import literal
 from tests.support.cases import ASIAN, BARRIER
 from tests.support.in_process import NO_PDE, book, dynamics, market, price

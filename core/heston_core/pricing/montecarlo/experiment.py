@@ -15,7 +15,7 @@ from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.path_set import Course
 from heston_core.pricing.montecarlo.paths import Batch, Paths
 from heston_core.pricing.montecarlo.valuation import Leg, Sample, Valuation
-from heston_core.pricing.schemes.stepping import FULL_FRAME, SHORT_FRAME
+from heston_core.pricing.schemes.frames import FULL_FRAME, SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles
 
 # Path counts. They are part of what a seed means, so they depend on nothing but the request.

@@ -9,7 +9,8 @@ import numpy as np
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.stepping import FULL_FRAME, SHORT_FRAME, Advance
+from heston_core.pricing.schemes.frames import FULL_FRAME, SHORT_FRAME
+from heston_core.pricing.schemes.stepping import Advance
 from heston_core.pricing.simd.compiler import Doubles
 
 Kept = TypeVar("Kept")

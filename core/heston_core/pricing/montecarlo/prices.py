@@ -7,7 +7,8 @@ import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
-from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL, FRAMED_LOG_MEAN, INTEGRAL, LOG_MEAN
+from heston_core.pricing.schemes.frames import FRAMED_INTEGRAL, FRAMED_LOG_MEAN
+from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import PAIRS, TILE, direction, draw_polar, draw_tile

@@ -26,7 +26,7 @@ from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.shared.averages import Averages, Fixings
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.stepping import FULL_FRAME
+from heston_core.pricing.schemes.frames import FULL_FRAME
 
 _COST_PER_STEP = 0.5  # of its hedges, in Euler steps
 

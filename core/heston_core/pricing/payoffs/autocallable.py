@@ -17,7 +17,7 @@ from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls
 from heston_core.pricing.payoffs.shared.monitor import COST_PER_STEP, Watch
-from heston_core.pricing.schemes.stepping import SHORT_FRAME
+from heston_core.pricing.schemes.frames import SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
 

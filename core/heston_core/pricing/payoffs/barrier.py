@@ -18,7 +18,7 @@ from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
 from heston_core.pricing.payoffs.european import vanilla_controls, vanilla_problem
 from heston_core.pricing.payoffs.shared.monitor import COST_PER_STEP, Watch
 from heston_core.pricing.pde import problem as pde
-from heston_core.pricing.schemes.stepping import SHORT_FRAME
+from heston_core.pricing.schemes.frames import SHORT_FRAME
 
 WatchedT = TypeVar("WatchedT", bound=Watched)
 

@@ -1,7 +1,6 @@
 """The loop around a scheme's step. A tile of paths takes all its steps while it is in the L1 cache.
 
-Where payoffs watch the paths, each step also leaves a frame: the variance at its start, and what it added to
-the other rows. They then read many frames in one call, instead of returning to Python after each step.
+Where payoffs watch the paths, each step also leaves a frame: see `frames.py`.
 """
 
 import math
@@ -12,6 +11,14 @@ import numpy as np
 from numba import uint64 as u64
 
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.schemes.frames import (
+    FRAMED_INTEGRAL,
+    FRAMED_LOG_MEAN,
+    FRAMED_NOISE,
+    FRAMED_NOISE_VARIANCE,
+    FRAMED_VARIANCE,
+    FULL_FRAME,
+)
 from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
@@ -19,11 +26,6 @@ from heston_core.pricing.simd.normals import TILE
 # Rows of the state of a batch of paths.
 VARIANCE, INTEGRAL, NOISE, NOISE_VARIANCE, LOG_MEAN = range(5)
 STATE_ROWS = 5
-# Where the rows of a tile's frame start. Before them lie the log-prices after the step.
-FRAMED_INTEGRAL, FRAMED_LOG_MEAN, FRAMED_VARIANCE, FRAMED_NOISE, FRAMED_NOISE_VARIANCE = range(
-    TILE, 6 * TILE, TILE
-)
-SHORT_FRAME, FULL_FRAME = 3 * TILE, 6 * TILE
 
 _TILE_SIZE = STATE_ROWS * TILE
 _STEPS_BETWEEN_CARRIES = 32  # of a tile's partial sums into the double-precision totals

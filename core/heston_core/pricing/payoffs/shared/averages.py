@@ -24,16 +24,15 @@ from heston_core.pricing.payoffs.shared.hedges import (
     open_period,
     variances_to_come,
 )
-from heston_core.pricing.schemes.stepping import (
+from heston_core.pricing.schemes.frames import (
     FRAMED_INTEGRAL,
     FRAMED_LOG_MEAN,
     FRAMED_NOISE,
     FRAMED_NOISE_VARIANCE,
     FRAMED_VARIANCE,
     FULL_FRAME,
-    STATE_ROWS,
-    VARIANCE,
 )
+from heston_core.pricing.schemes.stepping import STATE_ROWS, VARIANCE
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_zeros, inlined, kernel
 from heston_core.pricing.simd.functions import exp32, positive_part
 from heston_core.pricing.simd.intrinsics import stack_array

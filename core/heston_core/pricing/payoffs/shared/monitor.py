@@ -20,7 +20,7 @@ from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.bridge import BridgeStep, cross
 from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.schemes.stepping import FRAMED_INTEGRAL
+from heston_core.pricing.schemes.frames import FRAMED_INTEGRAL
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
