@@ -7,8 +7,7 @@ from pydantic import model_validator
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, named, refuse
-from heston_core.contract.payoffs.base import MATURITY, Product, still_to_come
-from heston_core.contract.payoffs.returns import check_fraction
+from heston_core.contract.payoffs.base import MATURITY, Product, check_fraction, still_to_come
 from heston_core.contract.schedules import Moment, Times, moments_of
 from heston_core.contract.times import TIME_UNIT, Time
 

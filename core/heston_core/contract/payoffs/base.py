@@ -65,3 +65,8 @@ class Option(Product):
 
 def still_to_come(moments: list[Moment]) -> list[float]:
     return [moment.years for moment in moments if moment.years >= SHORTEST_YEARS]
+
+
+def check_fraction(level: float | None, at: Location) -> None:
+    if level and level > 10:
+        refuse(at, f"{level:g} is over 10 times the price that it refers to. Write a fraction: 0.9 for 90%.")

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, read_number, refuse
-from heston_core.contract.payoffs.base import MATURITY, Product, still_to_come
+from heston_core.contract.payoffs.base import MATURITY, Product, check_fraction, still_to_come
 from heston_core.contract.schedules import Moment, Times, moments_of
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS, TIME_UNIT, Time
 
@@ -62,11 +62,6 @@ class ForwardStartPayoff(Product):
         if start >= SHORTEST_YEARS and self.start_fixing:
             refuse((*at, "start_fixing"), "start_time is still to come. Leave this out.")
         return {"start_time": start}
-
-
-def check_fraction(level: float | None, at: Location) -> None:
-    if level and level > 10:
-        refuse(at, f"{level:g} is over 10 times the price that it refers to. Write a fraction: 0.9 for 90%.")
 
 
 class Periodic(Product):
