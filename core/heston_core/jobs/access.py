@@ -10,11 +10,15 @@ from heston_core.jobs.scripting import load_script
 
 
 def lasting_obstacle(url: str) -> str | None:
-    """What waiting will not cure. A Redis that is down, loading or read-only may be back in a moment."""
+    """Says why this Redis cannot be used, if waiting will not cure it.
+
+    A Redis that is down, loading or read-only may be back in a moment, so that gives None.
+    """
 
     async def probe() -> None:
         async with connect(url) as redis:
-            await load_script(redis, "probe")()
+            script = load_script(redis, "probe")
+            await script()
 
     try:
         asyncio.run(probe())

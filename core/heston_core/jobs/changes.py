@@ -29,15 +29,18 @@ class Change(asyncio.Event):
 
 
 class Changes:
+    """Listens to the changes that the scripts publish, and passes each to those who watch its job."""
+
     def __init__(self, redis: Redis, outage: OutageLog) -> None:
-        self._redis, self._outage = redis, outage
+        self._redis = redis
+        self._outage = outage
         self._probe = load_script(redis, "probe")
         self._watchers: dict[str, set[Change]] = {}
         self.is_closed = False
 
     @property
     def watchers(self) -> int:
-        return sum(map(len, self._watchers.values()))
+        return sum(len(watchers) for watchers in self._watchers.values())
 
     @contextmanager
     def watch(self, job_id: str, only_the_end: bool) -> Iterator[Change]:
@@ -65,18 +68,20 @@ class Changes:
             await asyncio.sleep(RECONNECT_SECONDS)
 
     async def _listen(self) -> None:
+        """Handles messages until the subscription seems dead. A silence is tested by publishing a probe."""
         async with self._redis.pubsub() as subscription:
             await subscription.subscribe(keys.CHANGES)
-            is_probed = False
+            awaits_probe = False
             while True:
                 message = await subscription.get_message(timeout=_PROBE_SECONDS)
                 if message is not None:
                     self._handle(message)
-                elif is_probed:
+                    awaits_probe = False
+                elif awaits_probe:
                     return  # the connection died without a word, or leads to a primary that was replaced
                 else:
                     await self._probe()
-                is_probed = message is None
+                    awaits_probe = True
 
     def _handle(self, message: dict[str, str]) -> None:
         if message["type"] == "subscribe":

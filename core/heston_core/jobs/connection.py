@@ -10,12 +10,17 @@ from redis.backoff import NoBackoff
 from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import ReadOnlyError
 
+_MOST_CONNECTIONS = 64
+_POOL_WAIT_SECONDS = 2  # for a free connection
+_CONNECT_SECONDS = 1.0
 _ANSWER_SECONDS = 2.5
 # For a large job on a slow link. The kernel's keepalive notices a dead peer far sooner.
 _TRANSFER_SECONDS = 300.0
 _KEEPALIVE = {"TCP_KEEPIDLE": 3, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 7, "TCP_USER_TIMEOUT": 10_000}
 # How replies are read and retried is the code's own business, whatever the URL says.
 _OWN_OPTIONS = ("legacy_responses", "encoding", "encoding_errors", "retry_on_timeout", "retry_on_error")
+# These are replaced whatever their value, so they need no check.
+_REPLACED_OPTIONS = {"max_connections", "timeout", "protocol"}
 _URL_FORMS = (
     "Write it as redis://:PASSWORD@HOST:6379/0, rediss://... or unix:///path, "
     "with any / # ? or @ in the password percent-encoded."
@@ -23,6 +28,8 @@ _URL_FORMS = (
 
 
 class _Client(Redis):
+    """A client that follows a failover: it reconnects once if the server has become read-only."""
+
     async def execute_command(self, *arguments: Any, **options: Any) -> Any:
         try:
             return await super().execute_command(*arguments, **options)  # type: ignore[no-untyped-call]
@@ -35,44 +42,58 @@ class _Client(Redis):
             return await super().execute_command(*arguments, **options)  # type: ignore[no-untyped-call]
 
 
-def connection_options(url: str) -> dict[str, Any]:
-    """Raises a ValueError with the cure, and never with the password, if the URL cannot work."""
+def _options_in(url: str) -> dict[str, Any]:
     try:
-        given: dict[str, Any] = {
-            name: value for name, value in parse_url(url).items() if name not in _OWN_OPTIONS
-        }
+        options = parse_url(url)
     except ValueError:
         raise ValueError(_URL_FORMS) from None
-    if to_bool(given.pop("ssl", None)):
-        given["connection_class"] = SSLConnection
-    kind = given.pop("connection_class", Connection)
-    for name in given.keys() - {"max_connections", "timeout", "protocol"}:
-        try:
-            kind(**{name: given[name]})
-        except Exception:
-            cure = "Use rediss:// for TLS, or leave it out." if name.startswith("ssl") else "Leave it out."
-            raise ValueError(
-                f"The option '{name[:40]}' does not work with this kind of URL. {cure}"
-            ) from None
-    if issubclass(kind, Connection):
-        keepalive = {
-            getattr(socket, name): value for name, value in _KEEPALIVE.items() if hasattr(socket, name)
-        }
-        given |= {"socket_keepalive": True, "socket_keepalive_options": keepalive}
+    return {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
+
+
+def _check_option(connection_class: type, name: str, value: Any) -> None:
+    """Tries the option on a connection that is never opened."""
+    try:
+        connection_class(**{name: value})
+    except Exception:
+        cure = "Use rediss:// for TLS, or leave it out." if name.startswith("ssl") else "Leave it out."
+        raise ValueError(f"The option '{name[:40]}' does not work with this kind of URL. {cure}") from None
+
+
+def _keepalive_options() -> dict[int, int]:
+    """Those of `_KEEPALIVE` that this system has."""
+    return {getattr(socket, name): value for name, value in _KEEPALIVE.items() if hasattr(socket, name)}
+
+
+def connection_options(url: str) -> dict[str, Any]:
+    """Turns a URL into the options of a connection pool.
+
+    Raises a ValueError with the cure, and never with the password, if the URL cannot work.
+    """
+    given = _options_in(url)
+    wants_tls = to_bool(given.pop("ssl", None))
+    connection_class = given.pop("connection_class", Connection)
+    if wants_tls:
+        connection_class = SSLConnection
+    for name in given.keys() - _REPLACED_OPTIONS:
+        _check_option(connection_class, name, given[name])
+    is_tcp = issubclass(connection_class, Connection)
+    if is_tcp:
+        given |= {"socket_keepalive": True, "socket_keepalive_options": _keepalive_options()}
     return given | {
-        "connection_class": kind,
+        "connection_class": connection_class,
         "protocol": 2,
         "decode_responses": True,
-        "max_connections": 64,
-        "timeout": 2,
-        "socket_connect_timeout": max(given.get("socket_connect_timeout", 0), 1.0),
+        "max_connections": _MOST_CONNECTIONS,
+        "timeout": _POOL_WAIT_SECONDS,
+        "socket_connect_timeout": max(given.get("socket_connect_timeout", 0), _CONNECT_SECONDS),
         "socket_timeout": max(given.get("socket_timeout", 0), _ANSWER_SECONDS),
         # Once, at once: a pooled connection may predate a restart. A repeated script harms no job.
-        "retry": Retry(NoBackoff(), 1, supported_errors=(RedisConnectionError,)),
+        "retry": Retry(NoBackoff(), retries=1, supported_errors=(RedisConnectionError,)),
     }
 
 
 def connect(url: str, is_patient: bool = False) -> Redis:
+    """Makes a client. A patient one waits minutes for an answer, and not seconds."""
     options = connection_options(url)
     if is_patient:
         options["socket_timeout"] = _TRANSFER_SECONDS

@@ -16,34 +16,55 @@ logger = logging.getLogger("heston.redis")
 # A refusal counts too: out of memory, still loading, read-only, or unable to write to its disk.
 REDIS_FAILURES = (RedisError, OSError)
 RECONNECT_SECONDS = 0.25
+_HANG_UPS = (errno.ECONNRESET, errno.EPIPE)
 
 
 def describe(failure: BaseException) -> str:
-    """Never the client's own text, which can quote the URL, nor the arguments that the server can echo."""
-    reason, cause = "", failure
-    while (deeper := cause.__cause__ or cause.__context__) and not isinstance(cause, OSError):
+    """Says what went wrong with Redis, in words that are safe to log.
+
+    It never gives the client's own text, which can quote the URL, nor the arguments that the server can echo.
+    """
+    name = type(failure).__name__
+    reason = _reason(failure)
+    return f"{name}: {reason}" if reason else name
+
+
+def _root_cause(failure: BaseException) -> BaseException:
+    """Follows the chain of causes to the first error of the operating system, or else to its end."""
+    cause = failure
+    while not isinstance(cause, OSError):
+        deeper = cause.__cause__ or cause.__context__
+        if deeper is None:
+            break
         cause = deeper
+    return cause
+
+
+def _reason(failure: BaseException) -> str:
     if isinstance(failure, ResponseError):
-        reason = str(failure).partition(", with args")[0].partition(" script: ")[0]
-    elif isinstance(cause, ssl.SSLCertVerificationError):
-        reason = f"the certificate was refused: {cause.verify_message}. Name its CA in the URL's ssl_ca_certs"
-    elif isinstance(cause, ssl.SSLError):
-        reason = f"TLS failed: {cause.reason}. Check the URL's scheme and client certificate"
-    elif isinstance(cause, FileNotFoundError):
-        reason = "no such socket or certificate file. Check the URL's paths"
-    elif isinstance(cause, socket.gaierror):
-        reason = "the host's name is not known"
-    elif isinstance(cause, OSError) and cause.errno not in (None, errno.ECONNRESET, errno.EPIPE):
-        reason = os.strerror(cause.errno or 0)
-    elif type(failure) is RedisConnectionError and "No connection available" not in str(failure):
-        reason = "the server hung up. If it does so at once, it may expect TLS: use rediss://"
-    elif "connecting" in str(failure):
-        reason = "no answer to the connection. Check the address, and that only a TLS port has rediss://"
-    return f"{type(failure).__name__}: {reason}" if reason else type(failure).__name__
+        without_arguments, _, _ = str(failure).partition(", with args")
+        without_script, _, _ = without_arguments.partition(" script: ")
+        return without_script
+    cause = _root_cause(failure)
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return f"the certificate was refused: {cause.verify_message}. Name its CA in the URL's ssl_ca_certs"
+    if isinstance(cause, ssl.SSLError):
+        return f"TLS failed: {cause.reason}. Check the URL's scheme and client certificate"
+    if isinstance(cause, FileNotFoundError):
+        return "no such socket or certificate file. Check the URL's paths"
+    if isinstance(cause, socket.gaierror):
+        return "the host's name is not known"
+    if isinstance(cause, OSError) and cause.errno is not None and cause.errno not in _HANG_UPS:
+        return os.strerror(cause.errno)
+    if type(failure) is RedisConnectionError and "No connection available" not in str(failure):
+        return "the server hung up. If it does so at once, it may expect TLS: use rediss://"
+    if "connecting" in str(failure):
+        return "no answer to the connection. Check the address, and that only a TLS port has rediss://"
+    return ""
 
 
 class OutageLog:
-    """One line when Redis stops answering and one when it is back, however many calls fail between."""
+    """Logs one line when Redis stops answering and one when it is back, however many calls fail between."""
 
     def __init__(self) -> None:
         self._is_down = False
@@ -60,6 +81,7 @@ class OutageLog:
 
     @contextmanager
     def absorb(self) -> Iterator[None]:
+        """Notes whether Redis answered within the block, and swallows its failure."""
         try:
             yield
         except REDIS_FAILURES as failure:

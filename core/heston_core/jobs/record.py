@@ -24,7 +24,7 @@ class JobRecord:
 
     @classmethod
     def of(cls, job_id: str, values: Sequence[str | None]) -> Self:
-        """From the values of SHOWN_FIELDS, or of its first few."""
+        """Makes a record from the values of SHOWN_FIELDS, or of SUMMARY_FIELDS, with which that begins."""
         return cls(job_id, dict(zip(SHOWN_FIELDS, values, strict=False)))
 
     @property
@@ -32,21 +32,42 @@ class JobRecord:
         return JobStatus(str(self.fields["status"]))
 
     def summary(self) -> JobSummary:
-        stored = {name: self.fields[name] for name in SUMMARY_FIELDS}
-        times = {name: datetime.fromtimestamp(int(ms) / 1000, UTC) for name in _TIMES if (ms := stored[name])}
-        error = stored["error"] and JobError.model_validate_json(stored["error"])
-        return JobSummary.model_validate(stored | times | {"id": self.id, "error": error})
+        summary: dict[str, object] = {name: self.fields[name] for name in SUMMARY_FIELDS}
+        summary["id"] = self.id
+        for name in _TIMES:
+            milliseconds = self.fields[name]
+            if milliseconds:
+                summary[name] = datetime.fromtimestamp(int(milliseconds) / 1000, UTC)
+        error = self.fields["error"]
+        if error:
+            summary["error"] = JobError.model_validate_json(error)
+        return JobSummary.model_validate(summary)
 
     def document(self, request: bytes | None) -> tuple[bytes, ...]:
-        """The job on the wire, in pieces that all its readers share. They were valid when stored."""
-        head, tail = self._ends
-        return (head, tail) if request is None else (head, b',"request":', request, tail)
+        """Gives the job's JSON in pieces, which all its readers share.
+
+        The request and the results are not parsed again: they were valid when they were stored.
+        """
+        if request is None:
+            return self._document_head, self._document_tail
+        return self._document_head, b',"request":', request, self._document_tail
 
     def result(self, or_partial: bool = False) -> JobResult | None:
-        text = self.fields["result"] or (or_partial and self.fields["partial_result"])
+        text = self.fields["result"]
+        if not text and or_partial:
+            text = self.fields["partial_result"]
         return _RESULT.validate_json(text) if text else None
 
     @cached_property
-    def _ends(self) -> tuple[bytes, bytes]:
-        results = "".join(f',"{name}":{self.fields[name] or "null"}' for name in _RESULTS)
-        return self.summary().model_dump_json()[:-1].encode(), f"{results}}}".encode()
+    def _document_head(self) -> bytes:
+        """The summary, as a JSON object that is left open."""
+        return self.summary().model_dump_json().removesuffix("}").encode()
+
+    @cached_property
+    def _document_tail(self) -> bytes:
+        """The results, and the brace that closes the object."""
+        results = ""
+        for name in _RESULTS:
+            value = self.fields[name] or "null"
+            results += f',"{name}":{value}'
+        return (results + "}").encode()

@@ -14,7 +14,7 @@ from heston_core.jobs.scripting import load_script
 
 
 class QueueFullError(Exception):
-    pass
+    """As many jobs as are allowed are queued or running."""
 
 
 class KeyReusedError(Exception):
@@ -46,33 +46,63 @@ class Statistics(NamedTuple):
     totals: dict[str, float]
 
 
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 class JobStore:
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self._submit, self._stop = load_script(redis, "submit"), load_script(redis, "stop")
-        self._page, self._statistics = load_script(redis, "page"), load_script(redis, "statistics")
-        self._recall, self._delete = load_script(redis, "recall"), load_script(redis, "delete")
+        self._submit = load_script(redis, "submit")
+        self._recall = load_script(redis, "recall")
+        self._stop = load_script(redis, "stop")
+        self._delete = load_script(redis, "delete")
+        self._page = load_script(redis, "page")
+        self._statistics = load_script(redis, "statistics")
 
     async def submit(
         self, job: NewJob, retention_seconds: float, most_active: int, idempotency: Idempotency | None = None
     ) -> tuple[JobRecord, bool]:
-        """The job, and whether it is this one and not an earlier one with the same key."""
-        digests = (
-            [hashlib.sha256(text.encode()).hexdigest() for text in idempotency] if idempotency else ["", ""]
-        )
+        """Stores and queues a job, unless its idempotency key stands for an earlier one.
+
+        Returns the record of whichever it is, and whether that is the new job.
+        """
+        new_id = secrets.token_hex(16)
+        retention_ms = round(retention_seconds * 1000)
+        key_digest = _digest(idempotency.key) if idempotency else ""
+        fingerprint = _digest(idempotency.request) if idempotency else ""
         try:
-            outcome, *accepted = await self._submit(
-                args=[secrets.token_hex(16), *job, round(retention_seconds * 1000), most_active, *digests]
+            reply = await self._submit(
+                args=[
+                    new_id,
+                    job.kind,
+                    job.request,
+                    job.plan,
+                    job.chunks,
+                    job.quick_seconds,
+                    job.is_newer,
+                    retention_ms,
+                    most_active,
+                    key_digest,
+                    fingerprint,
+                ]
             )
         except OutOfMemoryError:
-            if not (idempotency and (earlier := await self._recall(args=digests))):
+            # A full Redis takes no new job, but it can still answer with an earlier one.
+            if idempotency is None:
                 raise
-            outcome, *accepted = earlier
+            reply = await self._recall(args=[key_digest, fingerprint])
+            if not reply:
+                raise
+
+        outcome, *id_and_values = reply
         if outcome == "queue_full":
             raise QueueFullError
         if outcome == "key_reused":
             raise KeyReusedError
-        return JobRecord.of(*accepted), outcome == "accepted"
+        job_id, values = id_and_values
+        is_new = outcome == "accepted"
+        return JobRecord.of(job_id, values), is_new
 
     async def get(self, job_id: str) -> JobRecord | None:
         values = cast(list[str | None], await self._redis.hmget(job_key(job_id), SHOWN_FIELDS))
@@ -91,13 +121,25 @@ class JobStore:
     async def page(
         self, status: JobStatus | None, kinds: list[JobKind], cursor: str | None, size: int
     ) -> JobPage:
-        below = f"({cursor}" if cursor else "+inf"
-        jobs, next_cursor = await self._page(
-            args=[status.value if status else "all", below, size, " ".join(kinds), *SUMMARY_FIELDS]
-        )
-        return JobPage(jobs=[JobRecord.of(*job).summary() for job in jobs], next_cursor=next_cursor)
+        """Lists jobs, newest first. Without `kinds`, it lists those that the first release's clients read."""
+        index = status.value if status else "all"
+        below = f"({cursor}" if cursor else "+inf"  # to Redis, "(" leaves the bound itself out
+        jobs, next_cursor = await self._page(args=[index, below, size, " ".join(kinds), *SUMMARY_FIELDS])
+        summaries = [JobRecord.of(job_id, values).summary() for job_id, values in jobs]
+        return JobPage(jobs=summaries, next_cursor=next_cursor)
 
     async def statistics(self) -> Statistics:
-        workers, chunks, queued, running, used, most, flat = await self._statistics()
-        totals = {name: float(total) for name, total in zip(flat[::2], flat[1::2], strict=True)}
-        return Statistics(workers, chunks, queued, running, used, most, totals)
+        reply = await self._statistics()
+        live_workers, queued_chunks, queued_jobs, running_jobs, used_bytes, most_bytes, flat_totals = reply
+        # A script gives a hash as a list, in which names and values alternate.
+        names = flat_totals[::2]
+        values = flat_totals[1::2]
+        return Statistics(
+            live_workers=live_workers,
+            queued_chunks=queued_chunks,
+            queued_jobs=queued_jobs,
+            running_jobs=running_jobs,
+            used_bytes=used_bytes,
+            most_bytes=most_bytes,
+            totals={name: float(value) for name, value in zip(names, values, strict=True)},
+        )

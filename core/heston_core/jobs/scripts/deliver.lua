@@ -1,18 +1,35 @@
 #!lua flags=allow-oom
 -- Keep a run's parts, once, and queue the next run. Returns the backlog, unless it waits for an earlier run.
-local id, chunk, seconds, path_steps, parts = ARGV[1], tonumber(ARGV[2]), ARGV[3], ARGV[4], { unpack(ARGV, 5) }
+local id = ARGV[1]
+local first_chunk = tonumber(ARGV[2])
+local seconds = ARGV[3]
+local path_steps = ARGV[4]
+local parts = { unpack(ARGV, 5) }
+
 if not is_active(id) then return nil end
 local merged = tonumber(read(id, 'merged'))
 
-if chunk >= merged and redis.call('HSETNX', chunks_key(id), 'part:' .. chunk, parts[1]) == 1 then
-  for rider = 1, #parts - 1 do
-    redis.call('HSET', chunks_key(id), 'part:' .. (chunk + rider), parts[rider + 1])
+-- Returns false, and keeps nothing, if an earlier attempt has delivered the run.
+local function keep_parts()
+  if first_chunk < merged then return false end
+  if redis.call('HSETNX', chunks_key(id), 'part:' .. first_chunk, parts[1]) == 0 then return false end
+  for number = 2, #parts do
+    local chunk = first_chunk + number - 1
+    redis.call('HSET', chunks_key(id), 'part:' .. chunk, parts[number])
   end
-  if #parts > 1 then redis.call('HINCRBY', job_key(id), 'riders', 1 - #parts) end
+  return true
+end
+
+local is_new = keep_parts()
+if is_new then
+  local riders = #parts - 1
+  if riders > 0 then redis.call('HINCRBY', job_key(id), 'riders', -riders) end
   redis.call('HINCRBY', job_key(id), 'delivered', #parts)
   redis.call('HINCRBY', job_key(id), 'computed', #parts)
   redis.call('HINCRBYFLOAT', job_key(id), 'compute_seconds', seconds)
-  redis.call('HINCRBYFLOAT', PREFIX .. 'totals', 'path_steps', path_steps)
+  redis.call('HINCRBYFLOAT', TOTALS, 'path_steps', path_steps)
   queue_chunks(id)
 end
-return chunk <= merged and backlog(id)
+
+if first_chunk > merged then return nil end
+return backlog(id)

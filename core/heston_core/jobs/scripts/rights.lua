@@ -2,7 +2,8 @@
 -- that lacks a right must stop before its first write.
 do
   local key = PREFIX .. 'job:any'
-  for _, command in ipairs({
+  -- One example of each command that the scripts use. None of them is run.
+  local commands = {
     { 'PUBLISH', CHANGES, '' }, { 'SUBSCRIBE', CHANGES }, { 'TIME' },
     { 'DEL', key }, { 'EXISTS', key }, { 'INCR', key }, { 'PEXPIREAT', key, '0' },
     { 'HDEL', key, 'f' }, { 'HGET', key, 'f' }, { 'HGETALL', key }, { 'HMGET', key, 'f' },
@@ -11,9 +12,11 @@ do
     { 'XREADGROUP', 'GROUP', 'g', 'c', 'STREAMS', QUEUE, '>' },
     { 'ZADD', key, '0', '' }, { 'ZCARD', key }, { 'ZCOUNT', key, '0', '0' }, { 'ZRANGE', key, '0', '0' },
     { 'ZREM', key, '' }, { 'ZREMRANGEBYSCORE', key, '0', '0' }, { 'ZSCORE', key, '' },
-  }) do
+  }
+  for _, command in ipairs(commands) do
     if not redis.acl_check_cmd(unpack(command)) then
-      return redis.error_reply('NOPERM this user may not run ' .. command[1] .. ' on ' .. PREFIX .. '*')
+      local name = command[1]
+      return redis.error_reply('NOPERM this user may not run ' .. name .. ' on ' .. PREFIX .. '*')
     end
   end
 end
