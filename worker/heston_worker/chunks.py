@@ -23,8 +23,9 @@ logger = logging.getLogger("heston.worker")
 Outcome = TypeVar("Outcome")
 
 _MOST_EXCEPTIONS = 3
-_MOST_DEATHS = 7  # after the first; more, since a restart of anything can cost a blameless chunk one
-_LOOK_UP_SECONDS = 0.5
+# Of workers that repeat a chunk. It is higher, since any restart can cost a blameless chunk a worker.
+_MOST_DEATHS = 7
+_CANCELLATION_CHECK_SECONDS = 0.5
 
 
 class _AbandonedError(Exception):
@@ -33,18 +34,25 @@ class _AbandonedError(Exception):
 
 class ChunkRunner:
     def __init__(self, ledger: ChunkLedger, worker: str, outage: OutageLog) -> None:
-        self._ledger, self._worker, self._outage = ledger, worker, outage
+        self._ledger = ledger
+        self._worker = worker
+        self._outage = outage
         self._jobs = OpenJobs()
-        self._threads = ThreadPoolExecutor(CHUNKS_AT_ONCE, "kernel")
+        self._threads = ThreadPoolExecutor(max_workers=CHUNKS_AT_ONCE, thread_name_prefix="kernel")
 
     async def settle(self, job_id: str, chunk: int, count: int, is_retry: bool) -> bool:
-        """Whether the run is done with. If not it raised, and should be tried again."""
+        """Runs `count` chunks from `chunk` on, and merges them into their job.
+
+        Returns whether the run is done with. If not, it raised and should be tried again.
+        """
         job = self._jobs.find(job_id, chunk)
-        attempt = await self._ledger.begin(job_id, chunk, self._worker if is_retry else "", job is None)
+        repeater = self._worker if is_retry else ""
+        attempt = await self._ledger.begin(job_id, chunk, repeater, with_definition=job is None)
         if attempt is None:
             self._jobs.close(job_id)
             return True
-        job = job or self._jobs.open(job_id, cast(JobDefinition, attempt.definition))
+        if job is None:
+            job = self._jobs.open(job_id, cast(JobDefinition, attempt.definition))
         try:
             if attempt.dead_workers >= _MOST_DEATHS:
                 message = f"Chunk {chunk} was lost with {_MOST_DEATHS + 1} workers. See their logs."
@@ -57,9 +65,9 @@ class ChunkRunner:
         except RedisError:
             raise
         except Exception as failure:
-            raised = await self._ledger.count_exception(job_id, chunk)
-            logger.exception("Chunk %d raised, on attempt %d.", chunk, raised, extra={"job_id": job_id})
-            if raised < _MOST_EXCEPTIONS:
+            exceptions = await self._ledger.count_exception(job_id, chunk)
+            logger.exception("Chunk %d raised, on attempt %d.", chunk, exceptions, extra={"job_id": job_id})
+            if exceptions < _MOST_EXCEPTIONS:
                 return False
             message = f"Chunk {chunk} raised {type(failure).__name__} when tried again. See the worker's log."
             await self._fail(job_id, "internal_error", message)
@@ -69,7 +77,8 @@ class ChunkRunner:
         self, job_id: str, job: OpenJob, chunk: int, count: int, backlog: Backlog | None
     ) -> None:
         if job.plan.version < PLAN_VERSION:
-            await self._ledger.merge(job_id, await self._compute(job_id, job.renew_plan))
+            fresh_start = await self._compute(job_id, job.renew_plan)
+            await self._ledger.merge(job_id, fresh_start)
             return
         if backlog is None:
             run = await self._compute(job_id, partial(job.run, chunk, count))
@@ -83,7 +92,7 @@ class ChunkRunner:
                 logger.info("Job succeeded.", extra={"job_id": job_id})
 
     async def _compute(self, job_id: str, work: Callable[[Checkpoint], Outcome]) -> Outcome:
-        """In a thread, so that a long chunk still keeps its lease and notices a cancellation."""
+        """Does the work in a thread, so that a long chunk keeps its lease and notices a cancellation."""
         abandoned = threading.Event()
 
         def checkpoint() -> None:
@@ -91,7 +100,10 @@ class ChunkRunner:
                 raise _AbandonedError
 
         running = asyncio.get_running_loop().run_in_executor(self._threads, work, checkpoint)
-        while not (await asyncio.wait([running], timeout=_LOOK_UP_SECONDS))[0]:
+        while True:
+            await asyncio.wait([running], timeout=_CANCELLATION_CHECK_SECONDS)
+            if running.done():
+                break
             with self._outage.absorb():
                 if not await self._ledger.is_wanted(job_id):
                     abandoned.set()

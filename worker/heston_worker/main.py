@@ -21,14 +21,16 @@ _HEARTBEAT_SECONDS = 1.0
 
 
 def run_worker(redis_url: str) -> None:
-    """Until SIGTERM, after which it finishes the chunk that it holds."""
+    """Works until SIGTERM, after which it finishes the chunk that it holds."""
     uvloop.run(_work(redis_url))
 
 
 async def _work(redis_url: str) -> None:
     name = new_worker_name()
-    outage, redis = OutageLog(), connect(redis_url, is_patient=True)
-    broker, ledger = ChunkBroker(redis_url, name, outage), ChunkLedger(redis)
+    outage = OutageLog()
+    redis = connect(redis_url, is_patient=True)
+    broker = ChunkBroker(redis_url, name, outage)
+    ledger = ChunkLedger(redis)
     runner = ChunkRunner(ledger, name, outage)
 
     async def run_chunk(
@@ -37,12 +39,15 @@ async def _work(redis_url: str) -> None:
         async with broker.holding(context.message.task_id) as lease:
             with outage.absorb():
                 is_done = await runner.settle(job_id, chunk, count, lease.is_retry)
-                await (context.ack() if is_done else broker.give_up(lease))
+                if is_done:
+                    await context.ack()
+                else:
+                    await broker.give_up(lease)
 
     async def beat() -> None:
         while True:
             with outage.absorb():
-                await ledger.heartbeat(name, LEASE_SECONDS)
+                await ledger.heartbeat(name, lifetime_seconds=LEASE_SECONDS)
             await asyncio.sleep(_HEARTBEAT_SECONDS)
 
     broker.register_task(run_chunk, CHUNK_TASK)
@@ -58,8 +63,9 @@ async def _work(redis_url: str) -> None:
         ack_type=AcknowledgeType.MANUAL,
     )
     await receiver.listen(stopping)
+
     heartbeat.cancel()
     await broker.shutdown()
     with outage.absorb():
-        await ledger.heartbeat(name, 0)
+        await ledger.heartbeat(name, lifetime_seconds=0)  # so that it stops counting as alive at once
     await redis.aclose()

@@ -13,7 +13,8 @@ from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.planning.plan import JobLimits, Plan
 
-_MOST_JOBS, _LARGE_REQUEST_BYTES = 128, 2**17
+_MOST_JOBS = 128
+_LARGE_REQUEST_BYTES = 2**17
 _MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memory of its request
 
 
@@ -49,25 +50,32 @@ class OpenJob:
         return Merge(merged, state.model_dump_json(), document, progress, is_final)
 
     def renew_plan(self, checkpoint: Checkpoint) -> Merge:
-        """Of an earlier release. Its sums may be of another estimator, so the job begins again."""
+        """Replaces an earlier release's plan. The job begins again: its sums may be another estimator's."""
         plan = self._calculation.plan(JobLimits(paths=self.plan.stages[0].paths))
         return _under(Plan(**dict(plan) | {"first_chunk": self.plan.end}), State(), "", 0.0)
 
 
 def _under(plan: Plan, state: State, result: str, progress: float) -> Merge:
+    """Makes the merge that puts a job under a new plan."""
     return Merge(
-        plan.first_chunk, state.model_dump_json(), result, progress, False, plan.model_dump_json(), plan.end
+        merged=plan.first_chunk,
+        state=state.model_dump_json(),
+        result=result,
+        progress=progress,
+        is_final=False,
+        plan=plan.model_dump_json(),
+        chunks=plan.end,
     )
 
 
 class OpenJobs:
-    """Forgets those that were used longest ago."""
+    """The jobs that a worker keeps open. To make room, it forgets those that were used longest ago."""
 
     def __init__(self) -> None:
         self._jobs: OrderedDict[str, OpenJob] = OrderedDict()
 
     def find(self, job_id: str, chunk: int) -> OpenJob | None:
-        """None if the job is new here, or the chunk is of a plan that has replaced the one known here."""
+        """Returns the job, unless it is new here or the chunk is of a later plan than the one known here."""
         job = self._jobs.get(job_id)
         if job is None or chunk >= job.definition.chunks:
             return None
@@ -76,16 +84,21 @@ class OpenJobs:
 
     def open(self, job_id: str, definition: JobDefinition) -> OpenJob:
         self.close(job_id)
-        while self._jobs and (len(self._jobs) >= _MOST_JOBS or self._request_bytes() > _MOST_REQUEST_BYTES):
-            self.close(next(iter(self._jobs)))
-        return self._jobs.setdefault(job_id, OpenJob(definition))
+        while self._jobs and self._is_full():
+            used_longest_ago = next(iter(self._jobs))
+            self.close(used_longest_ago)
+        job = OpenJob(definition)
+        self._jobs[job_id] = job
+        return job
 
     def close(self, job_id: str) -> None:
-        if (
-            len(self._jobs.pop(job_id).definition.request if job_id in self._jobs else "")
-            > _LARGE_REQUEST_BYTES
-        ):
+        if job_id not in self._jobs:
+            return
+        is_large = len(self._jobs[job_id].definition.request) > _LARGE_REQUEST_BYTES
+        del self._jobs[job_id]
+        if is_large:
             gc.collect()  # a calculation refers to itself, and full collections are otherwise rare
 
-    def _request_bytes(self) -> int:
-        return sum(len(job.definition.request) for job in self._jobs.values())
+    def _is_full(self) -> bool:
+        request_bytes = sum(len(job.definition.request) for job in self._jobs.values())
+        return len(self._jobs) >= _MOST_JOBS or request_bytes > _MOST_REQUEST_BYTES
