@@ -10,12 +10,16 @@ from heston_core.contract.model import HestonModel, Market
 from heston_core.contract.results import VOLATILITY, ResultWarning
 from heston_core.contract.times import TIME_UNIT, Time
 
+_LOWEST_VOLATILITY = 1e-4
 HIGHEST_VOLATILITY = 5.0
 _AS_IN_THE_MODEL = "as in the model"
 _QUOTES = [
-    {"maturity": maturity, "strike": strike, "implied_volatility": volatility}
-    for maturity, smile in ((0.25, (0.231, 0.194, 0.163)), (1, (0.214, 0.194, 0.177)))
-    for strike, volatility in zip((90, 100, 110), smile, strict=True)
+    {"maturity": 0.25, "strike": 90, "implied_volatility": 0.231},
+    {"maturity": 0.25, "strike": 100, "implied_volatility": 0.194},
+    {"maturity": 0.25, "strike": 110, "implied_volatility": 0.163},
+    {"maturity": 1, "strike": 90, "implied_volatility": 0.214},
+    {"maturity": 1, "strike": 100, "implied_volatility": 0.194},
+    {"maturity": 1, "strike": 110, "implied_volatility": 0.177},
 ]
 EXAMPLE_CALIBRATION: dict[str, Any] = {"market": {"spot": 100, "rate": 0.03}, "quotes": _QUOTES}
 
@@ -35,19 +39,22 @@ class Quote(Input):
     weight: Number = described("Of its squared error in the fit.", 2, "none", default=1.0, ge=0, le=1e12)
 
     @model_validator(mode="after")
-    def _check_one_way(self) -> Self:
-        volatility, bid, ask = self.implied_volatility, self.bid, self.ask
-        if (bid is None) != (ask is None):
-            refuse(("bid" if bid is None else "ask",), "Required: bid and ask come together.")
-        if [volatility, self.price, bid].count(None) != 2:
+    def _check_market_value(self) -> Self:
+        if self.bid is None and self.ask is not None:
+            refuse(("bid",), "Required: bid and ask come together.")
+        if self.ask is None and self.bid is not None:
+            refuse(("ask",), "Required: bid and ask come together.")
+        volatility = self.implied_volatility
+        given = [value for value in (volatility, self.price, self.bid) if value is not None]
+        if len(given) != 1:
             refuse((), "Give exactly one of: implied_volatility, price, or bid and ask.")
         if volatility is None and self.type is None:
             refuse(("type",), "Required with a price: add call or put.")
-        if volatility is not None and not 1e-4 <= volatility <= HIGHEST_VOLATILITY:
-            limits = f"Must be from 0.0001 to {HIGHEST_VOLATILITY:g}, not {volatility:g}."
+        if volatility is not None and not _LOWEST_VOLATILITY <= volatility <= HIGHEST_VOLATILITY:
+            limits = f"Must be from {_LOWEST_VOLATILITY:g} to {HIGHEST_VOLATILITY:g}, not {volatility:g}."
             refuse(("implied_volatility",), f"{limits} It is a fraction, not in percent: write 0.2 for 20%.")
-        if bid is not None and ask is not None and bid > ask:
-            refuse(("bid",), f"{bid:g} is above the ask, {ask:g}. Drop a crossed quote.")
+        if self.bid is not None and self.ask is not None and self.bid > self.ask:
+            refuse(("bid",), f"{self.bid:g} is above the ask, {self.ask:g}. Drop a crossed quote.")
         return self
 
 

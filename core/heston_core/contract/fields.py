@@ -20,24 +20,28 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from heston_core.contract.choices import ALIASES
 from heston_core.contract.hints import field_hint, value_hint
 
+# The path to a field of a request, such as ("payoff", "fixing_times", 2).
 Location = tuple[str | int, ...]
 
 LARGEST_EXACT_INTEGER = 2**53 - 1
 MOST_ERRORS = 50
 REFUSAL = "request"  # the title of what `refuse` raises
+_MOST_QUOTED_CHARACTERS = 40
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def described(text: str, example: Any, unit: str | None = None, **constraints: Any) -> Any:
-    """A field with what the OpenAPI document says of it."""
+    """Makes a field, with the description, the example and the unit that the OpenAPI document shows."""
     description = f"{text} Unit: {unit}." if unit else text
     return Field(description=description, examples=[example], **constraints)
 
 
 def quoted(value: object) -> str:
-    """A user's value, short and printable enough to stand in a message."""
+    """Puts a user's value in quotes, short and printable enough to stand in a message."""
     text = str(value).encode(errors="backslashreplace").decode()
-    return f"'{text}'" if len(text) <= 40 else f"'{text[:40]}...'"
+    if len(text) > _MOST_QUOTED_CHARACTERS:
+        text = text[:_MOST_QUOTED_CHARACTERS] + "..."
+    return f"'{text}'"
 
 
 def _error(location: Location, message: str) -> InitErrorDetails:
@@ -51,24 +55,30 @@ def refuse(location: Location, message: str) -> NoReturn:
 
 
 def refuse_all(messages: Mapping[Location, str]) -> NoReturn:
-    raise ValidationError.from_exception_data(REFUSAL, [_error(*each) for each in messages.items()])
+    errors = [_error(location, message) for location, message in messages.items()]
+    raise ValidationError.from_exception_data(REFUSAL, errors)
+
+
+def _usual_spelling(text: str) -> str:
+    """Spells a name as the contract does: "Actual/365 Fixed" becomes "act_365"."""
+    name = re.sub(r"[\s/-]+", "_", text.strip().lower())
+    name = name.replace("actual_", "act_").replace("_actual", "_act")
+    return ALIASES.get(name, name)
 
 
 def read_name(value: object, known: Iterable[str]) -> str:
-    """The known name that `value` spells, whatever its case and separators."""
+    """Returns the known name that `value` spells, whatever its case and separators."""
     names = [str(name) for name in known]
     if not isinstance(value, str):
         raise ValueError(f"Must be a name in quotes. {value_hint('', names)}")
-    name = (
-        re.sub(r"[\s/-]+", "_", value.strip().lower()).replace("actual_", "act_").replace("_actual", "_act")
-    )
-    name = ALIASES.get(name, name)
+    name = _usual_spelling(value)
     if name not in names:
         raise ValueError(f"{quoted(value)} is not known. {value_hint(name, names)}")
     return name
 
 
 def named(choices: type[StrEnum]) -> BeforeValidator:
+    """Makes an enum field accept any spelling that `read_name` does."""
     return BeforeValidator(lambda value: read_name(value, choices))
 
 
@@ -91,7 +101,8 @@ def read_number(value: object) -> float:
         raise ValueError(f"{str(value).lower()} is not a number. Write it in digits.")
     if not isinstance(value, int | float):
         raise ValueError("Must be one number, written in digits.")
-    if not abs(value) < 1e308:
+    is_finite = abs(value) < 1e308  # false for NaN too
+    if not is_finite:
         raise ValueError("Must be a finite number: NaN, Infinity and values past 1e308 cannot be priced.")
     return float(value)
 
@@ -133,9 +144,8 @@ class Input(BaseModel):
         try:
             validated: Self = validate(value)
         except ValidationError as failure:
-            errors = [
-                _error(error["loc"], cls._explain(error, value)) for error in failure.errors()[:MOST_ERRORS]
-            ]
+            first_errors = failure.errors()[:MOST_ERRORS]
+            errors = [_error(error["loc"], cls._explain(error, value)) for error in first_errors]
             raise ValidationError.from_exception_data(cls.__name__, errors) from None
         return validated
 
@@ -150,7 +160,7 @@ class Input(BaseModel):
 
 
 def plain_message(error: ErrorDetails) -> str:
-    """pydantic's message, in the words of JSON instead of Python's."""
+    """Puts pydantic's message in the words of JSON instead of Python's."""
     context = error.get("ctx", {})
     match error["type"]:
         case "value_error":

@@ -55,34 +55,73 @@ _FALSE_FRIENDS = {
     "vanilla": "A European option is just call or put.",
     "binary": "One that pays 1 at maturity is digital_call or digital_put.",
 }
-_TYPO = 0.8  # the least likeness of a name and its misspelling
+_LEAST_LIKENESS = 0.8  # of a name and its misspelling
+_MOST_COMPARED_CHARACTERS = 80
+_SHORTEST_COMPARED_WORD = 3  # a shorter word is too short for its likeness to mean anything
 
 
-def _misspelt(given: str, names: Iterable[str]) -> str:
-    nearest = difflib.get_close_matches(given.strip().lower()[:80], list(names), n=1, cutoff=_TYPO)
-    return f"Did you mean '{nearest[0]}'? " if nearest else ""
+def _nearest(given: str, names: Iterable[str]) -> str | None:
+    """Finds the name that `given` is a misspelling of, if there is one."""
+    text = given.strip().lower()[:_MOST_COMPARED_CHARACTERS]
+    matches = difflib.get_close_matches(text, list(names), n=1, cutoff=_LEAST_LIKENESS)
+    return matches[0] if matches else None
 
 
 def field_hint(unknown: str, known: Collection[str], given: Collection[str]) -> str:
-    plain, free = re.sub(r"[\W_]", "", unknown.lower()), [name for name in known if name not in given]
-    meant = next((name for name in known if name.replace("_", "") == plain), _FIELD_OF.get(plain))
-    if plain in _DOUBT_OF and "v0" in known:
-        hint = f"{_DOUBT_OF[plain]} "
-    elif meant in known:
-        hint = f"Did you mean '{meant}'? " if meant in free else "It names a field that is already given. "
-    else:
-        hint = "" if meant else _misspelt(unknown, free)
-    return f"{hint}Fields that are still free: {', '.join(free)}." if free else f"{hint}Leave it out."
+    """Says what to do about an unknown field, in an object that has the fields `given`."""
+    free = [name for name in known if name not in given]
+    advice = f"Fields that are still free: {', '.join(free)}." if free else "Leave it out."
+    guess = _guess_at_field(unknown, known, free)
+    return f"{guess} {advice}" if guess else advice
+
+
+def _guess_at_field(unknown: str, known: Collection[str], free: Collection[str]) -> str | None:
+    """Says in a sentence what the unknown field may have meant, unless there is no good guess."""
+    bare_name = re.sub(r"[\W_]", "", unknown.lower())
+    is_in_a_model = "v0" in known
+    if is_in_a_model and bare_name in _DOUBT_OF:
+        return _DOUBT_OF[bare_name]
+
+    meant = _field_called(bare_name, known)
+    if meant is None:
+        meant = _nearest(unknown, free)
+    if meant in free:
+        return f"Did you mean '{meant}'?"
+    if meant in known:
+        return "It names a field that is already given."
+    return None
+
+
+def _field_called(bare_name: str, known: Collection[str]) -> str | None:
+    """Finds the field that a name without case or separators stands for. It may be another object's."""
+    for name in known:
+        if name.replace("_", "") == bare_name:
+            return name
+    return _FIELD_OF.get(bare_name)
 
 
 def value_hint(unknown: str, known: Collection[str]) -> str:
-    if friend := _FALSE_FRIENDS.get(unknown.partition("_")[0]):
-        return friend
-    # A long shared ending, such as _call, must not pass for likeness.
-    words = {word for name in known for word in name.split("_")}
-    is_typo = (
-        all(_misspelt(word, words) or len(word) < 3 for word in unknown.split("_")) or "_" not in unknown
-    )
-    hint = _misspelt(unknown, known) if is_typo else ""
-    not_offered = "That product is not offered. " if unknown and not hint and "call" in known else ""
-    return f"{hint}{not_offered}Choose from: {', '.join(known)}."
+    """Says what to write instead of an unknown value."""
+    first_word = unknown.split("_")[0]
+    if first_word in _FALSE_FRIENDS:
+        return _FALSE_FRIENDS[first_word]
+
+    choices = f"Choose from: {', '.join(known)}."
+    if _may_be_typo(unknown, known):
+        meant = _nearest(unknown, known)
+        if meant is not None:
+            return f"Did you mean '{meant}'? {choices}"
+    is_payoff_type = "call" in known
+    if unknown and is_payoff_type:
+        return f"That product is not offered. {choices}"
+    return choices
+
+
+def _may_be_typo(unknown: str, known: Collection[str]) -> bool:
+    """Compares word by word, so that a long shared ending, such as _call, does not pass for likeness."""
+    words = unknown.split("_")
+    if len(words) == 1:
+        return True
+    known_words = {word for name in known for word in name.split("_")}
+    long_words = [word for word in words if len(word) >= _SHORTEST_COMPARED_WORD]
+    return all(_nearest(word, known_words) for word in long_words)

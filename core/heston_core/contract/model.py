@@ -32,8 +32,10 @@ class RatePillar(_Dated):
     )
 
     @model_validator(mode="after")
-    def _check_one_way(self) -> Self:
-        if (self.rate is None) == (self.discount is None):
+    def _check_rate_or_discount(self) -> Self:
+        has_rate = self.rate is not None
+        has_discount = self.discount is not None
+        if has_rate == has_discount:
             refuse(("rate",), "Give either rate or discount, and not both.")
         if self.discount and self.discount > _LARGEST_DISCOUNT:
             refuse(("discount",), f"{self.discount:g} is no discount factor. Write a fraction: 0.96 for 96%.")
@@ -101,12 +103,12 @@ class _Carry(Input):
     )
 
     @model_validator(mode="after")
-    def _check_one_way(self) -> Self:
-        # A rate of 0 is the default, which an echoed request and a generated client both send.
+    def _check_replaced_fields(self) -> Self:
         for curve, others in _REPLACES.items():
             if getattr(self, curve) == []:
                 refuse((curve,), "Is empty. Add a pillar, or leave it out.")
             for other in others:
+                # A rate of 0 counts as not given: an echoed request and a generated client both send it.
                 if getattr(self, curve) and getattr(self, other):
                     refuse((curve,), f"Replaces `{other}`, which is given too. Keep one of the two.")
         return self

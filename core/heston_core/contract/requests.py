@@ -23,7 +23,8 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff, Payoff
 from heston_core.contract.scenarios import Scenario
 
-DEFAULT_PATHS, DEFAULT_STEPS = 1_000_000, 128
+DEFAULT_PATHS = 1_000_000
+DEFAULT_STEPS = 128
 
 _MODEL = {"spot": 100, "v0": 0.04, "kappa": 5, "theta": 0.04, "sigma": 0.61, "rho": -0.7, "rate": 0.0319}
 _CALL = {"type": "call", "strike": 100, "maturity": 1}
@@ -41,7 +42,7 @@ class _OnModel(Input):
     model: HestonModel = described("The Heston model.", _MODEL)
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
-        """Each payoff with its place in the request, so that an error can name it."""
+        """Lists each payoff with its place in the request, so that an error can name it."""
         raise NotImplementedError
 
 
@@ -61,11 +62,16 @@ class _SimulationRequest(_OnModel):
     )
 
     def fingerprint(self) -> str:
-        """The same text whenever the same thing is asked, also in a later release with more fields."""
-        given = self.model_dump(exclude_defaults=True) | {"scheme": self.scheme}
+        """Writes the request so that the same question always gives the same text.
+
+        Defaults are left out, so that this holds in a later release with more fields too.
+        """
+        given = self.model_dump(exclude_defaults=True)
+        given["scheme"] = self.scheme  # even the default one
         if given.get("steps") == DEFAULT_STEPS:
             del given["steps"]
-        return to_json({name: given[name] for name in type(self).model_fields if name in given}).decode()
+        in_field_order = {name: given[name] for name in type(self).model_fields if name in given}
+        return to_json(in_field_order).decode()
 
 
 class _OnOneGrid(_SimulationRequest):
@@ -99,6 +105,7 @@ class _OnOneGrid(_SimulationRequest):
 
     @model_validator(mode="after")
     def _settle_size(self) -> Self:
+        """Checks that the size of the job is given in one way only, and fills in its defaults."""
         if self.target_error is not None:
             for name in ("steps", "paths", "target_standard_error"):
                 if getattr(self, name) is not None:
@@ -106,6 +113,7 @@ class _OnOneGrid(_SimulationRequest):
                         ("target_error",), f"Chooses steps and paths itself. Leave out either it or `{name}`."
                     )
             return self
+        # The model is frozen, so plain assignment would be refused.
         if self.steps is None:
             object.__setattr__(self, "steps", DEFAULT_STEPS)
         if self.target_standard_error is None and self.paths is None:
@@ -171,7 +179,8 @@ class Position(Input):
     @field_validator("label", mode="before")
     @classmethod
     def _accept_trade_numbers(cls, label: Any) -> Any:
-        return str(label) if type(label) is int else label
+        is_number = type(label) is int  # isinstance would let true and false through
+        return str(label) if is_number else label
 
 
 class PortfolioRequest(_OnOneGrid):

@@ -16,14 +16,14 @@ class Scenario(Input):
     relative_spot: Number = described(
         "The share by which the spot moves: -0.1 is down 10%.", -0.1, "fraction", default=0.0, ge=-0.999, le=4
     )
-    spot: Number = _shift("the spot, after `relative_spot`", 0, "currency", 1e15)
-    v0: Number = _shift("v0", 0.02, "variance per year", 1e4)
-    kappa: Number = _shift("kappa", 0, "1 / year", 1e4)
-    theta: Number = _shift("theta", 0, "variance per year", 1e4)
-    sigma: Number = _shift("sigma", 0, "1 / year", 1e3)
-    rho: Number = _shift("rho", 0, "none", 2)
-    rate: Number = _shift("all rates", 0, "fraction per year", 0.5)
-    dividend: Number = _shift("all dividend yields", 0, "fraction per year", 0.5)
+    spot: Number = _shift("the spot, after `relative_spot`", 0, "currency", most=1e15)
+    v0: Number = _shift("v0", 0.02, "variance per year", most=1e4)
+    kappa: Number = _shift("kappa", 0, "1 / year", most=1e4)
+    theta: Number = _shift("theta", 0, "variance per year", most=1e4)
+    sigma: Number = _shift("sigma", 0, "1 / year", most=1e3)
+    rho: Number = _shift("rho", 0, "none", most=2)
+    rate: Number = _shift("all rates", 0, "fraction per year", most=0.5)
+    dividend: Number = _shift("all dividend yields", 0, "fraction per year", most=0.5)
 
 
 class ScenarioResult(Output):

@@ -33,5 +33,6 @@ class AmericanPayoff(Option):
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
         if self.exercise_times is None:
             return {}
-        future = still_to_come(moments_of(self.exercise_times, maturity, calendar, (*at, "exercise_times")))
-        return {"exercise_times": [time for time in future if time < maturity.years - SAME_DATE]}
+        moments = moments_of(self.exercise_times, maturity, calendar, (*at, "exercise_times"))
+        before_maturity = [time for time in still_to_come(moments) if time < maturity.years - SAME_DATE]
+        return {"exercise_times": before_maturity}

@@ -6,13 +6,7 @@ from pydantic import model_validator
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import Average
-from heston_core.contract.fields import (
-    Amount,
-    Location,
-    described,
-    named,
-    refuse,
-)
+from heston_core.contract.fields import Amount, Location, described, named, refuse
 from heston_core.contract.payoffs.base import Option, still_to_come
 from heston_core.contract.schedules import Moment, Times, moments_of
 from heston_core.contract.times import TIME_UNIT
@@ -44,12 +38,14 @@ class AsianPayoff(Option):
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
         moments = moments_of(self.fixing_times, maturity, calendar, (*at, "fixing_times"))
-        future, observed = still_to_come(moments), len(self.observed_fixings)
+        future = still_to_come(moments)
         past = len(moments) - len(future)
+        observed = len(self.observed_fixings)
         counts = f"Fixings up to now: {past}. Prices, in their order: {observed}."
         if observed < past:
             refuse((*at, "observed_fixings"), f"The price of {moments[observed]} is missing. {counts}")
-        if observed > past > 0:
+        # Observed fixings need no dates. But if some past dates are listed, all must be.
+        if past > 0 and observed > past:
             refuse((*at, "observed_fixings", past), f"Has no date. {counts} Drop it, or add its date.")
         return {"fixing_times": future}
 

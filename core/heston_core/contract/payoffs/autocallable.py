@@ -70,8 +70,12 @@ class AutocallablePayoff(Product):
                 refuse((name,), "Is empty. Add a time.")
         if self.knock_in_times and self.knock_in_watch is not KnockInWatch.DATES:
             refuse(("knock_in_times",), "Is only for a knock_in_watch of dates. Set that, or leave this out.")
-        has_put_terms = self.already_knocked_in or self.knock_in_watch is not KnockInWatch.MATURITY
-        if not self.knock_in_barrier and (has_put_terms or self.put_strike != 1):
+        has_put_terms = (
+            self.already_knocked_in
+            or self.knock_in_watch is not KnockInWatch.MATURITY
+            or self.put_strike != 1
+        )
+        if has_put_terms and not self.knock_in_barrier:
             refuse(("knock_in_barrier",), "The put's other terms are given. Add it, or leave those out.")
         if self.missed_coupons and not self.memory:
             refuse(("missed_coupons",), "Without memory they are lost. Set memory, or leave this out.")
@@ -81,23 +85,31 @@ class AutocallablePayoff(Product):
         return self.model_copy(update={"initial_price": self.initial_price or spot})
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        moments = moments_of(self.observation_times, maturity, calendar, (*at, "observation_times"))
-        future, count = still_to_come(moments), len(moments)
-        if len(self.call_levels) not in (1, count):
-            refuse(
-                (*at, "call_levels"), f"Has {len(self.call_levels)} levels. Give 1, or {count}: one a date."
-            )
-        checks = moments
+        observations = moments_of(self.observation_times, maturity, calendar, (*at, "observation_times"))
+        call_levels = self._call_level_of_each(len(observations), at)
+        knock_in_checks = observations
         if self.knock_in_times:
-            checks = moments_of(self.knock_in_times, maturity, calendar, (*at, "knock_in_times"))
-        has_past = len(future) < count or len(still_to_come(checks)) < len(checks)
-        if not self.initial_price and (has_past or self.missed_coupons or self.already_knocked_in):
+            knock_in_checks = moments_of(self.knock_in_times, maturity, calendar, (*at, "knock_in_times"))
+
+        future_observations = still_to_come(observations)
+        future_checks = still_to_come(knock_in_checks)
+        past_observations = len(observations) - len(future_observations)
+        past_checks = len(knock_in_checks) - len(future_checks)
+        has_past = past_observations > 0 or past_checks > 0 or self.missed_coupons or self.already_knocked_in
+        if has_past and not self.initial_price:
             refuse((*at, "initial_price"), "The trade has a past. Give the price at which it started.")
-        if self.memory and len(future) < count and self.missed_coupons is None:
+        if self.memory and past_observations > 0 and self.missed_coupons is None:
             refuse((*at, "missed_coupons"), "Observations are past. Say how many coupons are owed, or 0.")
-        levels = self.call_levels * (count // len(self.call_levels))
         return {
-            "observation_times": future,
-            "call_levels": levels[count - len(future) :],
-            "knock_in_times": still_to_come(checks) if self.knock_in_watch is KnockInWatch.DATES else None,
+            "observation_times": future_observations,
+            "call_levels": call_levels[past_observations:],
+            "knock_in_times": future_checks if self.knock_in_watch is KnockInWatch.DATES else None,
         }
+
+    def _call_level_of_each(self, observations: int, at: Location) -> list[float | None]:
+        given = len(self.call_levels)
+        if given == 1:
+            return self.call_levels * observations
+        if given != observations:
+            refuse((*at, "call_levels"), f"Has {given} levels. Give 1, or {observations}: one a date.")
+        return self.call_levels

@@ -28,12 +28,17 @@ _MONITORING = described(
     default=None,
 )
 _BREACHED = described("Whether the barrier was reached in the past.", False, default=False)
-_LOWER, _UPPER = (f"Level of the {side} barrier. Touching it counts." for side in ("lower", "upper"))
+_LOWER = "Level of the lower barrier. Touching it counts."
+_UPPER = "Level of the upper barrier. Touching it counts."
+
+# The sides on which a barrier can lie.
+ABOVE = 1.0
+BELOW = -1.0
 
 
 class BarrierLevel(NamedTuple):
     price: float
-    side: float  # 1 if it lies above, -1 if below
+    side: float  # ABOVE or BELOW
 
 
 class Watched(Product):
@@ -45,10 +50,12 @@ class Watched(Product):
 
     @property
     def levels(self) -> list[BarrierLevel]:
+        """Its barriers, the lower one first."""
         raise NotImplementedError
 
     @property
     def _if_never_breached(self) -> str:
+        """What the product comes to without a breach, in words for a message."""
         raise NotImplementedError
 
     @model_validator(mode="after")
@@ -57,8 +64,10 @@ class Watched(Product):
             refuse(("monitoring_times",), "Is empty. Add a time, or leave it out to monitor continuously.")
         if not self.levels:
             refuse(("upper_barrier",), "There is nothing to touch. Give it, lower_barrier or both.")
-        if len(self.levels) == 2 and self.levels[0].price >= self.levels[1].price:
-            refuse(("lower_barrier",), "Must be below upper_barrier. Swap them.")
+        if len(self.levels) == 2:
+            lower, upper = self.levels
+            if lower.price >= upper.price:
+                refuse(("lower_barrier",), "Must be below upper_barrier. Swap them.")
         return self
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
@@ -66,16 +75,20 @@ class Watched(Product):
             return {}
         at = (*at, "monitoring_times")
         future = still_to_come(moments_of(self.monitoring_times, maturity, calendar, at))
-        if not future and not self.already_breached:
+        if future:
+            return {"monitoring_times": future}
+        if not self.already_breached:
             cure = f"Set already_breached if one was a breach; else this is {self._if_never_breached}."
             refuse(at, f"Every check is past. {cure}")
-        return {"monitoring_times": future or None}
+        return {"monitoring_times": None}
 
     def is_beyond(self, price: float) -> bool:
-        return any(side * (price - level) >= 0 for level, side in self.levels)
+        """Whether the price is on a barrier, or past one."""
+        return any(level.side * (price - level.price) >= 0 for level in self.levels)
 
     def is_breached_at(self, spot: float) -> bool:
-        return self.already_breached or (self.monitoring_times is None and self.is_beyond(spot))
+        is_continuous = self.monitoring_times is None
+        return self.already_breached or (is_continuous and self.is_beyond(spot))
 
 
 class KnockOption(Option, Watched):
@@ -85,7 +98,9 @@ class KnockOption(Option, Watched):
 
     @property
     def _if_never_breached(self) -> str:
-        return "its rebate" if self.knock is Knock.IN else f"a plain {self.type.rpartition('_')[2]}"
+        if self.knock is Knock.IN:
+            return "its rebate"
+        return "a plain call" if self.is_call else "a plain put"
 
 
 class BarrierPayoff(KnockOption):
@@ -101,7 +116,8 @@ class BarrierPayoff(KnockOption):
 
     @property
     def levels(self) -> list[BarrierLevel]:
-        return [BarrierLevel(self.barrier, 1.0 if self.direction is Direction.UP else -1.0)]
+        side = ABOVE if self.direction is Direction.UP else BELOW
+        return [BarrierLevel(self.barrier, side)]
 
 
 class DoubleBarrierPayoff(KnockOption):
@@ -121,7 +137,7 @@ class DoubleBarrierPayoff(KnockOption):
 
     @property
     def levels(self) -> list[BarrierLevel]:
-        return [BarrierLevel(self.lower_barrier, -1.0), BarrierLevel(self.upper_barrier, 1.0)]
+        return [BarrierLevel(self.lower_barrier, BELOW), BarrierLevel(self.upper_barrier, ABOVE)]
 
 
 class TouchPayoff(Watched):
@@ -147,8 +163,12 @@ class TouchPayoff(Watched):
 
     @property
     def levels(self) -> list[BarrierLevel]:
-        both = ((self.lower_barrier, -1.0), (self.upper_barrier, 1.0))
-        return [BarrierLevel(price, side) for price, side in both if price]
+        levels = []
+        if self.lower_barrier:
+            levels.append(BarrierLevel(self.lower_barrier, BELOW))
+        if self.upper_barrier:
+            levels.append(BarrierLevel(self.upper_barrier, ABOVE))
+        return levels
 
     @property
     def _if_never_breached(self) -> str:

@@ -8,6 +8,7 @@ from heston_core.contract.schedules import Moment
 from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
 
 MATURITY = described("Expiry and payment.", 1, TIME_UNIT)
+_LARGEST_FRACTION = 10  # a level above it is taken for a percentage or a price
 
 
 class Product(Input):
@@ -23,24 +24,30 @@ class Product(Input):
         return self.type.endswith("call")
 
     def postponed(self, years: float) -> Self:
-        """The same with every future date later by `years`."""
-        later = {
-            name: [time + years for time in times]
-            for name in self.schedules
-            if (times := getattr(self, name))
-        }
-        return self.model_copy(update={"maturity": self.maturity + years, **later})
+        """Returns the same product with every future date later by `years`."""
+        changes: dict[str, Any] = {"maturity": self.maturity + years}
+        for name in self.schedules:
+            times = getattr(self, name)
+            if times:
+                changes[name] = [time + years for time in times]
+        return self.model_copy(update=changes)
 
     def struck_at(self, spot: float) -> Self:
-        """With what today's spot fixes written in, so that a bump of the spot leaves the terms alone."""
+        """Writes in the terms that today's spot fixes, so that a bump of the spot leaves them alone."""
         return self
 
     @property
     def date_count(self) -> int:
-        return sum(len(getattr(self, name) or ()) for name in self.schedules) or 1
+        """How many times its schedules list. Without any, the maturity counts as one."""
+        schedules = [getattr(self, name) for name in self.schedules]
+        listed = sum(len(times) for times in schedules if times)
+        return max(listed, 1)
 
     def in_years(self, calendar: Calendar, at: Location) -> Self:
-        """What is left of it, with every time in years from now. `at` is its place in the request."""
+        """Returns what is left of the product, with every time in years from now.
+
+        `at` is its place in the request, for an error to name.
+        """
         maturity = Moment(calendar.years(self.maturity, (*at, "maturity")), self.maturity)
         if maturity.years < SHORTEST_YEARS:
             cure = "If it expires later today, give a timestamp."
@@ -49,10 +56,12 @@ class Product(Input):
                 f"The option has expired: {maturity} is not after the valuation date. {cure}",
             )
         changes = self._dates_in_years(maturity, calendar, at)
-        is_same = not changes and maturity.years == self.maturity
-        return self if is_same else self.model_copy(update=changes | {"maturity": maturity.years})
+        if not changes and maturity.years == self.maturity:
+            return self
+        return self.model_copy(update=changes | {"maturity": maturity.years})
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
+        """Checks the dates other than the maturity, and returns the fields that `in_years` must change."""
         return {}
 
 
@@ -68,5 +77,7 @@ def still_to_come(moments: list[Moment]) -> list[float]:
 
 
 def check_fraction(level: float | None, at: Location) -> None:
-    if level and level > 10:
-        refuse(at, f"{level:g} is over 10 times the price that it refers to. Write a fraction: 0.9 for 90%.")
+    """Refuses a level that is too large to be meant as a fraction of a price."""
+    if level is not None and level > _LARGEST_FRACTION:
+        fault = f"{level:g} is over {_LARGEST_FRACTION} times the price that it refers to."
+        refuse(at, f"{fault} Write a fraction: 0.9 for 90%.")

@@ -2,9 +2,7 @@
 
 from typing import Literal
 
-from heston_core.contract.fields import (
-    described,
-)
+from heston_core.contract.fields import described
 from heston_core.contract.payoffs.base import Option
 
 

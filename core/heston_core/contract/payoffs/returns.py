@@ -1,6 +1,6 @@
 """Payoffs on returns between dates, whose strikes are set on the way."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -57,11 +57,24 @@ class ForwardStartPayoff(Product):
         start = calendar.years(self.start_time, (*at, "start_time"))
         if start >= maturity.years - SHORTEST_YEARS:
             refuse((*at, "start_time"), f"Must be before the maturity, {maturity}.")
-        if start < SHORTEST_YEARS and not self.start_fixing:
+        has_started = start < SHORTEST_YEARS
+        if has_started and not self.start_fixing:
             refuse((*at, "start_fixing"), "The strike has been set. Give the price at start_time.")
-        if start >= SHORTEST_YEARS and self.start_fixing:
+        if not has_started and self.start_fixing:
             refuse((*at, "start_fixing"), "start_time is still to come. Leave this out.")
         return {"start_time": start}
+
+
+class _PeriodsLeft(NamedTuple):
+    """What remains today of a payoff's periods."""
+
+    times: list[float]  # those to come, in years
+    starts_later: bool  # whether the first of them only starts a period
+    completed: int  # periods that its dates show to be over
+
+    def periods_per_year(self) -> float:
+        boundaries = self.times if self.starts_later else [0.0, *self.times]
+        return (len(boundaries) - 1) / (boundaries[-1] - boundaries[0])
 
 
 class Periodic(Product):
@@ -81,23 +94,35 @@ class Periodic(Product):
     def struck_at(self, spot: float) -> Self:
         return self.model_copy(update={"last_fixing": self.last_fixing or spot})
 
-    def _periods(
+    def _periods_left(
         self, maturity: Moment, calendar: Calendar, at: Location, has_history: bool
-    ) -> tuple[dict[str, Any], int]:
-        """The changes that put it in years, and the count of periods that its dates show to be over."""
-        (name,) = self.schedules
-        moments = moments_of(self.times, maturity, calendar, (*at, name))
+    ) -> _PeriodsLeft:
+        """Puts the times in years, and checks them against the trade's past.
+
+        `has_history` says whether the terms give the outcome of earlier periods.
+        """
+        (times_field,) = self.schedules
+        moments = moments_of(self.times, maturity, calendar, (*at, times_field))
         future = still_to_come(moments)
         past = moments[: len(moments) - len(future)]
         starts_later = self.starts_later and not past
-        if len(moments) < 1 + (starts_later or bool(past)) and not (past and has_history):
-            refuse((*at, name), "Ends no period. Add a time.")
+
+        if past:
+            ends_a_period = len(moments) >= 2 or has_history
+        elif starts_later:
+            ends_a_period = len(moments) >= 2
+        else:
+            ends_a_period = len(moments) >= 1  # the first period starts now
+        if not ends_a_period:
+            refuse((*at, times_field), "Ends no period. Add a time.")
         if starts_later and (has_history or self.last_fixing):
             refuse((*at, "starts_later"), "A trade that starts later has no past. Leave one of the two out.")
+
+        # A period that starts just now is not running yet: the spot is its first price.
         is_running = past[-1].years < -SAME_DATE if past else has_history
         if future and is_running and not self.last_fixing:
             refuse((*at, "last_fixing"), "A period is running. Give the price at which it started.")
-        return {name: future, "starts_later": starts_later}, max(len(past) - 1, 0)
+        return _PeriodsLeft(times=future, starts_later=starts_later, completed=max(len(past) - 1, 0))
 
 
 class VarianceSwapPayoff(Periodic):
@@ -127,20 +152,33 @@ class VarianceSwapPayoff(Periodic):
     schedules = ("fixing_times",)
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        changes, listed = self._periods(maturity, calendar, at, bool(self.realised_returns))
-        if listed and self.realised_returns not in (None, listed):
-            refuse((*at, "realised_returns"), f"fixing_times has {listed} past returns. Leave this out.")
-        realised = listed or self.realised_returns or 0
-        if realised and self.realised_variance is None:
-            refuse((*at, "realised_variance"), f"{realised} returns are past. Give their variance.")
-        if self.realised_variance and not realised:
-            refuse((*at, "realised_returns"), "Say how many returns realised_variance is of.")
-        if not (per_year := self.returns_per_year):
-            if realised or self.last_fixing:
+        periods = self._periods_left(maturity, calendar, at, has_history=bool(self.realised_returns))
+        realised_returns = self._count_realised_returns(periods.completed, at)
+        returns_per_year = self.returns_per_year
+        if returns_per_year is None:
+            if realised_returns or self.last_fixing:
                 refuse((*at, "returns_per_year"), "A running trade needs it: 252 for daily fixings, usually.")
-            times = ([] if changes["starts_later"] else [0.0]) + changes["fixing_times"]
-            per_year = (len(times) - 1) / (times[-1] - times[0])
-        return changes | {"realised_returns": realised, "returns_per_year": per_year}
+            returns_per_year = periods.periods_per_year()
+        return {
+            "fixing_times": periods.times,
+            "starts_later": periods.starts_later,
+            "realised_returns": realised_returns,
+            "returns_per_year": returns_per_year,
+        }
+
+    def _count_realised_returns(self, listed: int, at: Location) -> int:
+        """Counts the past returns. `fixing_times` lists `listed` of them, and the other terms must agree."""
+        if listed > 0:
+            if self.realised_returns not in (None, listed):
+                refuse((*at, "realised_returns"), f"fixing_times has {listed} past returns. Leave this out.")
+            realised = listed
+        else:
+            realised = self.realised_returns or 0
+        if realised > 0 and self.realised_variance is None:
+            refuse((*at, "realised_variance"), f"{realised} returns are past. Give their variance.")
+        if realised == 0 and self.realised_variance:
+            refuse((*at, "realised_returns"), "Say how many returns realised_variance is of.")
+        return realised
 
 
 def _limit(text: str, example: float) -> Any:
@@ -168,13 +206,15 @@ class CliquetPayoff(Periodic):
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         for scope in ("local", "global"):
-            floor, cap = getattr(self, f"{scope}_floor"), getattr(self, f"{scope}_cap")
+            floor = getattr(self, f"{scope}_floor")
+            cap = getattr(self, f"{scope}_cap")
             if floor is not None and cap is not None and floor > cap:
                 refuse((f"{scope}_floor",), f"Is above {scope}_cap. Swap them.")
         return self
 
     def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        changes, over = self._periods(maturity, calendar, at, bool(self.accrued))
-        if over and self.accrued is None:
-            refuse((*at, "accrued"), f"{over} periods are over. Give the sum of their limited returns.")
-        return changes
+        periods = self._periods_left(maturity, calendar, at, has_history=bool(self.accrued))
+        if periods.completed > 0 and self.accrued is None:
+            cure = "Give the sum of their limited returns."
+            refuse((*at, "accrued"), f"{periods.completed} periods are over. {cure}")
+        return {"reset_times": periods.times, "starts_later": periods.starts_later}
