@@ -12,10 +12,10 @@ from heston_core.jobs.changes import Changes
 from heston_core.jobs.connection import connect
 from heston_core.jobs.outage import OutageLog
 from heston_core.jobs.store import JobStore
+from heston_service.api.long_calculations import Solver
 from heston_service.api.metrics import Metrics
-from heston_service.api.seats import Seats
+from heston_service.api.open_requests import Seats
 from heston_service.api.shared_jobs import SharedJobs
-from heston_service.api.solver import Solver
 from heston_service.settings import Settings
 
 

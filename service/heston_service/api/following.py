@@ -12,8 +12,8 @@ from starlette.types import Receive, Scope, Send
 from heston_core.jobs.outage import REDIS_FAILURES
 from heston_core.jobs.record import JobRecord
 from heston_service.api.backend import Backend
+from heston_service.api.long_calculations import until_disconnect
 from heston_service.api.shared_jobs import SharedJob
-from heston_service.api.solver import until_disconnect
 
 NO_SUCH_JOB = "No job has this id. Finished jobs expire; GET /v1/jobs lists those that are kept."
 LAST_EVENT_ID = "end"

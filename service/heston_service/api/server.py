@@ -9,7 +9,7 @@ from contextlib import suppress
 import uvicorn
 
 from heston_service.api.app import create_app
-from heston_service.api.seats import open_file_limit
+from heston_service.api.open_requests import open_file_limit
 from heston_service.settings import Settings
 
 logger = logging.getLogger("heston.api")
