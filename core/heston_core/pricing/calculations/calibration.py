@@ -22,6 +22,7 @@ from heston_core.pricing.calibration import fit as fitting
 from heston_core.pricing.calibration.surface import Surface
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import time_values
+from heston_core.pricing.inputs.parameter_limits import limits_of
 from heston_core.pricing.inputs.quotes import quotes_of
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
@@ -37,7 +38,7 @@ class Calibration(Calculation):
     steps = 0
 
     def __init__(self, request: CalibrationRequest) -> None:
-        self._request, self._quotes, self._limits = request, quotes_of(request), _limits_of(request)
+        self._request, self._quotes, self._limits = request, quotes_of(request), limits_of(request)
         quotes, free = self._quotes, sum(np.less(*self._limits[:2]))
         counted = {
             *zip(
@@ -172,25 +173,3 @@ def _summary(errors: Doubles, is_within: Doubles) -> dict[str, float | None]:
         "rmse": math.sqrt(np.mean(errors**2)),
         "within_bid_ask": float(known.mean()) if len(known) else None,
     }
-
-
-def _limits_of(request: CalibrationRequest) -> fitting.ParameterLimits:
-    lower, upper, fixed = request.bounds.lower.given(), request.bounds.upper.given(), request.fixed.given()
-    # A default gives way to a bound on its other side.
-    lowest: dict[str, float] = {
-        name: lower.get(name, min(float(value), upper.get(name, math.inf)))
-        for name, value in fitting.LOWEST._asdict().items()
-    }
-    highest: dict[str, float] = {
-        name: upper.get(name, max(float(value), lowest[name]))
-        for name, value in fitting.HIGHEST._asdict().items()
-    }
-    for name in Dynamics._fields:
-        if lowest[name] > highest[name]:
-            refuse(("bounds", "lower", name), f"Is above the upper bound, {highest[name]:g}. Swap them.")
-        if name in fixed and not lower.get(name, -1) <= fixed[name] <= upper.get(name, math.inf):
-            refuse(("fixed", name), "Lies outside its bounds. Drop them, or move it.")
-    limits = fitting.ParameterLimits(Dynamics(**lowest | fixed), Dynamics(**highest | fixed), request.feller)
-    if not limits.is_possible:
-        refuse(("feller",), "No parameters within the bounds and the fixed values meet it. Loosen those.")
-    return limits

@@ -3,12 +3,12 @@
 SciPy's takes only bounds, so not the Feller condition, and would add over 100 MB to each process.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.pricing.calibration.active_set import best_step
 from heston_core.pricing.simd.compiler import Doubles
 
 _MOST_STEPS = 150
@@ -46,11 +46,11 @@ def minimise(
             constraints.limits - constraints.rows @ x,
             np.eye(len(x)) * (curvature.max(initial=0) + 1e-30),
         )
-        step = _best_step(curvature + damping * ridge, gradient, constraints.rows, slack)
+        step = best_step(curvature + damping * ridge, gradient, constraints.rows, slack)
         step *= _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
         promised = norm - float(np.linalg.norm(r + jacobian @ step))
         if promised < accuracy * (norm + 1e-4):
-            full = _best_step(curvature + _LEAST_DAMPING * ridge, gradient, constraints.rows, slack)
+            full = best_step(curvature + _LEAST_DAMPING * ridge, gradient, constraints.rows, slack)
             full *= _TRIAL_STEP / np.abs(full).max(initial=_TRIAL_STEP)
             if norm - np.linalg.norm(r + jacobian @ full) < 10 * accuracy * (norm + 1e-4):
                 return Minimum(x, norm, curvature, is_stalled=False)
@@ -72,44 +72,8 @@ def _is_stalled(r: Doubles, jacobian: Doubles, x: Doubles, constraints: Constrai
     """A crawl along a flat valley is no stall: the fit is as good as it will get."""
     curvature = jacobian.T @ jacobian
     ridge = np.eye(len(x)) * (1e-6 * curvature.max() + 1e-30)
-    step = _best_step(
+    step = best_step(
         curvature + ridge, jacobian.T @ r, constraints.rows, constraints.limits - constraints.rows @ x
     )
     step *= _TRIAL_STEP / np.abs(step).max(initial=_TRIAL_STEP)
     return not np.linalg.norm(r) - np.linalg.norm(r + jacobian @ step) < _STALLED_GAIN
-
-
-def _best_step(curvature: Doubles, gradient: Doubles, rows: Doubles, slack: Doubles) -> Doubles:
-    """The least of the quadratic with rows @ step <= slack, by the primal active-set method."""
-    step, count, active = np.zeros(len(gradient)), len(gradient), list[int]()
-    scale = curvature.max(initial=1e-300)
-    for _ in range(4 * len(rows)):
-        system = np.zeros((count + len(active),) * 2)
-        system[:count, :count], system[count:, :count], system[:count, count:] = (
-            curvature / scale,
-            rows[active],
-            rows[active].T,
-        )
-        solution = np.linalg.solve(
-            system, np.append(-(gradient + curvature @ step) / scale, np.zeros(len(active)))
-        )
-        move, pressures = solution[:count], solution[count:]
-        rates, room = (rows @ move).tolist(), np.maximum(slack - rows @ step, 0).tolist()
-        share, blocking = min(
-            (
-                (left / rate, row)
-                for row, (left, rate) in enumerate(zip(room, rates, strict=True))
-                if rate > 1e-9 and row not in active
-            ),
-            default=(math.inf, 0),
-        )
-        step += min(share, 1.0) * move
-        if share < 1:
-            if np.linalg.matrix_rank(rows[[*active, blocking]]) <= len(active):
-                break
-            active.append(blocking)
-        elif pressures.min(initial=0) < 0:
-            del active[int(pressures.argmin())]
-        else:
-            break
-    return step

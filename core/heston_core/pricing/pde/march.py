@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.pde.adi import FIRST, SECOND, advance
+from heston_core.pricing.pde.adi import advance
 from heston_core.pricing.pde.axis import differences, interpolation
+from heston_core.pricing.pde.cells import payoff, share_above
+from heston_core.pricing.pde.coefficients import pivot_moments, variance_weights
+from heston_core.pricing.pde.edges import asymptote
 from heston_core.pricing.pde.mesh import Nodes
 from heston_core.pricing.pde.problem import NOTHING, Barrier, PdeProblem
+from heston_core.pricing.pde.timeline import steps_at
 from heston_core.pricing.simd.compiler import Doubles
 
 _WORK_BETWEEN_CHECKPOINTS = 4e6  # nodes times steps
@@ -46,27 +50,25 @@ def march(
     )
     # What is left of the price after each step's drop, at the step's later end.
     kept = np.ones(len(times))
-    for step, date in zip(
-        _steps_at(times, dates := market.ex_dates_by(problem.maturity)), dates, strict=True
-    ):
+    for step, date in zip(steps_at(times, dates := market.ex_dates_by(problem.maturity)), dates, strict=True):
         kept[step] = market.net_spot(date) / market.net_spot(date, before_drop=True)
     to_maturity = np.exp(growth[0] - growth) * np.cumprod(kept) / kept
-    low, high = (_asymptote(problem, state, times, to_maturity, discounts) for state in states[[0, -1]])
+    low, high = (asymptote(problem, state, times, to_maturity, discounts) for state in states[[0, -1]])
     edges = np.array([low.slope * states[0] + low.intercept, high.slope * states[-1] + high.intercept])
     pays, exercise_times = problem.exercise or (NOTHING, None)
     slopes, intercepts = np.outer(pays, discounts)
     if problem.is_american:
         edges = np.maximum(edges, np.outer(states[[0, -1]], slopes) + intercepts)
     carry = (growth[:-1] - growth[1:]) / dt
-    steps = np.array([dt, carry, *_pivots(problem, times), *edges[:, 1:], slopes[1:], intercepts[1:]])
-    exercise_steps = set(_steps_at(times, exercise_times or ()))
+    steps = np.array([dt, carry, *pivot_moments(problem, times), *edges[:, 1:], slopes[1:], intercepts[1:]])
+    exercise_steps = set(steps_at(times, exercise_times or ()))
     cuts: dict[int, list[Barrier]] = {}
     for barrier in problem.barriers:
-        for step in _steps_at(times, barrier.times or ()):
+        for step in steps_at(times, barrier.times or ()):
             cuts.setdefault(step, []).append(barrier)
 
-    values = np.repeat(_payoff(problem, kept[0] * states)[:, None], len(variances), axis=1)
-    axes = differences(states), _variance_weights(problem, variances)
+    values = np.repeat(payoff(problem, kept[0] * states)[:, None], len(variances), axis=1)
+    axes = differences(states), variance_weights(problem, variances)
     lift = np.zeros(values.shape if problem.is_american else (0, 0))
 
     def offer(step: int, prices: Doubles, **kind: bool) -> Choice:
@@ -83,14 +85,14 @@ def march(
         if first and kept[first] < 1:
             values = _at_states(values, states, dropped)
         # Where the drop leaves the grid: past a continuous barrier, or where the value is linear.
-        outside = 1 - _share_above(dropped, states[0]) if first == 0 and kept[0] < 1 else dropped < states[0]
+        outside = 1 - share_above(dropped, states[0]) if first == 0 and kept[0] < 1 else dropped < states[0]
         values += outside[:, None] * ((low.slope[first] * dropped + low.intercept[first])[:, None] - values)
         values[[0, -1]] = [
             [line.slope[first] * state + line.intercept[first]]
             for line, state in ((low, dropped[0]), (high, dropped[-1]))
         ]
         for barrier in cuts.get(first, ()):
-            above = _share_above(dropped, barrier.level)[:, None]
+            above = share_above(dropped, barrier.level)[:, None]
             values += (above if barrier.side > 0 else 1 - above) * (
                 barrier.rebate * discounts[first] - values
             )
@@ -119,76 +121,3 @@ def _better_of(choice: Choice) -> Doubles:
 def _at_states(values: Doubles, states: Doubles, wanted: Doubles) -> Doubles:
     stencils = (interpolation(states, state, state) for state in np.maximum(wanted, states[0]).tolist())
     return np.array([weights @ values[rows] for rows, weights in stencils])
-
-
-def _steps_at(times: Doubles, dates: tuple[float, ...]) -> list[int]:
-    """For each date, the step that starts on it."""
-    steps: list[int] = np.searchsorted(-(times[:-1] + times[1:]) / 2, -np.array(dates)).tolist()
-    return steps
-
-
-def _cells(states: Doubles) -> tuple[Doubles, Doubles]:
-    """The two ends of the stretch that each node stands for."""
-    middles = (states[:-1] + states[1:]) / 2
-    return np.append(states[0], middles), np.append(middles, states[-1])
-
-
-def _share_above(states: Doubles, level: float) -> Doubles:
-    low, high = _cells(states)
-    share: Doubles = np.clip((high - level) / (high - low), 0.0, 1.0)
-    return share
-
-
-def _payoff(problem: PdeProblem, states: Doubles) -> Doubles:
-    """Averaged over the strike's cell, so that the error does not depend on where in it the strike lies."""
-    below, above, strike = problem.below, problem.above, problem.strike or 0.0
-    share, (low, high) = _share_above(states, strike), _cells(states)
-    # The mean over the cell of the distance past the strike, as seen from its node.
-    past = np.where(share == 1, states - strike, share**2 * (high - low) / 2)
-    payoff: Doubles = below.slope * states + below.intercept + (above.slope - below.slope) * past
-    return payoff
-
-
-class _Asymptote(NamedTuple):
-    """The value at each time, after any drop, as a line in the state."""
-
-    slope: Doubles
-    intercept: Doubles
-
-
-def _asymptote(
-    problem: PdeProblem, state: float, times: Doubles, growth: Doubles, discounts: Doubles
-) -> _Asymptote:
-    """At an end of the axis, from which no path reaches a strike or a barrier. `growth` is to maturity."""
-    line = problem.above if state > (problem.strike or 0.0) else problem.below
-    slope, intercept = line.slope * growth, np.full(len(times), line.intercept)
-    for barrier in problem.barriers:
-        if barrier.side * (state - barrier.level) >= 0:
-            if barrier.times is None:
-                return _Asymptote(0 * slope, barrier.rebate * discounts)
-            for step in _steps_at(times, barrier.times[::-1]):
-                slope[step + 1 :], intercept[step + 1 :] = 0.0, barrier.rebate * discounts[step]
-    return _Asymptote(slope, intercept)
-
-
-def _pivots(problem: PdeProblem, times: Doubles) -> Doubles:
-    """The pivot's mean and variance over each step, so that steps need not land on every fixing."""
-    if not problem.pivots:
-        return np.zeros((2, len(times) - 1))
-    dates, pivots = np.array([(0.0, 0.0), *problem.pivots]).T
-    areas = (np.cumsum(np.diff(dates, prepend=0.0) * pivots**power) for power in (1, 2))
-    mean, square = (np.diff(np.interp(times, dates, area)) / np.diff(times) for area in areas)
-    return np.array([mean, np.maximum(square - mean**2, 0.0)])
-
-
-def _variance_weights(problem: PdeProblem, v: Doubles) -> Doubles:
-    _, kappa, theta, sigma, _ = problem.dynamics
-    table, drift = differences(v), kappa * theta - problem.reversion * v
-    table[SECOND:] = sigma**2 / 2 * v * table[SECOND:] + drift * table[FIRST:SECOND]
-    table[FIRST:SECOND] *= problem.correlation * sigma * v
-    a, b = v[1], v[2] - v[1]
-    table[SECOND:, 0] = drift[0] / (a * b * (a + b)) * np.array([-a * a, -b * (2 * a + b), (a + b) ** 2])
-    # A drift that leaves the grid meets a value that has levelled off.
-    outflow = max(-drift[-1], 0.0) / (v[-1] - v[-2])
-    table[SECOND:, -1] = outflow, -outflow, 0.0
-    return table
