@@ -10,7 +10,7 @@ from fastapi_offline import FastAPIOffline
 from heston_service.api.access import AccessControl
 from heston_service.api.backend import Backend
 from heston_service.api.console import serve_console
-from heston_service.api.openapi import complete
+from heston_service.api.openapi import complete_document
 from heston_service.api.prefix import PathPrefix
 from heston_service.api.problems import install_problem_handlers
 from heston_service.api.request_log import RequestLog
@@ -50,6 +50,6 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
     app.add_middleware(PathPrefix, prefix=settings.path_prefix)
     app.add_middleware(RequestLog, metrics=backend.metrics)
 
-    generate = app.openapi
-    app.openapi = cache(lambda: complete(generate()))  # type: ignore[method-assign]
+    fastapi_document = app.openapi
+    app.openapi = cache(lambda: complete_document(fastapi_document()))  # type: ignore[method-assign]
     return app

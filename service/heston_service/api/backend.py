@@ -12,21 +12,28 @@ from heston_core.jobs.changes import Changes
 from heston_core.jobs.connection import connect
 from heston_core.jobs.outage import OutageLog
 from heston_core.jobs.store import JobStore
-from heston_service.api.long_calculations import Solver
+from heston_service.api.long_calculations import LongCalculations
 from heston_service.api.metrics import Metrics
-from heston_service.api.open_requests import Seats
+from heston_service.api.open_requests import OpenRequests
 from heston_service.api.shared_jobs import SharedJobs
 from heston_service.settings import Settings
 
 
 class Backend:
+    """Holds everything that the requests of one API process share."""
+
     def __init__(self, settings: Settings, redis_url: str) -> None:
         self._redis = connect(redis_url)
-        self.settings, self.outage, self.metrics = settings, OutageLog(), Metrics()
-        self.store, self.changes = JobStore(self._redis), Changes(self._redis, self.outage)
-        self.jobs, self.seats, self.solver = SharedJobs(self.store), Seats(settings), Solver()
+        self.settings = settings
+        self.outage = OutageLog()
+        self.metrics = Metrics()
+        self.store = JobStore(self._redis)
+        self.changes = Changes(self._redis, self.outage)
+        self.jobs = SharedJobs(self.store)
+        self.open_requests = OpenRequests(settings)
+        self.long_calculations = LongCalculations()
         # One at a time: many threads in Python would leave the event loop little of the interpreter.
-        self.large_bodies = ThreadPoolExecutor(1, "large-bodies")
+        self.large_body_thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="large-bodies")
 
     @asynccontextmanager
     async def lifespan(self, _: FastAPI) -> AsyncIterator[None]:

@@ -20,15 +20,19 @@ Outcome = TypeVar("Outcome")
 
 _LARGE_BYTES = 2**15  # about 10 ms of parsing
 _MOST_FIELDS = 40  # several times what any object has
+_LONGEST_INTEGER = 19  # characters
+_QUOTED_CHARACTERS = 20  # on each side of a syntax error
 
 
-class _Pairs(list[tuple[str, Any]]):
-    """An object as it was written, before duplicate keys are lost."""
+class _WrittenObject(list[tuple[str, Any]]):
+    """A JSON object as it was written: its names and values, before duplicate keys are lost."""
 
 
 class _ParsedRequest(Request):
+    """Hands FastAPI a body that is already parsed, labelled as JSON whatever the client called it."""
+
     def __init__(self, request: Request, document: Any) -> None:
-        headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
+        headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
         request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
         super().__init__(request.scope, request.receive)
         self._document = document
@@ -41,24 +45,31 @@ class _ParsedRequest(Request):
 
 
 class JsonBodyRoute(APIRoute):
+    """A route whose body is read, within the limits, by this module instead of by FastAPI."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def parse_then_handle(request: Request) -> Response:
             settings: Settings = request.app.state.backend.settings
-            body, content_type = await read_body(request, settings), request.headers.get("content-type", "")
+            body = await read_body(request, settings)
+            content_type = request.headers.get("content-type", "")
             request.state.is_large = len(body) > _LARGE_BYTES
 
             def parse() -> Any:
                 document = _parse(_decode(body, content_type), settings)
                 return self._validated(document) if request.state.is_large else document
 
-            return await handle(_ParsedRequest(request, await off_the_loop(request, parse, is_slow=False)))
+            document = await work_on_body(request, parse, is_slow=False)
+            return await handle(_ParsedRequest(request, document))
 
         return parse_then_handle if self.body_field else handle
 
     def _validated(self, document: dict[str, Any]) -> Any:
-        """FastAPI would do it on the event loop. It takes a finished model as it is."""
+        """Validates a large body here, as FastAPI would do so on the event loop.
+
+        FastAPI then takes the finished model as it is.
+        """
         assert self.body_field is not None
         model, errors = self.body_field.validate(document, loc=("body",))
         if errors:
@@ -66,11 +77,14 @@ class JsonBodyRoute(APIRoute):
         return model
 
 
-async def off_the_loop(request: Request, work: Callable[[], Outcome], is_slow: bool) -> Outcome:
-    """Work on a request's body, in a thread if the body is large or the work is slow anyway."""
+async def work_on_body(request: Request, work: Callable[[], Outcome], is_slow: bool) -> Outcome:
+    """Runs work on a request's body: in a thread if the body is large or the work is slow, else at once."""
     if request.state.is_large:
-        return await asyncio.get_running_loop().run_in_executor(request.app.state.backend.large_bodies, work)
-    return await run_in_threadpool(work) if is_slow else work()
+        thread = request.app.state.backend.large_body_thread
+        return await asyncio.get_running_loop().run_in_executor(thread, work)
+    if is_slow:
+        return await run_in_threadpool(work)
+    return work()
 
 
 async def read_body(request: Request, settings: Settings) -> bytes:
@@ -89,6 +103,7 @@ async def read_body(request: Request, settings: Settings) -> bytes:
 
 
 def _decode(body: bytes, content_type: str) -> str:
+    """Reads the body as UTF-8, -16 or -32 or, failing that, in the charset that Content-Type names."""
     try:
         return body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as failure:
@@ -105,12 +120,9 @@ def _parse(text: str, settings: Settings) -> dict[str, Any]:
     if not text.strip():
         refuse((), "Is empty. Send the request as a JSON object; /docs has examples.")
     try:
-        # Python refuses very long integers. As floats they reach their field, which names itself.
-        written = json.loads(
-            text, object_pairs_hook=_Pairs, parse_int=lambda n: int(n) if len(n) < 20 else float(n)
-        )
+        written = json.loads(text, object_pairs_hook=_WrittenObject, parse_int=_parse_integer)
     except json.JSONDecodeError as failure:
-        near = text[max(0, failure.pos - 20) : failure.pos + 20]
+        near = text[max(0, failure.pos - _QUOTED_CHARACTERS) : failure.pos + _QUOTED_CHARACTERS]
         refuse(
             (),
             f"Not valid JSON at line {failure.lineno}, column {failure.colno}, near {near!r}: {failure.msg}. "
@@ -118,23 +130,33 @@ def _parse(text: str, settings: Settings) -> dict[str, Any]:
         )
     except RecursionError:
         refuse((), over_limit("Is nested too deeply", "max_nesting", settings))
-    if not isinstance(written, _Pairs):
+    if not isinstance(written, _WrittenObject):
         refuse((), "Must be one JSON object, in braces.")
     document: dict[str, Any] = _checked(written, (), settings)
     return document
 
 
+def _parse_integer(digits: str) -> int | float:
+    # Python refuses very long integers. As floats they reach their field, which names itself.
+    return int(digits) if len(digits) <= _LONGEST_INTEGER else float(digits)
+
+
 def _checked(value: Any, location: Location, settings: Settings) -> Any:
-    if not isinstance(value, list):
+    """Turns a written value into plain lists and dicts, and refuses what is too deep, long or repeated."""
+    if not isinstance(value, list):  # a _WrittenObject is a list too
         return value
     if len(location) >= settings.max_nesting:
         refuse(location, over_limit("Is nested too deeply", "max_nesting", settings))
-    if not isinstance(value, _Pairs):
-        check_list_length(location, len(value), settings)
-        return [
-            _checked(item, (*location, index), settings) if isinstance(item, list) else item
-            for index, item in enumerate(value)
-        ]
+    if isinstance(value, _WrittenObject):
+        return _checked_object(value, location, settings)
+    check_list_length(location, len(value), settings)
+    return [
+        _checked(item, (*location, index), settings) if isinstance(item, list) else item
+        for index, item in enumerate(value)
+    ]
+
+
+def _checked_object(value: _WrittenObject, location: Location, settings: Settings) -> dict[str, Any]:
     if len(value) > _MOST_FIELDS:
         refuse(
             location, f"Has {len(value)} fields, far more than any object here. /docs lists the known ones."

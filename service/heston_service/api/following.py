@@ -18,12 +18,16 @@ from heston_service.api.shared_jobs import SharedJob
 NO_SUCH_JOB = "No job has this id. Finished jobs expire; GET /v1/jobs lists those that are kept."
 LAST_EVENT_ID = "end"
 _RETRY_SECONDS = 0.5
-_SECONDS_BETWEEN_EVENTS, _MOST_SILENT_SECONDS = 0.1, 15.0
+_SECONDS_BETWEEN_EVENTS = 0.1
+_MOST_SILENT_SECONDS = 15.0
 _PIECE_BYTES = 2**16  # what a slow client has in flight of a job
 
 
 async def _changes(backend: Backend, job: SharedJob, only_the_end: bool) -> AsyncGenerator[bool, None]:
-    """True when `job.record` is new, to its last state; False after a long silence. Rides out outages."""
+    """Keeps `job.record` up to date until the job ends or is deleted, and rides out outages of Redis.
+
+    Yields True each time the record has been read anew, and False after a long silence.
+    """
     with backend.changes.watch(job.id, only_the_end) as change:
         while not backend.changes.is_closed:
             try:
@@ -42,32 +46,41 @@ async def _changes(backend: Backend, job: SharedJob, only_the_end: bool) -> Asyn
                 continue
             if job.record is None:
                 return
-            is_final = job.record.status.is_final
+            is_final = job.record.status.is_final  # another request may refresh it during the yield
             yield True
             if is_final:
                 return
 
 
 def _in_pieces(document: Iterable[bytes]) -> Iterator[bytes]:
-    """Large parts cut, and small ones joined."""
+    """Regroups a document for sending: large parts are cut, and small ones joined.
+
+    Only the last piece is shorter than _PIECE_BYTES, and it may be empty.
+    """
     piece = b""
     for part in document:
         for start in range(0, len(part), _PIECE_BYTES):
-            if len(piece := piece + part[start : start + _PIECE_BYTES]) >= _PIECE_BYTES:
+            piece += part[start : start + _PIECE_BYTES]
+            if len(piece) >= _PIECE_BYTES:
                 yield piece
                 piece = b""
     yield piece
 
 
 class JobResponse(Response):
-    """It waits after its route has returned, and so holds on to nothing that the route had parsed."""
+    """Answers with a job, after waiting up to `wait` seconds for its end.
+
+    It waits after its route has returned, and so holds on to nothing that the route had parsed.
+    """
 
     def __init__(
         self, backend: Backend, job: SharedJob, wait: float = 0.0, location: str | None = None
     ) -> None:
         """With a `location` it answers a submission: 202, unless the job ends within `wait`."""
         super().__init__(media_type="application/json", headers={"Location": location} if location else None)
-        self._backend, self._job, self._wait = backend, job, wait
+        self._backend = backend
+        self._job = job
+        self._wait = wait
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         job = self._job
@@ -76,19 +89,25 @@ class JobResponse(Response):
         if job.record is None:
             raise HTTPException(404, NO_SUCH_JOB)
         document = job.record.document(job.request)
-        is_pending = "Location" in self.headers and not (self._wait and self._has_ended())
-        self.headers["Content-Length"] = str(sum(map(len, document)))
-        await send(
-            {"type": "http.response.start", "status": 202 if is_pending else 200, "headers": self.raw_headers}
-        )
+        self.headers["Content-Length"] = str(sum(len(part) for part in document))
+        await send({"type": "http.response.start", "status": self._status(), "headers": self.raw_headers})
         for piece in _in_pieces(document):
-            await send({"type": "http.response.body", "body": piece, "more_body": len(piece) >= _PIECE_BYTES})
+            is_last = len(piece) < _PIECE_BYTES
+            await send({"type": "http.response.body", "body": piece, "more_body": not is_last})
+
+    def _status(self) -> int:
+        is_submission = "Location" in self.headers
+        if not is_submission:
+            return 200
+        if self._wait and self._has_ended():
+            return 200
+        return 202
 
     def _has_ended(self) -> bool:
         return self._job.record is None or self._job.record.status.is_final
 
     async def _wait_for_end(self, receive: Receive) -> None:
-        """Or until the time is up, or the client has gone."""
+        """Returns when the job ends, the time is up or the client has gone."""
 
         async def follow() -> None:
             async with aclosing(_changes(self._backend, self._job, only_the_end=True)) as changes:
@@ -108,11 +127,13 @@ class JobResponse(Response):
 
 
 def event_stream(backend: Backend, job: SharedJob, repeats_request: bool) -> Response:
+    """Answers with a server-sent event for each change of the job, up to its end."""
+
     async def events() -> AsyncIterator[bytes]:
         request = job.request
         async with aclosing(_changes(backend, job, only_the_end=False)) as changes:
             async for is_new in changes:
-                if not (is_new and job.record):
+                if not is_new or job.record is None:
                     yield b": ping\n\n"  # or a proxy would close the connection
                     continue
                 is_final = job.record.status.is_final
@@ -120,7 +141,8 @@ def event_stream(backend: Backend, job: SharedJob, repeats_request: bool) -> Res
                     yield piece
                 if is_final:
                     return
-                request = request if repeats_request else None
+                if not repeats_request:
+                    request = None
                 await asyncio.sleep(_SECONDS_BETWEEN_EVENTS)
 
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}

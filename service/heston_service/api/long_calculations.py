@@ -21,25 +21,25 @@ async def until_disconnect(receive: Receive) -> None:
         pass
 
 
-class Solver:
-    """One at a time, in a thread. A calculation is abandoned when its client goes."""
+class LongCalculations:
+    """Runs calculations one at a time, in a thread, and abandons one whose client has gone."""
 
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "solver")
-        self.waiting = 0
+        self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="solver")
+        self._waiting = 0
 
     async def run(self, calculate: Callable[[Checkpoint], Outcome], request: Request) -> Outcome:
-        if self.waiting >= _MOST_WAITING:
+        if self._waiting >= _MOST_WAITING:
             raise come_back_later(429, f"{_MOST_WAITING} long requests are waiting. Try again soon.")
-        gone = asyncio.create_task(until_disconnect(request.receive))
+        disconnect = asyncio.create_task(until_disconnect(request.receive))
 
         def checkpoint() -> None:
-            if gone.done():
+            if disconnect.done():
                 raise HTTPException(400, "The connection closed before the answer was ready.")
 
-        self.waiting += 1
+        self._waiting += 1
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, calculate, checkpoint)
         finally:
-            self.waiting -= 1
-            gone.cancel()
+            self._waiting -= 1
+            disconnect.cancel()

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import AsyncIterator
-from contextlib import nullcontext
 from typing import Annotated, get_args
 
 from fastapi import Depends, Query, Request
@@ -19,6 +18,10 @@ def _read_cursor(cursor: str) -> str | None:
     return cursor or None
 
 
+def _read_kind(name: object) -> str:
+    return read_name(name, get_args(JobKind))
+
+
 class Waiting(Input):
     wait: Number = described(
         "Answer as soon as the job ends, or after this long.", 30, "seconds", default=0.0, ge=0, le=60
@@ -29,12 +32,10 @@ class Paging(Input):
     status: Annotated[JobStatus, named(JobStatus)] | None = described(
         "Only jobs in this state.", "running", default=None
     )
-    kind: list[Annotated[JobKind, BeforeValidator(lambda name: read_name(name, get_args(JobKind)))]] = (
-        described(
-            "Only jobs of these kinds. Without it, those of a kind and payoffs that the first release had.",
-            ["calibration"],
-            default=[],
-        )
+    kind: list[Annotated[JobKind, BeforeValidator(_read_kind)]] = described(
+        "Only jobs of these kinds. Without it, those of a kind and payoffs that the first release had.",
+        ["calibration"],
+        default=[],
     )
     limit: Count = described("Jobs on the page.", 50, "jobs", default=50, ge=1, le=1000)
     cursor: Annotated[str, AfterValidator(_read_cursor)] | None = described(
@@ -49,7 +50,11 @@ async def _paging(paging: Annotated[Paging, Query()], request: Request) -> Pagin
 
 
 async def _waiting(waiting: Annotated[Waiting, Query()], backend: WithBackend) -> AsyncIterator[Waiting]:
-    with backend.seats.take("max_waiters") if waiting.wait else nullcontext():
+    """Counts a request that waits against max_waiters, until it has been answered."""
+    if waiting.wait:
+        with backend.open_requests.admit("max_waiters"):
+            yield waiting
+    else:
         yield waiting
 
 

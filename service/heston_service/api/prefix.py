@@ -7,8 +7,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 
 class PathPrefix:
+    """Middleware that gives every request's path the prefix, and keeps the host out of redirects."""
+
     def __init__(self, app: ASGIApp, prefix: str) -> None:
-        self._app, self._prefix = app, prefix
+        self._app = app
+        self._prefix = prefix
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_without_host(message: Message) -> None:
@@ -16,10 +19,7 @@ class PathPrefix:
             if message["type"] == "http.response.start" and 300 <= message["status"] < 400:
                 headers = MutableHeaders(scope=message)
                 if "location" in headers:
-                    target = urlsplit(headers["location"])
-                    headers["location"] = target._replace(
-                        scheme="", netloc="", path="/" + target.path.lstrip("/\\")
-                    ).geturl()
+                    headers["location"] = _without_host(headers["location"])
             await send(message)
 
         if scope["type"] == "http":
@@ -28,3 +28,9 @@ class PathPrefix:
                 scope["path"] = self._prefix + scope["path"]
                 scope["raw_path"] = quote(scope["path"]).encode()
         await self._app(scope, receive, send_without_host)
+
+
+def _without_host(url: str) -> str:
+    parts = urlsplit(url)
+    path = "/" + parts.path.lstrip("/\\")  # a browser would read what follows two slashes as a host
+    return parts._replace(scheme="", netloc="", path=path).geturl()

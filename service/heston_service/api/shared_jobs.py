@@ -11,37 +11,48 @@ from heston_core.jobs.store import JobStore
 
 
 class SharedJob:
+    """A job as this process last read it, for all the requests that ask for it."""
+
     def __init__(self, job_id: str, store: JobStore) -> None:
-        self.id, self._store = job_id, store
+        self.id = job_id
         self.request: bytes | None = None
-        self.record: JobRecord | None = None  # as last read; None if there is no such job
-        self._lock, self._read_at = asyncio.Lock(), 0.0
-        self._failure: BaseException | None = None
+        self.record: JobRecord | None = None  # None if there is no such job
+        self._store = store
+        self._lock = asyncio.Lock()
+        self._read_at = 0.0
+        self._failure: BaseException | None = None  # of the last read
 
     async def refresh(self, since: float | None = None) -> JobRecord | None:
-        """As it stood at some moment after `since`, which is now by default."""
-        since = time.perf_counter() if since is None else since
+        """Returns the job as it stood at some moment after `since`, which is now by default.
+
+        A read that another request began after that moment serves this one too.
+        """
+        if since is None:
+            since = time.perf_counter()
         async with self._lock:
             if self._read_at <= since:
-                began = time.perf_counter()
-                try:
-                    await self._read()
-                    self._read_at, self._failure = began, None
-                except REDIS_FAILURES as failure:
-                    # All who waited for this read share its failure, or each would wait out a timeout.
-                    self._read_at, self._failure = time.perf_counter(), copy.copy(failure)
-                    raise
+                await self._read()
             if self._failure:
                 raise copy.copy(self._failure)
         return self.record
 
     async def _read(self) -> None:
-        self.request = self.request or await self._store.request(self.id)
-        self.record = await self._store.get(self.id) if self.request else None
+        began = time.perf_counter()
+        try:
+            if not self.request:  # it never changes
+                self.request = await self._store.request(self.id)
+            self.record = await self._store.get(self.id) if self.request else None
+        except REDIS_FAILURES as failure:
+            # All who waited for this read share its failure, or each would wait out a timeout.
+            self._read_at = time.perf_counter()
+            self._failure = copy.copy(failure)
+            raise
+        self._read_at = began
+        self._failure = None
 
 
 class SharedJobs:
-    """A job is forgotten when the last request for it ends."""
+    """Finds the one SharedJob of an id. A job is forgotten when the last request for it ends."""
 
     def __init__(self, store: JobStore) -> None:
         self._store = store

@@ -2,7 +2,7 @@
 
 import secrets
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from fastapi import Body, Header, Request, Response
 
@@ -18,7 +18,7 @@ from heston_core.contract.requests import (
 )
 from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
 from heston_service.api.backend import Backend
-from heston_service.api.body import off_the_loop
+from heston_service.api.body import work_on_body
 from heston_service.api.following import JobResponse
 from heston_service.api.limits import over_limit, plan_within_limits
 from heston_service.api.openapi import problems
@@ -37,11 +37,17 @@ IdempotencyKey = Annotated[
 ]
 
 
-def example(request: dict[str, Any]) -> Any:
+class _Submission(NamedTuple):
+    job: NewJob
+    idempotency: Idempotency | None
+
+
+def body_with_example(request: dict[str, Any]) -> Any:
     return Body(openapi_examples={"model_1": {"summary": "The paper's Model 1", "value": request}})
 
 
-def documented(job: type) -> dict[str, Any]:
+def job_responses(job: type) -> dict[str, Any]:
+    """Gives the arguments of a route that starts a job, and answers with one of this type."""
     location = {"Location": {"description": "The job's address.", "schema": {"type": "string"}}}
     responses = {
         200: {
@@ -55,17 +61,15 @@ def documented(job: type) -> dict[str, Any]:
 
 
 async def submit(
-    kind: JobKind, body: JobRequest, request: Request, backend: Backend, waiting: Waiting, key: str | None
+    kind: JobKind, body: JobRequest, *, request: Request, backend: Backend, waiting: Waiting, key: str | None
 ) -> Response:
+    """Plans a job, stores it and answers with it. A repeated `key` gets the job that it first started."""
     settings = backend.settings
-    # Many positions or dates can take long enough to plan that other requests would feel it.
-    is_slow = isinstance(body, PortfolioRequest | CalibrationRequest) or not isinstance(
-        body.payoff, EuropeanPayoff
-    )
-    new, idempotency = await off_the_loop(request, partial(_prepare, kind, body, key, settings), is_slow)
+    prepare = partial(_prepare, kind, body, key, settings)
+    submission = await work_on_body(request, prepare, is_slow=_is_slow_to_plan(body))
     try:
         record, is_new = await backend.store.submit(
-            new, settings.retention_seconds, settings.max_queued_jobs, idempotency
+            submission.job, settings.retention_seconds, settings.max_queued_jobs, submission.idempotency
         )
     except QueueFullError:
         detail = over_limit(
@@ -75,35 +79,45 @@ async def submit(
     except KeyReusedError:
         refuse(("Idempotency-Key",), "Was used for another request. Use a new key for each new request.")
     backend.outage.answered()
-    request.state.job_id, job = record.id, backend.jobs[record.id]
+    request.state.job_id = record.id
+
+    job = backend.jobs[record.id]
     if is_new:
-        job.request, job.record = new.request.encode(), job.record or record
+        job.request = submission.job.request.encode()
+        if job.record is None:  # another request may already have read a later state
+            job.record = record
     else:
         await job.refresh()
-    return JobResponse(backend, job, waiting.wait, f"{settings.path_prefix}/v1/jobs/{job.id}")
+    return JobResponse(backend, job, wait=waiting.wait, location=f"{settings.path_prefix}/v1/jobs/{job.id}")
 
 
-def _prepare(
-    kind: JobKind, body: JobRequest, key: str | None, settings: Settings
-) -> tuple[NewJob, Idempotency | None]:
+def _is_slow_to_plan(body: JobRequest) -> bool:
+    """Whether it may have so many positions, quotes or dates that other requests would feel its planning."""
+    if isinstance(body, PortfolioRequest | CalibrationRequest):
+        return True
+    return not isinstance(body.payoff, EuropeanPayoff)
+
+
+def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Settings) -> _Submission:
     calculation, plan = plan_within_limits(body, settings)
+    # Before a seed is drawn, or a retry would look like another request.
     idempotency = Idempotency(key, kind + body.fingerprint()) if key else None
     if not isinstance(body, CalibrationRequest) and body.seed is None:
         body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
     job = NewJob(
-        kind,
-        body.model_dump_json(),
-        plan.model_dump_json(),
-        plan.end,
-        calculation.quick_seconds(plan),
-        int(_is_newer(body)),
+        kind=kind,
+        request=body.model_dump_json(),
+        plan=plan.model_dump_json(),
+        chunks=plan.end,
+        quick_seconds=calculation.quick_seconds(plan),
+        is_newer=int(_is_newer_than_first_release(body)),
     )
-    return job, idempotency
+    return _Submission(job, idempotency)
 
 
-def _is_newer(body: JobRequest) -> bool:
-    """A generated client raises on a kind of job or payoff that it does not know."""
-    first = EuropeanPayoff | AsianPayoff | BarrierPayoff
-    return isinstance(body, CalibrationRequest) or not all(
-        isinstance(each, first) for _, each in body.located_payoffs()
-    )
+def _is_newer_than_first_release(body: JobRequest) -> bool:
+    """Whether a client of the first release would raise on this job, for its kind or one of its payoffs."""
+    if isinstance(body, CalibrationRequest):
+        return True
+    first_payoffs = EuropeanPayoff | AsianPayoff | BarrierPayoff
+    return not all(isinstance(payoff, first_payoffs) for _, payoff in body.located_payoffs())

@@ -1,11 +1,11 @@
 """From quotes to a model."""
 
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
-from starlette.datastructures import UploadFile
+from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException as StarletteError
 from starlette.types import Message
 
@@ -18,76 +18,104 @@ from heston_service.api.backend import WithBackend
 from heston_service.api.body import JsonBodyRoute, read_body
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import WithWaiting
-from heston_service.api.submission import IdempotencyKey, documented, example, submit
+from heston_service.api.submission import IdempotencyKey, body_with_example, job_responses, submit
 from heston_service.quotes.files import read_quote_files
 from heston_service.quotes.tables import TableLimits
 
 router = APIRouter(prefix="/v1", tags=["calibration"], route_class=JsonBodyRoute)
 
 _MOST_FILES = 200
-_NO_FILE = "Send each file as multipart/form-data: curl -F file=@chain.csv."
-_UPLOAD = {"multipart/form-data": {"schema": {"$ref": "#/components/schemas/QuoteFileUpload"}}}
+_MOST_FIELDS = 100
+_HOW_TO_UPLOAD = "Send each file as multipart/form-data: curl -F file=@chain.csv."
+_UPLOAD_CONTENT = {"multipart/form-data": {"schema": {"$ref": "#/components/schemas/QuoteFileUpload"}}}
 
 
-@router.post("/calibrations", **documented(CalibrationJob))
+class _UploadForm(NamedTuple):
+    files: list[tuple[str, bytes]]  # each one's name and content
+    fields: dict[str, str]  # those that are not empty
+
+
+@router.post("/calibrations", **job_responses(CalibrationJob))
 async def create_calibration(
-    body: Annotated[CalibrationRequest, example(EXAMPLE_CALIBRATION)],
+    body: Annotated[CalibrationRequest, body_with_example(EXAMPLE_CALIBRATION)],
     request: Request,
     backend: WithBackend,
     waiting: WithWaiting,
     key: IdempotencyKey = None,
 ) -> Response:
     """Fit the model's five parameters to quotes, and say how well they fit."""
-    return await submit("calibration", body, request, backend, waiting, key)
+    return await submit("calibration", body, request=request, backend=backend, waiting=waiting, key=key)
 
 
 @router.post(
     "/quote-files",
     response_model=QuoteFilesResult,
     responses=problems(413, 422, 429),
-    openapi_extra={"requestBody": {"required": True, "content": _UPLOAD}},
+    openapi_extra={"requestBody": {"required": True, "content": _UPLOAD_CONTENT}},
 )
 async def read_quotes(request: Request, backend: WithBackend) -> Response:
     """Turn CSV or xlsx files of quotes into a request for a calibration. Answered without a job."""
-    files, settings = await _upload(request, await read_body(request, backend.settings))
+    body = await read_body(request, backend.settings)
+    for name in request.query_params:
+        refuse((name,), "Send settings as fields of the form, beside the files, and not in the address.")
+    form = await _parse_form(request, body)
+    if not form.files:
+        refuse(("file",), f"Required. {_HOW_TO_UPLOAD}")
+    settings = _validated_settings(form.fields)
     limits = TableLimits(backend.settings.max_file_rows, backend.settings.max_unpacked_bytes)
 
     def answer(checkpoint: Checkpoint) -> str:
-        return read_quote_files(files, settings, limits, checkpoint).model_dump_json()
+        return read_quote_files(form.files, settings, limits, checkpoint).model_dump_json()
 
-    return Response(await backend.solver.run(answer, request), media_type="application/json")
+    return Response(await backend.long_calculations.run(answer, request), media_type="application/json")
 
 
-async def _upload(request: Request, body: bytes) -> tuple[list[tuple[str, bytes]], QuoteFileSettings]:
-    async def replay() -> Message:
+async def _parse_form(request: Request, body: bytes) -> _UploadForm:
+    """Parses a body that has already been read, within the limit on its size, as a form."""
+
+    async def replay_body() -> Message:
         return {"type": "http.request", "body": body}
 
-    for name in request.query_params:
-        refuse((name,), "Send settings as fields of the form, beside the files, and not in the address.")
-    files, given = [], dict[str, Any]()
+    replayed = Request(request.scope, replay_body)
     try:
-        async with Request(request.scope, replay).form(max_files=_MOST_FILES, max_fields=100) as form:
-            for name, value in form.multi_items():
-                if name == "file" and isinstance(value, UploadFile):
-                    files.append((value.filename or "file", await value.read()))
-                elif name == "file" or name in given:
-                    refuse((name,), _NO_FILE if name == "file" else "Is given twice. Keep one.")
-                elif (
-                    text := value if isinstance(value, str) else (await value.read()).decode(errors="replace")
-                ):
-                    given[name] = text
+        async with replayed.form(max_files=_MOST_FILES, max_fields=_MOST_FIELDS) as form:
+            return await _files_and_fields(form)
+    except ValidationError:
+        raise  # a refusal of ours, which is a ValueError too
     except (StarletteError, ValueError, LookupError) as failure:
-        if isinstance(failure, ValidationError):
-            raise
-        refuse(
-            (),
-            f"Is no form that can be read: {getattr(failure, 'detail', type(failure).__name__)}. {_NO_FILE}",
-        )
-    if not files:
-        refuse(("file",), f"Required. {_NO_FILE}")
+        reason = getattr(failure, "detail", type(failure).__name__)
+        refuse((), f"Is no form that can be read: {reason}. {_HOW_TO_UPLOAD}")
+
+
+async def _files_and_fields(form: FormData) -> _UploadForm:
+    files = []
+    fields: dict[str, str] = {}
+    for name, value in form.multi_items():
+        if name == "file":
+            if not isinstance(value, UploadFile):
+                refuse((name,), _HOW_TO_UPLOAD)
+            files.append((value.filename or "file", await value.read()))
+            continue
+        if name in fields:
+            refuse((name,), "Is given twice. Keep one.")
+        text = await _text_of(value)
+        if text:
+            fields[name] = text
+    return _UploadForm(files, fields)
+
+
+async def _text_of(value: str | UploadFile) -> str:
+    """Reads a setting, which a client may also have sent as a file."""
+    if isinstance(value, str):
+        return value
+    content = await value.read()
+    return content.decode(errors="replace")
+
+
+def _validated_settings(fields: dict[str, str]) -> QuoteFileSettings:
     try:
-        return files, QuoteFileSettings.model_validate(given)
+        return QuoteFileSettings.model_validate(fields)
     except ValidationError as failure:
-        raise RequestValidationError(
-            [error | {"loc": ("body", *error["loc"])} for error in failure.errors()]
-        ) from None
+        # As FastAPI would report them, so that they count as the client's fault.
+        errors = [error | {"loc": ("body", *error["loc"])} for error in failure.errors()]
+        raise RequestValidationError(errors) from None

@@ -34,10 +34,10 @@ async def get_health() -> Health:
 @router.get("/readyz", responses=problems(503))
 async def get_readiness(backend: WithBackend) -> Readiness:
     """Redis answers, and a warmed-up worker is alive."""
-    workers = (await backend.store.statistics()).live_workers
-    if not workers:
+    statistics = await backend.store.statistics()
+    if not statistics.live_workers:
         raise come_back_later(503, "No worker is alive. Jobs are accepted, and wait for `heston worker`.")
-    return Readiness(status="ok", workers=workers)
+    return Readiness(status="ok", workers=statistics.live_workers)
 
 
 @router.get("/metrics", **file_response("text/plain"))

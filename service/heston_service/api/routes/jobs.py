@@ -44,7 +44,8 @@ WithId = Annotated[str, Depends(_job_id)]
 async def _find_job(job_id: WithId, backend: WithBackend) -> SharedJob:
     job = backend.jobs[job_id]
     await job.refresh()
-    _record_of(job)
+    if job.record is None:
+        raise HTTPException(404, NO_SUCH_JOB)
     return job
 
 
@@ -54,8 +55,8 @@ def _record_of(job: SharedJob) -> JobRecord:
     return job.record
 
 
-async def _stream_seat(backend: WithBackend) -> AsyncIterator[None]:
-    with backend.seats.take("max_streams"):
+async def _admit_stream(backend: WithBackend) -> AsyncIterator[None]:
+    with backend.open_requests.admit("max_streams"):
         yield
 
 
@@ -71,7 +72,7 @@ async def list_jobs(paging: WithPaging, backend: WithBackend) -> JobPage:
 @router.get("/{id}", response_model=Job, responses=problems(404, 422, 429))
 async def get_job(job: WithJob, waiting: WithWaiting, backend: WithBackend) -> Response:
     """The job as it stands."""
-    return JobResponse(backend, job, waiting.wait)
+    return JobResponse(backend, job, wait=waiting.wait)
 
 
 @router.delete("/{id}", status_code=204, responses=problems(404))
@@ -84,7 +85,7 @@ async def delete_job(job_id: WithId, backend: WithBackend) -> None:
 @router.get(
     "/{id}/events",
     response_class=Response,
-    dependencies=[Depends(_stream_seat)],
+    dependencies=[Depends(_admit_stream)],
     responses={
         200: {"content": {"text/event-stream": {}}},
         **problems(404, 422, 429),
@@ -112,7 +113,8 @@ async def stream_job(
 async def cancel_job(job_id: WithId, backend: WithBackend) -> Response:
     """Stop the job. Safe to repeat; a job that has ended stays as it is."""
     await backend.store.cancel(job_id)
-    return JobResponse(backend, await _find_job(job_id, backend))
+    job = await _find_job(job_id, backend)
+    return JobResponse(backend, job)
 
 
 @router.get("/{id}/plot.svg", **file_response("image/svg+xml", 404, 409))
@@ -138,7 +140,8 @@ def get_plot(job: WithJob) -> Response:
 def get_csv(job: WithJob) -> Response:
     """The result for a spreadsheet: a row per position, level, Greek or quote."""
     record = _record_of(job)
-    if (result := record.result()) is None:
+    result = record.result()
+    if result is None:
         raise HTTPException(409, f"The job is {record.status}. It has a result only once it has succeeded.")
     headers = {"Content-Disposition": f'attachment; filename="heston-{job.id}.csv"'}
     return Response(result_table(result), headers=headers, media_type="text/csv")

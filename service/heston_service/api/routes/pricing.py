@@ -18,64 +18,65 @@ from heston_core.contract.requests import (
 from heston_core.contract.results import ReferenceResult, SchemeList
 from heston_core.pricing.schemes import catalogue
 from heston_service.api.backend import WithBackend
-from heston_service.api.body import JsonBodyRoute, off_the_loop
+from heston_service.api.body import JsonBodyRoute, work_on_body
 from heston_service.api.limits import references_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import WithWaiting
-from heston_service.api.submission import IdempotencyKey, documented, example, submit
+from heston_service.api.submission import IdempotencyKey, body_with_example, job_responses, submit
 
 router = APIRouter(prefix="/v1", tags=["pricing"], route_class=JsonBodyRoute)
 
-_QUOTES = {"model": EXAMPLE_REQUEST["model"], "payoffs": [EXAMPLE_REQUEST["payoff"]]}
+_EXAMPLE_REFERENCES = {"model": EXAMPLE_REQUEST["model"], "payoffs": [EXAMPLE_REQUEST["payoff"]]}
 
 
-@router.post("/prices", **documented(PriceJob))
+@router.post("/prices", **job_responses(PriceJob))
 async def create_price(
-    body: Annotated[PriceRequest, example(EXAMPLE_REQUEST)],
+    body: Annotated[PriceRequest, body_with_example(EXAMPLE_REQUEST)],
     request: Request,
     backend: WithBackend,
     waiting: WithWaiting,
     key: IdempotencyKey = None,
 ) -> Response:
     """Price one option by Monte Carlo, with its standard error, its bias and a bound on its whole error."""
-    return await submit("price", body, request, backend, waiting, key)
+    return await submit("price", body, request=request, backend=backend, waiting=waiting, key=key)
 
 
-@router.post("/convergence-studies", **documented(StudyJob))
+@router.post("/convergence-studies", **job_responses(StudyJob))
 async def create_study(
-    body: Annotated[StudyRequest, example(EXAMPLE_REQUEST)],
+    body: Annotated[StudyRequest, body_with_example(EXAMPLE_REQUEST)],
     request: Request,
     backend: WithBackend,
     waiting: WithWaiting,
     key: IdempotencyKey = None,
 ) -> Response:
     """Measure the bias at several step counts, and fit the weak order."""
-    return await submit("convergence_study", body, request, backend, waiting, key)
+    return await submit("convergence_study", body, request=request, backend=backend, waiting=waiting, key=key)
 
 
-@router.post("/portfolios", **documented(PortfolioJob))
+@router.post("/portfolios", **job_responses(PortfolioJob))
 async def create_portfolio(
-    body: Annotated[PortfolioRequest, example(EXAMPLE_BOOK)],
+    body: Annotated[PortfolioRequest, body_with_example(EXAMPLE_BOOK)],
     request: Request,
     backend: WithBackend,
     waiting: WithWaiting,
     key: IdempotencyKey = None,
 ) -> Response:
     """Price a book on shared paths."""
-    return await submit("portfolio", body, request, backend, waiting, key)
+    return await submit("portfolio", body, request=request, backend=backend, waiting=waiting, key=key)
 
 
 @router.post("/reference-prices", responses=problems(413, 422, 429))
 async def get_reference_prices(
-    body: Annotated[ReferenceRequest, example(_QUOTES)], request: Request, backend: WithBackend
+    body: Annotated[ReferenceRequest, body_with_example(_EXAMPLE_REFERENCES)],
+    request: Request,
+    backend: WithBackend,
 ) -> ReferenceResult:
     """The model's own prices, by Fourier inversion or a PDE. Answered without a job."""
-    calculation, most_work = await off_the_loop(
-        request, partial(references_within_limits, body, backend.settings), is_slow=True
-    )
+    prepare = partial(references_within_limits, body, backend.settings)
+    calculation, most_work = await work_on_body(request, prepare, is_slow=True)
     if calculation.is_quick:
         return await run_in_threadpool(calculation.run, most_work)
-    return await backend.solver.run(partial(calculation.run, most_work), request)
+    return await backend.long_calculations.run(partial(calculation.run, most_work), request)
 
 
 @router.get("/schemes")
