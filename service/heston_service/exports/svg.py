@@ -2,7 +2,11 @@
 
 from xml.etree.ElementTree import Element, SubElement
 
-INK, GRID, BLUE, ORANGE = "#1f2933", "#e4e7eb", "#1d5fa8", "#b4540a"
+INK = "#1f2933"
+GRID = "#e4e7eb"
+BLUE = "#1d5fa8"
+ORANGE = "#b4540a"
+HEADING_Y = 28
 
 
 def canvas(width: int, height: int, title: str) -> Element:
@@ -18,6 +22,11 @@ def canvas(width: int, height: int, title: str) -> Element:
     return svg
 
 
+def add_heading(svg: Element, text: str, x: int) -> None:
+    add(svg, "text", text, x=x, y=HEADING_Y, font_size=17, font_weight=600)
+
+
 def add(parent: Element, tag: str, text: str | None = None, /, **attributes: object) -> None:
+    """Appends an element. An underscore in an attribute's name stands for a hyphen."""
     named = {name.replace("_", "-"): str(value) for name, value in attributes.items()}
     SubElement(parent, tag, named).text = text

@@ -10,8 +10,9 @@ from heston_core.contract.jobs import JobResult
 from heston_core.contract.results import AtMaturity, Estimate, PortfolioResult, PositionResult, PriceResult
 from heston_core.contract.study_results import StudyResult
 
-Row = dict[str, Any]
+_CsvRow = dict[str, Any]
 
+# Added after the first release. They come last, so that a spreadsheet's references to the others hold.
 _LATER_COLUMNS = {
     "error_bound",
     "reference_method",
@@ -19,86 +20,102 @@ _LATER_COLUMNS = {
     "implied_volatility",
     *AtMaturity.model_fields,
 }
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+_INVISIBLE_CATEGORIES = ("C", "Z")  # Unicode's controls and separators
 
 
 def result_table(result: JobResult) -> bytes:
-    match result:
-        case PortfolioResult():
-            rows = _book_rows(result)
-        case StudyResult():
-            whole = result.model_dump(
-                include={"reference", "order", "order_standard_error", "theoretical_order", *_LATER_COLUMNS}
-            )
-            rows = [level.model_dump() | whole for level in result.levels]
-        case CalibrationResult():
-            whole = {each.name: each.value for each in result.parameters} | {"rmse": result.rmse}
-            rows = [quote.model_dump() | whole for quote in result.quotes]
-        case PriceResult():
-            rows = [{"name": "price", "value": result.price} | _errors(result)]
-            rows += _named_rows(result)
+    rows = _rows(result)
     rows[0]["warnings"] = " ".join(warning.message for warning in result.warnings)
-    # Columns that a later release adds come last, so that a spreadsheet's references to the others hold.
-    columns = sorted(
-        rows[0], key=lambda name: name in _LATER_COLUMNS and not isinstance(result, CalibrationResult)
-    )
-    columns += dict.fromkeys(name for row in rows[1:] for name in row if name not in rows[0])
+    # The first release had no calibrations, so none of their columns is later than another.
+    later_columns = set() if isinstance(result, CalibrationResult) else _LATER_COLUMNS
     text = io.StringIO()
-    writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
+    writer = csv.DictWriter(text, _columns(rows, later_columns), quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
 
 
-def _book_rows(book: PortfolioResult) -> list[Row]:
-    positions = [
-        {"label": _as_text(held.label), "row": "position"}
-        | held.model_dump(include={"quantity", "value", "price", "steps"})
-        | _errors(held)
-        for held in book.positions
-    ]
+def _columns(rows: list[_CsvRow], later_columns: set[str]) -> list[str]:
+    """Orders the columns: the first row's, with the later ones last, and then those of other rows."""
+    columns = [name for name in rows[0] if name not in later_columns]
+    columns += [name for name in rows[0] if name in later_columns]
+    for row in rows[1:]:
+        columns += [name for name in row if name not in columns]
+    return columns
+
+
+def _rows(result: JobResult) -> list[_CsvRow]:
+    match result:
+        case PortfolioResult():
+            # Rows of risk come last, so that the others stay where they are without it.
+            return _book_rows(result) + _risk_rows(result)
+        case StudyResult():
+            in_every_row = result.model_dump(
+                include={"reference", "order", "order_standard_error", "theoretical_order", *_LATER_COLUMNS}
+            )
+            return [level.model_dump() | in_every_row for level in result.levels]
+        case CalibrationResult():
+            in_every_row = {parameter.name: parameter.value for parameter in result.parameters}
+            in_every_row["rmse"] = result.rmse
+            return [quote.model_dump() | in_every_row for quote in result.quotes]
+        case PriceResult():
+            price = {"name": "price", "value": result.price} | _error_cells(result)
+            return [price, *_named_rows(result)]
+
+
+def _book_rows(book: PortfolioResult) -> list[_CsvRow]:
+    """Gives a row for each position, and one for the total."""
+    rows = []
+    for position in book.positions:
+        heading = {"label": _as_text(position.label), "row": "position"}
+        figures = position.model_dump(include={"quantity", "value", "price", "steps"})
+        rows.append(heading | figures | _error_cells(position))
     total = {"label": "Total", "row": "total", "value": book.total.price, "steps": book.steps}
-    # Rows of risk come last, so that the others stay where they are without it.
-    risk = [
-        {"label": row["label"], "row": "of_position", "quantity": held.quantity} | each
-        for row, held in zip(positions, book.positions, strict=True)
-        for each in _named_rows(held)
-    ]
-    risk += [{"label": "Total", "row": "of_total"} | each for each in _named_rows(book.total)]
-    risk += [
-        {"label": _as_text(each.label), "row": "scenario", "value": each.change}
-        | each.model_dump(include={"standard_error", "error_bound", "reference"})
-        for each in book.scenarios
-    ]
-    return [*positions, total | _errors(book.total), *risk]
-
-
-def _named_rows(estimate: Estimate) -> list[Row]:
-    rows = [greek.model_dump(exclude={"unit", "method"}) for greek in estimate.greeks]
-    if isinstance(estimate, PriceResult | PositionResult):
-        particulars = estimate.model_dump(include={"fair_strike", "expected_life"}, exclude_none=True)
-        rows += [{"name": name, "value": value} for name, value in particulars.items()]
-        rows += [
-            {"name": "call_chance", "value": each.chance} | each.model_dump(exclude={"chance"})
-            for each in estimate.call_chances or ()
-        ]
+    rows.append(total | _error_cells(book.total))
     return rows
 
 
-def _errors(estimate: Estimate) -> Row:
+def _risk_rows(book: PortfolioResult) -> list[_CsvRow]:
+    """Gives the named rows of each position and of the total, and a row for each scenario."""
+    rows = []
+    for position in book.positions:
+        heading = {"label": _as_text(position.label), "row": "of_position", "quantity": position.quantity}
+        rows += [heading | row for row in _named_rows(position)]
+    rows += [{"label": "Total", "row": "of_total"} | row for row in _named_rows(book.total)]
+    for scenario in book.scenarios:
+        change = {"label": _as_text(scenario.label), "row": "scenario", "value": scenario.change}
+        rows.append(change | scenario.model_dump(include={"standard_error", "error_bound", "reference"}))
+    return rows
+
+
+def _named_rows(estimate: Estimate) -> list[_CsvRow]:
+    """Gives a row, with a name and a value, for each Greek and for what only some payoffs report."""
+    rows = [greek.model_dump(exclude={"unit", "method"}) for greek in estimate.greeks]
+    if isinstance(estimate, PriceResult | PositionResult):
+        figures = estimate.model_dump(include={"fair_strike", "expected_life"}, exclude_none=True)
+        rows += [{"name": name, "value": value} for name, value in figures.items()]
+        for call in estimate.call_chances or ():
+            rows.append({"name": "call_chance", "value": call.chance} | call.model_dump(exclude={"chance"}))
+    return rows
+
+
+def _error_cells(estimate: Estimate) -> _CsvRow:
     low, high = estimate.confidence_interval
-    against_reference = estimate.model_dump(
-        include={"reference", "bias", "bias_significant", *_LATER_COLUMNS}
-    )
-    return {
-        "standard_error": estimate.standard_error,
-        "interval_low": low,
-        "interval_high": high,
-    } | against_reference
+    noise = {"standard_error": estimate.standard_error, "interval_low": low, "interval_high": high}
+    return noise | estimate.model_dump(include={"reference", "bias", "bias_significant", *_LATER_COLUMNS})
 
 
 def _as_text(label: str) -> str:
-    """A leading apostrophe stops a spreadsheet from reading a formula. Some drop what is invisible first."""
-    visible = (
-        char for char in unicodedata.normalize("NFKC", label) if unicodedata.category(char)[0] not in "CZ"
-    )
-    return f"'{label}" if next(visible, " ") in "=+-@" or label.startswith(("\t", "\r", "\n")) else label
+    """Keeps a spreadsheet from reading a label as a formula, by a leading apostrophe."""
+    if label.startswith(("\t", "\r", "\n")) or _first_visible_character(label) in _FORMULA_SIGNS:
+        return f"'{label}"
+    return label
+
+
+def _first_visible_character(label: str) -> str | None:
+    """Finds what a spreadsheet may take for the start of a label, as some first drop what is invisible."""
+    for character in unicodedata.normalize("NFKC", label):
+        if not unicodedata.category(character).startswith(_INVISIBLE_CATEGORIES):
+            return character
+    return None
