@@ -17,19 +17,24 @@ from heston_service.failure import CommandError
 from heston_service.quotes.files import read_quote_files
 from heston_service.quotes.tables import TableLimits
 
+_NEXT_LINE = "\n        "  # indented to stand under the first, which follows "heston: "
 
-def calibrate(
+
+def calibrate_files(
     paths: list[Path],
-    settings: Mapping[str, str],
-    fit: Mapping[str, object],
+    *,
+    file_settings: Mapping[str, str],
+    constraints: Mapping[str, object],
     limits: TableLimits,
     output: Path | None,
 ) -> None:
+    """Reads the files, fits the model and prints both. `constraints` are further fields of the request."""
     try:
         files = [(path.name, path.read_bytes()) for path in paths]
-        read = read_quote_files(files, QuoteFileSettings.model_validate(settings), limits)
-        result = Calibration(CalibrationRequest.model_validate(dict(read.request) | dict(fit))).result()
-        _show(read, result)
+        reading = read_quote_files(files, QuoteFileSettings.model_validate(file_settings), limits)
+        request = CalibrationRequest.model_validate(dict(reading.request) | dict(constraints))
+        result = Calibration(request).result()
+        _print_report(reading, result)
         if output:
             output.write_text(result.model.model_dump_json(exclude_none=True, indent=2) + "\n")
     except OSError as failure:
@@ -37,46 +42,53 @@ def calibrate(
     except CalculationError as failure:
         raise CommandError(failure.message) from None
     except ValidationError as failure:
-        lines = []
-        for error in failure.errors():
-            name = ".".join(map(str, error["loc"]))
-            flag = (
-                ""
-                if name == "file"
-                else f"--{name.replace('_', '-')}: "
-                if name in QuoteFileSettings.model_fields
-                else f"{name}: "
-            )
-            lines.append(flag + plain_message(error))
-        raise CommandError("\n        ".join(lines)) from None
+        lines = [_error_prefix(error["loc"]) + plain_message(error) for error in failure.errors()]
+        raise CommandError(_NEXT_LINE.join(lines)) from None
 
 
-def _show(read: QuoteFilesResult, result: CalibrationResult) -> None:
-    for file in read.files:
+def _error_prefix(location: tuple[int | str, ...]) -> str:
+    """Names what an error is about, by its flag if it has one."""
+    name = ".".join(str(step) for step in location)
+    if name == "file":
+        return ""
+    if name in QuoteFileSettings.model_fields:
+        return f"--{name.replace('_', '-')}: "
+    return f"{name}: "
+
+
+def _print_report(reading: QuoteFilesResult, result: CalibrationResult) -> None:
+    for file in reading.files:
         print(f"{file.name}: {file.quotes} quotes, as {file.layout.replace('_', ' ')}, in {file.format}.")
-    dropped = ", ".join(f"{each.count} {each.reason}" for each in read.dropped) or "none"
-    print(*read.notes, f"Dropped: {dropped}.", sep="\n")
-    parameters = Table("Parameter", "Value", "Fits about as well", box=box.MARKDOWN)
-    for each in result.parameters:
-        parameters.add_row(
-            each.name, f"{each.value:.4g}", "fixed" if each.fixed else f"{each.low:.3g} to {each.high:.3g}"
-        )
-    expiries = Table(
-        "Days", "Forward", "Quotes", "Error in volatility", "Within bid and ask", box=box.MARKDOWN
-    )
+    for note in reading.notes:
+        print(note)
+    dropped = ", ".join(f"{each.count} {each.reason}" for each in reading.dropped) or "none"
+    print(f"Dropped: {dropped}.")
+    Console(width=100).print(_parameter_table(result), _expiry_table(result))
+    for warning in (*reading.warnings, *result.warnings):
+        print(f"Warning: {warning.message}")
+
+
+def _parameter_table(result: CalibrationResult) -> Table:
+    table = Table("Parameter", "Value", "Fits about as well", box=box.MARKDOWN)
+    for parameter in result.parameters:
+        interval = "fixed" if parameter.fixed else f"{parameter.low:.3g} to {parameter.high:.3g}"
+        table.add_row(parameter.name, f"{parameter.value:.4g}", interval)
+    return table
+
+
+def _expiry_table(result: CalibrationResult) -> Table:
+    table = Table("Days", "Forward", "Quotes", "Error in volatility", "Within bid and ask", box=box.MARKDOWN)
     for expiry in result.expiries:
-        cells = (
+        table.add_row(
             f"{365 * expiry.year_fraction:.4g}",
             f"{expiry.forward:.6g}",
             str(expiry.quotes),
             f"{expiry.rmse:.2%}",
+            _percent(expiry.within_bid_ask),
         )
-        expiries.add_row(*cells, _share(expiry.within_bid_ask))
-    expiries.add_row("All", "", str(len(result.quotes)), f"{result.rmse:.2%}", _share(result.within_bid_ask))
-    Console(width=100).print(parameters, expiries)
-    for warning in (*read.warnings, *result.warnings):
-        print(f"Warning: {warning.message}")
+    table.add_row("All", "", str(len(result.quotes)), f"{result.rmse:.2%}", _percent(result.within_bid_ask))
+    return table
 
 
-def _share(share: float | None) -> str:
+def _percent(share: float | None) -> str:
     return "" if share is None else f"{share:.0%}"

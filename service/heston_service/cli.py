@@ -26,7 +26,9 @@ app = typer.Typer(
 
 
 def _flag(name: str, text: str) -> Any:
-    default, flag = Settings.model_fields[name].default, name.replace("_", "-")
+    """Makes the flag for one of the service's settings."""
+    default = Settings.model_fields[name].default
+    flag = name.replace("_", "-")
     spelling = f"--{flag}/--no-{flag}" if isinstance(default, bool) else f"--{flag}"
     shown = str(default) if default else False
     return typer.Option(spelling, help=text, envvar=f"HESTON_{name.upper()}", show_default=shown)
@@ -63,7 +65,15 @@ def serve(
     log_json: LogJson = None,
 ) -> None:
     """Run the API, the workers and, unless you name a Redis, the embedded server."""
-    with _configured(**locals()) as settings:
+    with _configured(
+        host=host,
+        port=port,
+        workers=workers,
+        redis_url=redis_url,
+        data_dir=data_dir,
+        allow_public_without_keys=allow_public_without_keys,
+        log_json=log_json,
+    ) as settings:
         from heston_service.runtime import launch
 
         launch.serve(settings)
@@ -76,7 +86,7 @@ def worker(
     log_json: LogJson = None,
 ) -> None:
     """Add capacity to a service, from any machine that reaches its Redis."""
-    with _configured(**locals()) as settings:
+    with _configured(redis_url=redis_url, workers=workers, log_json=log_json) as settings:
         from heston_service.runtime import launch
 
         launch.work(settings)
@@ -85,20 +95,19 @@ def worker(
 @app.command()
 def check_worker(redis_url: RedisOfTheApi = None) -> None:
     """Exit with 0 if a worker on this host is alive and reaches Redis: a container's health check."""
-    with _configured(**locals()) as settings:
+    with _configured(redis_url=redis_url) as settings:
         from heston_worker.presence import has_live_worker_here
 
         if not has_live_worker_here(settings.required_redis_url()):
             raise CommandError("No worker on this host has a recent heartbeat in Redis.")
 
 
-def _setting(name: str) -> Any:
-    """A flag for a setting of quote files, which checks the value itself."""
+def _file_flag(name: str) -> Any:
+    """Makes the flag for a setting of quote files. It takes any text, as QuoteFileSettings checks it."""
     field = QuoteFileSettings.model_fields[name]
     shown = False if field.default is None else f"{field.default:g}"
-    return typer.Option(
-        help=f"{field.description} Example: {(field.examples or [''])[0]}", show_default=shown
-    )
+    example = field.examples[0] if field.examples else ""
+    return typer.Option(help=f"{field.description} Example: {example}", show_default=shown)
 
 
 @app.command()
@@ -109,34 +118,49 @@ def calibrate(
     ] = None,
     fixed: Annotated[list[str] | None, typer.Option(help="Such as kappa=2. Can be repeated.")] = None,
     feller: Annotated[bool, typer.Option("--feller", help="Keep to the Feller condition.")] = False,
-    valuation_date: Annotated[str | None, _setting("valuation_date")] = None,
-    spot: Annotated[str | None, _setting("spot")] = None,
-    rate: Annotated[str | None, _setting("rate")] = None,
-    dividend: Annotated[str | None, _setting("dividend")] = None,
-    underlying: Annotated[str | None, _setting("underlying")] = None,
-    sheet: Annotated[str | None, _setting("sheet")] = None,
-    moneyness_of: Annotated[str | None, _setting("moneyness_of")] = None,
-    date_order: Annotated[str | None, _setting("date_order")] = None,
-    expiry_unit: Annotated[str | None, _setting("expiry_unit")] = None,
-    decimal_mark: Annotated[str | None, _setting("decimal_mark")] = None,
-    option_type: Annotated[str | None, _setting("option_type")] = None,
-    exercise: Annotated[str | None, _setting("exercise")] = None,
-    matrix_rows: Annotated[str | None, _setting("matrix_rows")] = None,
-    min_days: Annotated[str | None, _setting("min_days")] = None,
-    max_spread: Annotated[str | None, _setting("max_spread")] = None,
-    min_delta: Annotated[str | None, _setting("min_delta")] = None,
-    min_quotes: Annotated[str | None, _setting("min_quotes")] = None,
+    valuation_date: Annotated[str | None, _file_flag("valuation_date")] = None,
+    spot: Annotated[str | None, _file_flag("spot")] = None,
+    rate: Annotated[str | None, _file_flag("rate")] = None,
+    dividend: Annotated[str | None, _file_flag("dividend")] = None,
+    underlying: Annotated[str | None, _file_flag("underlying")] = None,
+    sheet: Annotated[str | None, _file_flag("sheet")] = None,
+    moneyness_of: Annotated[str | None, _file_flag("moneyness_of")] = None,
+    date_order: Annotated[str | None, _file_flag("date_order")] = None,
+    expiry_unit: Annotated[str | None, _file_flag("expiry_unit")] = None,
+    decimal_mark: Annotated[str | None, _file_flag("decimal_mark")] = None,
+    option_type: Annotated[str | None, _file_flag("option_type")] = None,
+    exercise: Annotated[str | None, _file_flag("exercise")] = None,
+    matrix_rows: Annotated[str | None, _file_flag("matrix_rows")] = None,
+    min_days: Annotated[str | None, _file_flag("min_days")] = None,
+    max_spread: Annotated[str | None, _file_flag("max_spread")] = None,
+    min_delta: Annotated[str | None, _file_flag("min_delta")] = None,
+    min_quotes: Annotated[str | None, _file_flag("min_quotes")] = None,
 ) -> None:
     """Fit the model to files of option quotes. Needs no running service."""
-    given = {
-        name: value for name, value in locals().items() if name in QuoteFileSettings.model_fields and value
+    arguments = dict(locals())  # each setting of quote files is an argument of the same name
+    file_settings = {
+        name: value for name, value in arguments.items() if name in QuoteFileSettings.model_fields and value
     }
     with _configured() as settings:
-        from heston_service.calibrate import calibrate
+        from heston_service.calibrate import calibrate_files
         from heston_service.quotes.tables import TableLimits
 
-        fit = {"feller": feller, "fixed": dict(each.partition("=")[::2] for each in fixed or ())}
-        calibrate(files, given, fit, TableLimits(settings.max_file_rows, settings.max_unpacked_bytes), output)
+        calibrate_files(
+            files,
+            file_settings=file_settings,
+            constraints={"feller": feller, "fixed": _values_by_name(fixed or [])},
+            limits=TableLimits(settings.max_file_rows, settings.max_unpacked_bytes),
+            output=output,
+        )
+
+
+def _values_by_name(assignments: list[str]) -> dict[str, str]:
+    """Reads ["kappa=2"] as {"kappa": "2"}."""
+    values = {}
+    for assignment in assignments:
+        name, _, value = assignment.partition("=")
+        values[name] = value
+    return values
 
 
 @app.command()
@@ -144,7 +168,7 @@ def repair_store(
     data_dir: Annotated[Path | None, _flag("data_dir", "Where the embedded server keeps jobs.")] = None,
 ) -> None:
     """Make a damaged data folder open again, by dropping what follows the damage. Keeps a copy."""
-    with _configured(**locals()) as settings:
+    with _configured(data_dir=data_dir) as settings:
         from heston_service.runtime.embedded import embedded_server
         from heston_service.runtime.journal import repair
 
@@ -175,7 +199,9 @@ def openapi() -> None:
     """Print the OpenAPI document."""
     from heston_service.api.app import create_app
 
-    print(json.dumps(create_app(Settings.model_construct(), "redis://").openapi(), indent=2))
+    defaults = Settings.model_construct()  # whatever the environment says
+    document = create_app(defaults, redis_url="redis://").openapi()
+    print(json.dumps(document, indent=2))
 
 
 @contextmanager
@@ -188,18 +214,27 @@ def _reporting_errors() -> Iterator[None]:
 
 @contextmanager
 def _configured(**flags: Any) -> Iterator[Settings]:
+    """Sets a command up: reads its settings, starts the log, and reports a CommandError without a trace."""
     with _reporting_errors():
-        try:
-            settings = Settings(**{name: value for name, value in flags.items() if value is not None})
-        except ValidationError as failure:
-            error = failure.errors()[0]
-            name = str(error["loc"][0])
-            flag = f" or --{name.replace('_', '-')}" if name in flags else ""
-            raise CommandError(f"HESTON_{name.upper()}{flag}: {plain_message(error)}") from None
+        settings = _read_settings(flags)
         configure_logs(settings.log_json)
         for given, meant in misspelt_variables(os.environ):
             logging.getLogger("heston").warning("%s is not a setting. Did you mean %s?", given, meant)
         yield settings
+
+
+def _read_settings(flags: dict[str, Any]) -> Settings:
+    """Reads the environment and the command's flags, of which those that were not given are None."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        name = str(error["loc"][0])
+        source = f"HESTON_{name.upper()}"
+        if name in flags:
+            source += f" or --{name.replace('_', '-')}"
+        raise CommandError(f"{source}: {plain_message(error)}") from None
 
 
 def main() -> None:

@@ -17,32 +17,33 @@ from heston_core.contract.jobs import StudyJob
 from heston_core.contract.study_results import StudyResult
 from heston_service.failure import CommandError
 
+_WAIT_SECONDS = 60  # the longest that the service holds a request
+_TIMEOUT_SECONDS = _WAIT_SECONDS + 10
+_MOST_QUOTED_CHARACTERS = 400
+_LEAST_SHOWN_ERROR = 0.001  # a smaller one would print as zero
 
-class _Cell(NamedTuple):
-    model: str
+
+class _PaperCell(NamedTuple):
+    """One entry of the paper's tables: a model, a scheme and a payoff, with the order that it prints."""
+
+    model_name: str
     request: dict[str, Any]
     printed_order: float
 
 
 def reproduce(url: str, api_key: str | None, paper_setup: bool) -> None:
     sampling = {"paths": 20_000_000, "variance_reduction": False} if paper_setup else {"paths": 1_000_000}
-    table = Table("Model", "Scheme", "Payoff", "Paper", "Monte Carlo", "Noise-free", box=box.MARKDOWN)
+    base_url = url if "://" in url else f"http://{url}"
+    headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
     started = time.perf_counter()
     try:
-        headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-        with httpx.Client(
-            base_url=url if "://" in url else f"http://{url}", headers=headers, timeout=70
-        ) as client:
-            cells = track(list(_cells()), "Running 24 cells", console=Console(stderr=True), transient=True)
-            for seed, (model, request, printed_order) in enumerate(cells, 1):
-                sampled, exact = _run(
-                    client, request | sampling | {"seed": seed}, request | {"method": "deterministic"}
-                )
-                names = model, request["scheme"].removesuffix("_euler"), request["payoff"]["type"]
-                table.add_row(*names, f"{printed_order:.2f}", _order(sampled), _order(exact))
+        with httpx.Client(base_url=base_url, headers=headers, timeout=_TIMEOUT_SECONDS) as client:
+            table = _table_of_orders(client, sampling)
     except httpx.HTTPStatusError as refusal:
         status = refusal.response.status_code
-        reason = "Pass a valid --api-key." if status == 401 else refusal.response.text[:400]
+        reason = (
+            "Pass a valid --api-key." if status == 401 else refusal.response.text[:_MOST_QUOTED_CHARACTERS]
+        )
         raise CommandError(f"The service answered {status}. {reason}") from None
     except (httpx.HTTPError, httpx.InvalidURL) as failure:
         cure = "Start one with `heston serve`, or pass its --url."
@@ -52,23 +53,43 @@ def reproduce(url: str, api_key: str | None, paper_setup: bool) -> None:
     print(f"{sampling['paths']:,} paths a level with {estimator}, in {time.perf_counter() - started:.0f} s.")
 
 
-def _cells() -> Iterator[_Cell]:
-    for case in json.loads((files(__package__) / "paper.json").read_text())["models"]:
+def _table_of_orders(client: httpx.Client, sampling: dict[str, Any]) -> Table:
+    table = Table("Model", "Scheme", "Payoff", "Paper", "Monte Carlo", "Noise-free", box=box.MARKDOWN)
+    cells = track(list(_paper_cells()), "Running 24 cells", console=Console(stderr=True), transient=True)
+    for seed, cell in enumerate(cells, start=1):
+        sampled_request = cell.request | sampling | {"seed": seed}
+        noise_free_request = cell.request | {"method": "deterministic"}
+        sampled, noise_free = _run_studies(client, [sampled_request, noise_free_request])
+        table.add_row(
+            cell.model_name,
+            cell.request["scheme"].removesuffix("_euler"),
+            cell.request["payoff"]["type"],
+            f"{cell.printed_order:.2f}",
+            _order_text(sampled),
+            _order_text(noise_free),
+        )
+    return table
+
+
+def _paper_cells() -> Iterator[_PaperCell]:
+    paper = json.loads((files(__package__) / "paper.json").read_text())
+    for case in paper["models"]:
         for scheme, orders in case["orders"].items():
             for payoff_type, order in orders.items():
                 payoff = {"type": payoff_type, "strike": case["strike"], "maturity": case["maturity"]}
                 request = {"model": case["model"], "payoff": payoff, "scheme": scheme, "steps": case["steps"]}
-                yield _Cell(case["name"], request, order)
+                yield _PaperCell(case["name"], request, order)
 
 
-def _run(client: httpx.Client, *requests: dict[str, Any]) -> list[StudyResult]:
+def _run_studies(client: httpx.Client, requests: list[dict[str, Any]]) -> list[StudyResult]:
+    """Runs the studies side by side, and cancels them on Ctrl-C."""
     client.get("/readyz").raise_for_status()
-    addresses = [
-        "/v1/jobs/" + client.post("/v1/convergence-studies", json=request).raise_for_status().json()["id"]
-        for request in requests
-    ]
+    addresses = []
+    for request in requests:
+        job = client.post("/v1/convergence-studies", json=request).raise_for_status().json()
+        addresses.append(f"/v1/jobs/{job['id']}")
     try:
-        return [_result(client, address) for address in addresses]
+        return [_wait_for_result(client, address) for address in addresses]
     except KeyboardInterrupt:
         with suppress(httpx.HTTPError):
             for address in addresses:
@@ -76,18 +97,24 @@ def _run(client: httpx.Client, *requests: dict[str, Any]) -> list[StudyResult]:
         raise
 
 
-def _result(client: httpx.Client, address: str) -> StudyResult:
+def _wait_for_result(client: httpx.Client, address: str) -> StudyResult:
     while True:
-        job = StudyJob.model_validate_json(client.get(address, params={"wait": 60}).raise_for_status().text)
+        response = client.get(address, params={"wait": _WAIT_SECONDS}).raise_for_status()
+        job = StudyJob.model_validate_json(response.text)
         if job.result:
             return job.result
         if job.status.is_final:
-            raise CommandError(f"Job {job.id} is {job.status}. {job.error.message if job.error else ''}")
+            reason = job.error.message if job.error else ""
+            raise CommandError(f"Job {job.id} is {job.status}. {reason}")
 
 
-def _order(study: StudyResult) -> str:
+def _order_text(study: StudyResult) -> str:
     if study.order is None:
         return "unresolved"
-    error = f" ± {max(study.order_standard_error, 0.001):.3f}" if study.order_standard_error else ""
-    resolved = sum(level.resolved for level in study.levels)
-    return f"{study.order:.3f}{error}" + (f" ({resolved} levels)" if resolved < len(study.levels) else "")
+    text = f"{study.order:.3f}"
+    if study.order_standard_error:
+        text += f" ± {max(study.order_standard_error, _LEAST_SHOWN_ERROR):.3f}"
+    resolved = [level for level in study.levels if level.resolved]
+    if len(resolved) < len(study.levels):
+        text += f" ({len(resolved)} levels)"
+    return text

@@ -15,10 +15,27 @@ from heston_core.jobs.connection import connection_options
 from heston_service.failure import CommandError
 
 _OWN_PATHS = ("/v1", "/console")
+_PUBLIC_URL = re.compile(
+    r"(?P<origin>https?://[^/?#@\s]+)(?P<path>(?:/[\w.~-]+)*)/?", re.ASCII | re.IGNORECASE
+)
+# Matched against NAME=value.
+_SERVICE_LINK = re.compile(
+    r"HESTON_(\w+_)?(SERVICE_(HOST|PORT)|PORT_\d+_)|HESTON_(\w+_)?PORT=(tcp|udp|sctp)://"
+)
+_LEAST_LIKENESS = 0.8  # of a misspelt name to the one that was meant
 
 
 def _split_at_commas(value: object) -> object:
-    return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return [item.strip() for item in value.split(",") if item.strip()]
+
+
+def _as_a_browser_writes(origin: str) -> str:
+    """Puts an origin in lower case, and drops its scheme's default port."""
+    origin = origin.lower()
+    default_port = ":443" if origin.startswith("https://") else ":80"
+    return origin.removesuffix(default_port)
 
 
 class Settings(BaseSettings):
@@ -84,14 +101,13 @@ class Settings(BaseSettings):
     def _check_public_url(cls, url: str | None) -> str | None:
         if url is None:
             return None
-        parts = re.fullmatch(r"(https?://[^/?#@\s]+)((?:/[\w.~-]+)*)/?", url, re.ASCII | re.IGNORECASE)
-        if not parts or parts[2] in _OWN_PATHS:
+        parts = _PUBLIC_URL.fullmatch(url)
+        if not parts or parts["path"] in _OWN_PATHS:
             raise ValueError(
                 "Write it as https://desk.example.com or https://desk.example.com/heston, with a path "
                 f"that is none of {', '.join(_OWN_PATHS)}."
             )
-        # As a browser writes an origin.
-        return re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", parts[1].lower()) + parts[2]
+        return _as_a_browser_writes(parts["origin"]) + parts["path"]
 
     @field_validator("allowed_origins")
     @classmethod
@@ -104,18 +120,21 @@ class Settings(BaseSettings):
 
 
 def drop_service_links(environment: MutableMapping[str, str]) -> None:
-    """For a Service named heston, Kubernetes sets HESTON_PORT=tcp://... and more. They are no settings."""
+    """Removes what Kubernetes sets for a Service named heston, such as HESTON_PORT=tcp://..."""
     for name, value in list(environment.items()):
-        if re.match(
-            r"HESTON_(\w+_)?(SERVICE_(HOST|PORT)|PORT_\d+_)|HESTON_(\w+_)?PORT=(tcp|udp|sctp)://",
-            f"{name}={value}",
-        ):
+        if _SERVICE_LINK.match(f"{name}={value}"):
             del environment[name]
 
 
 def misspelt_variables(names: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Each that is nearly a setting, with that setting."""
+    """Yields each variable that is nearly a setting, with that setting."""
     known = [name.upper() for name in Settings.model_fields]
-    for given in (name.removeprefix("HESTON_") for name in names if name.startswith("HESTON_")):
-        if given not in known and (nearest := difflib.get_close_matches(given, known, n=1, cutoff=0.8)):
-            yield f"HESTON_{given}", f"HESTON_{nearest[0]}"
+    for name in names:
+        if not name.startswith("HESTON_"):
+            continue
+        given = name.removeprefix("HESTON_")
+        if given in known:
+            continue
+        nearest = difflib.get_close_matches(given, known, n=1, cutoff=_LEAST_LIKENESS)
+        if nearest:
+            yield name, f"HESTON_{nearest[0]}"

@@ -1,6 +1,6 @@
 """A first start compiles on several cores, and leaves the rarer kernels until it is ready."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from multiprocessing.process import BaseProcess
@@ -12,31 +12,40 @@ from heston_service.runtime.cores import usable_cores
 from heston_service.runtime.supervisor import fork
 
 _MOST_HELPERS = 2  # each takes a compiler's memory
+_COMPLETE_MARK = "complete"  # a file in the cache, which says that every kernel is there
 
 
 def warm_up_with_helpers(announce: Callable[[str], None] = lambda name: None) -> BaseProcess | None:
-    """Helpers work backwards through the exercises, and this process finds their kernels in the cache.
+    """Compiles the usual kernels, with helper processes on the other cores.
 
-    Returns the one that goes on to the rarer kernels, if any. A helper that fails only costs time.
+    Helpers work backwards through the exercises, and this process finds their kernels in the cache.
+    A helper that fails only costs time. Returns the process that goes on to the rarer kernels, if any.
     """
     folder = cache_folder()
-    if not CACHE_IS_WRITABLE or folder is None or (mark := folder / "complete").exists():
+    if not CACHE_IS_WRITABLE or folder is None or (folder / _COMPLETE_MARK).exists():
         warm_up(announce)
         return None
-    count = min(usable_cores() - 1, _MOST_HELPERS)
-    ends = (len(USUAL) * (count - number) // count for number in range(count))
-    helpers = [fork("heston-compile", partial(_run, USUAL[:end][::-1])) for end in ends]
+    helpers = _start_helpers(min(usable_cores() - 1, _MOST_HELPERS))
     try:
         warm_up(announce, USUAL)
     finally:
         for helper in helpers:
             helper.kill()
             helper.join()
-    return fork("heston-compile", partial(_run, RARER, mark), is_daemon=True)
+    return fork("heston-compile", partial(_compile_rarer, folder / _COMPLETE_MARK), is_daemon=True)
 
 
-def _run(exercises: Sequence[Exercise], mark: Path | None = None) -> None:
-    warm_up(exercises=exercises)
-    if mark:
-        with suppress(OSError):
-            mark.touch()
+def _start_helpers(count: int) -> list[BaseProcess]:
+    """Spreads the helpers evenly over the usual exercises: the first starts from the last one."""
+    helpers = []
+    for number in range(count):
+        end = len(USUAL) * (count - number) // count
+        backwards: list[Exercise] = list(reversed(USUAL[:end]))
+        helpers.append(fork("heston-compile", partial(warm_up, exercises=backwards)))
+    return helpers
+
+
+def _compile_rarer(mark: Path) -> None:
+    warm_up(exercises=RARER)
+    with suppress(OSError):
+        mark.touch()

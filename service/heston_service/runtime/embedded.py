@@ -22,6 +22,8 @@ from heston_service.runtime.supervisor import Supervisor
 
 _LONGEST_SOCKET_PATH = 100
 _PROBE_BLOCKS = 16
+_PROBE_BLOCK_BYTES = 2**16
+_LOG_TAIL_BYTES = 2000
 _LOCK_PATIENCE_SECONDS = 1.0  # the children of a killed supervisor take a moment to follow it
 
 
@@ -29,7 +31,7 @@ class EmbeddedServer(NamedTuple):
     binary: Path
     folder: Path
     socket: Path
-    lock: int
+    lock: int  # the descriptor of the folder's locked file
     most_bytes: int
 
     @property
@@ -71,27 +73,37 @@ class EmbeddedServer(NamedTuple):
         raise CommandError(f"The embedded server did not start. {self.explain_exit()}")
 
     def explain_exit(self) -> str:
-        """On a full disk the server cannot write its own log, so try the disk first."""
+        """Says why the server ended. On a full disk it cannot write its log, so the disk is tried first."""
         try:
-            with tempfile.TemporaryFile(dir=self.folder, buffering=0) as probe:
-                for _ in range(_PROBE_BLOCKS):
-                    probe.write(os.urandom(2**16))
-                os.fsync(probe.fileno())
-            with self.log.open("rb") as log:
-                log.seek(max(self.log.stat().st_size - 2000, 0))
-                last_line = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            self._try_writing()
+            last_line = self._last_log_line()
         except OSError as failure:
             return f"Cannot write to {self.folder}: {failure.strerror}. Make room there; no job is lost."
-        if re.search("append only file|AOF|RDB", last_line, re.IGNORECASE) and "writ" not in last_line:
+        is_about_data_files = re.search("append only file|AOF|RDB", last_line, re.IGNORECASE)
+        is_about_writing = "writ" in last_line
+        if is_about_data_files and not is_about_writing:
             cure = f"heston repair-store --data-dir {shlex.quote(str(self.folder))}"
             return f"{self.log} shows damaged files. `{cure}` keeps a copy and drops what follows the damage."
         return f"The last line of {self.log} is: {last_line or 'empty'}"
+
+    def _try_writing(self) -> None:
+        with tempfile.TemporaryFile(dir=self.folder, buffering=0) as probe:
+            for _ in range(_PROBE_BLOCKS):
+                probe.write(os.urandom(_PROBE_BLOCK_BYTES))
+            os.fsync(probe.fileno())
+
+    def _last_log_line(self) -> str:
+        with self.log.open("rb") as log:
+            log.seek(max(self.log.stat().st_size - _LOG_TAIL_BYTES, 0))
+            tail = log.read().decode(errors="replace")
+        return tail.strip().split("\n")[-1]
 
 
 @contextmanager
 def embedded_server(folder: Path, most_bytes: int) -> Iterator[EmbeddedServer]:
     """Takes the folder for this process and its children."""
-    binary, folder = _binary(), Path(os.path.expanduser(folder)).resolve()  # noqa: PTH111 (pathlib's raises without a home)
+    binary = _binary()
+    folder = Path(os.path.expanduser(folder)).resolve()  # noqa: PTH111 (pathlib's raises without a home)
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -100,17 +112,15 @@ def embedded_server(folder: Path, most_bytes: int) -> Iterator[EmbeddedServer]:
             raise CommandError(
                 f"Cannot write to {folder}: {failure.strerror}. Choose another --data-dir."
             ) from None
-        _take(lock, folder)
+        _take_lock(lock, folder)
         socket = folder / "valkey.sock"
         if len(os.fsencode(socket)) > _LONGEST_SOCKET_PATH:
-            socket = (
-                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="heston-", dir="/tmp")))
-                / socket.name
-            )
-        yield EmbeddedServer(binary, folder, socket, lock, most_bytes)
+            short_folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="heston-", dir="/tmp"))
+            socket = Path(short_folder) / socket.name
+        yield EmbeddedServer(binary=binary, folder=folder, socket=socket, lock=lock, most_bytes=most_bytes)
 
 
-def _take(lock: int, folder: Path) -> None:
+def _take_lock(lock: int, folder: Path) -> None:
     deadline = time.monotonic() + _LOCK_PATIENCE_SECONDS
     while time.monotonic() < deadline:
         try:

@@ -24,6 +24,8 @@ from heston_worker.main import run_worker
 
 logger = logging.getLogger("heston.launch")
 
+_LISTEN_BACKLOG = 2048
+
 
 def serve(settings: Settings) -> None:
     with ExitStack() as stack:
@@ -33,11 +35,14 @@ def serve(settings: Settings) -> None:
             cut_zero_tail(embedded.folder)
         listener = stack.enter_context(_listen(settings))
         supervisor = stack.enter_context(Supervisor())
-        redis_url = embedded.url if embedded else _usable_redis(settings)
-        servers = supervisor.start({"valkey": embedded.run}, embedded.explain_exit) if embedded else []
-        _warm_up(supervisor)
         if embedded:
-            embedded.wait_until_ready(servers[0], supervisor)
+            redis_url = embedded.url
+            (valkey,) = supervisor.start({"valkey": embedded.run}, embedded.explain_exit)
+            _warm_up(supervisor)  # while the server loads its data
+            embedded.wait_until_ready(valkey, supervisor)
+        else:
+            redis_url = _usable_redis(settings)
+            _warm_up(supervisor)
         workers = _workers(settings, redis_url)
         supervisor.start(workers | {"heston-api": partial(run_api, settings, redis_url, listener)})
         _greet(settings, listener, len(workers))
@@ -56,7 +61,9 @@ def work(settings: Settings) -> None:
 
 
 def _usable_redis(settings: Settings) -> str:
-    if obstacle := lasting_obstacle(url := settings.required_redis_url()):
+    url = settings.required_redis_url()
+    obstacle = lasting_obstacle(url)
+    if obstacle:
         raise CommandError(obstacle)
     return url
 
@@ -90,16 +97,24 @@ def _listen(settings: Settings) -> socket.socket:
                 f"{settings.host} is open to other machines, and no API keys are set. "
                 "Set HESTON_API_KEYS, or pass --allow-public-without-keys."
             )
-        return socket.create_server(address, family=family, backlog=2048)
+        return socket.create_server(address, family=family, backlog=_LISTEN_BACKLOG)
     except (OSError, UnicodeError) as failure:
         cure = "Choose another --host or --port."
         raise CommandError(f"Cannot listen on {settings.host}:{settings.port}: {failure}. {cure}") from None
 
 
-def _greet(settings: Settings, listener: socket.socket, workers: int) -> None:
+def _url_of(listener: socket.socket) -> str:
+    """Gives the address at which a client on this machine reaches the listener."""
     host, port = listener.getsockname()[:2]
-    host = "127.0.0.1" if ipaddress.ip_address(host).is_unspecified else f"[{host}]" if ":" in host else host
-    address = f"http://{host}:{port}"
+    if ipaddress.ip_address(host).is_unspecified:
+        return f"http://127.0.0.1:{port}"
+    if ":" in host:  # IPv6
+        return f"http://[{host}]:{port}"
+    return f"http://{host}:{port}"
+
+
+def _greet(settings: Settings, listener: socket.socket, workers: int) -> None:
+    address = _url_of(listener)
     if settings.log_json:
         logger.info("Heston is at %s with %d workers.", address, workers)
         return

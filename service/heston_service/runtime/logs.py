@@ -7,27 +7,41 @@ from datetime import UTC, datetime
 _IDS = ("request_id", "job_id")
 
 
-class _Formatter(logging.Formatter):
-    def __init__(self, as_json: bool) -> None:
-        super().__init__()
-        self._as_json = as_json
-
+class _TextFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        ids = {name: value for name in _IDS if (value := getattr(record, name, None))}
-        trace = {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
-        if self._as_json:
-            event = {"time": time, "level": record.levelname, "process": record.processName}
-            return json.dumps(event | {"message": record.getMessage()} | ids | trace)
-        tags = "".join(f" {name}={value}" for name, value in ids.items())
-        return "\n".join(
-            [f"{time} {record.levelname} {record.processName}: {record.getMessage()}{tags}", *trace.values()]
-        )
+        line = f"{_time_of(record)} {record.levelname} {record.processName}: {record.getMessage()}"
+        for name, value in _ids_of(record).items():
+            line += f" {name}={value}"
+        if record.exc_info:
+            line += "\n" + self.formatException(record.exc_info)
+        return line
+
+
+class _JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        event = {
+            "time": _time_of(record),
+            "level": record.levelname,
+            "process": record.processName,
+            "message": record.getMessage(),
+            **_ids_of(record),
+        }
+        if record.exc_info:
+            event["exception"] = self.formatException(record.exc_info)
+        return json.dumps(event)
+
+
+def _time_of(record: logging.LogRecord) -> str:
+    return datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+
+
+def _ids_of(record: logging.LogRecord) -> dict[str, str]:
+    return {name: getattr(record, name) for name in _IDS if getattr(record, name, None)}
 
 
 def configure_logs(as_json: bool) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter(as_json))
+    handler.setFormatter(_JsonFormatter() if as_json else _TextFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("heston").setLevel(logging.INFO)
     logging.captureWarnings(True)
