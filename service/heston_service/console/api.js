@@ -4,30 +4,36 @@ import { byId } from "./dom.js";
 
 export const ROUTES = { price: "v1/prices", convergence_study: "v1/convergence-studies", calibration: "v1/calibrations" };
 
+const RECONNECT_MILLISECONDS = 1000;
+const DATA_PREFIX = "data: ";
+
+/** A refusal by the service, made from its problem document. */
 export class Problem extends Error {
   constructor({ detail, status, errors = [] }) {
     super(detail);
-    Object.assign(this, { status, errors });
+    this.status = status;
+    this.errors = errors;
   }
 }
 
-let asking = null;
+let openQuestion = null;
 
 /** Resolves to whether a key was given. Requests that fail together share one question. */
 function askForKey() {
   const dialog = byId("key-dialog");
-  asking ??= new Promise((resolve) => {
+  openQuestion ??= new Promise((resolve) => {
     const wasRefused = sessionStorage.apiKey;
     byId("key-reason").textContent = wasRefused ? "That key was refused." : "This service needs an API key.";
-    dialog.returnValue = byId("api-key").value = "";
+    byId("api-key").value = "";
+    dialog.returnValue = "";
     dialog.onclose = () => {
       if (dialog.returnValue) sessionStorage.apiKey = byId("api-key").value.trim();
-      asking = null;
+      openQuestion = null;
       resolve(Boolean(dialog.returnValue));
     };
     dialog.showModal();
   });
-  return asking;
+  return openQuestion;
 }
 
 async function send(path, options = {}) {
@@ -36,7 +42,8 @@ async function send(path, options = {}) {
   if (response.status === 401 && (await askForKey())) return send(path, options);
   if (response.ok) return response;
   const { status } = response;
-  throw new Problem(await response.json().catch(() => ({ status, detail: `The service answered ${status}.` })));
+  const withoutDocument = { status, detail: `The service answered ${status}.` }; // as from a proxy
+  throw new Problem(await response.json().catch(() => withoutDocument));
 }
 
 export const get = async (path) => (await send(path)).json();
@@ -45,32 +52,45 @@ export const upload = async (path, form) => (await send(path, { method: "POST", 
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 
-// EventSource cannot send a key, so the stream is read with fetch.
-async function* events(id, signal) {
+/** Yields the job of each event. EventSource cannot send a key, so the stream is read with fetch. */
+async function* jobStates(id, signal) {
   const response = await send(`${jobPath(id)}/events`, { signal });
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  let unfinished = "";
-  for (let piece = await reader.read(); !piece.done; piece = await reader.read()) {
-    const lines = (unfinished + piece.value).split("\n");
-    unfinished = lines.pop();
-    for (const line of lines) if (line.startsWith("data: ")) yield JSON.parse(line.slice("data: ".length));
+  let unfinishedLine = "";
+  while (true) {
+    const { done, value: text } = await reader.read();
+    if (done) return;
+    const lines = (unfinishedLine + text).split("\n");
+    unfinishedLine = lines.pop();
+    for (const line of lines) {
+      if (line.startsWith(DATA_PREFIX)) yield JSON.parse(line.slice(DATA_PREFIX.length));
+    }
+  }
+}
+
+/** Resolves to the next state of the job, or to nothing if the stream has ended and is worth opening again. */
+async function nextState(states) {
+  try {
+    const { value: job } = await states.next();
+    return job;
+  } catch (error) {
+    const isLasting = error instanceof Problem && error.status < 429; // 429 and 5xx can pass
+    if (isLasting) throw error;
+    return undefined;
   }
 }
 
 /** Calls `onState` with each state of the job, to its last. Reconnects when the service restarts. */
 export async function follow(id, signal, onState) {
   while (!signal.aborted) {
-    const stream = events(id, signal);
-    for (;;) {
-      const { value: job } = await stream.next().catch((error) => {
-        if (error instanceof Problem && error.status < 429) throw error;
-        return {};
-      });
+    const states = jobStates(id, signal);
+    while (true) {
+      const job = await nextState(states);
       if (!job || signal.aborted) break;
       onState(job);
       if (!isActive(job)) return;
     }
-    await new Promise((resolve) => setTimeout(resolve, 1000));
+    await new Promise((resolve) => setTimeout(resolve, RECONNECT_MILLISECONDS));
   }
 }
 

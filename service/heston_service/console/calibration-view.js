@@ -1,45 +1,60 @@
 // A fitted model: its parameters, and its smiles beside the market's.
 
 import { drawChart } from "./chart.js";
-import { COLOURS, figure, table } from "./dom.js";
+import { COLOURS, figure, significant, table, unique } from "./dom.js";
 
 const percent = (share, digits) => (share === null ? "none" : `${(100 * share).toFixed(digits)}%`);
-const short = (value, digits) => String(Number(value.toPrecision(digits)));
-const days = (years) => short(365 * years, 4);
+const days = (years) => significant(365 * years, 4);
 
-export function showCalibration([{ history }]) {
-  const { parameters, expiries, quotes, rmse, within_bid_ask: within } = history.at(-1);
-  // As many expiries as there are colours, spread from the first to the last.
-  const places = COLOURS.map((_, index) => Math.round((index * (expiries.length - 1)) / (COLOURS.length - 1)));
-  const lines = [...new Set(places)].flatMap((place, index) => {
-    const years = expiries[place].year_fraction;
-    const smile = quotes.filter((quote) => quote.year_fraction === years);
-    const points = (side) => smile.map((quote) => [quote.strike, 100 * quote[side]]);
-    return [
-      { colour: COLOURS[index], dots: true, hollow: true, points: points("market_volatility") },
-      { colour: COLOURS[index], name: `${days(years)} days`, points: points("model_volatility") },
-    ];
-  });
+/** Picks as many expiries as there are colours, spread from the first to the last. */
+function drawnExpiries(expiries) {
+  const indices = COLOURS.map((_, number) => Math.round((number * (expiries.length - 1)) / (COLOURS.length - 1)));
+  return unique(indices).map((index) => expiries[index]);
+}
+
+function smileLines(quotes, years, colour) {
+  const smile = quotes.filter((quote) => quote.year_fraction === years);
+  const market = smile.map((quote) => ({ x: quote.strike, y: 100 * quote.market_volatility }));
+  const model = smile.map((quote) => ({ x: quote.strike, y: 100 * quote.model_volatility }));
+  return [
+    { colour, dots: true, hollow: true, points: market },
+    { colour, name: `${days(years)} days`, points: model },
+  ];
+}
+
+function parameterFigure({ name, value, low, high, fixed }) {
+  const note = fixed ? "fixed" : `${significant(low, 3)} to ${significant(high, 3)}`;
+  return figure(name, significant(value, 4), note);
+}
+
+function errorFigure({ rmse, within_bid_ask: share }) {
+  const note = share === null ? "" : `${percent(share, 0)} within bid and ask`;
+  return figure("Error in volatility", percent(rmse, 2), note);
+}
+
+function expiryTable(expiries) {
+  const rows = expiries.map((expiry) => [
+    days(expiry.year_fraction),
+    significant(expiry.forward, 6),
+    expiry.quotes,
+    percent(expiry.rmse, 2),
+    percent(expiry.within_bid_ask, 0),
+  ]);
+  return table("By expiry", ["Days", "Forward", "Quotes", "Error", "In spread"], rows);
+}
+
+export function showCalibration([run]) {
+  const fit = run.history.at(-1);
   drawChart({
     description: "Implied volatility by strike: the market's as dots, and the model's as lines",
     x: { label: "strike" },
     y: { label: "implied volatility, %: market ○, model —" },
-    lines,
+    lines: drawnExpiries(fit.expiries).flatMap((expiry, index) =>
+      smileLines(fit.quotes, expiry.year_fraction, COLOURS[index]),
+    ),
   });
-  const rows = expiries.map((each) => [
-    days(each.year_fraction),
-    short(each.forward, 6),
-    each.quotes,
-    percent(each.rmse, 2),
-    percent(each.within_bid_ask, 0),
-  ]);
   return {
-    figures: [
-      ...parameters.map(({ name, value, low, high, fixed }) =>
-        figure(name, short(value, 4), fixed ? "fixed" : `${short(low, 3)} to ${short(high, 3)}`),
-      ),
-      figure("Error in volatility", percent(rmse, 2), within === null ? "" : `${percent(within, 0)} within bid and ask`),
-    ],
-    tables: [table("By expiry", ["Days", "Forward", "Quotes", "Error", "In spread"], rows)],
+    figures: [...fit.parameters.map(parameterFigure), errorFigure(fit)],
+    tables: [expiryTable(fit.expiries)],
   };
 }

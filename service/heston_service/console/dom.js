@@ -1,6 +1,7 @@
 // Small helpers. Text only ever enters the page as text nodes, never as markup.
 
 export const COLOURS = ["#1d5fa8", "#b4540a", "#2e7d4f", "#7b4ba8", "#a8305f"];
+const MOST_DECIMALS = 12;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -20,12 +21,19 @@ export function figure(name, value, note = "") {
   return element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)));
 }
 
-/** As many decimals as the error leaves meaningful. */
+/** Writes a number to so many significant digits, without trailing zeros. */
+export const significant = (value, digits) => String(Number(value.toPrecision(digits)));
+
+/** Writes a number with as many decimals as show two digits of its error. */
 export function rounded(value, error) {
   if (value === null) return "none";
-  if (!error) return String(Number(value.toPrecision(8)));
-  return value.toFixed(Math.min(12, Math.max(0, 1 - Math.floor(Math.log10(error)))));
+  if (!error) return significant(value, 8);
+  const decimals = 1 - Math.floor(Math.log10(error));
+  return value.toFixed(Math.min(MOST_DECIMALS, Math.max(0, decimals)));
 }
+
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+export const unique = (values) => [...new Set(values)];
 
 export const spoken = (name) => name.replaceAll("_", " ");
 export const titled = (name) => spoken(name).replace(/./, (first) => first.toUpperCase());

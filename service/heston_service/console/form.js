@@ -7,14 +7,27 @@ import { shareTerm } from "./payoff-fields.js";
 const form = byId("request");
 const NOT_SENT = ["kind", "preset", "compare", "curves"];
 const OWN_MODEL = "Your own";
+// A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it. So a comma parts
+// entries only before a space or a semicolon, or after a number's decimals. Steps are whole, and any comma does.
+const LIST_SEPARATOR = /,?[\s;]+|(?<=\.\d+),/;
+const STEPS_SEPARATOR = /[\s,;]+/;
 let schemes = [];
 
-const inUse = () => [...form.elements].filter((control) => control.name && !control.matches(":disabled"));
-const control = (name) => inUse().find((each) => each.name === name);
+// Several controls can have one name, such as each family's strike. At most one of those is enabled.
+const enabledControls = () => [...form.elements].filter((each) => each.name && !each.matches(":disabled"));
+const control = (name) => enabledControls().find((each) => each.name === name);
 export const chosenKind = () => form.elements.kind.value;
 
-// What is not plainly a number goes as it was typed: the service says best what is wrong with it.
-const asNumber = (text) => (/^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
+/** Reads a number. What is not plainly one stays as it was typed: the service says best what is wrong with it. */
+function asNumber(text) {
+  const isNumber = /^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text));
+  return isNumber ? Number(text) : text;
+}
+
+function asList(text, separator) {
+  const entries = text.split(separator).filter((entry) => entry !== "");
+  return entries.map((entry) => (entry === "null" ? null : asNumber(entry)));
+}
 
 function asJson(text) {
   try {
@@ -26,7 +39,7 @@ function asJson(text) {
 
 const isObject = (value) => value?.constructor === Object;
 
-/** What the model has beyond the form's own fields. */
+/** Reads what the model has beyond the form's own fields. */
 function readCurves() {
   const text = control("curves").value.trim();
   const curves = text ? asJson(text) : {};
@@ -38,137 +51,211 @@ function readCurves() {
 function valueOf(input) {
   if (input.type === "checkbox") return input.checked;
   const text = input.value.trim();
+  if (!text) return undefined;
   if (text.startsWith("{")) return asJson(text);
-  if (!input.hasAttribute("data-list")) return text ? asNumber(text) : undefined;
-  // A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it.
-  const separator = input.name === "steps" ? /[\s,;]+/ : /,?[\s;]+|(?<=\.\d+),/;
-  return text ? text.split(separator).filter(Boolean).map((each) => (each === "null" ? null : asNumber(each))) : undefined;
+  if (input.hasAttribute("data-list")) return asList(text, input.name === "steps" ? STEPS_SEPARATOR : LIST_SEPARATOR);
+  return asNumber(text);
 }
 
-/** One request for the chosen scheme, and one for each that it is compared with. */
+/** Reads one request for the chosen scheme, and one for each that it is compared with. */
 export function readRequests() {
   const request = {};
-  for (const input of inUse().filter(({ name }) => !NOT_SENT.includes(name))) {
+  for (const input of enabledControls()) {
+    if (NOT_SENT.includes(input.name)) continue;
     const [outer, inner] = input.name.split(".");
-    if (inner) (request[outer] ??= {})[inner] = valueOf(input);
-    else request[outer] = valueOf(input);
+    if (inner) {
+      request[outer] ??= {};
+      request[outer][inner] = valueOf(input);
+    } else {
+      request[outer] = valueOf(input);
+    }
   }
   Object.assign(request.model, readCurves());
-  const others = inUse().filter((input) => input.name === "compare" && input.checked);
+  const others = enabledControls().filter((input) => input.name === "compare" && input.checked);
   return [request, ...others.map((input) => ({ ...request, scheme: input.value }))];
 }
 
+// Spaces part the entries of a list, so a date and its time of day are joined by a T.
+const asListEntry = (value) => String(value).replace(" ", "T");
+
+function setValue(input, value) {
+  const blank = input.options?.[0].value ?? ""; // a select falls back to its first option
+  if (input.type === "checkbox") input.checked = value;
+  else if (isObject(value)) input.value = JSON.stringify(value);
+  else if (Array.isArray(value)) input.value = value.map(asListEntry).join(" ");
+  else input.value = value ?? blank;
+}
+
+/** Fills the form from a request, or from some of its fields. */
 function fill(values) {
-  for (const input of inUse()) {
+  for (const input of enabledControls()) {
     const [outer, inner] = input.name.split(".");
     if (!(outer in values)) continue;
-    const value = inner ? values[outer][inner] : values[outer];
-    if (input.type === "checkbox") input.checked = value;
-    else if (isObject(value)) input.value = JSON.stringify(value);
-    else if (Array.isArray(value)) input.value = value.map((each) => String(each).replace(" ", "T")).join(" ");
-    else input.value = value ?? input.options?.[0].value ?? "";
+    setValue(input, inner ? values[outer][inner] : values[outer]);
     shareTerm(input);
   }
-  if (!values.model) return;
-  const curves = Object.entries(values.model).filter(([name, value]) => value !== null && !control(`model.${name}`));
+  if (values.model) fillCurves(values.model);
+}
+
+/** Writes what the model has beyond the form's own fields. */
+function fillCurves(model) {
+  const curves = Object.entries(model).filter(([name, value]) => value !== null && !control(`model.${name}`));
   control("curves").value = curves.length ? JSON.stringify(Object.fromEntries(curves)) : "";
 }
 
-export function fillFromJobs(jobs) {
-  const [{ kind, request }] = jobs;
+export function fillFromJobs([{ kind, request }, ...comparedJobs]) {
   form.elements.kind.value = kind;
-  if (kind === "calibration") return refresh();
+  if (kind === "calibration") {
+    refresh();
+    return;
+  }
   form.elements.preset.value = OWN_MODEL;
+  // These decide which controls are enabled, and only those are filled.
   form.elements["payoff.type"].value = request.payoff.type;
   form.elements.target_error.value = request.target_error ?? "";
   refresh();
   fill(request);
-  for (const box of form.elements.compare) box.checked = jobs.slice(1).some((job) => job.request.scheme === box.value);
+  for (const box of form.elements.compare) box.checked = comparedJobs.some((job) => job.request.scheme === box.value);
   refresh();
 }
 
-/** An option at the money, on a fitted model. */
+/** Fills the form with a call at the money, to the last expiry of a fitted model. */
 export function fillFromFit({ model, expiries }) {
-  const payoff = { type: "call", strike: Number(model.spot.toPrecision(3)), maturity: Number(expiries.at(-1).year_fraction.toPrecision(3)) };
-  fillFromJobs([{ kind: "price", request: { model, payoff, scheme: "quadratic_exponential", steps: 128, paths: 1e6 } }]);
+  const strike = Number(model.spot.toPrecision(3));
+  const maturity = Number(expiries.at(-1).year_fraction.toPrecision(3));
+  const payoff = { type: "call", strike, maturity };
+  const request = { model, payoff, scheme: "quadratic_exponential", steps: 128, paths: 1e6 };
+  fillFromJobs([{ kind: "price", request }]);
+}
+
+/** Finds the control that an error's field belongs to, if any, and the words that say where in it. */
+function locate(field) {
+  const { path, index } = field.match(/^(?<path>.*?)(?:\[(?<index>\d+)\])?$/).groups;
+  const entry = index ? `, entry ${Number(index) + 1}` : "";
+  const isCurve = /^model\.(\w+_curve|cash_dividends)/.test(path);
+  const name = isCurve ? path.slice("model.".length) : spoken(path.split(".").pop());
+  const withoutSchedulePart = path.replace(/\.(start|end|frequency)$/, "");
+  const input = control(isCurve ? "curves" : path) ?? control(withoutSchedulePart);
+  return { input, where: name + entry };
 }
 
 const bottom = (cell) => Math.round(cell.getBoundingClientRect().bottom);
 
-export function showErrors({ message = "", errors = [] } = {}) {
+/** Puts a note under the control's own row of the grid, so that the row stays as it is. */
+function markInvalid(input, note) {
+  const label = input.closest("label");
+  label.hidden = false;
+  input.setAttribute("aria-invalid", "true");
+  input.setAttribute("aria-errormessage", note.id);
+  const lastInRow = [...label.parentNode.children].findLast((cell) => bottom(cell) === bottom(label));
+  lastInRow.after(note);
+}
+
+export function clearErrors() {
   for (const note of form.querySelectorAll("fieldset .error")) note.remove();
   for (const input of form.querySelectorAll("[aria-invalid]")) {
     input.removeAttribute("aria-invalid");
     input.removeAttribute("aria-errormessage");
   }
+  byId("problem").textContent = "";
+}
+
+/** Shows each error beside its field. What belongs to no field stands under the form. */
+export function showErrors({ message = "", errors = [] }) {
+  clearErrors();
   const unplaced = errors.length ? [] : [message];
-  errors.forEach((error, index) => {
-    const [, name, entry] = error.field.match(/^(.*?)(?:\[(\d+)\])?$/);
-    const isCurve = /^model\.(\w+_curve|cash_dividends)/.test(name);
-    const input = control(isCurve ? "curves" : name) ?? control(name.replace(/\.(start|end|frequency)$/, ""));
-    if (!input) return unplaced.push(`${error.field}: ${error.message}`);
-    input.closest("label").hidden = false;
-    const where = (isCurve ? name.slice("model.".length) : spoken(name.split(".").pop())) + (entry ? `, entry ${Number(entry) + 1}` : "");
-    const note = element("p", { className: "error", id: `error-${index}`, role: "alert" }, `${where}: ${error.message}`);
-    input.setAttribute("aria-invalid", "true");
-    input.setAttribute("aria-errormessage", note.id);
-    // Under the field's own row, which stays as it is.
-    const label = input.closest("label");
-    [...label.parentNode.children].findLast((cell) => bottom(cell) === bottom(label)).after(note);
-  });
+  for (const [number, error] of errors.entries()) {
+    const { input, where } = locate(error.field);
+    if (input) {
+      const properties = { className: "error", id: `error-${number}`, role: "alert" };
+      markInvalid(input, element("p", properties, `${where}: ${error.message}`));
+    } else {
+      unplaced.push(`${error.field}: ${error.message}`);
+    }
+  }
   byId("problem").textContent = unplaced.join(" ");
   form.querySelector("[aria-invalid]")?.focus();
 }
 
+/** Brings everything that depends on a choice in the form up to date. */
 function refresh() {
   // A target chooses steps and paths itself.
   const size = form.querySelector('[data-for="price"]').elements;
-  size.steps.disabled = size.paths.disabled = Boolean(size.target_error.value.trim());
-  const isFit = chosenKind() === "calibration";
-  const shown = [chosenKind(), !isFit && form.elements["payoff.type"].value];
-  for (const group of form.querySelectorAll("[data-for]")) {
-    group.hidden = group.disabled = !group.dataset.for.split(" ").some((name) => shown.includes(name));
-  }
-  byId("copy-curl").hidden = isFit;
-  if (isFit) return;
-  const scheme = form.elements.scheme.value;
-  byId("advice").textContent = schemes.find(({ name }) => name === scheme).advice;
-  for (const box of form.elements.compare) box.parentNode.hidden = box.disabled = box.value === scheme;
+  const hasTarget = size.target_error.value.trim() !== "";
+  size.steps.disabled = hasTarget;
+  size.paths.disabled = hasTarget;
 
-  const [kappa, theta, sigma] = ["kappa", "theta", "sigma"].map((name) => valueOf(control(`model.${name}`)));
-  const index = (2 * kappa * theta) / sigma ** 2;
-  const reading = Number.isFinite(index) ? `${index.toFixed(3)}${index > 1 ? "" : ", reaches zero"}` : "infinite";
-  byId("feller").value = index >= 0 ? reading : "undefined";
+  const isCalibration = chosenKind() === "calibration";
+  byId("copy-curl").hidden = isCalibration;
+  if (isCalibration) {
+    showFieldsetsFor(["calibration"]);
+    return;
+  }
+  showFieldsetsFor([chosenKind(), form.elements["payoff.type"].value]);
+  showScheme(form.elements.scheme.value);
+  byId("feller").value = fellerText();
 }
 
-export function setUpForm(models, offeredSchemes) {
+/** Shows and enables the fieldsets whose `data-for` has one of these kinds of job or types of payoff. */
+function showFieldsetsFor(choices) {
+  for (const fieldset of form.querySelectorAll("[data-for]")) {
+    const isShown = fieldset.dataset.for.split(" ").some((name) => choices.includes(name));
+    fieldset.disabled = !isShown;
+    fieldset.hidden = !isShown;
+  }
+}
+
+/** Shows a scheme's advice, and offers the other schemes for comparison. */
+function showScheme(scheme) {
+  byId("advice").textContent = schemes.find(({ name }) => name === scheme).advice;
+  for (const box of form.elements.compare) {
+    const isChosen = box.value === scheme;
+    box.disabled = isChosen;
+    box.parentNode.hidden = isChosen;
+  }
+}
+
+function fellerText() {
+  const parameter = (name) => valueOf(control(`model.${name}`));
+  const index = (2 * parameter("kappa") * parameter("theta")) / parameter("sigma") ** 2;
+  if (Number.isNaN(index) || index < 0) return "undefined";
+  if (index === Infinity) return "infinite";
+  return index > 1 ? index.toFixed(3) : `${index.toFixed(3)}, reaches zero`;
+}
+
+function applyPreset(presets) {
+  const chosen = presets.find(({ name }) => name === form.elements.preset.value);
+  if (!chosen) return;
+  fill({ model: chosen.model });
+  for (const term of ["strike", "maturity"]) {
+    const input = form.querySelector(`[name="payoff.${term}"]`);
+    input.value = chosen[term];
+    shareTerm(input);
+  }
+}
+
+/** Spreads a whole model over the fields, also if it was pasted as part of a request or a result. */
+function spreadPastedModel(text) {
+  const pasted = asJson(text);
+  const model = pasted?.model ?? pasted;
+  if (isObject(model) && "spot" in model) fill({ model });
+}
+
+export function setUpForm(presets, offeredSchemes) {
   schemes = offeredSchemes;
   const { preset, scheme } = form.elements;
-  preset.append(...[...models.map(({ name }) => name), OWN_MODEL].map((name) => new Option(name)));
+  preset.append(...presets.map(({ name }) => new Option(name)), new Option(OWN_MODEL));
   for (const { name } of schemes) {
     scheme.append(new Option(spoken(name), name));
     const box = element("input", { type: "checkbox", name: "compare", value: name });
     byId("compare").append(element("label", { className: "check" }, box, spoken(name)));
   }
-  const applyPreset = () => {
-    const chosen = models.find(({ name }) => name === preset.value);
-    if (!chosen) return;
-    fill({ model: chosen.model });
-    for (const term of ["strike", "maturity"]) {
-      shareTerm(Object.assign(form.querySelector(`[name="payoff.${term}"]`), { value: chosen[term] }));
-    }
-  };
   form.addEventListener("input", ({ target }) => {
-    if (target === preset) applyPreset();
-    if (target.name === "curves") {
-      // A whole model, or a request or a result that has one, is spread over the fields.
-      const pasted = asJson(target.value);
-      const model = pasted?.model ?? pasted;
-      if (isObject(model) && "spot" in model) fill({ model });
-    }
+    if (target === preset) applyPreset(presets);
+    if (target.name === "curves") spreadPastedModel(target.value);
     if (target.name.startsWith("model.") || target.name === "curves") preset.value = OWN_MODEL;
     refresh();
   });
-  applyPreset();
+  applyPreset(presets);
   refresh();
 }

@@ -2,30 +2,32 @@
 
 import { Problem, ROUTES, asCurl, get, jobPath, post } from "./api.js";
 import { byId } from "./dom.js";
-import { chosenKind, fillFromFit, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
+import { chosenKind, clearErrors, fillFromFit, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
 import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
 import { buildPayoffFields } from "./payoff-fields.js";
 import { readQuoteFiles, setUpQuoteFiles } from "./quote-files.js";
 
-const reportingErrors = (action) => async (event) => {
-  event?.preventDefault();
-  try {
-    await action();
-  } catch (error) {
-    showErrors(error instanceof Problem ? error : { message: "The service does not answer. Try again." });
-    if (!(error instanceof Problem)) console.error(error);
-  }
-};
+/** Makes an event handler of an action, and shows in the form whatever goes wrong in it. */
+function reportingErrors(action) {
+  return async (event) => {
+    event?.preventDefault();
+    try {
+      await action();
+    } catch (error) {
+      if (error instanceof Problem) {
+        showErrors(error);
+      } else {
+        showErrors({ message: "The service does not answer. Try again." });
+        console.error(error);
+      }
+    }
+  };
+}
 
-let startedHere = [];
+let startedHere = []; // the ids of the jobs of the last run
 
-async function run() {
-  showErrors();
-  byId("copied").textContent = "";
-  byId("copy-text").hidden = true;
-  byId("outcome").classList.add("stale");
-  // Jobs opened from a link may be someone else's, and are left running.
-  await cancelJobs(shownJobs().filter(({ id }) => startedHere.includes(id)));
+/** Starts all the jobs that the form asks for, or none. */
+async function submitJobs() {
   const jobs = [];
   try {
     const requests = chosenKind() === "calibration" ? [await readQuoteFiles()] : readRequests();
@@ -34,6 +36,17 @@ async function run() {
     await cancelJobs(jobs); // half a comparison would run unseen
     throw error;
   }
+  return jobs;
+}
+
+async function run() {
+  clearErrors();
+  byId("copied").textContent = "";
+  byId("copy-text").hidden = true;
+  byId("outcome").classList.add("stale");
+  // Jobs opened from a link may be someone else's, and are left running.
+  await cancelJobs(shownJobs().filter(({ id }) => startedHere.includes(id)));
+  const jobs = await submitJobs();
   startedHere = jobs.map(({ id }) => id);
   history.pushState(null, "", `#jobs=${startedHere.join(",")}`);
   const shown = showJobs(jobs);
@@ -42,7 +55,7 @@ async function run() {
 }
 
 async function openAddress() {
-  showErrors();
+  clearErrors();
   const ids = new URLSearchParams(location.hash.slice(1)).get("jobs")?.split(",") ?? [];
   const jobs = await Promise.all(ids.map((id) => get(jobPath(id))));
   if (jobs.some(({ kind }) => !ROUTES[kind] || kind !== jobs[0].kind)) {
@@ -52,9 +65,10 @@ async function openAddress() {
   await showJobs(jobs);
 }
 
-/** Also shows the text: browsers give no clipboard to a page on plain HTTP, except on localhost. */
+/** Copies text, and also shows it: browsers give no clipboard to a page on plain HTTP, except on localhost. */
 async function copy(text) {
-  Object.assign(byId("copy-text"), { textContent: text, hidden: false });
+  byId("copy-text").textContent = text;
+  byId("copy-text").hidden = false;
   try {
     await navigator.clipboard.writeText(text);
     byId("copied").textContent = "Copied";
@@ -65,11 +79,15 @@ async function copy(text) {
 }
 
 async function start() {
-  const documents = ["console/paper.json", "v1/schemes", "openapi.json"].map((path) => get(path));
-  const [{ models }, { schemes }, { components }] = await Promise.all(documents);
-  buildPayoffFields(components.schemas);
-  setUpForm(models, schemes);
-  setUpQuoteFiles(components.schemas, reportingErrors(run));
+  const [paper, catalogue, openapi] = await Promise.all([
+    get("console/paper.json"),
+    get("v1/schemes"),
+    get("openapi.json"),
+  ]);
+  const { schemas } = openapi.components;
+  buildPayoffFields(schemas);
+  setUpForm(paper.models, catalogue.schemes);
+  setUpQuoteFiles(schemas, reportingErrors(run));
   byId("use-model").onclick = reportingErrors(() => {
     fillFromFit(shownJobs()[0].result);
     return run();

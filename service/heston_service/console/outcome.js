@@ -3,52 +3,83 @@
 import { follow, isActive, jobPath, post } from "./api.js";
 import { showCalibration } from "./calibration-view.js";
 import { clearChart } from "./chart.js";
-import { byId, element, spoken } from "./dom.js";
+import { byId, element, spoken, sum } from "./dom.js";
 import { showPrice } from "./price-view.js";
 import { showStudies } from "./study-view.js";
 
+// A view takes the runs that have an estimate, draws the chart, and returns its figures and tables.
 const VIEWS = { price: showPrice, convergence_study: showStudies, calibration: showCalibration };
 let following = new AbortController();
+// One for each job that is shown: the `job` as it stands, and the `history` of its estimates, oldest first.
 let runs = [];
 
 export const cancelJobs = (jobs) => Promise.all(jobs.filter(isActive).map(({ id }) => post(`${jobPath(id)}/cancel`)));
 export const shownJobs = () => runs.map(({ job }) => job);
 
+/** Gives the status of the job that most needs attention: an active one, or else one without a result. */
+function statusText(jobs) {
+  const { status } = jobs.find(isActive) ?? jobs.find((job) => !job.result) ?? jobs[0];
+  const text = status[0].toUpperCase() + status.slice(1);
+  if (status !== "succeeded") return text;
+  const seconds = sum(jobs.map((job) => job.compute_seconds));
+  return `${text}, ${seconds.toFixed(2)} s of compute`;
+}
+
 function render() {
   const jobs = shownJobs();
-  const seconds = jobs.reduce((sum, job) => sum + job.compute_seconds, 0);
-  const { status } = jobs.find(isActive) ?? jobs.find((job) => !job.result) ?? jobs[0];
-  const headline = status === "succeeded" ? `succeeded, ${seconds.toFixed(2)} s of compute` : status;
+  const status = statusText(jobs);
   // Written only on a change, or a screen reader would repeat it ten times a second.
-  const text = headline[0].toUpperCase() + headline.slice(1);
-  if (byId("status").textContent !== text) byId("status").textContent = text;
-  byId("progress").value = jobs.reduce((sum, job) => sum + job.progress, 0) / jobs.length;
+  if (byId("status").textContent !== status) byId("status").textContent = status;
+  byId("progress").value = sum(jobs.map((job) => job.progress)) / jobs.length;
   byId("use-model").hidden = !(jobs[0].kind === "calibration" && jobs[0].result);
   byId("cancel").hidden = !jobs.some(isActive);
 
   const begun = runs.filter(({ history }) => history.length);
+  const view = VIEWS[jobs[0].kind];
   clearChart();
-  const { figures = [], tables = [] } = begun.length ? VIEWS[jobs[0].kind](begun) : {};
+  const { figures, tables } = begun.length ? view(begun) : { figures: [], tables: [] };
   byId("figures").replaceChildren(...figures);
   byId("tables").replaceChildren(...tables);
-  byId("warnings").replaceChildren(...notes(begun));
+  byId("warnings").replaceChildren(...failureNotes(jobs), ...warningNotes(begun));
 }
 
-function notes(begun) {
-  const failures = shownJobs().filter(({ error }) => error);
-  const schemesOf = new Map();
+const schemeOf = (job) => spoken(job.request.scheme ?? "");
+
+/** Names the schemes that a note is about, unless it is about all that are shown. */
+const schemesPrefix = (schemes) => (schemes.length < runs.length ? `${schemes.join(", ")}: ` : "");
+
+function failureNotes(jobs) {
+  const failed = jobs.filter((job) => job.error);
+  return failed.map((job) => element("li", { className: "failure" }, schemesPrefix([schemeOf(job)]), job.error.message));
+}
+
+/** Lists each warning once, however many of the runs have it. */
+function warningNotes(begun) {
+  const schemesByMessage = new Map();
   for (const { job, history } of begun) {
     for (const { message } of history.at(-1).warnings) {
-      schemesOf.set(message, [...(schemesOf.get(message) ?? []), spoken(job.request.scheme ?? "")]);
+      if (!schemesByMessage.has(message)) schemesByMessage.set(message, []);
+      schemesByMessage.get(message).push(schemeOf(job));
     }
   }
-  const about = (schemes) => (schemes.length < runs.length ? `${schemes.join(", ")}: ` : "");
-  return [
-    ...failures.map(({ error, request }) =>
-      element("li", { className: "failure" }, about([spoken(request.scheme ?? "")]), error.message),
-    ),
-    ...[...schemesOf].map(([message, schemes]) => element("li", {}, about(schemes), message)),
-  ];
+  return [...schemesByMessage].map(([message, schemes]) => element("li", {}, schemesPrefix(schemes), message));
+}
+
+/** Takes in a job's new state. A price keeps the estimates that led to it, and other jobs only their last. */
+function update(run, job) {
+  run.job = job;
+  const estimate = job.result ?? job.partial_result;
+  if (!estimate) return;
+  const ledHere = ({ paths, steps }) => paths < estimate.paths && steps === estimate.steps;
+  const earlier = job.kind === "price" ? run.history.filter(ledHere) : [];
+  run.history = [...earlier, estimate];
+}
+
+function followRun(run) {
+  return follow(run.job.id, following.signal, (job) => {
+    update(run, job);
+    render();
+  });
 }
 
 /** Show these jobs, all of one kind, until they end or others are shown. */
@@ -60,14 +91,5 @@ export async function showJobs(jobs) {
   byId("welcome").hidden = jobs.length > 0;
   byId("job").hidden = jobs.length === 0;
   if (jobs.length) render();
-  const update = (run) => (job) => {
-    const estimate = job.result ?? job.partial_result;
-    // A price is drawn along its way; a study only as it stands.
-    const leadsHere = ({ paths, steps }) => paths < estimate?.paths && steps === estimate.steps;
-    const earlier = job.kind === "price" ? run.history.filter(leadsHere) : [];
-    if (estimate) run.history = [...earlier, estimate];
-    run.job = job;
-    render();
-  };
-  await Promise.all(runs.map((run) => follow(run.job.id, following.signal, update(run))));
+  await Promise.all(runs.map(followRun));
 }

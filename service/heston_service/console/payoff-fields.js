@@ -2,47 +2,76 @@
 
 import { byId, element, titled } from "./dom.js";
 
-const definitionOf = (schemas, reference) => schemas[reference?.split("/").pop()];
+// These follow a change of type, where they mean the same.
+const SHARED_TERMS = ["payoff.strike", "payoff.maturity"];
 
-function labelledField(schemas, name, schema, isRequired) {
-  const forms = (schema.anyOf ?? [schema]).flatMap((each) => each.anyOf ?? [each]);
-  const choices = definitionOf(schemas, schema.$ref)?.enum;
-  const [example] = schema.examples;
-  const input = element(choices ? "select" : "input", { name: `payoff.${name}` });
-  const label = (className, ...parts) => element("label", { className, title: schema.description }, ...parts);
-  if (schema.type === "boolean") return label("double check", Object.assign(input, { type: "checkbox" }), titled(name));
-  if (choices) {
-    input.append(...choices.map((choice) => new Option(titled(choice), choice)));
-    input.value = schema.default ?? example;
-  } else if (isRequired) input.value = [example].flat().join(" ");
-  else input.placeholder = String(schema.default ?? "") || "optional";
-  const isList = forms.some(({ type }) => type === "array");
-  input.toggleAttribute("data-list", isList);
-  input.dataset.unit = schema.description.split("Unit: ")[1] ?? "";
-  const takesSchedule = isList && forms.some(({ $ref }) => $ref);
-  const text = titled(name) + (takesSchedule ? ", or start, end and frequency as JSON" : "");
-  return label(takesSchedule ? "whole" : "double", text, input);
+/** Looks up what a `$ref` refers to. Gives nothing without one. */
+export const definitionOf = (schemas, reference) => schemas[reference?.split("/").pop()];
+
+/** Lists the schemas of which a value may fit any, from a union that may hold unions. */
+const alternativesOf = (schema) => (schema.anyOf ?? [schema]).flatMap((each) => each.anyOf ?? [each]);
+
+function choiceInput(name, schema, choices) {
+  const select = element("select", { name }, ...choices.map((choice) => new Option(titled(choice), choice)));
+  select.value = schema.default ?? schema.examples[0];
+  return select;
 }
 
-/** One fieldset for each family, shown for its types. */
-export function buildPayoffFields(schemas) {
-  const { mapping } = schemas.PriceRequest.properties.payoff.discriminator;
-  for (const reference of schemas.PriceRequest.properties.payoff.oneOf.map(({ $ref }) => $ref)) {
-    const { properties, required, description } = definitionOf(schemas, reference);
-    const { type, ...terms } = properties;
-    const types = type.enum ?? Object.keys(mapping).filter((name) => mapping[name] === reference);
-    byId("request").elements["payoff.type"].append(...types.map((name) => new Option(titled(name), name)));
-    const fields = Object.entries(terms).map(([name, each]) => labelledField(schemas, name, each, required.includes(name)));
-    const group = element("fieldset", { ariaLabel: "Terms" }, element("p", { className: "whole hint" }, description), ...fields);
-    group.dataset.for = types.join(" ");
-    byId("terms").append(group);
+/** A required field starts with its example, and an optional one shows its default. */
+function textInput(name, schema, isRequired) {
+  const input = element("input", { name });
+  if (isRequired) {
+    const [example] = schema.examples;
+    input.value = Array.isArray(example) ? example.join(" ") : String(example);
+  } else {
+    input.placeholder = String(schema.default ?? "") || "optional";
   }
-  // The maturity and the strike follow a change of type, where they mean the same.
+  return input;
+}
+
+function labelledField(schemas, term, schema, isRequired) {
+  const name = `payoff.${term}`;
+  const label = (className, ...parts) => element("label", { className, title: schema.description }, ...parts);
+  if (schema.type === "boolean") {
+    return label("double check", element("input", { name, type: "checkbox" }), titled(term));
+  }
+  const choices = definitionOf(schemas, schema.$ref)?.enum;
+  const input = choices ? choiceInput(name, schema, choices) : textInput(name, schema, isRequired);
+  const alternatives = alternativesOf(schema);
+  const isList = alternatives.some(({ type }) => type === "array");
+  input.toggleAttribute("data-list", isList);
+  input.dataset.unit = schema.description.split("Unit: ")[1] ?? "";
+  const takesSchedule = isList && alternatives.some(({ $ref }) => $ref);
+  if (takesSchedule) return label("whole", `${titled(term)}, or start, end and frequency as JSON`, input);
+  return label("double", titled(term), input);
+}
+
+function familyFieldset(schemas, family, types) {
+  const terms = Object.entries(family.properties).filter(([term]) => term !== "type");
+  const fields = terms.map(([term, schema]) => labelledField(schemas, term, schema, family.required.includes(term)));
+  const hint = element("p", { className: "whole hint" }, family.description);
+  const fieldset = element("fieldset", { ariaLabel: "Terms" }, hint, ...fields);
+  fieldset.dataset.for = types.join(" ");
+  return fieldset;
+}
+
+/** Builds one fieldset for each family of payoffs, which is shown for its types. */
+export function buildPayoffFields(schemas) {
+  const { oneOf: families, discriminator } = schemas.PriceRequest.properties.payoff;
+  const { mapping } = discriminator;
+  for (const { $ref: reference } of families) {
+    const family = definitionOf(schemas, reference);
+    // A family of one type has no enum.
+    const types = family.properties.type.enum ?? Object.keys(mapping).filter((type) => mapping[type] === reference);
+    byId("request").elements["payoff.type"].append(...types.map((type) => new Option(titled(type), type)));
+    byId("terms").append(familyFieldset(schemas, family, types));
+  }
   byId("terms").addEventListener("input", ({ target }) => shareTerm(target));
 }
 
+/** Copies a strike or a maturity to the other families that have it in the same unit. */
 export function shareTerm({ name, value, dataset }) {
-  if (!["payoff.strike", "payoff.maturity"].includes(name)) return;
+  if (!SHARED_TERMS.includes(name)) return;
   for (const other of byId("terms").querySelectorAll(`[name="${name}"]`)) {
     if (other.dataset.unit === dataset.unit && other.value !== value) other.value = value;
   }

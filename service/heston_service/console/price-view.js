@@ -3,67 +3,98 @@
 import { drawChart } from "./chart.js";
 import { figure, rounded, table } from "./dom.js";
 
-const [BLUE, BAND, ORANGE] = ["#1d5fa8", "#1d5fa826", "#b4540a"];
+const BLUE = "#1d5fa8";
+const PALE_BLUE = "#1d5fa826";
+const ORANGE = "#b4540a";
+const METHODS = { fourier: "Fourier", pde: "PDE", closed_form: "Closed form" };
 const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 
-const METHODS = { fourier: "Fourier", pde: "PDE", closed_form: "Closed form" };
-const atMaturity = ({ year_fraction: years, discount_factor: discount }) =>
-  `${years.toPrecision(4)} years, discount ${discount.toFixed(5)}`;
-
-function figures({ price, standard_error: error, reference, bias, error_bound: bound, paths, steps, ...rest }) {
-  const verdict = rest.bias_significant ? "beyond the noise" : "within the noise";
-  const volatility = rest.implied_volatility ? `, volatility ${(100 * rest.implied_volatility).toFixed(2)}%` : "";
-  return [
-    figure("Price", rounded(price, error), `${compact(paths)} paths, ${steps} steps${volatility}`),
-    figure("Error bound", rounded(bound ?? null, error), "noise and bias together"),
-    figure("Standard error", rounded(error, error)),
-    figure("Reference", rounded(reference, error), METHODS[rest.reference_method]),
-    figure("Bias", rounded(bias, error), bias === null ? "" : verdict),
-    ...(rest.fair_strike ? [figure("Fair strike", rounded(rest.fair_strike, error), "a variance")] : []),
-    ...(rest.expected_life ? [figure("Expected life", rest.expected_life.toFixed(3), "years")] : []),
-    ...(rest.forward ? [figure("Forward", rest.forward.toPrecision(6), atMaturity(rest))] : []),
-  ];
+function priceNote({ paths, steps, implied_volatility: volatility }) {
+  const size = `${compact(paths)} paths, ${steps} steps`;
+  return volatility ? `${size}, volatility ${(100 * volatility).toFixed(2)}%` : size;
 }
 
-/** `history` holds every estimate seen so far. */
-export function showPrice([{ history }]) {
-  const latest = history.at(-1);
-  const along = (read) => history.map((estimate) => [estimate.paths, read(estimate)]);
-  // A finished job opened from a link has one estimate: a point, with its interval as a bar.
-  const isAlone = history.length === 1;
-  const ends = [history[0].paths / (isAlone ? 2 : 1), latest.paths * (isAlone ? 2 : 1)];
-  const bars = isAlone ? [[latest.paths, ...latest.confidence_interval]] : [];
-  const edge = { colour: BAND, width: 1 };
-  drawChart({
-    description: "The estimate and its 95% interval against the number of paths",
-    x: { label: "paths", isLog: true, format: compact },
-    y: { label: "price" },
-    lines: [
-      { ...edge, name: "95% interval", fill: BAND, points: along(({ confidence_interval: [, high] }) => high) },
-      { ...edge, points: along(({ confidence_interval: [low] }) => low) },
-      { name: "estimate", colour: BLUE, dots: isAlone, bars, points: along(({ price }) => price) },
-      {
-        name: "reference",
-        colour: ORANGE,
-        dash: [6, 4],
-        points: latest.reference === null ? [] : ends.map((paths) => [paths, latest.reference]),
-      },
-    ],
-  });
-  const greeks = latest.greeks.map(({ name, value, standard_error: error, reference, bias, unit }) => [
+function biasNote({ bias, bias_significant: isSignificant }) {
+  if (bias === null) return "";
+  return isSignificant ? "beyond the noise" : "within the noise";
+}
+
+function forwardNote({ year_fraction: years, discount_factor: discount }) {
+  return `${years.toPrecision(4)} years, discount ${discount.toFixed(5)}`;
+}
+
+function figures(estimate) {
+  const error = estimate.standard_error;
+  const shown = [
+    figure("Price", rounded(estimate.price, error), priceNote(estimate)),
+    figure("Error bound", rounded(estimate.error_bound ?? null, error), "noise and bias together"),
+    figure("Standard error", rounded(error, error)),
+    figure("Reference", rounded(estimate.reference, error), METHODS[estimate.reference_method]),
+    figure("Bias", rounded(estimate.bias, error), biasNote(estimate)),
+  ];
+  if (estimate.fair_strike) shown.push(figure("Fair strike", rounded(estimate.fair_strike, error), "a variance"));
+  if (estimate.expected_life) shown.push(figure("Expected life", estimate.expected_life.toFixed(3), "years"));
+  if (estimate.forward) shown.push(figure("Forward", estimate.forward.toPrecision(6), forwardNote(estimate)));
+  return shown;
+}
+
+function greekTable(greeks) {
+  const rows = greeks.map(({ name, value, standard_error: error, reference, bias, unit }) => [
     name,
-    ...[value, error, reference, bias ?? null].map((number) => rounded(number, error)),
+    rounded(value, error),
+    rounded(error, error),
+    rounded(reference, error),
+    rounded(bias ?? null, error),
     unit,
   ]);
-  const headings = ["Name", "Value", "Standard error", "Reference", "Bias", "Unit"];
-  const calls = (latest.call_chances ?? []).map(({ year_fraction: years, chance, standard_error: error }) => [
+  return table("Greeks", ["Name", "Value", "Standard error", "Reference", "Bias", "Unit"], rows);
+}
+
+function callChanceTable(callChances) {
+  const rows = callChances.map(({ year_fraction: years, chance, standard_error: error }) => [
     years.toPrecision(4),
     rounded(chance, error),
     rounded(error, error),
   ]);
-  const tables = [
-    ["Greeks", headings, greeks],
-    ["Chance of a call", ["Years", "Chance", "Standard error"], calls],
+  return table("Chance of a call", ["Years", "Chance", "Standard error"], rows);
+}
+
+function tables(estimate) {
+  const shown = [];
+  if (estimate.greeks.length) shown.push(greekTable(estimate.greeks));
+  if (estimate.call_chances?.length) shown.push(callChanceTable(estimate.call_chances));
+  return shown;
+}
+
+/** Lays the reference across all estimates, or to both sides of a single one. */
+function referencePoints(history) {
+  const { paths, reference } = history.at(-1);
+  if (reference === null) return [];
+  const ends = history.length === 1 ? [paths / 2, paths * 2] : [history[0].paths, paths];
+  return ends.map((x) => ({ x, y: reference }));
+}
+
+function lines(history) {
+  const prices = history.map(({ paths, price }) => ({ x: paths, y: price }));
+  const intervals = history.map(({ paths, confidence_interval: [low, high] }) => ({ x: paths, low, high }));
+  const edge = { colour: PALE_BLUE, width: 1 };
+  // A finished job opened from a link has one estimate: a point, with its interval as a bar.
+  const isSingle = history.length === 1;
+  return [
+    { ...edge, name: "95% interval", fill: PALE_BLUE, points: intervals.map(({ x, high }) => ({ x, y: high })) },
+    { ...edge, points: intervals.map(({ x, low }) => ({ x, y: low })) },
+    { name: "estimate", colour: BLUE, dots: isSingle, bars: isSingle ? intervals : [], points: prices },
+    { name: "reference", colour: ORANGE, dash: [6, 4], points: referencePoints(history) },
   ];
-  return { figures: figures(latest), tables: tables.filter(([, , rows]) => rows.length).map((each) => table(...each)) };
+}
+
+export function showPrice([run]) {
+  drawChart({
+    description: "The estimate and its 95% interval against the number of paths",
+    x: { label: "paths", isLog: true, format: compact },
+    y: { label: "price" },
+    lines: lines(run.history),
+  });
+  const latest = run.history.at(-1);
+  return { figures: figures(latest), tables: tables(latest) };
 }

@@ -1,23 +1,34 @@
 // Quote files: sending them, showing how they were read, and asking for what they do not say.
 
 import { upload } from "./api.js";
-import { byId, element, spoken, titled } from "./dom.js";
+import { byId, element, spoken, sum, titled } from "./dom.js";
+import { definitionOf } from "./payoff-fields.js";
 
 const form = byId("request");
 // The other settings appear when a file needs them.
 const ALWAYS_SHOWN = ["valuation_date", "spot", "rate", "dividend", "min_days", "max_spread", "min_delta", "min_quotes"];
 
-/** The settings' fields come from the OpenAPI document. `onFiles` hears of each new choice of files. */
-export function setUpQuoteFiles(schemas, onFiles) {
-  const { file: _, ...settings } = schemas.QuoteFileUpload.properties;
-  for (const [name, schema] of Object.entries(settings).sort(([, a], [, b]) => ("default" in a) - ("default" in b))) {
-    const choices = schema.enum ?? schemas[schema.$ref?.split("/").pop()]?.enum;
-    const input = choices
-      ? element("select", { name }, ...["", ...choices].map((choice) => new Option(spoken(choice), choice)))
-      : element("input", { name, placeholder: schema.default ?? "from the files" });
-    const label = { className: "double", title: schema.description, hidden: !ALWAYS_SHOWN.includes(name) };
-    byId("file-settings").append(element("label", label, titled(name), input));
+function settingInput(schemas, name, schema) {
+  const choices = schema.enum ?? definitionOf(schemas, schema.$ref)?.enum;
+  if (!choices) return element("input", { name, placeholder: schema.default ?? "from the files" });
+  const options = ["", ...choices].map((choice) => new Option(spoken(choice), choice));
+  return element("select", { name }, ...options);
+}
+
+/** Builds a field for each setting in the OpenAPI document. Those with a default come last. */
+function buildSettingFields(schemas) {
+  const settings = Object.entries(schemas.QuoteFileUpload.properties).filter(([name]) => name !== "file");
+  const withDefault = settings.filter(([, schema]) => "default" in schema);
+  const withoutDefault = settings.filter(([, schema]) => !("default" in schema));
+  for (const [name, schema] of [...withoutDefault, ...withDefault]) {
+    const properties = { className: "double", title: schema.description, hidden: !ALWAYS_SHOWN.includes(name) };
+    byId("file-settings").append(element("label", properties, titled(name), settingInput(schemas, name, schema)));
   }
+}
+
+/** Sets up the settings and the file picker. `onFiles` hears of each new choice of files. */
+export function setUpQuoteFiles(schemas, onFiles) {
+  buildSettingFields(schemas);
   const picker = form.elements.file;
   picker.onchange = onFiles;
   picker.parentNode.ondragover = (event) => event.preventDefault();
@@ -27,25 +38,36 @@ export function setUpQuoteFiles(schemas, onFiles) {
   };
 }
 
-/** Resolves to the request for a calibration. */
-export async function readQuoteFiles() {
-  const sent = new FormData();
-  for (const file of form.elements.file.files) sent.append("file", file);
-  for (const { name, value } of byId("file-settings").elements) if (value.trim()) sent.append(name, value.trim());
-  byId("reading").replaceChildren();
-  const { request, files, notes, dropped, warnings } = await upload("v1/quote-files", sent);
-  const [{ name, layout, format, columns }] = files;
-  const total = files.reduce((sum, { quotes }) => sum + quotes, 0);
+function filesAndSettings() {
+  const data = new FormData();
+  for (const file of form.elements.file.files) data.append("file", file);
+  for (const { name, value } of byId("file-settings").elements) {
+    if (value.trim()) data.append(name, value.trim());
+  }
+  return data;
+}
+
+function showReading({ request, files, notes, dropped, warnings }) {
+  const [first, ...others] = files;
+  const names = others.length ? `${first.name} and ${others.length} more` : first.name;
+  const total = sum(files.map((file) => file.quotes));
+  const reasons = dropped.map(({ reason, count }) => `${count} ${spoken(reason)}`).join(", ") || "none";
   const lines = [
-    `${name}${files.length > 1 ? ` and ${files.length - 1} more` : ""}: ${spoken(layout)}, in ${format}.`,
-    `Columns: ${columns.join("; ")}.`,
+    `${names}: ${spoken(first.layout)}, in ${first.format}.`,
+    `Columns: ${first.columns.join("; ")}.`,
     notes.join(" "),
-    `Using ${request.quotes.length} of ${total} quotes. ` +
-      `Dropped: ${dropped.map(({ reason, count }) => `${count} ${spoken(reason)}`).join(", ") || "none"}.`,
+    `Using ${request.quotes.length} of ${total} quotes. Dropped: ${reasons}.`,
   ];
   byId("reading").append(
     ...lines.map((line) => element("p", {}, line)),
     ...warnings.map(({ message }) => element("p", { className: "doubt" }, `Warning: ${message}`)),
   );
-  return request;
+}
+
+/** Sends the chosen files, shows how they were read, and resolves to the request for a calibration. */
+export async function readQuoteFiles() {
+  byId("reading").replaceChildren();
+  const reading = await upload("v1/quote-files", filesAndSettings());
+  showReading(reading);
+  return reading.request;
 }
