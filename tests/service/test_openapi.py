@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from tests.support.cases import DATA, ROOT
+from tests.support.cases import RELEASED_DOCUMENTS, ROOT
 
 
 @pytest.fixture(scope="module")
@@ -53,8 +53,9 @@ def test_docs_need_no_internet(http):
     assert [http.get(asset).status_code for asset in assets] == [200] * 3
 
 
-def test_nothing_of_the_released_document_is_gone_or_newly_required(document):
-    released = json.loads((DATA / "openapi_1.json").read_text())
+@pytest.mark.parametrize("release", RELEASED_DOCUMENTS)
+def test_nothing_of_a_released_document_is_gone_or_newly_required(document, release):
+    released = json.loads(RELEASED_DOCUMENTS[release].read_text())
     for path, methods in released["paths"].items():
         for method, operation in methods.items():
             now = document["paths"][path][method]

@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
+RELEASED_DOCUMENTS = {1: DATA / "openapi_1.json", 2: DATA / "openapi_2.json"}
 PAPER_CASES = json.loads((DATA / "paper_cases.json").read_text())["cases"]
 EDGE_CASES = json.loads((DATA / "edge_cases.json").read_text())["cases"]
 _SOLVED = json.loads((DATA / "exotic_prices.json").read_text())["cases"]
