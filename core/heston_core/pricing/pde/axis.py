@@ -1,4 +1,4 @@
-"""Nodes that crowd where the solution bends, and the differences and interpolation on them."""
+"""Nodes that crowd where the solution bends, and interpolation on them."""
 
 import math
 from collections.abc import Sequence
@@ -9,65 +9,72 @@ import numpy as np
 
 from heston_core.pricing.simd.compiler import Doubles
 
-_INTERPOLATED = 6  # nodes: a second derivative is then still of fourth order
-_TABLE = np.sinh(np.linspace(-30, 30, 241))  # distances from a focus, in its widths
+_INTERPOLATED_NODES = 6  # a second derivative is then still of fourth order
+_TABULATED_DISTANCES = np.sinh(np.linspace(-30, 30, 241))  # from a focus, in its widths
+_NEWTON_STEPS = 4
 
 
 class Focus(NamedTuple):
+    """A point around which nodes crowd."""
+
     centre: float
     width: float
     weight: float = 1.0
 
 
 class Axis:
-    """Nodes at equal steps of the sum of weight * asinh((x - centre) / width), past `low` and `high`.
+    """Places nodes from below `low` to above `high`, at equal steps of a stretched coordinate:
 
-    One lies on the first anchor, and one on the second unless the two are very close. Steps are equal
+        stretch(x) = sum over the foci of weight * asinh((x - centre) / width)
+
+    One node lies on the first anchor, and one on the second unless the two are very close. Steps are equal
     throughout: a jump in the spacing under a barrier would leave an error of first order.
     """
 
     def __init__(
         self, low: float, high: float, anchors: Sequence[float], foci: Sequence[Focus], cells_per_unit: float
     ) -> None:
-        self._foci = np.array(foci).T[:, :, None]
-        bottom, top, origin, *others = self._stretch(np.array([low, high, *anchors])).tolist()
-        gap = abs(others[0] - origin) if others else 0.0
-        between = round(gap * cells_per_unit)
-        self._cell = gap / between if between > 1 else 1 / cells_per_unit
-        below = math.ceil((origin - bottom) / self._cell)
-        self._first, self.cells = origin - below * self._cell, below + math.ceil((top - origin) / self._cell)
+        # Columns with a row for each focus, which broadcast against a row of points.
+        self._centres, self._widths, self._weights = np.array(foci).T[:, :, None]
+        bottom, top, first_anchor, *other_anchors = self._stretch(np.array([low, high, *anchors])).tolist()
+
+        anchor_gap = abs(other_anchors[0] - first_anchor) if other_anchors else 0.0
+        cells_in_gap = round(anchor_gap * cells_per_unit)
+        self._cell_width = anchor_gap / cells_in_gap if cells_in_gap > 1 else 1 / cells_per_unit
+
+        cells_below = math.ceil((first_anchor - bottom) / self._cell_width)
+        cells_above = math.ceil((top - first_anchor) / self._cell_width)
+        self._lowest = first_anchor - cells_below * self._cell_width
+        self.cells: int = cells_below + cells_above
 
     def nodes(self, fineness: int) -> Doubles:
-        targets = self._first + self._cell / fineness * np.arange(self.cells * fineness + 1)
-        x: Doubles = np.interp(targets, *self._table)
-        centres, widths, weights = self._foci
-        for _ in range(4):  # Newton's method
-            x -= (self._stretch(x) - targets) / (weights / np.hypot(x - centres, widths)).sum(axis=0)
+        """Cuts each cell into `fineness` parts, and inverts the stretch by Newton's method."""
+        targets = self._lowest + self._cell_width / fineness * np.arange(self.cells * fineness + 1)
+        x: Doubles = np.interp(targets, *self._inverse_table)
+        for _ in range(_NEWTON_STEPS):
+            x -= (self._stretch(x) - targets) / self._stretch_slope(x)
         return x
 
     def _stretch(self, x: Doubles) -> Doubles:
-        centres, widths, weights = self._foci
-        stretched: Doubles = (weights * np.arcsinh((x - centres) / widths)).sum(axis=0)
+        stretched: Doubles = (self._weights * np.arcsinh((x - self._centres) / self._widths)).sum(axis=0)
         return stretched
 
+    def _stretch_slope(self, x: Doubles) -> Doubles:
+        slope: Doubles = (self._weights / np.hypot(x - self._centres, self._widths)).sum(axis=0)
+        return slope
+
     @cached_property
-    def _table(self) -> tuple[Doubles, Doubles]:
-        x = np.unique(self._foci[0] + self._foci[1] * _TABLE)
+    def _inverse_table(self) -> tuple[Doubles, Doubles]:
+        """Stretched coordinates and their points, between which a first guess is interpolated."""
+        x = np.unique(self._centres + self._widths * _TABULATED_DISTANCES)
         return self._stretch(x), x
 
 
-def differences(x: Doubles) -> Doubles:
-    """The nodes, then central weights of the first and of the second derivative. Zero at both ends."""
-    a, b = x[1:-1] - x[:-2], x[2:] - x[1:-1]
-    below, here, above = 1 / (a * (a + b)), 1 / (a * b), 1 / (b * (a + b))
-    table = np.zeros((7, len(x)))
-    table[0], table[1:, 1:-1] = x, (-b * below, (b - a) * here, a * above, 2 * below, -2 * here, 2 * above)
-    return table
-
-
 def interpolation(x: Doubles, at: float, near: float) -> tuple[slice, Doubles]:
-    """Lagrange's weights at `at`, of the nodes around `near`."""
-    first = max(min(int(np.searchsorted(x, near)) - _INTERPOLATED // 2, len(x) - _INTERPOLATED), 0)
-    nodes = x[first : first + _INTERPOLATED].tolist()
+    """Picks the nodes around `near`, and gives Lagrange's weights on them for the value at `at`."""
+    centred = int(np.searchsorted(x, near)) - _INTERPOLATED_NODES // 2
+    first = max(min(centred, len(x) - _INTERPOLATED_NODES), 0)
+    nearby = slice(first, first + _INTERPOLATED_NODES)
+    nodes = x[nearby].tolist()
     weights = [math.prod((at - other) / (node - other) for other in nodes if other != node) for node in nodes]
-    return slice(first, first + _INTERPOLATED), np.array(weights)
+    return nearby, np.array(weights)

@@ -1,28 +1,49 @@
-"""Averages over the cells of the state axis."""
+"""Kinks and jumps of the value, averaged over the cell in which they lie.
+
+A node's cell reaches halfway to each neighbour. With the average, the error does not depend on where in its
+cell a strike or a barrier lies, so it falls smoothly from mesh to mesh, as extrapolation needs.
+"""
 
 import numpy as np
 
 from heston_core.pricing.pde.problem import PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
-
-def cells(states: Doubles) -> tuple[Doubles, Doubles]:
-    """The two ends of the stretch that each node stands for."""
-    middles = (states[:-1] + states[1:]) / 2
-    return np.append(states[0], middles), np.append(middles, states[-1])
+_NOT_ZERO = 1e-300  # keeps a divisor from 0
 
 
 def share_above(states: Doubles, level: float) -> Doubles:
-    low, high = cells(states)
-    share: Doubles = np.clip((high - level) / (high - low), 0.0, 1.0)
+    """Gives the share of each node's cell that lies above the level."""
+    bottoms, tops = _cell_ends(states)
+    share: Doubles = np.clip((tops - level) / (tops - bottoms), 0.0, 1.0)
     return share
 
 
-def payoff(problem: PdeProblem, states: Doubles) -> Doubles:
-    """Averaged over the strike's cell, so that the error does not depend on where in it the strike lies."""
-    below, above, strike = problem.below, problem.above, problem.strike or 0.0
-    share, (low, high) = share_above(states, strike), cells(states)
-    # The mean over the cell of the distance past the strike, as seen from its node.
-    past = np.where(share == 1, states - strike, share**2 * (high - low) / 2)
-    payoff: Doubles = below.slope * states + below.intercept + (above.slope - below.slope) * past
+def payoff_at_maturity(problem: PdeProblem, states: Doubles) -> Doubles:
+    """Gives what is paid in each state: below(X) + (above.slope - below.slope) max(X - strike, 0)."""
+    below, above = problem.below, problem.above
+    strike = problem.strike or 0.0
+    share = share_above(states, strike)
+    bottoms, tops = _cell_ends(states)
+    # In the strike's cell, the mean of max(X - strike, 0) is a triangle's area over the cell's width.
+    past_strike = np.where(share == 1, states - strike, share**2 * (tops - bottoms) / 2)
+    payoff: Doubles = below.slope * states + below.intercept + (above.slope - below.slope) * past_strike
     return payoff
+
+
+def better_of(waiting: Doubles, exercising: Doubles) -> Doubles:
+    """Gives the value to a holder who may exercise now: waiting + max(gain, 0).
+
+    Across a cell the gain runs from gain - spread to gain + spread. Where that passes 0, the mean of its
+    positive part is (gain + spread)^2 / (4 spread).
+    """
+    gain = exercising[:, None] - waiting
+    spread = np.abs(np.gradient(gain, axis=0)) / 2 + _NOT_ZERO
+    changes_sign = np.abs(gain) < spread
+    better: Doubles = waiting + np.where(changes_sign, (gain + spread) ** 2 / (4 * spread), gain.clip(0))
+    return better
+
+
+def _cell_ends(states: Doubles) -> tuple[Doubles, Doubles]:
+    middles = (states[:-1] + states[1:]) / 2
+    return np.append(states[0], middles), np.append(middles, states[-1])

@@ -1,31 +1,46 @@
-"""The values at the ends of the state axis."""
+"""The values at the two ends of the state's axis, which are given and not solved for.
+
+An end lies on a continuous barrier, or so far out that no path from it reaches a strike or a barrier. Either
+way the value there is linear in the state.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.pricing.pde.problem import PdeProblem
-from heston_core.pricing.pde.timeline import steps_at
+from heston_core.pricing.pde.timeline import LineOverTime, PdeTimeline
 from heston_core.pricing.simd.compiler import Doubles
 
 
-class Asymptote(NamedTuple):
-    """The value at each time, after any drop, as a line in the state."""
+class GridEdge(NamedTuple):
+    """One end of the axis, at each time and after any drop."""
 
-    slope: Doubles
-    intercept: Doubles
+    asymptote: LineOverTime  # the value at the end and beyond it, without early exercise
+    values: Doubles  # at the end itself, with exercise if that is allowed at any time
 
 
-def asymptote(
-    problem: PdeProblem, state: float, times: Doubles, growth: Doubles, discounts: Doubles
-) -> Asymptote:
-    """At an end of the axis, from which no path reaches a strike or a barrier. `growth` is to maturity."""
-    line = problem.above if state > (problem.strike or 0.0) else problem.below
-    slope, intercept = line.slope * growth, np.full(len(times), line.intercept)
+def edge_at(state: float, problem: PdeProblem, timeline: PdeTimeline, exercising: LineOverTime) -> GridEdge:
+    asymptote = _asymptote(state, problem, timeline)
+    values = asymptote.at_state(state)
+    if problem.is_american:
+        values = np.maximum(values, exercising.at_state(state))
+    return GridEdge(asymptote, values)
+
+
+def _asymptote(state: float, problem: PdeProblem, timeline: PdeTimeline) -> LineOverTime:
+    """Values the payoff on the forward or, beyond a barrier, the rebate at the next check."""
+    payoff = problem.above if state > (problem.strike or 0.0) else problem.below
+    slopes = payoff.slope * timeline.growth_to_maturity()
+    intercepts = np.full(len(timeline.times), payoff.intercept)
     for barrier in problem.barriers:
-        if barrier.side * (state - barrier.level) >= 0:
-            if barrier.times is None:
-                return Asymptote(0 * slope, barrier.rebate * discounts)
-            for step in steps_at(times, barrier.times[::-1]):
-                slope[step + 1 :], intercept[step + 1 :] = 0.0, barrier.rebate * discounts[step]
-    return Asymptote(slope, intercept)
+        is_breached = barrier.side * (state - barrier.level) >= 0
+        if not is_breached:
+            continue
+        if barrier.times is None:
+            return LineOverTime(0 * slopes, barrier.rebate * timeline.discounts)
+        # From the last check to the first, each decides the value at all times before it.
+        for step in timeline.steps_at(barrier.times[::-1]):
+            slopes[step + 1 :] = 0.0
+            intercepts[step + 1 :] = barrier.rebate * timeline.discounts[step]
+    return LineOverTime(slopes, intercepts)

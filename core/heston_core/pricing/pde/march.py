@@ -1,123 +1,212 @@
-"""One problem on one mesh, from maturity back to now."""
+"""Solves one problem on one mesh, from maturity back to now.
 
+On one date, things happen in this order: American exercise, the dividend's drop, Bermudan exercise, and the
+check of barriers. So the last two see the dropped price. The grid's states are prices before the drop, which
+is why a march first carries the values back over the drop, and then applies the rest to the dropped states.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.adi import advance
-from heston_core.pricing.pde.axis import differences, interpolation
-from heston_core.pricing.pde.cells import payoff, share_above
-from heston_core.pricing.pde.coefficients import pivot_moments, variance_weights
-from heston_core.pricing.pde.edges import asymptote
+from heston_core.pricing.pde.axis import interpolation
+from heston_core.pricing.pde.cells import better_of, payoff_at_maturity, share_above
+from heston_core.pricing.pde.coefficients import state_table, step_table, variance_table
+from heston_core.pricing.pde.edges import edge_at
 from heston_core.pricing.pde.mesh import Nodes
 from heston_core.pricing.pde.problem import NOTHING, Barrier, PdeProblem
-from heston_core.pricing.pde.timeline import steps_at
+from heston_core.pricing.pde.timeline import LineOverTime, PdeTimeline
 from heston_core.pricing.simd.compiler import Doubles
 
 _WORK_BETWEEN_CHECKPOINTS = 4e6  # nodes times steps
+_AT_MATURITY = 0  # the step that starts there
 
 
 class Solution(NamedTuple):
+    """Today's values, in a row for each state and a column for each variance."""
+
     states: Doubles
     variances: Doubles
     values: Doubles
 
 
-class Choice(NamedTuple):
+class ExerciseChoice(NamedTuple):
     """What a holder weighs at one time."""
 
     time: float
     states: Doubles
-    waiting: Doubles
-    exercising: Doubles
-    is_continuous: bool = False  # `waiting` already includes exercise an instant later
-    is_before_drop: bool = False
+    waiting: Doubles  # for each state and variance
+    exercising: Doubles  # for each state
+    is_continuous: bool  # `waiting` already includes exercise an instant later
+    is_before_drop: bool
+
+
+Recorder = Callable[[ExerciseChoice], None]
 
 
 def march(
-    problem: PdeProblem, nodes: Nodes, checkpoint: Checkpoint, record: Callable[[Choice], None] | None = None
+    problem: PdeProblem, nodes: Nodes, checkpoint: Checkpoint, record: Recorder | None = None
 ) -> Solution:
-    """`record` hears of every chance of early exercise."""
-    states, variances, times = nodes
+    """Rolls the payoff back to now. `record` hears of every chance of early exercise, the latest first."""
+    rollback = _Rollback(problem, nodes, record)
+    for step, next_stop in pairwise(rollback.stops()):
+        checkpoint()
+        rollback.drop_dividend(step)
+        rollback.set_edges(step)
+        rollback.check_barriers(step)
+        rollback.exercise_bermudan(step)
+        rollback.exercise_american(step)
+        rollback.diffuse(step, next_stop)
+    return Solution(rollback.states, nodes.variances, rollback.values)
+
+
+class _Rollback:
+    """The values on the grid as a march takes them back, and each thing that can happen to them.
+
+    A method that takes a step acts at the time when that step starts, and does nothing if nothing is due.
+    """
+
+    def __init__(self, problem: PdeProblem, nodes: Nodes, record: Recorder | None) -> None:
+        self._is_american = problem.is_american
+        self._record = record
+        self._timeline = timeline = PdeTimeline(problem, nodes.times)
+        self.states = _within_continuous_barriers(nodes.states, problem)
+
+        self._barriers_by_step = _barriers_by_step(problem, timeline)
+        self._bermudan_steps = set(timeline.steps_at(problem.exercise_dates))
+        self._exercising = _exercise_value(problem, timeline)
+        self._low = edge_at(self.states[0], problem, timeline, self._exercising)
+        self._high = edge_at(self.states[-1], problem, timeline, self._exercising)
+
+        self._state_table = state_table(self.states)
+        self._variance_table = variance_table(problem, nodes.variances)
+        self._step_table = step_table(problem, timeline, self._low, self._high, self._exercising)
+
+        payoff = payoff_at_maturity(problem, self._states_after_drop(_AT_MATURITY))
+        self.values = np.repeat(payoff[:, None], len(nodes.variances), axis=1)
+        # The rate at which early exercise holds the values up. See `advance`.
+        self._lift = np.zeros(self.values.shape if self._is_american else (0, 0))
+
+    def stops(self) -> list[int]:
+        """Lists the steps before which the march must pause, and then its end."""
+        step_count = self._timeline.step_count
+        stride = 1 if self._record else max(1, int(_WORK_BETWEEN_CHECKPOINTS / self.values.size))
+        checkpoints = range(0, step_count, stride)
+        drops = np.flatnonzero(self._timeline.drop_factors < 1).tolist()
+        return [*sorted({*checkpoints, *drops, *self._barriers_by_step, *self._bermudan_steps}), step_count]
+
+    def drop_dividend(self, step: int) -> None:
+        """Carries the values back over an ex-date: before(X) = after(X times the drop's factor)."""
+        if not self._has_drop(step):
+            return
+        dropped = self._states_after_drop(step)
+        if step == _AT_MATURITY:
+            # The payoff was taken on the dropped states already.
+            share_off_grid = 1 - share_above(dropped, self.states[0])
+        else:
+            self.values = _interpolated(self.values, self.states, dropped)
+            share_off_grid = (dropped < self.states[0]).astype(float)
+        # A price that drops off the grid is past a continuous barrier, or where the value is linear.
+        off_grid = self._low.asymptote.at_step(step, dropped)
+        self.values += share_off_grid[:, None] * (off_grid[:, None] - self.values)
+
+    def set_edges(self, step: int) -> None:
+        """Gives the lowest and the highest state their known values."""
+        dropped = self._states_after_drop(step)
+        self.values[0] = self._low.asymptote.at_step(step, dropped[0])
+        self.values[-1] = self._high.asymptote.at_step(step, dropped[-1])
+
+    def check_barriers(self, step: int) -> None:
+        """Pays the rebate in place of the value, in the states that breach a barrier on this date."""
+        for barrier in self._barriers_by_step.get(step, ()):
+            above = share_above(self._states_after_drop(step), barrier.level)
+            share_breached = above if barrier.side > 0 else 1 - above
+            rebate = barrier.rebate * self._timeline.discounts[step]
+            self.values += share_breached[:, None] * (rebate - self.values)
+
+    def exercise_bermudan(self, step: int) -> None:
+        """Lets the holder exercise on a listed date, after any drop."""
+        if step in self._bermudan_steps:
+            choice = self._offer_exercise(step, self._states_after_drop(step))
+            self.values = better_of(choice.waiting, choice.exercising)
+
+    def exercise_american(self, step: int) -> None:
+        """Lets the holder exercise where `diffuse` does not: just before a drop, and on the edges."""
+        if not self._is_american:
+            return
+        if self._has_drop(step):
+            choice = self._offer_exercise(step, self.states, is_before_drop=True)
+            self.values = better_of(choice.waiting, choice.exercising)
+            self._lift.fill(0.0)
+        # An edge's own value is that after any drop, so it is no floor before one.
+        is_undropped = self._timeline.drop_factors[step] == 1
+        for row, edge in ((0, self._low), (-1, self._high)):
+            floor = edge.values[step] if is_undropped else 0.0
+            self.values[row] = np.maximum(self.values[row], floor)
+
+    def diffuse(self, step: int, stop: int) -> None:
+        """Solves the equation from the start of `step` to that of `stop`, with any American exercise."""
+        advance(
+            self.values, self._lift, self._state_table, self._variance_table, self._step_table, step, stop
+        )
+        if self._is_american and self._record:
+            self._offer_exercise(stop, self.states, is_continuous=True)
+
+    def _has_drop(self, step: int) -> bool:
+        return bool(self._timeline.drop_factors[step] < 1)
+
+    def _states_after_drop(self, step: int) -> Doubles:
+        dropped: Doubles = self._timeline.drop_factors[step] * self.states
+        return dropped
+
+    def _offer_exercise(
+        self, step: int, states: Doubles, *, is_continuous: bool = False, is_before_drop: bool = False
+    ) -> ExerciseChoice:
+        """Sets waiting beside exercising, and tells the recorder."""
+        choice = ExerciseChoice(
+            time=self._timeline.times[step],
+            states=states,
+            waiting=self.values,
+            exercising=self._exercising.at_step(step, states),
+            is_continuous=is_continuous,
+            is_before_drop=is_before_drop,
+        )
+        if self._record:
+            self._record(choice)
+        return choice
+
+
+def _within_continuous_barriers(states: Doubles, problem: PdeProblem) -> Doubles:
+    """Cuts the axis at each barrier that is always watched, which so becomes an edge."""
     for barrier in problem.barriers:
         if barrier.times is None:
             states = states[barrier.side * (states - barrier.level) <= 0]
-    market, dt = problem.market, times[:-1] - times[1:]
-    growth, discounts = (
-        np.array([each(time) for time in times.tolist()]) for each in (market.log_growth, market.discount)
-    )
-    # What is left of the price after each step's drop, at the step's later end.
-    kept = np.ones(len(times))
-    for step, date in zip(steps_at(times, dates := market.ex_dates_by(problem.maturity)), dates, strict=True):
-        kept[step] = market.net_spot(date) / market.net_spot(date, before_drop=True)
-    to_maturity = np.exp(growth[0] - growth) * np.cumprod(kept) / kept
-    low, high = (asymptote(problem, state, times, to_maturity, discounts) for state in states[[0, -1]])
-    edges = np.array([low.slope * states[0] + low.intercept, high.slope * states[-1] + high.intercept])
-    pays, exercise_times = problem.exercise or (NOTHING, None)
-    slopes, intercepts = np.outer(pays, discounts)
-    if problem.is_american:
-        edges = np.maximum(edges, np.outer(states[[0, -1]], slopes) + intercepts)
-    carry = (growth[:-1] - growth[1:]) / dt
-    steps = np.array([dt, carry, *pivot_moments(problem, times), *edges[:, 1:], slopes[1:], intercepts[1:]])
-    exercise_steps = set(steps_at(times, exercise_times or ()))
-    cuts: dict[int, list[Barrier]] = {}
+    return states
+
+
+def _barriers_by_step(problem: PdeProblem, timeline: PdeTimeline) -> dict[int, list[Barrier]]:
+    checked = defaultdict(list)
     for barrier in problem.barriers:
-        for step in steps_at(times, barrier.times or ()):
-            cuts.setdefault(step, []).append(barrier)
-
-    values = np.repeat(payoff(problem, kept[0] * states)[:, None], len(variances), axis=1)
-    axes = differences(states), variance_weights(problem, variances)
-    lift = np.zeros(values.shape if problem.is_american else (0, 0))
-
-    def offer(step: int, prices: Doubles, **kind: bool) -> Choice:
-        choice = Choice(times[step], prices, values, slopes[step] * prices + intercepts[step], **kind)
-        if record:
-            record(choice)
-        return choice
-
-    pauses = range(0, len(dt), 1 if record else max(1, int(_WORK_BETWEEN_CHECKPOINTS / values.size)))
-    stops = sorted({*cuts, *exercise_steps, *np.flatnonzero(kept < 1).tolist(), *pauses})
-    for first, stop in zip(stops, [*stops[1:], len(dt)], strict=True):
-        checkpoint()
-        dropped = kept[first] * states
-        if first and kept[first] < 1:
-            values = _at_states(values, states, dropped)
-        # Where the drop leaves the grid: past a continuous barrier, or where the value is linear.
-        outside = 1 - share_above(dropped, states[0]) if first == 0 and kept[0] < 1 else dropped < states[0]
-        values += outside[:, None] * ((low.slope[first] * dropped + low.intercept[first])[:, None] - values)
-        values[[0, -1]] = [
-            [line.slope[first] * state + line.intercept[first]]
-            for line, state in ((low, dropped[0]), (high, dropped[-1]))
-        ]
-        for barrier in cuts.get(first, ()):
-            above = share_above(dropped, barrier.level)[:, None]
-            values += (above if barrier.side > 0 else 1 - above) * (
-                barrier.rebate * discounts[first] - values
-            )
-        if first in exercise_steps:
-            values = _better_of(offer(first, dropped))
-        if problem.is_american:
-            if kept[first] < 1:
-                values, lift = _better_of(offer(first, states, is_before_drop=True)), 0 * lift
-            values[[0, -1]] = np.maximum(values[[0, -1]], edges[:, [first]] * (kept[first] == 1))
-        advance(values, lift, *axes, steps, first, stop)
-        if problem.is_american:
-            offer(stop, states, is_continuous=True)
-    return Solution(states, variances, values)
+        for step in timeline.steps_at(barrier.times or ()):
+            checked[step].append(barrier)
+    return checked
 
 
-def _better_of(choice: Choice) -> Doubles:
-    """Averaged over the cell in which the two cross, as the payoff is over the strike's."""
-    gain = choice.exercising[:, None] - choice.waiting
-    reach = np.abs(np.gradient(gain, axis=0)) / 2 + 1e-300
-    better: Doubles = choice.waiting + np.where(
-        np.abs(gain) < reach, (gain + reach) ** 2 / (4 * reach), gain.clip(0)
-    )
-    return better
+def _exercise_value(problem: PdeProblem, timeline: PdeTimeline) -> LineOverTime:
+    """Gives what exercise pays at each time, in today's money."""
+    pays = problem.exercise.pays if problem.exercise else NOTHING
+    return LineOverTime(pays.slope * timeline.discounts, pays.intercept * timeline.discounts)
 
 
-def _at_states(values: Doubles, states: Doubles, wanted: Doubles) -> Doubles:
-    stencils = (interpolation(states, state, state) for state in np.maximum(wanted, states[0]).tolist())
-    return np.array([weights @ values[rows] for rows, weights in stencils])
+def _interpolated(values: Doubles, states: Doubles, wanted: Doubles) -> Doubles:
+    """Reads the values at other states. One below the grid gets the lowest state's."""
+    rows = []
+    for state in np.maximum(wanted, states[0]).tolist():
+        nearby, weights = interpolation(states, at=state, near=state)
+        rows.append(weights @ values[nearby])
+    return np.array(rows)

@@ -17,19 +17,30 @@ from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
 # At a fineness of 1: cells for each unit of an axis's stretch, and steps to maturity.
-_STATE_CELLS, _VARIANCE_CELLS, _STEPS = 1.15, 1.5, 16
-# Widths of foci, as shares of the price's deviation and of the mean variance. A barrier's is narrow because
-# the solution is singular where it meets zero variance.
-_STRIKE_WIDTH, _BARRIER_WIDTH, _VARIANCE_WIDTH = 0.2, 0.05, 0.2
-_START_WEIGHT, _STRIKE_WEIGHT, _BARRIER_WEIGHT = 0.4, 0.6, 0.75
-_GRADING = 1.5  # steps grow with this power after a kink or a jump, which damps it
+_STATE_CELLS = 1.15
+_VARIANCE_CELLS = 1.5
+_STEPS = 16
+
+# Widths of foci, as shares of the price's deviation and of the mean variance, and their weights.
+_STRIKE_WIDTH = 0.2
+_BARRIER_WIDTH = 0.05  # narrow, because the solution is singular where a barrier meets zero variance
+_VARIANCE_WIDTH = 0.2
+_START_WEIGHT = 0.4
+_STRIKE_WEIGHT = 0.6
+_BARRIER_WEIGHT = 0.75
+
 # Refinement cannot see what the ranges leave out, so they are generous.
 _DEVIATIONS = 5.0
 _WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e-5, and then rarely returns
 _LARGEST_EXPONENT = 6.0  # of a variance that grows: beyond it, the option's value has levelled off
 _LEAST_VARIANCE = 1e-12
+_LEAST_DEVIATION = 1e-4  # as a share of the state's range on each side
+_ON_BARRIER = 1e-13  # relative: a node this near a barrier was meant to lie on it
+
+_GRADING = 1.5  # steps grow with this power after a kink or a jump, which damps it
 _MOST_BENDS_HIT = 16
 _NEAR = 1e-3  # of the maturity: a bend this close to a jump is not worth a step
+_SPARE_STEP = 0.1  # an interval that needs no more than this of another step does without it
 
 
 class Nodes(NamedTuple):
@@ -39,101 +50,163 @@ class Nodes(NamedTuple):
 
 
 class Mesh:
-    """Bumped claims share the mesh of the first, so that a difference of prices is smooth in the bump."""
+    """The shape of a claim's grids, which gives their nodes at any fineness.
+
+    Bumped claims share the mesh of the first, so that a difference of prices is smooth in the bump.
+    """
 
     def __init__(self, claim: PdeClaim) -> None:
-        problem = claim.terms[0][1]
-        self.start, self.v0 = claim.start, problem.dynamics.v0
-        # A drop carries kinks and jumps off their nodes, so the error is less regular from mesh to mesh.
-        self.doubt = 2.0 if problem.market.ex_dates_by(problem.maturity) else 1.0
-        self._levels = [barrier.level for barrier in problem.barriers]
-        mean = max(
-            expected_total_variance(problem.dynamics, problem.maturity) / problem.maturity, _LEAST_VARIANCE
-        )
-        highest = _highest_variance(problem)
-        self._states = _state_axis(problem, claim.start, highest)
-        self._variances = Axis(0.0, highest, [0.0], [Focus(0.0, _VARIANCE_WIDTH * mean)], _VARIANCE_CELLS)
-        # Steps land on every check and drop. Of fixings and pillars, which only bend the solution, on some.
-        jumps, bends = _jumps(problem), _bends(problem)
-        stride = math.ceil(len(bends) / _MOST_BENDS_HIT) or 1
-        self._bends_hit = [
-            index
-            for index in range(len(bends) - 1, -1, -stride)
-            if all(abs(bends[index] - date) > _NEAR * problem.maturity for date in (0.0, *jumps))
-            and bends[index] < problem.maturity
-        ]
-        # Each jump starts anew, so a short period needs more than its share of the steps.
-        self._is_cut = len(jumps) > 1 or (bool(self._bends_hit) and not problem.pivots)
-        shares = np.diff([0.0, *self._dates(problem)]) / problem.maturity
-        self._steps = (
-            np.ceil(_STEPS * (np.sqrt(shares) if self._is_cut else shares) - 0.1).clip(1).astype(int)
-        )
+        problem = claim.first_problem
+        self.start = claim.start
+        self.v0 = problem.dynamics.v0
+        self.has_drops = bool(problem.market.ex_dates_by(problem.maturity))
+        self._barrier_levels = [barrier.level for barrier in problem.barriers]
+
+        highest_variance = _highest_variance(problem)
+        self._log_states = _log_state_axis(problem, claim.start, highest_variance)
+        self._variances = _variance_axis(problem, highest_variance)
+        self._times = _TimeAxis(problem)
 
     def work(self, fineness: int) -> int:
-        """Nodes times steps."""
-        return int(self._states.cells * self._variances.cells * self._steps.sum()) * fineness**3
+        """Counts nodes times steps."""
+        return self._log_states.cells * self._variances.cells * self._times.steps * fineness**3
 
     def nodes(self, claim: PdeClaim, fineness: int) -> Nodes:
-        states, variances = np.exp(self._states.nodes(fineness)), self._variances.nodes(fineness)
-        # Exactly, not to rounding.
+        """Gives the nodes for the mesh's own claim or a bumped one, whose dates may have moved."""
+        states = np.exp(self._log_states.nodes(fineness))
+        variances = self._variances.nodes(fineness)
+        # The nodes on zero variance and on the barriers must be there exactly, not to rounding.
         variances[0] = 0.0
-        for level in self._levels:
-            states[np.abs(states / level - 1) < 1e-13] = level
-        dates, times = self._dates(claim.terms[0][1]), [np.zeros(1)]
-        for (start, end), steps in zip(pairwise([0.0, *dates]), self._steps * fineness, strict=True):
-            power = _GRADING if self._is_cut or end == dates[-1] else 1.0
-            times.append(end - (end - start) * (np.arange(steps) / steps) ** power)
-        return Nodes(states, variances, np.concatenate(times[::-1]))
-
-    def _dates(self, problem: PdeProblem) -> list[float]:
-        bends = _bends(problem)
-        return sorted([*_jumps(problem), *(bends[index] for index in self._bends_hit)])
+        for level in self._barrier_levels:
+            states[np.abs(states / level - 1) < _ON_BARRIER] = level
+        return Nodes(states, variances, self._times.nodes(claim.first_problem, fineness))
 
 
-def _jumps(problem: PdeProblem) -> list[float]:
-    """With the maturity last."""
+def mean_variance(problem: PdeProblem) -> float:
+    """Gives the expected variance, averaged up to maturity and kept above 0."""
+    total = expected_total_variance(problem.dynamics, problem.maturity)
+    return max(total / problem.maturity, _LEAST_VARIANCE)
+
+
+def _variance_axis(problem: PdeProblem, highest_variance: float) -> Axis:
+    at_zero = Focus(0.0, _VARIANCE_WIDTH * mean_variance(problem))
+    return Axis(0.0, highest_variance, anchors=[0.0], foci=[at_zero], cells_per_unit=_VARIANCE_CELLS)
+
+
+def _highest_variance(problem: PdeProblem) -> float:
+    """Gives a variance that hardly any path reaches.
+
+    The root of the variance is about normal, with a deviation of sigma sqrt(memory) / 2. The memory is the
+    integral of exp(-reversion t) up to maturity.
+    """
+    v0, kappa, theta, sigma, _ = problem.dynamics
+    exponent = min(-problem.reversion * problem.maturity, _LARGEST_EXPONENT)
+    memory = problem.maturity * (math.expm1(exponent) / exponent if exponent else 1.0)
+    mean_at_maturity = v0 * math.exp(exponent) + kappa * theta * memory
+    mean = max(v0, mean_at_maturity, _LEAST_VARIANCE)
+    return 2 * mean + (math.sqrt(mean) + _DEVIATIONS * sigma * math.sqrt(memory) / 2) ** 2
+
+
+def _log_state_axis(problem: PdeProblem, start: float, highest_variance: float) -> Axis:
+    """Crowds the nodes at the barriers, the strike and the start, and anchors them in that order."""
+    centre = math.log(start)
+    reach = _log_state_reach(problem, highest_variance)
+    deviation = _log_state_deviation(problem, reach)
+
+    kinks = [
+        Focus(math.log(barrier.level), _BARRIER_WIDTH * deviation, _BARRIER_WEIGHT)
+        for barrier in problem.barriers
+    ]
+    if problem.strike:
+        kinks.append(Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT))
+    kinks = [kink for kink in kinks if abs(kink.centre - centre) < reach]
+
+    anchors = [kink.centre for kink in kinks] if kinks else [centre]
+    foci = [*kinks, Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT)]
+    return Axis(centre - reach, centre + reach, anchors, foci, _STATE_CELLS)
+
+
+def _log_state_reach(problem: PdeProblem, highest_variance: float) -> float:
+    """Gives how far the axis runs on each side of the start: as far as noise, growth and drops can go."""
+    market, maturity = problem.market, problem.maturity
+    turning_points = (*_bend_dates(problem), *market.ex_dates_by(maturity), maturity)
+    growth = max(abs(market.log_growth(time)) for time in turning_points)
+    drops = -math.log(market.net_spot(maturity) / market.spot)
+    noise = min(_DEVIATIONS * math.sqrt(highest_variance * maturity / 2), _WIDEST)
+    return noise + (growth + drops)
+
+
+def _log_state_deviation(problem: PdeProblem, reach: float) -> float:
+    """Gives the scale on which the solution bends, which sets the widths of the foci."""
+    deviation = max(min(peak_width(problem.dynamics, problem.maturity), 1.0), _LEAST_DEVIATION * reach)
+    if problem.pivots:
+        # Near X = 1, an average's state has only 1 - pivot of the price's volatility.
+        times, pivots = np.array(problem.pivots).T
+        deviation *= math.sqrt(np.diff(times, prepend=0.0) @ (1 - pivots) ** 2 / problem.maturity)
+    return deviation
+
+
+class _TimeAxis:
+    """Cuts the time to maturity into intervals, and shares the steps among them.
+
+    An interval ends on every jump of the solution: a check, an exercise date or a drop. Fixings and pillars
+    only bend the solution, so intervals end on just some of those.
+    """
+
+    def __init__(self, problem: PdeProblem) -> None:
+        self._bends_hit = _bends_worth_hitting(problem)
+        jumps_before_maturity = len(_jump_dates(problem)) > 1
+        hits_pillars = bool(self._bends_hit) and not problem.pivots
+        self._restarts_each_interval = jumps_before_maturity or hits_pillars
+
+        shares = np.diff([0.0, *self._interval_ends(problem)]) / problem.maturity
+        if self._restarts_each_interval:
+            # Each has a kink of its own to damp, so a short one needs more than its share of the steps.
+            shares = np.sqrt(shares)
+        self._steps_by_interval = np.ceil(_STEPS * shares - _SPARE_STEP).clip(1).astype(int)
+        self.steps = int(self._steps_by_interval.sum())
+
+    def nodes(self, problem: PdeProblem, fineness: int) -> Doubles:
+        """Gives the times from maturity back to now."""
+        ends = self._interval_ends(problem)
+        intervals = [np.zeros(1)]
+        for (start, end), steps in zip(
+            pairwise([0.0, *ends]), self._steps_by_interval * fineness, strict=True
+        ):
+            is_graded = self._restarts_each_interval or end == ends[-1]
+            power = _GRADING if is_graded else 1.0
+            intervals.append(end - (end - start) * (np.arange(steps) / steps) ** power)
+        return np.concatenate(intervals[::-1])
+
+    def _interval_ends(self, problem: PdeProblem) -> list[float]:
+        bends = _bend_dates(problem)
+        return sorted([*_jump_dates(problem), *(bends[index] for index in self._bends_hit)])
+
+
+def _jump_dates(problem: PdeProblem) -> list[float]:
+    """Lists the distinct dates of checks, exercise and drops, with the maturity last."""
     dates = sorted([*problem.decision_times, *problem.market.ex_dates_by(problem.maturity), problem.maturity])
     return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
 
 
-def _bends(problem: PdeProblem) -> list[float]:
-    """Under a bump of the maturity they all move with it, so each keeps its index."""
-    pillars = (time for time in problem.market.pillars if time < problem.maturity - SAME_DATE)
-    return [time for time, _ in problem.pivots] or list(pillars)
-
-
-def _highest_variance(problem: PdeProblem) -> float:
-    """The root of the variance is about normal, with a deviation of sigma sqrt(memory) / 2."""
-    v0, kappa, theta, sigma, _ = problem.dynamics
-    exponent = min(-problem.reversion * problem.maturity, _LARGEST_EXPONENT)
-    memory = problem.maturity * (math.expm1(exponent) / exponent if exponent else 1.0)
-    mean = max(v0, v0 * math.exp(exponent) + kappa * theta * memory, _LEAST_VARIANCE)
-    return 2 * mean + (math.sqrt(mean) + _DEVIATIONS * sigma * math.sqrt(memory) / 2) ** 2
-
-
-def _state_axis(problem: PdeProblem, start: float, highest_variance: float) -> Axis:
-    """In the logarithm of the state."""
-    maturity, centre = problem.maturity, math.log(start)
-    market = problem.market
-    turns = (*_bends(problem), *market.ex_dates_by(maturity), maturity)
-    drift = max(abs(market.log_growth(time)) for time in turns) - math.log(
-        market.net_spot(maturity) / market.spot
-    )
-    reach = min(_DEVIATIONS * math.sqrt(highest_variance * maturity / 2), _WIDEST) + drift
-    deviation = max(min(peak_width(problem.dynamics, maturity), 1.0), 1e-4 * reach)
+def _bend_dates(problem: PdeProblem) -> list[float]:
+    """Lists an average's fixings, or else the pillars of the forward's curve."""
     if problem.pivots:
-        times, pivots = np.array(problem.pivots).T
-        deviation *= math.sqrt(np.diff(times, prepend=0.0) @ (1 - pivots) ** 2 / maturity)
-    marks = [
-        *(
-            Focus(math.log(each.level), _BARRIER_WIDTH * deviation, _BARRIER_WEIGHT)
-            for each in problem.barriers
-        ),
-    ]
-    if problem.strike:
-        marks.append(Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT))
-    marks = [mark for mark in marks if abs(mark.centre - centre) < reach]
-    foci = [*marks, Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT)]
-    return Axis(
-        centre - reach, centre + reach, [mark.centre for mark in marks] or [centre], foci, _STATE_CELLS
-    )
+        return [time for time, _ in problem.pivots]
+    return [time for time in problem.market.pillars if time < problem.maturity - SAME_DATE]
+
+
+def _bends_worth_hitting(problem: PdeProblem) -> list[int]:
+    """Picks evenly among the bends, from the last one back, and leaves out those next to a jump or to now.
+
+    They are given by index. Under a bump of the maturity all bends move with it, so each keeps its index.
+    """
+    bends = _bend_dates(problem)
+    already_hit = [0.0, *_jump_dates(problem)]
+    stride = max(math.ceil(len(bends) / _MOST_BENDS_HIT), 1)
+    chosen = []
+    for index in range(len(bends) - 1, -1, -stride):
+        is_apart = all(abs(bends[index] - date) > _NEAR * problem.maturity for date in already_hit)
+        if is_apart and bends[index] < problem.maturity:
+            chosen.append(index)
+    return chosen

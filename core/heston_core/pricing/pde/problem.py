@@ -13,6 +13,8 @@ from heston_core.pricing.model.market import MarketCurves
 
 
 class Line(NamedTuple):
+    """A payment of slope * X + intercept."""
+
     slope: float
     intercept: float
 
@@ -21,6 +23,8 @@ NOTHING = Line(0.0, 0.0)
 
 
 class Barrier(NamedTuple):
+    """A level at which the contract ends, and pays a rebate instead."""
+
     level: float
     side: float  # 1 if it lies above, -1 if below
     rebate: float  # paid at the breach
@@ -28,11 +32,15 @@ class Barrier(NamedTuple):
 
 
 class Exercise(NamedTuple):
+    """The holder's right to end the contract early."""
+
     pays: Line  # at once
     times: tuple[float, ...] | None  # before maturity; None is at any time
 
 
 class PdeProblem(NamedTuple):
+    """One contract under one model, which one march solves."""
+
     dynamics: Dynamics
     market: MarketCurves  # only its growth and its discounts count
     maturity: float
@@ -49,10 +57,14 @@ class PdeProblem(NamedTuple):
 
     @property
     def reversion(self) -> float:
-        return self.dynamics.kappa - self.in_shares * self.dynamics.rho * self.dynamics.sigma
+        """The variance's speed of mean reversion, under the problem's numeraire."""
+        if self.in_shares:
+            return self.dynamics.kappa - self.dynamics.rho * self.dynamics.sigma
+        return self.dynamics.kappa
 
     @property
     def correlation(self) -> float:
+        """The correlation of the state with the variance."""
         return -self.dynamics.rho if self.in_shares else self.dynamics.rho
 
     @property
@@ -60,14 +72,26 @@ class PdeProblem(NamedTuple):
         return self.exercise is not None and self.exercise.times is None
 
     @property
+    def exercise_dates(self) -> tuple[float, ...]:
+        """The dates of Bermudan exercise. Any other contract has none."""
+        if self.exercise is None or self.exercise.times is None:
+            return ()
+        return self.exercise.times
+
+    @property
     def decision_times(self) -> list[float]:
-        """Of barriers and of exercise."""
-        dated = (*self.barriers, self.exercise)
-        return sorted({time for each in dated if each for time in each.times or ()})
+        """The dates on which a barrier is checked or the holder may exercise."""
+        checks = [time for barrier in self.barriers for time in barrier.times or ()]
+        return sorted({*checks, *self.exercise_dates})
 
 
 class PdeClaim(NamedTuple):
     """A weighted sum of problems that share one mesh, which the first one shapes, read where X starts."""
 
     start: float
-    terms: tuple[tuple[float, PdeProblem], ...]
+    terms: tuple[tuple[float, PdeProblem], ...]  # each is a weight and a problem
+
+    @property
+    def first_problem(self) -> PdeProblem:
+        _, problem = self.terms[0]
+        return problem

@@ -1,11 +1,15 @@
 """Richardson's extrapolation over ever finer meshes, until the extrapolants agree.
 
+The scheme's error goes as 1 / fineness^2, so two meshes give
+
+    extrapolant = fine + (fine - coarse) / ((fine fineness / coarse fineness)^2 - 1)
+
 Tested against Fourier prices, exact identities, and solvers that were written apart from this one.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +22,13 @@ from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 
 _FINENESSES = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45)
-_FEWEST_MESHES = 4  # three extrapolants, as two can agree by accident
+_FEWEST_EXTRAPOLANTS = 3  # as two can agree by accident
+_FEWEST_MESHES = _FEWEST_EXTRAPOLANTS + 1
 # Beside a barrier the extrapolants can converge at first order, and 2.5 changes are then still to come.
 _CHANGES_TO_COME = 2.5
 _NEXT_TERM = 3.0  # the error's term of fourth order, beside that of second, however well extrapolants agree
+# A drop carries kinks and jumps off their nodes, so the error is less regular from mesh to mesh.
+_MARGIN_FOR_DROPS = 2.0
 _TRUSTED_FINENESS = 8  # on coarser meshes, three of a thousand prices agreed by accident
 _ROUNDING = 1e-12
 
@@ -38,50 +45,87 @@ class Tolerance(NamedTuple):
     at_most: float = math.inf  # and in any case below this
 
     def of(self, value: float, terms: float) -> float:
+        """Gives the largest error allowed in a value whose terms have this gross size."""
         return min(max(self.relative * abs(value), self.absolute, self.of_terms * terms), self.at_most)
 
 
+class Refined(NamedTuple):
+    approximation: Approximation
+    gross: float  # the sum of the terms' absolute values
+
+
+class _OnMesh(NamedTuple):
+    """A combination's value at one fineness."""
+
+    fineness: int
+    value: float
+    gross: float
+
+
 def work_by_mesh(mesh: Mesh, combination: Combination) -> list[int]:
-    """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
+    """Counts the nodes times steps that it takes to stop at each mesh that has an error estimate."""
     problems = len({problem for _, claim in combination for _, problem in claim.terms})
-    return list(accumulate(problems * mesh.work(fineness) for fineness in _FINENESSES))[_FEWEST_MESHES - 1 :]
+    work_so_far = list(accumulate(problems * mesh.work(fineness) for fineness in _FINENESSES))
+    return work_so_far[_FEWEST_MESHES - 1 :]
 
 
 def refine(
     mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float, checkpoint: Checkpoint
-) -> tuple[Approximation, float]:
-    """The value, and the gross size of its terms. `most_work` stops it short, but not before an estimate."""
-    meshes = _FEWEST_MESHES + sum(work <= most_work for work in work_by_mesh(mesh, combination)[1:])
+) -> Refined:
+    """Values a combination to the tolerance. `most_work` stops it short, but not before an error estimate."""
+    coarsest, *finer = _affordable_finenesses(mesh, combination, most_work)
+    fine = _solve(mesh, combination, coarsest, checkpoint)
     extrapolants = []
-    levels = (
-        (fineness, list(_terms(mesh, combination, fineness, checkpoint))) for fineness in _FINENESSES[:meshes]
-    )
-    for (coarse, before), (fine, terms) in pairwise(levels):
-        correction, gross = (sum(terms) - sum(before)) / ((fine / coarse) ** 2 - 1), sum(map(abs, terms))
-        extrapolants.append(value := sum(terms) + correction)
-        if len(extrapolants) < _FEWEST_MESHES - 1:
+    for fineness in finer:
+        coarse = fine
+        fine = _solve(mesh, combination, fineness, checkpoint)
+        correction = (fine.value - coarse.value) / ((fine.fineness / coarse.fineness) ** 2 - 1)
+        value = fine.value + correction
+        extrapolants.append(value)
+        if len(extrapolants) < _FEWEST_EXTRAPOLANTS:
             continue
-        error = mesh.doubt * max(
-            _CHANGES_TO_COME * abs(value - extrapolants[-2]),
-            abs(extrapolants[-2] - extrapolants[-3]),
-            _NEXT_TERM * abs(correction) / fine**2,
-            _ROUNDING * gross,
-        )
-        if error <= tolerance.of(value, gross) and fine >= _TRUSTED_FINENESS:
+        error = _error_estimate(extrapolants, correction, fine)
+        if mesh.has_drops:
+            error *= _MARGIN_FOR_DROPS
+        if error <= tolerance.of(value, fine.gross) and fineness >= _TRUSTED_FINENESS:
             break
-    return Approximation(value, error), gross
+    return Refined(Approximation(value, error), fine.gross)
 
 
-def _terms(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Checkpoint) -> Iterator[float]:
+def _affordable_finenesses(mesh: Mesh, combination: Combination, most_work: float) -> tuple[int, ...]:
+    _, *optional = work_by_mesh(mesh, combination)
+    affordable = [work for work in optional if work <= most_work]
+    return _FINENESSES[: _FEWEST_MESHES + len(affordable)]
+
+
+def _error_estimate(extrapolants: list[float], correction: float, finest: _OnMesh) -> float:
+    """Estimates the error of the latest extrapolant, as the largest of four signs of it."""
+    earlier, previous, latest = extrapolants[-_FEWEST_EXTRAPOLANTS:]
+    return max(
+        _CHANGES_TO_COME * abs(latest - previous),
+        abs(previous - earlier),
+        _NEXT_TERM * abs(correction) / finest.fineness**2,
+        _ROUNDING * finest.gross,
+    )
+
+
+def _solve(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Checkpoint) -> _OnMesh:
     solutions: dict[PdeProblem, Solution] = {}  # a bump of the spot only moves where the solution is read
-    for weight, claim in combination:
-        total, nodes = 0.0, mesh.nodes(claim, fineness)
-        for scale, problem in claim.terms:
+    terms = []
+    for claim_weight, claim in combination:
+        nodes = mesh.nodes(claim, fineness)
+        claim_value = 0.0
+        for weight, problem in claim.terms:
             if problem not in solutions:
                 with np.errstate(all="ignore"):
                     solutions[problem] = march(problem, nodes, checkpoint)
-            states, variances, values = solutions[problem]
-            rows, across = interpolation(states, claim.start, mesh.start)
-            columns, along = interpolation(variances, problem.dynamics.v0, mesh.v0)
-            total += scale * float(across @ values[rows, columns] @ along)
-        yield weight * total
+            claim_value += weight * _value_at(solutions[problem], claim.start, problem.dynamics.v0, mesh)
+        terms.append(claim_weight * claim_value)
+    return _OnMesh(fineness, value=sum(terms), gross=sum(map(abs, terms)))
+
+
+def _value_at(solution: Solution, state: float, variance: float, mesh: Mesh) -> float:
+    """Interpolates on the nodes around the mesh's own start, so that every bump reads the same nodes."""
+    rows, state_weights = interpolation(solution.states, at=state, near=mesh.start)
+    columns, variance_weights = interpolation(solution.variances, at=variance, near=mesh.v0)
+    return float(state_weights @ solution.values[rows, columns] @ variance_weights)
