@@ -22,9 +22,11 @@ class Underlying(NamedTuple):
 
 
 class FourierOption(NamedTuple):
+    """A call or a put on an underlying, plain or digital."""
+
     underlying: Underlying
     strike: float
-    sign: float
+    sign: float  # 1 for a call, -1 for a put
     digital: bool
     discount: float
 
@@ -36,15 +38,17 @@ FourierClaim = FourierOption | Approximation
 def price_claims(
     dynamics: Dynamics, claims: Sequence[FourierClaim], checkpoint: Checkpoint = carry_on
 ) -> list[Approximation]:
-    quotes: list[Approximation] = []
+    """Prices the claims, in their order. Options that differ only in strike and side share one inversion."""
+    prices: dict[int, Approximation] = {}
     groups: defaultdict[tuple[Underlying, bool], dict[int, FourierOption]] = defaultdict(dict)
     for index, claim in enumerate(claims):
         if isinstance(claim, FourierOption):
             groups[claim.underlying, claim.digital][index] = claim
-        quotes.append(claim if isinstance(claim, Approximation) else Approximation(0.0, 0.0))
+        else:
+            prices[index] = claim
     for (underlying, digital), options in groups.items():
         checkpoint()
-        prices, errors = invert(
+        values, errors = invert(
             parameters_of(dynamics),
             np.array(underlying.durations),
             np.array(underlying.weights),
@@ -53,6 +57,6 @@ def price_claims(
             np.array([option.sign for option in options.values()]),
             digital,
         ).tolist()
-        for (index, option), price, error in zip(options.items(), prices, errors, strict=True):
-            quotes[index] = Approximation(option.discount * price, option.discount * error)
-    return quotes
+        for (index, option), value, error in zip(options.items(), values, errors, strict=True):
+            prices[index] = Approximation(option.discount * value, option.discount * error)
+    return [prices[index] for index in range(len(claims))]

@@ -24,18 +24,22 @@ class Curve(NamedTuple):
     values: tuple[float, ...]
 
     def at(self, time: float) -> float:
+        # The first pillar at or after the time. Outside the pillars, the nearest piece is extended.
         right = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
-        (start, end), (low, high) = self.times[right - 1 : right + 1], self.values[right - 1 : right + 1]
-        return high + (high - low) * ((time - end) / (end - start))
+        start, end = self.times[right - 1], self.times[right]
+        at_start, at_end = self.values[right - 1], self.values[right]
+        return at_end + (at_end - at_start) * ((time - end) / (end - start))
 
     def postponed(self, years: float) -> "Curve":
-        """The first rate fills the gap."""
+        """Moves every pillar later. The first rate fills the gap."""
         gain = self.values[1] / self.times[1] * years
         return Curve(tuple(time + years for time in self.times), tuple(value + gain for value in self.values))
 
 
 @dataclass(frozen=True)
 class MarketCurves:
+    """The spot, the rates and the dividends, from which every forward and discount factor follows."""
+
     spot: float
     rate: float = 0.0
     dividend: float = 0.0
@@ -48,24 +52,28 @@ class MarketCurves:
         return math.exp(self.log_discount(time))
 
     def forward(self, time: float, before_drop: bool = False) -> float:
-        """On an ex-date it has dropped, unless `before_drop`."""
+        """Gives the forward for a time. On an ex-date it has dropped, unless `before_drop`."""
         return self.net_spot(time, before_drop) * math.exp(self.log_growth(time))
 
     def net_spot(self, time: float, before_drop: bool = False) -> float:
         """The spot without the cash dividends up to then."""
         if not self.ex_dates:
             return self.spot
-        return (
-            self.spot - self._paid[bisect_right(self.ex_dates, time + (-1 if before_drop else 1) * SAME_DATE)]
-        )
+        cutoff = time - SAME_DATE if before_drop else time + SAME_DATE
+        dividends_paid = bisect_right(self.ex_dates, cutoff)
+        return self.spot - self._value_of_first_dividends[dividends_paid]
 
     def log_discount(self, time: float) -> float:
         flat = -self.rate * time
-        return flat - sum(curve.at(time) for curve in self.discount_curves) if self.discount_curves else flat
+        if not self.discount_curves:
+            return flat
+        return flat - sum(curve.at(time) for curve in self.discount_curves)
 
     def log_growth(self, time: float) -> float:
         flat = (self.rate - self.dividend) * time
-        return flat + sum(curve.at(time) for curve in self.growth_curves) if self.growth_curves else flat
+        if not self.growth_curves:
+            return flat
+        return flat + sum(curve.at(time) for curve in self.growth_curves)
 
     def ex_dates_by(self, time: float) -> tuple[float, ...]:
         return self.ex_dates[: bisect_right(self.ex_dates, time + SAME_DATE)]
@@ -81,7 +89,7 @@ class MarketCurves:
         return replace(self, spot=1.0, amounts=tuple(amount / self.spot for amount in self.amounts))
 
     def postponed(self, years: float) -> Self:
-        """With every pillar and ex-date later, as they were that long ago."""
+        """Moves every pillar and ex-date later, as they were that long ago."""
         return replace(
             self,
             discount_curves=tuple(curve.postponed(years) for curve in self.discount_curves),
@@ -90,8 +98,10 @@ class MarketCurves:
         )
 
     @cached_property
-    def _paid(self) -> list[float]:
-        dividends = zip(self.ex_dates, self.amounts, strict=True)
-        return list(
-            accumulate((amount * math.exp(-self.log_growth(date)) for date, amount in dividends), initial=0.0)
-        )
+    def _value_of_first_dividends(self) -> list[float]:
+        """Entry n is what the first n cash dividends take from the spot."""
+        values = [
+            amount * math.exp(-self.log_growth(date))
+            for date, amount in zip(self.ex_dates, self.amounts, strict=True)
+        ]
+        return list(accumulate(values, initial=0.0))

@@ -15,36 +15,40 @@ from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles
 
 _TAYLOR_TERMS = 18
+# The polynomials are spanned by 1, v, v^2, x, v x and x^2, in this order.
+_MONOMIALS = 6
+_WITHOUT_X = slice(0, 3)
+_X, _X_SQUARED = 3, 5
 
 
 def return_moments(dynamics: Dynamics, times: Sequence[float]) -> Iterator[tuple[float, float]]:
-    """The mean and the mean square of the change in x up to each time, from the time before it or now."""
-    means = np.array([1.0, dynamics.v0, dynamics.v0**2])
+    """Yields the mean and the mean square of the change in x to each time, from the one before or now."""
+    variance_moments = np.array([1.0, dynamics.v0, dynamics.v0**2])
     for start, end in pairwise([0.0, *times]):
-        later = _transition(dynamics, end - start) @ means
-        means = later[:3]
-        yield float(later[3]), float(later[5])
+        means = _transition(dynamics, end - start) @ variance_moments
+        variance_moments = means[_WITHOUT_X]
+        yield float(means[_X]), float(means[_X_SQUARED])
 
 
 @lru_cache(maxsize=1024)
 def _transition(dynamics: Dynamics, duration: float) -> Doubles:
-    """From the means of 1, v and v^2, where x is 0, to those of 1, v, v^2, x, v x and x^2."""
+    """Gives the matrix from the means of 1, v and v^2, where x is 0, to the later means of all six."""
     _, kappa, theta, sigma, rho = dynamics
     generator = duration * np.array(
         [
-            [0, 0, 0, 0, 0, 0],
-            [kappa * theta, -kappa, 0, 0, 0, 0],
-            [0, 2 * kappa * theta + sigma**2, -2 * kappa, 0, 0, 0],
-            [0, -0.5, 0, 0, 0, 0],
-            [0, rho * sigma, -0.5, kappa * theta, -kappa, 0],
-            [0, 1, 0, 0, -1, 0],
+            [0, 0, 0, 0, 0, 0],  # the drift of 1
+            [kappa * theta, -kappa, 0, 0, 0, 0],  # of v
+            [0, 2 * kappa * theta + sigma**2, -2 * kappa, 0, 0, 0],  # of v^2
+            [0, -0.5, 0, 0, 0, 0],  # of x
+            [0, rho * sigma, -0.5, kappa * theta, -kappa, 0],  # of v x
+            [0, 1, 0, 0, -1, 0],  # of x^2
         ]
     )
-    # The matrix is triangular, so its diagonal alone says how far to scale it down.
+    # Exponentiate by scaling and squaring. The matrix is triangular, so its diagonal says how far to scale.
     halvings = math.ceil(math.log2(1 + 4 * kappa * duration))
-    power = np.eye(6)
+    exponential = np.eye(_MONOMIALS)
     for term in range(_TAYLOR_TERMS, 0, -1):
-        power = np.eye(6) + generator @ power / (term * 2.0**halvings)
+        exponential = np.eye(_MONOMIALS) + generator @ exponential / (term * 2.0**halvings)
     for _ in range(halvings):
-        power = power @ power
-    return power[:, :3]
+        exponential = exponential @ exponential
+    return exponential[:, _WITHOUT_X]
