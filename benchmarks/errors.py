@@ -34,11 +34,11 @@ def rows() -> Iterator[Row]:
                 yield Row(f"{title}, {name}", measured, "at least 95%", share >= 0.95)
     for scheme in ("QE", "full_truncation_euler"):
         for name, payoff in (("barrier", BARRIER), ("Asian", ASIAN)):
-            race = Race(
-                5, laddered=(_chunks(scheme, payoff, (0,)), 1), alone=(_chunks(scheme, payoff, ()), 1)
-            )
+            race = Race(5, coupled=(_chunks(scheme, payoff, (0,)), 1), alone=(_chunks(scheme, payoff, ()), 1))
             yield at_most(
-                f"Time with the ladder over without: {name}, {scheme}", race.ratio("laddered", "alone"), 1.5
+                f"Time with coupled levels over without: {name}, {scheme}",
+                race.ratio("coupled", "alone"),
+                1.5,
             )
     cases = [{name: case[name] for name in ("model", "payoff")} for case in EXOTIC_CASES[1::4]]
     ratios = sorted(map(_target_over_hindsight, cases))
@@ -48,12 +48,12 @@ def rows() -> Iterator[Row]:
     )
 
 
-def _chunks(scheme: str, payoff: dict, on_ladder: tuple[int, ...]) -> Callable[[], object]:
+def _chunks(scheme: str, payoff: dict, on_coupled_levels: tuple[int, ...]) -> Callable[[], object]:
     def run() -> object:
         calculation = calculation_for(
             PortfolioRequest(model=MODEL_3, scheme=scheme, positions=[{"payoff": payoff}])
         )
-        plan = calculation.plan(NO_PDE).model_copy(update={"on_ladder": on_ladder})
+        plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": on_coupled_levels})
         return [calculation.run(plan, chunk, carry_on) for chunk in range(plan.end)]
 
     return run

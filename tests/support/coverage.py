@@ -44,11 +44,11 @@ def _request(seed, most_paths, family=None):
     return rng, request, fewest_steps, truth
 
 
-def _on_the_ladder(request):
+def _on_coupled_levels(request):
     """As a price with no reference of any kind, though a European always has one."""
     calculation, state = calculation_for(PriceRequest(**request)), State()
-    calculation.references.complete = lambda *_: [None]
-    plan = calculation.plan(NO_PDE).model_copy(update={"on_ladder": (0,)})
+    calculation.solver.complete = lambda *_: {}
+    plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": (0,)})
     calculation.merge(
         plan, state, 0, (calculation.run(plan, n, carry_on)[0] for n in range(plan.end)), carry_on
     )
@@ -61,7 +61,7 @@ def bound_trial(seed, most_paths, withheld):
         "steps": max(fewest_steps, int(log_uniform(rng, 8, 300))),
         "variance_reduction": rng.random() < 0.85,
     }
-    result = _on_the_ladder(request) if withheld else price(**request)
+    result = _on_coupled_levels(request) if withheld else price(**request)
     assert (result.reference is None) == withheld
     is_qe = request["scheme"] is Scheme.QUADRATIC_EXPONENTIAL
     return Trial(is_qe, abs(result.price - truth.price), result.error_bound, truth.error_estimate)

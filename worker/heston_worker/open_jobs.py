@@ -26,33 +26,36 @@ class OpenJob:
 
     @cached_property
     def _calculation(self) -> Calculation:
-        return calculation_for(
-            REQUEST_BY_KIND[self.definition.kind].model_validate_json(self.definition.request)
-        )
+        request = REQUEST_BY_KIND[self.definition.kind].model_validate_json(self.definition.request)
+        return calculation_for(request)
 
     @cached_property
     def plan(self) -> Plan:
         return Plan.model_validate_json(self.definition.plan)
 
     def run(self, first: int, count: int, checkpoint: Checkpoint) -> Run:
-        started, chunks = time.perf_counter(), range(first, first + count)
-        outcomes = [self._calculation.run(self.plan, chunk, checkpoint) for chunk in chunks]
-        parts = [json.dumps(part, allow_nan=False) for part, _ in outcomes]
-        return Run(time.perf_counter() - started, sum(path_steps for _, path_steps in outcomes), parts)
+        started = time.perf_counter()
+        outcomes = [
+            self._calculation.run(self.plan, chunk, checkpoint) for chunk in range(first, first + count)
+        ]
+        parts = [json.dumps(outcome.part, allow_nan=False) for outcome in outcomes]
+        path_steps = sum(outcome.path_steps for outcome in outcomes)
+        return Run(time.perf_counter() - started, path_steps, parts)
 
     def merge(self, backlog: Backlog, checkpoint: Checkpoint) -> Merge:
-        state, parts = State.model_validate_json(backlog.state), map(json.loads, backlog.parts)
+        state = State.model_validate_json(backlog.state)
+        parts = map(json.loads, backlog.parts)
         merged = self._calculation.merge(self.plan, state, backlog.merged, parts, checkpoint)
-        result, progress, is_final, next_plan = self._calculation.report(self.plan, state, checkpoint)
-        document = result.model_dump_json() if result else ""
-        if next_plan:
-            return _under(next_plan, State(references=state.references), document, progress)
-        return Merge(merged, state.model_dump_json(), document, progress, is_final)
+        report = self._calculation.report(self.plan, state, checkpoint)
+        result = report.result.model_dump_json() if report.result else ""
+        if report.next_plan:
+            return _under(report.next_plan, State(references=state.references), result, report.progress)
+        return Merge(merged, state.model_dump_json(), result, report.progress, report.is_final)
 
     def renew_plan(self, checkpoint: Checkpoint) -> Merge:
         """Replaces an earlier release's plan. The job begins again: its sums may be another estimator's."""
         plan = self._calculation.plan(JobLimits(paths=self.plan.stages[0].paths))
-        return _under(Plan(**dict(plan) | {"first_chunk": self.plan.end}), State(), "", 0.0)
+        return _under(plan.replacing(self.plan), State(), result="", progress=0.0)
 
 
 def _under(plan: Plan, state: State, result: str, progress: float) -> Merge:

@@ -3,10 +3,10 @@
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.requests import JobRequest, ReferenceRequest
-from heston_core.pricing.accuracy.references import FOURIER_DATE_WORK
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
+from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Plan
 from heston_service.settings import Settings
 
@@ -40,16 +40,19 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calcula
     plan = calculation.plan(
         JobLimits(paths=settings.max_paths, steps=settings.max_steps, work=settings.max_work)
     )
-    if (work := calculation.work(plan)) > settings.max_work:
-        what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"
-        if isinstance(request, CalibrationRequest):
-            refuse(
-                ("quotes",), over_limit(f"The fit is the work of {work:.3g} path-steps", "max_work", settings)
-            )
-        fitting = int(plan.stages[0].paths * settings.max_work / work)
-        cure = f"Use at most {fitting} paths" if fitting > 1 else "Use fewer steps or levels"
-        refuse(("paths",), over_limit(what, "max_work", settings, cure))
+    _check_work(calculation.work(plan), request, plan, settings)
     return calculation, plan
+
+
+def _check_work(work: float, request: JobRequest, plan: Plan, settings: Settings) -> None:
+    if work <= settings.max_work:
+        return
+    if isinstance(request, CalibrationRequest):
+        refuse(("quotes",), over_limit(f"The fit is the work of {work:.3g} path-steps", "max_work", settings))
+    what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"
+    most_paths = int(plan.stages[0].paths * settings.max_work / work)
+    cure = f"Use at most {most_paths} paths" if most_paths > 1 else "Use fewer steps or levels"
+    refuse(("paths",), over_limit(what, "max_work", settings, cure))
 
 
 def references_within_limits(
@@ -57,7 +60,8 @@ def references_within_limits(
 ) -> tuple[ReferenceCalculation, float]:
     """They are answered without a job, so they must be few. Also returns the work that they may take."""
     calculation = ReferenceCalculation(request)
-    if (work := calculation.usual_work / FOURIER_DATE_WORK) > settings.max_reference_work:
+    work = calculation.usual_work / costs.FOURIER_DATE
+    if work > settings.max_reference_work:
         what = f"The work is that of {work:.0f} Fourier dates, bumps and PDEs included"
         refuse(("payoffs",), over_limit(what, "max_reference_work", settings, "Split the request"))
-    return calculation, settings.max_reference_work * FOURIER_DATE_WORK
+    return calculation, settings.max_reference_work * costs.FOURIER_DATE

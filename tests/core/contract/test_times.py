@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import DayCount
 from heston_core.contract.requests import PriceRequest
-from heston_core.pricing.inputs.market import pricers_for
+from heston_core.pricing.inputs.instruments import instruments_for
 from heston_service.api.problems import field_path
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.quantlib import DAY_COUNTERS
@@ -22,7 +22,7 @@ month_ends = days.map(lambda day: day.replace(day=1) - timedelta(1))
 def in_years(payoff, **market):
     request = PriceRequest(model=MODEL_1 | market, payoff=payoff)
     assert PriceRequest.model_validate_json(request.model_dump_json()) == request
-    return pricers_for(request.model, request.located_payoffs())[0].payoff
+    return instruments_for(request.model, request.located_payoffs())[0].payoff
 
 
 def quantlib_date(day):

@@ -89,11 +89,11 @@ def test_a_total_error_is_reached_without_a_reference(monkeypatch):
     assert abs(result.price - 5) <= result.error_bound <= 0.1
 
 
-def test_a_reference_too_rough_for_the_target_gives_way_to_the_ladder():
+def test_a_reference_too_rough_for_the_target_gives_way_to_coupled_levels():
     request = PriceRequest(model=MODEL_2, payoff=ASIAN, target_error=0.02, seed=1)
     calculation = calculation_for(request)
-    found = calculation.references.solve
-    calculation.references.solve = lambda *task: [(n, each._replace(error=0.05)) for n, each in found(*task)]
+    found = calculation.solver.references.solve_pde
+    calculation.solver.references.solve_pde = lambda *task: found(*task)._replace(error=0.05)
     result = calculation.run_here()
     assert (
         abs(result.price - reference(MODEL_2, ASIAN)) <= result.error_bound <= 0.02 < result.reference_error

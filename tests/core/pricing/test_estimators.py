@@ -85,8 +85,8 @@ def test_merging_keeps_a_small_spread_around_a_large_mean():
         moments = Moments(len(piece), *np.array([[*mean_and_squares(piece), 0.0]]).T, {})
         moments = Moments.from_json(json.loads(json.dumps(moments.to_json())))
         total = total.merged(moments) if total else moments
-    assert total.mean(0) == pytest.approx(values.mean(), abs=1e-6)
-    assert total.standard_error(0) == pytest.approx(values.std(ddof=1) / math.sqrt(10_001), rel=1e-6)
+    assert total.means[0] == pytest.approx(values.mean(), abs=1e-6)
+    assert math.sqrt(total.squares[0] / 10_000) == pytest.approx(values.std(ddof=1), rel=1e-6)
 
 
 @given(st.integers(1, 5000), st.integers(1, 500))

@@ -9,11 +9,12 @@ import pytest
 from heston_core.contract.choices import Scheme
 from heston_core.contract.payoffs.barrier import BarrierLevel
 from heston_core.pricing.checkpoint import carry_on
+from heston_core.pricing.estimators.conditional.averages import HedgedAverages
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.path_set import Course
-from heston_core.pricing.montecarlo.paths import Batch, Paths
+from heston_core.pricing.montecarlo.heston_paths import HestonPaths
+from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.payoffs.shared.averages import Averages, Fixings
-from heston_core.pricing.payoffs.shared.monitor import Watch
+from heston_core.pricing.payoffs.shared.monitor import KnockOutMonitor
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.frames import FULL_FRAME, SHORT_FRAME
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
@@ -28,8 +29,8 @@ DAYS = [day / 365 for day in range(1, 300) if day % 7 < 5]
 
 
 def paths_on(grid, scheme=QE, frame_size=FULL_FRAME, count=1300, watched=True):
-    course = Course(dynamics(INDEX), SCHEMES[scheme], grid, grid.steps * watched, [frame_size])
-    return Paths(course, Batch(1, 0, 0, count))
+    path_set = PathSet(dynamics(INDEX), SCHEMES[scheme], grid, grid.steps * watched, [frame_size])
+    return HestonPaths(path_set, Batch(1, 0, 0, count))
 
 
 def follow(paths, follower):
@@ -50,25 +51,28 @@ def history(paths, steps):
 @pytest.mark.parametrize(("times", "watched"), [(DAYS, True), (DAYS[::3], True), (DAYS[::20], False)])
 def test_averages(scheme, times, watched):
     grid, growths = Grid.through([times], 200), np.exp(0.03 * np.array(times))
-    averages = Averages(
-        paths := paths_on(grid, scheme, watched=watched), Fixings(tuple(times), tuple(growths), 400)
-    )
+    fixings = Fixings(tuple(times), tuple(growths), 400)
+    plain = Averages(paths := paths_on(grid, scheme, watched=watched), fixings)
+    follow(paths, plain.follow())
+    averages = HedgedAverages(paths := paths_on(grid, scheme, watched=watched), fixings)
     follow(paths, averages.follow())
+    np.testing.assert_array_equal(plain.sum_of_prices, averages.sum_of_prices)
+    np.testing.assert_array_equal(plain.geometric, averages.geometric)
     logs, log_means, integrals = history(paths_on(grid, scheme, watched=watched), map(grid.step_at, times))
     weights, share = np.arange(len(times), 0, -1) / 400, 1 - INDEX["rho"] ** 2
     np.testing.assert_allclose(averages.sum_of_prices, growths @ np.exp(logs[1:]), rtol=1e-5)
     np.testing.assert_allclose(np.log(averages.geometric), logs.sum(axis=0) / 400, atol=1e-5)
     variance = share * weights**2 @ np.diff(integrals, axis=0)
     centre = weights @ np.diff(log_means - share * integrals / 2, axis=0)
-    np.testing.assert_allclose(averages.law.deviation**2, variance, rtol=1e-4)
-    np.testing.assert_allclose(averages.law.log_mean, centre + variance / 2, atol=1e-5)
+    np.testing.assert_allclose(averages.geometric_law.deviation**2, variance, rtol=1e-4)
+    np.testing.assert_allclose(averages.geometric_law.log_mean, centre + variance / 2, atol=1e-5)
 
 
 @pytest.mark.parametrize("scheme", [QE, "full_truncation_euler"])
 @pytest.mark.parametrize(("times", "watched"), [(DAYS, True), (DAYS[::50], False)])
 def test_hedges_have_mean_zero(scheme, times, watched):
     paths = paths_on(Grid.through([times], 8), scheme, count=200_000, watched=watched)
-    averages = Averages(paths, Fixings(tuple(times), (1.0,) * len(times), len(times)))
+    averages = HedgedAverages(paths, Fixings(tuple(times), (1.0,) * len(times), len(times)))
     hedge = averages.hedge(-0.03)
     follow(paths, averages.follow())
     for control in averages.controls(hedge):
@@ -84,8 +88,8 @@ def test_hedges_have_mean_zero(scheme, times, watched):
 def test_bridges(levels):
     """A near barrier has most paths close to it at first, and a far one few: the kernel treats them apart."""
     grid, curves = Grid.through([DAYS], 8), market(INDEX)
-    watch = Watch(paths := paths_on(grid, frame_size=SHORT_FRAME), curves, levels, None)
-    follow(paths, watch.until(DAYS[-1]))
+    monitor = KnockOutMonitor(paths := paths_on(grid, frame_size=SHORT_FRAME), curves, levels, None)
+    follow(paths, monitor.until(DAYS[-1]))
     logs, _, integrals = history(paths_on(grid), range(1, grid.steps + 1))
     survival, paid = 1.0, 0.0
     for step, (start, end) in enumerate(zip([0, *DAYS], DAYS, strict=False)):
@@ -101,9 +105,9 @@ def test_bridges(levels):
                 bridge = np.exp(-8 * d * d_after / ((root + first) * (root + second)))
             lost = survival * np.where((d > 0) & (d_after > 0), bridge, 1)
             survival, paid = survival - lost, paid + lost * curves.discount((start + end) / 2)
-    np.testing.assert_allclose(watch.survival, survival, atol=1e-3)
-    assert watch.survival.mean() == pytest.approx(survival.mean(), abs=1e-6)
-    assert watch.discounted_breach.mean() == pytest.approx(paid.mean(), abs=1e-6)
+    np.testing.assert_allclose(monitor.survival, survival, atol=1e-3)
+    assert monitor.survival.mean() == pytest.approx(survival.mean(), abs=1e-6)
+    assert monitor.discounted_breach.mean() == pytest.approx(paid.mean(), abs=1e-6)
 
 
 @pytest.mark.parametrize("times", [DAYS, DAYS[::40]], ids=["daily", "sparse"])
@@ -125,6 +129,6 @@ def test_a_batch_is_freed_without_the_garbage_collector():
     gc.disable()
     try:
         book([ASIAN, ASIAN | {"fixing_times": DAYS}, BARRIER], paths=100, limits=NO_PDE)
-        assert not [each for each in gc.get_objects() if type(each) is Paths]
+        assert not [each for each in gc.get_objects() if type(each) is HestonPaths]
     finally:
         gc.enable()

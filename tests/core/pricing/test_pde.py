@@ -4,14 +4,14 @@ from itertools import product
 import numpy as np
 import pytest
 import QuantLib as ql
+from heston_core.contract.payoffs.shared.vanilla import EuropeanPayoff
 from scipy import stats
 
 from heston_core.contract.choices import Greek
-from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.checkpoint import carry_on
-from heston_core.pricing.payoffs.european import vanilla_problem
+from heston_core.pricing.payoffs.shared.vanilla import vanilla_problem
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import PdeClaim
 from heston_core.pricing.pde.refinement import Tolerance, refine

@@ -7,8 +7,8 @@ from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.checkpoint import carry_on
-from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.planning.plan import JobLimits
+from heston_core.pricing.planning.workload import Workload
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference
 
@@ -120,9 +120,9 @@ def test_a_short_position_keeps_its_steps_beside_a_long_one():
     ],
     ids=["book", "greeks"],
 )
-def test_slices_of_the_legs_give_the_result_of_the_whole(monkeypatch, request_):
+def test_slices_of_the_valuations_give_the_result_of_the_whole(monkeypatch, request_):
     whole = calculation_for(request_).run_here(NO_PDE).model_dump()
-    monkeypatch.setattr(Experiment, "slices", lambda self, paths: (0, 1, 3))
+    monkeypatch.setattr(Workload, "slices", lambda self, paths: (0, 1, 3))
     sliced = calculation_for(request_).run_here(NO_PDE).model_dump()
     for rows in ("positions", "greeks"):
         for ours, theirs in zip(

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from heston_core.contract.choices import Greek, Scheme
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.montecarlo import experiment
+from heston_core.pricing.planning.workload import Workload
 from tests.support.cases import ASIAN, BARRIER, CALL
 from tests.support.in_process import NO_PDE, book, price, reference, study
 from tests.support.products import (
@@ -78,7 +78,7 @@ def test_a_spot_ladder_has_references_and_needs_no_new_paths():
     request = PortfolioRequest(
         model=INDEX, positions=[{"payoff": CALL, "quantity": 2}], scenarios=ladder, paths=50_000, seed=1
     )
-    assert len(calculation_for(request).experiment(128).distinct_paths) == 1
+    assert len(calculation_for(request).workload_at(128).experiment.distinct_paths) == 1
     for each in calculation_for(request).run_here().scenarios:
         exact = 2 * (
             reference(INDEX | {"spot": 100 + 100 * float(each.label)}, CALL) - reference(INDEX, CALL)
@@ -97,7 +97,7 @@ def test_slices_leave_the_risk_as_it_is(monkeypatch):
 
     whole = numbers()
     monkeypatch.setattr(
-        experiment.Experiment, "slices", lambda self, paths: tuple(range(0, len(self.legs), 4))
+        Workload, "slices", lambda self, paths: tuple(range(0, len(self.experiment.valuations), 4))
     )
     assert numbers() == pytest.approx(whole, rel=1e-9)
 

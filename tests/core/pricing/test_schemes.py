@@ -9,8 +9,8 @@ from heston_core.contract.choices import Scheme
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.path_set import Course
-from heston_core.pricing.montecarlo.paths import Batch, Paths
+from heston_core.pricing.montecarlo.heston_paths import HestonPaths
+from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from tests.support import literal
@@ -23,8 +23,8 @@ ROUGH = MODEL_4 | {"dividend": 0.02, "rho": -0.8}
 
 
 def simulate(scheme, model, maturity, steps, paths):
-    batch = Paths(
-        Course(dynamics(model), SCHEMES[scheme], Grid.through([[maturity]], steps)), Batch(1, 0, 0, paths)
+    batch = HestonPaths(
+        PathSet(dynamics(model), SCHEMES[scheme], Grid.through([[maturity]], steps)), Batch(1, 0, 0, paths)
     )
     batch.advance_to(steps, lambda: None)
     return batch

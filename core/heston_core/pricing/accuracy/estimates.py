@@ -1,39 +1,61 @@
-"""From moments to a price, and how wrong it is."""
+"""A simulated number, and how wrong it may be."""
 
 import math
 from statistics import NormalDist
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from heston_core.pricing.accuracy.coupled_levels import Bias
+from heston_core.pricing.accuracy.coupled_levels import LevelBias
 from heston_core.pricing.accuracy.references import Reference
-from heston_core.pricing.accuracy.warnings import rare_side
-from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.montecarlo.shared_paths import Name
+from heston_core.pricing.montecarlo.statistics import Statistics
 
 SIGNIFICANCE = 3.0  # standard errors
 INTERVAL = NormalDist().inv_cdf(0.975)  # standard errors to each side, for 95%
 _ROUNDING = 1e-11  # of a payoff's size
+_FEW_PATHS = 50
+_UNSEEN_PATHS = 3  # an outcome that no path met has, at 95%, a chance below 3 / paths
+
+
+class RareOutcome(NamedTuple):
+    """One side of the money, on which too few paths have ended for the standard error to know it."""
+
+    paths: float
+    is_in_the_money: bool
+
+
+def rare_outcome(statistics: Statistics, name: Name, estimator: AnyEstimator) -> RareOutcome | None:
+    tails = estimator.tails
+    if tails.is_certain:
+        return None
+    in_the_money = statistics.paths_in_the_money(name)
+    if in_the_money < _FEW_PATHS:
+        return RareOutcome(in_the_money, is_in_the_money=True)
+    out_of_the_money = max(statistics.paths - in_the_money, 0.0)
+    if tails.needs_paths_out_of_the_money and out_of_the_money < _FEW_PATHS:
+        return RareOutcome(out_of_the_money, is_in_the_money=False)
+    return None
 
 
 class MonteCarloEstimate(NamedTuple):
-    price: float
+    """What the paths alone say of a number."""
+
+    value: float
     standard_error: float
     rounding: float
     # What outcomes too rare to have shown up could add. The standard error cannot see those.
     unseen: float = 0.0
 
     @classmethod
-    def of_leg(cls, moments: Moments, index: int, pricer: AnyPricer) -> Self:
-        is_rare, size = rare_side(pricer, moments.in_the_money[index], moments.paths), pricer.traits.size
-        # Controls can take the estimate of a worthless option below zero.
-        price = moments.mean(index) if pricer.traits.can_be_negative else max(moments.mean(index), 0.0)
-        unseen = 3 * size / moments.paths if is_rare else 0.0
-        return cls(price, moments.standard_error(index), _ROUNDING * max(size, abs(price)), unseen)
-
-    @property
-    def blur(self) -> float:
-        """A time value below this implies no volatility."""
-        return self.standard_error + self.rounding
+    def of_price(cls, statistics: Statistics, name: Name, estimator: AnyEstimator) -> Self:
+        """`name` is that of the estimator's valuation."""
+        size = estimator.instrument.size
+        price, standard_error = statistics.estimate(name)
+        if not estimator.instrument.can_be_negative:
+            price = max(price, 0.0)  # controls can take the estimate of a worthless option below zero
+        is_rare = rare_outcome(statistics, name, estimator) is not None
+        unseen = _UNSEEN_PATHS * size / statistics.paths if is_rare else 0.0
+        return cls(price, standard_error, rounding=_ROUNDING * max(size, abs(price)), unseen=unseen)
 
     @property
     def noise(self) -> float:
@@ -41,52 +63,39 @@ class MonteCarloEstimate(NamedTuple):
         return SIGNIFICANCE * self.standard_error + self.unseen + self.rounding
 
 
-class Appraisal(NamedTuple):
-    """A reading, beside what shows its bias: a reference, a ladder of coarser levels, or both."""
+class BoundedEstimate(NamedTuple):
+    """An estimate beside what shows its bias: a reference, coupled levels, or both."""
 
-    reading: MonteCarloEstimate
+    sampled: MonteCarloEstimate
     reference: Reference | None
-    ladder: Bias | None
+    level_bias: LevelBias | None
 
     @property
     def error_bound(self) -> float:
-        price, error, rounding, unseen = self.reading
+        """How far the estimate may be from the model's own value, with noise and bias together."""
+        sampled = self.sampled
         bound = math.inf
-        if self.ladder:
-            noise = INTERVAL * math.hypot(error, self.ladder.standard_error)
-            bound = self.ladder.size + noise + unseen + rounding
+        if self.level_bias:
+            noise = INTERVAL * math.hypot(sampled.standard_error, self.level_bias.standard_error)
+            bound = self.level_bias.size + noise + sampled.unseen + sampled.rounding
         if self.reference:
-            gap = abs(price - self.reference.value)
+            # The real error lies within the reference's own error of the gap to it.
+            gap = abs(sampled.value - self.reference.value)
             bound = min(max(bound, gap - self.reference.error), gap + self.reference.error)
         # A price that is near the truth by luck is no better than its confidence interval.
-        return max(bound, INTERVAL * error)
+        return max(bound, INTERVAL * sampled.standard_error)
+
+    @property
+    def is_bias_significant(self) -> bool:
+        """Whether the gap to the reference, if there is one, is more than noise."""
+        if self.reference is None:
+            return False
+        return abs(self.sampled.value - self.reference.value) > self.sampled.noise + self.reference.error
 
     @property
     def hidden_bias(self) -> float | None:
-        """Its likely size, where it outweighs the noise and no `bias` field shows it."""
-        if self.ladder is None or self.bias_fields()["bias_significant"]:
+        """The bias that the coupled levels show, where it outweighs the noise and no reference shows it."""
+        if self.level_bias is None or self.is_bias_significant:
             return None
-        noise = max(SIGNIFICANCE * self.ladder.standard_error, INTERVAL * self.reading.standard_error)
-        return self.ladder.size if self.ladder.size > noise + self.reading.rounding else None
-
-    def bias_fields(self) -> dict[str, Any]:
-        if self.reference is None:
-            return dict.fromkeys(("reference", "reference_error", "bias", "bias_significant"))
-        bias = self.reading.price - self.reference.value
-        return {
-            "reference": self.reference.value,
-            "reference_error": self.reference.error,
-            "bias": bias,
-            "bias_significant": abs(bias) > self.reading.noise + self.reference.error,
-        }
-
-    def fields(self) -> dict[str, Any]:
-        """Those of an Estimate."""
-        price, error = self.reading.price, self.reading.standard_error
-        return self.bias_fields() | {
-            "price": price,
-            "standard_error": error,
-            "confidence_interval": [price - INTERVAL * error, price + INTERVAL * error],
-            "error_bound": self.error_bound,
-            "reference_method": self.reference.method if self.reference else None,
-        }
+        noise = max(SIGNIFICANCE * self.level_bias.standard_error, INTERVAL * self.sampled.standard_error)
+        return self.level_bias.size if self.level_bias.size > noise + self.sampled.rounding else None

@@ -1,39 +1,29 @@
-"""The model's own prices and Greeks: which engine finds each, and how much work it may take."""
+"""References: the model's own prices and Greeks, found without sampling by Fourier inversion or a PDE."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.fourier import claims as fourier
+from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.payoffs import AnyPricer
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.refinement import Combination, Tolerance, refine, work_by_mesh
-from heston_core.pricing.planning.plan import Solve
-from heston_core.pricing.risk.greeks import DEFINITIONS, REFERENCE_BUMPS, reference_stencil
+from heston_core.pricing.risk.differences import REFERENCE_BUMPS, reference_stencil
+from heston_core.pricing.risk.greeks import DEFINITIONS, Measure
 
-_PDE_ACCURACY, _PDE_GREEK_ACCURACY = 1e-4, 1e-3  # relative
-_TINY_PRICE = 1e-4  # of a payoff's size: below it, the PDE's accuracy is absolute
-_TARGET_SHARE = 0.15
 _FOURIER_ACCURACY = 1e-8  # of a payoff's size
-
-# In Euler path-steps, which take about a nanosecond each.
-FOURIER_DATE_WORK = 3e4  # one date of one price
-_NODE_STEP_WORK, _SET_UP_WORK = 7.0, 3e6
-_MOST_FOR_A_SOLVE = 2.2e9
-_CHUNK_WORK = 1e8
-
-
-class Subject(NamedTuple):
-    """A price, or one of its derivatives."""
-
-    pricer: AnyPricer
-    greek: Greek | None = None
+_CANCELLATION = 4e-16  # of the terms of a Greek: what is left below this is rounding, not a sensitivity
+_PDE_ACCURACY = 1e-4  # relative
+_PDE_GREEK_ACCURACY = 1e-3
+_TINY_PRICE = 1e-4  # of a payoff's size: below it, the PDE's accuracy is absolute
+_TARGET_SHARE = 0.15  # of a target error, that a reference's own error may take
 
 
 class Reference(NamedTuple):
@@ -43,177 +33,144 @@ class Reference(NamedTuple):
     is_accurate: bool  # as accurate as its method aims to be
 
 
+class _Term(NamedTuple):
+    """A measure is a sum of these: the price itself, or the bumped prices of a Greek."""
+
+    weight: float
+    instrument: AnyInstrument
+
+
 class References:
-    """Subjects are known by their indices. Those on the same payoff are solved once."""
+    """Knows which engine can find each measure, and runs it. `planning/solves.py` decides which are run."""
 
-    def __init__(self, subjects: Sequence[Subject], target: float | None = None) -> None:
+    def __init__(self, measures: Sequence[Measure], target: float | None = None) -> None:
         """`target` is an error that the prices' references must be able to vouch for."""
-        self.subjects, self._target = subjects, target
-        self._quick: dict[int, Reference] | None = None
-        self._mesh = cache(lambda pricer: Mesh(pricer.pde_claim()))
+        self.measures = measures
+        self._target = target
+        self._meshes: dict[AnyInstrument, Mesh] = {}
 
-    @property
-    def usual_work(self) -> float:
-        return sum(self._by_fourier.values()) + sum(self._usual_pde_work.values())
+    @cached_property
+    def by_fourier(self) -> list[Measure]:
+        return [each for each in self.measures if each.instrument.fourier_claim() is not None]
 
-    def plan(self, budget: float) -> tuple[Solve, ...]:
-        """Chunks for all that is not quick. PDEs share what Fourier leaves of the budget, cheapest first."""
-        usual, chosen, left = self._usual_pde_work, [], budget - sum(self._by_fourier.values())
-        for index in sorted(usual, key=usual.__getitem__):
-            if usual[index] <= left + 1:
-                chosen.append(index)
-                left -= usual[index]
-        # What is left lets the hard ones refine further.
-        spare = max(left, 0) / max(len(chosen), 1)
-        solves = (
-            Solve(subjects=self._by_pde[index], work=min(usual[index] + spare, _MOST_FOR_A_SOLVE))
-            for index in sorted(chosen)
-        )
-        return (*self._fourier_solves, *solves)
+    @cached_property
+    def by_pde(self) -> dict[Measure, list[Measure]]:
+        """Equal problems are solved once. Each is listed under the first measure that poses it."""
+        by_fourier = set(self.by_fourier)
+        alike = defaultdict(list)
+        for measure in self.measures:
+            claim = None if measure in by_fourier else measure.instrument.pde_claim()
+            if claim:
+                alike[claim, measure.greek].append(measure)
+        return {measures[0]: measures for measures in alike.values()}
 
-    def left_out(self, solves: Sequence[Solve]) -> tuple[int, ...]:
-        """The subjects that get no reference from these."""
-        solved = {subject for solve in solves for subject in solve.subjects} | self._by_fourier.keys()
-        return tuple(index for index in range(len(self.subjects)) if index not in solved)
+    def invert(self, measures: Sequence[Measure], checkpoint: Checkpoint) -> dict[Measure, Reference]:
+        """Find several by Fourier inversion. Options on one underlying share their integral."""
+        terms = {measure: _terms_of(measure) for measure in measures}
+        instruments = [term.instrument for own in terms.values() for term in own]
+        prices = fourier_prices(instruments, checkpoint)
+        return {measure: _fourier_reference(measure, own, prices) for measure, own in terms.items()}
 
-    def solve(self, solve: Solve, checkpoint: Checkpoint) -> Iterator[tuple[int, Reference]]:
-        if solve.subjects[0] in self._by_fourier:
-            return zip(solve.subjects, self._invert(solve.subjects, checkpoint), strict=True)
-        found = self._refine(solve.subjects[0], solve.work, checkpoint)
-        return ((subject, found) for subject in solve.subjects)
+    def pde_sizes(self, measure: Measure) -> list[int]:
+        """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
+        return work_by_mesh(self._mesh(measure.instrument), _combination(measure))
 
-    def complete(self, solved: Mapping[int, Reference], checkpoint: Checkpoint) -> list[Reference | None]:
-        """For each subject. Fourier prices that are too quick to be worth a chunk are found here, once."""
-        if self._quick is None:
-            quick = [] if self._fourier_solves else list(self._by_fourier)
-            self._quick = dict(zip(quick, self._invert(quick, checkpoint), strict=True))
-        return [solved.get(index) or self._quick.get(index) for index in range(len(self.subjects))]
+    def solve_pde(self, measure: Measure, most_size: float, checkpoint: Checkpoint) -> Reference:
+        combination = _combination(measure)
+        usual = _pde_tolerance(measure, combination)
+        wanted = usual
+        if self._target and not measure.greek:
+            wanted = usual._replace(at_most=_TARGET_SHARE * self._target)
+        found, gross = refine(self._mesh(measure.instrument), combination, wanted, most_size, checkpoint)
+        is_accurate = found.error <= usual.of(found.value, gross)
+        if measure.greek:
+            error = found.error + _stencil_error(measure.greek, found.value)
+            return Reference(found.value, error, "pde", is_accurate)
+        return Reference(max(found.value, 0.0), found.error, "pde", is_accurate)
 
-    def warnings(self, references: Sequence[Reference | None]) -> Iterator[ResultWarning]:
-        inexact = [
-            (each.error, index) for index, each in enumerate(references) if each and not each.is_accurate
-        ]
+    def warnings(self, found: Mapping[Measure, Reference]) -> Iterator[ResultWarning]:
+        inexact = [each for each in self.measures if each in found and not found[each].is_accurate]
         if inexact:
-            error, index = max(inexact)
-            what = self.subjects[index].greek or "price"
-            engine = "Fourier integral" if index in self._by_fourier else "PDE"
+            worst = max(reversed(inexact), key=lambda measure: found[measure].error)
+            engine = "PDE" if found[worst].method == "pde" else "Fourier integral"
             yield ResultWarning(
                 code="inexact_reference",
-                message=f"The {engine} fell short of its usual accuracy: a reference {what} may be off by "
-                f"{error:.1g}.",
+                message=f"The {engine} fell short of its usual accuracy: a reference "
+                f"{worst.greek or 'price'} may be off by {found[worst].error:.1g}.",
             )
-        if missing := sum(not references[index] for alike in self._by_pde.values() for index in alike):
+        skipped = [each for alike in self.by_pde.values() for each in alike if each not in found]
+        if skipped:
             yield ResultWarning(
                 code="reference_skipped",
-                message=f"{missing} of {len(references)} references are null, as their PDEs would take too "
-                "long beside this job. /v1/reference-prices or a smaller job may have them.",
+                message=f"{len(skipped)} of {len(self.measures)} references are null, as their PDEs would "
+                "take too long beside this job. /v1/reference-prices or a smaller job may have them.",
             )
 
-    @cached_property
-    def _by_fourier(self) -> dict[int, float]:
-        """With the work of each."""
-        return {
-            index: FOURIER_DATE_WORK * len(pricer.dates) * (2 if greek else 1)
-            for index, (pricer, greek) in enumerate(self.subjects)
-            if pricer.fourier_claim() is not None
-        }
-
-    @cached_property
-    def _by_pde(self) -> dict[int, tuple[int, ...]]:
-        """The first subject of each kind, with all that are the same as it."""
-        alike = defaultdict(list)
-        for index, (pricer, greek) in enumerate(self.subjects):
-            if index not in self._by_fourier and (claim := pricer.pde_claim()):
-                alike[claim, greek].append(index)
-        return {indices[0]: tuple(indices) for indices in alike.values()}
-
-    @cached_property
-    def _usual_pde_work(self) -> dict[int, float]:
-        """Most solves stop at the first or second mesh that has an error estimate. Some cannot reach one."""
-        usual = {}
-        for index in self._by_pde:
-            meshes = work_by_mesh(self._mesh(self.subjects[index].pricer), self._combination(index))[:2]
-            if within := [work for each in meshes if (work := _NODE_STEP_WORK * each) <= _MOST_FOR_A_SOLVE]:
-                usual[index] = within[-1] + _SET_UP_WORK
-        return usual
-
-    @cached_property
-    def _fourier_solves(self) -> list[Solve]:
-        chunks, done = defaultdict(list), 0.0
-        for index, work in self._by_fourier.items():
-            chunks[done // _CHUNK_WORK].append(index)
-            done += work
-        return [
-            Solve(subjects=tuple(chunk), work=sum(self._by_fourier[index] for index in chunk))
-            for chunk in chunks.values()
-            if done > _CHUNK_WORK
-        ]
-
-    def _bumps(self, index: int) -> list[tuple[float, AnyPricer]]:
-        pricer, greek = self.subjects[index]
-        if greek is None:
-            return [(1.0, pricer)]
-        parameter, stencil = DEFINITIONS[greek].parameter, reference_stencil(greek, pricer)
-        return [(weight, pricer.bumped(parameter, amount)) for amount, weight in stencil.items()]
-
-    def _invert(self, indices: Sequence[int], checkpoint: Checkpoint) -> Iterator[Reference]:
-        bumps = [self._bumps(index) for index in indices]
-        quotes = iter(fourier_quotes([pricer for each in bumps for _, pricer in each], checkpoint))
-        for index, each in zip(indices, bumps, strict=True):
-            pricer, greek = self.subjects[index]
-            terms = [(weight, next(quotes)) for weight, _ in each]
-            value = sum(weight * quote.value for weight, quote in terms)
-            gross = sum(abs(weight * quote.value) for weight, quote in terms)
-            error = sum(abs(weight) * quote.error for weight, quote in terms)
-            if greek is None:
-                yield Reference(
-                    value,
-                    error,
-                    pricer.claim_method,
-                    error <= _FOURIER_ACCURACY * max(pricer.traits.size, value),
-                )
-            else:
-                # What is left of a cancellation to the last bits is rounding, not a sensitivity.
-                value = value if abs(value) > 4e-16 * gross else 0.0
-                yield Reference(value, error + _bump_error(greek, value), pricer.claim_method, True)
-
-    def _combination(self, index: int) -> Combination:
-        return [(weight, claim) for weight, pricer in self._bumps(index) if (claim := pricer.pde_claim())]
-
-    def _refine(self, index: int, most_work: float, checkpoint: Checkpoint) -> Reference:
-        (pricer, greek), combination = self.subjects[index], self._combination(index)
-        floor = _TINY_PRICE * pricer.traits.size
-        if greek is None:
-            usual = Tolerance(_PDE_ACCURACY, _PDE_ACCURACY * floor)
-        else:
-            # Near zero, a Greek is held to a tenth of the price over the parameter's scale instead.
-            order = DEFINITIONS[greek].order
-            of_terms = _PDE_GREEK_ACCURACY * 0.1 * (REFERENCE_BUMPS[order] / order) ** order
-            usual = Tolerance(_PDE_GREEK_ACCURACY, of_terms * floor * abs(combination[0][0]), of_terms)
-        wanted = usual._replace(at_most=_TARGET_SHARE * self._target) if self._target and not greek else usual
-        quote, gross = refine(
-            self._mesh(pricer), combination, wanted, most_work / _NODE_STEP_WORK, checkpoint
-        )
-        is_accurate = quote.error <= usual.of(quote.value, gross)
-        if greek is None:
-            return Reference(max(quote.value, 0.0), quote.error, "pde", is_accurate)
-        return Reference(quote.value, quote.error + _bump_error(greek, quote.value), "pde", is_accurate)
+    def _mesh(self, instrument: AnyInstrument) -> Mesh:
+        if instrument not in self._meshes:
+            claim = instrument.pde_claim()
+            assert claim is not None
+            self._meshes[instrument] = Mesh(claim)
+        return self._meshes[instrument]
 
 
-def _bump_error(greek: Greek, value: float) -> float:
+def fourier_prices(
+    instruments: Sequence[AnyInstrument], checkpoint: Checkpoint
+) -> dict[AnyInstrument, Approximation]:
+    """Of those that have a Fourier price."""
+    by_dynamics: defaultdict[Dynamics, dict[AnyInstrument, FourierClaim]] = defaultdict(dict)
+    for instrument in instruments:
+        claim = instrument.fourier_claim()
+        if claim is not None:
+            by_dynamics[instrument.dynamics][instrument] = claim
+    prices: dict[AnyInstrument, Approximation] = {}
+    for dynamics, claims in by_dynamics.items():
+        prices.update(zip(claims, price_claims(dynamics, list(claims.values()), checkpoint), strict=True))
+    return prices
+
+
+def _terms_of(measure: Measure) -> list[_Term]:
+    instrument, greek = measure
+    if greek is None:
+        return [_Term(1.0, instrument)]
+    parameter = DEFINITIONS[greek].parameter
+    stencil = reference_stencil(greek, instrument)
+    return [_Term(weight, instrument.bumped(parameter, amount)) for amount, weight in stencil.items()]
+
+
+def _fourier_reference(
+    measure: Measure, terms: Sequence[_Term], prices: Mapping[AnyInstrument, Approximation]
+) -> Reference:
+    method = "closed_form" if isinstance(measure.instrument, VarianceSwap) else "fourier"
+    values = [term.weight * prices[term.instrument].value for term in terms]
+    value = sum(values)
+    error = sum(abs(term.weight) * prices[term.instrument].error for term in terms)
+    if measure.greek is None:
+        is_accurate = error <= _FOURIER_ACCURACY * max(measure.instrument.size, value)
+        return Reference(value, error, method, is_accurate)
+    if abs(value) <= _CANCELLATION * sum(map(abs, values)):
+        value = 0.0
+    return Reference(value, error + _stencil_error(measure.greek, value), method, is_accurate=True)
+
+
+def _combination(measure: Measure) -> Combination:
+    claims = [(term.weight, term.instrument.pde_claim()) for term in _terms_of(measure)]
+    return [(weight, claim) for weight, claim in claims if claim]
+
+
+def _pde_tolerance(measure: Measure, combination: Combination) -> Tolerance:
+    tiny_price = _TINY_PRICE * measure.instrument.size
+    if measure.greek is None:
+        return Tolerance(relative=_PDE_ACCURACY, absolute=_PDE_ACCURACY * tiny_price)
+    # Near zero, a Greek is held to a tenth of the price over the parameter's scale instead.
+    order = DEFINITIONS[measure.greek].order
+    of_terms = _PDE_GREEK_ACCURACY * 0.1 * (REFERENCE_BUMPS[order] / order) ** order
+    first_weight, _ = combination[0]
+    return Tolerance(
+        _PDE_GREEK_ACCURACY, absolute=of_terms * tiny_price * abs(first_weight), of_terms=of_terms
+    )
+
+
+def _stencil_error(greek: Greek, value: float) -> float:
     """A stencil's error goes as the square of its bump, with a factor that is rarely above 10."""
     return 10 * REFERENCE_BUMPS[DEFINITIONS[greek].order] ** 2 * abs(value)
-
-
-def fourier_quotes(pricers: Sequence[AnyPricer], checkpoint: Checkpoint) -> list[Approximation]:
-    """Of payoffs that have a Fourier price."""
-    by_dynamics: defaultdict[Dynamics, dict[int, fourier.FourierClaim]] = defaultdict(dict)
-    for index, pricer in enumerate(pricers):
-        if (claim := pricer.fourier_claim()) is not None:
-            by_dynamics[pricer.dynamics][index] = claim
-    quotes: dict[int, Approximation] = {}
-    for dynamics, claims in by_dynamics.items():
-        quotes.update(
-            zip(claims, fourier.price_claims(dynamics, list(claims.values()), checkpoint), strict=True)
-        )
-    return [quotes[index] for index in range(len(pricers))]

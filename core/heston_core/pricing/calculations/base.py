@@ -1,4 +1,4 @@
-"""What a worker needs from any kind of job."""
+"""What a worker needs from any kind of job: plan it, run a chunk, merge the parts, and report."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -7,21 +7,30 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from heston_core.contract.jobs import JobResult
-from heston_core.pricing.accuracy.references import Reference, References
+from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
+from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import Chunk, JobLimits, Plan, Solve
+from heston_core.pricing.planning.solves import Solver
 
 # What one chunk found, as JSON.
 Part = dict[str, Any]
 
-_SMALL_WORK, _SMALL_SECONDS = 1.5e9, 3.0
-_USUAL_SOLVE = 5e7
+# A job of up to this work goes ahead of large ones, for this long.
+_SMALL_WORK = 1.5e9
+_SMALL_SECONDS = 3.0
+_MOST_PROGRESS_BY_SOLVES = 0.5
+
+
+class ChunkOutcome(NamedTuple):
+    part: Part
+    path_steps: int = 0  # that were simulated, for the metrics
 
 
 class State(BaseModel):
     """The merged parts."""
 
-    references: dict[int, Reference] = {}  # by subject
+    references: dict[int, Reference] = {}  # by the index of their measure
     stages: list[Part] = []  # of each that has begun
     # The slices so far of a span of paths that is not yet whole, and their count.
     unfinished: Part = {}
@@ -36,7 +45,9 @@ class Report(NamedTuple):
 
 
 class Calculation(ABC):
-    references: References
+    """The solves of references are run and merged here. Each kind of job gives its own stages."""
+
+    solver: Solver
 
     @property
     @abstractmethod
@@ -48,74 +59,102 @@ class Calculation(ABC):
 
     @abstractmethod
     def work(self, plan: Plan) -> float:
-        """About how long the stages take, in Euler path-steps."""
-
-    @abstractmethod
-    def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]: ...
-
-    @abstractmethod
-    def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        """Its progress is that of the stages alone."""
-
-    def _merged(self, before: Part, part: Part) -> Part:
-        """Two parts of one stage, in order."""
-        raise NotImplementedError
-
-    def _joined(self, before: Part, part: Part, is_last: bool) -> Part:
-        """Two slices of one span, in order."""
-        raise NotImplementedError
-
-    def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
-        """Whether the plan's remaining chunks are not needed."""
-        return False
+        """About how long the stages take, in the unit of planning/costs.py."""
 
     def quick_seconds(self, plan: Plan) -> float:
         """For how long the job goes ahead of large ones. One that only seemed small loses its place."""
-        return _SMALL_SECONDS if self.work(plan) + _USUAL_SOLVE * len(plan.solves) <= _SMALL_WORK else 0.0
+        is_small = self.work(plan) + costs.USUAL_SOLVE * len(plan.solves) <= _SMALL_WORK
+        return _SMALL_SECONDS if is_small else 0.0
 
-    def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> tuple[Part, int]:
-        """The part, and the path-steps that it simulated."""
-        if isinstance(located := plan.locate(chunk), Solve):
-            return {str(subject): found for subject, found in self.references.solve(located, checkpoint)}, 0
-        return self._run(plan, located, checkpoint)
+    def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> ChunkOutcome:
+        located = plan.locate(chunk)
+        if isinstance(located, Solve):
+            found = self.solver.run(located, checkpoint)
+            return ChunkOutcome({str(index): reference for index, reference in found.items()})
+        return self._run_stage_chunk(plan, located, checkpoint)
 
     def merge(
         self, plan: Plan, state: State, first: int, parts: Iterable[Part], checkpoint: Checkpoint
     ) -> int:
         """Fold in the parts from chunk `first` on, as far as they are needed. Returns the next chunk.
 
-        In the order of the chunks, so that the bits never depend on who ran them, or when.
+        They go in the order of the chunks, so that the bits never depend on who ran them, or when.
         """
         for chunk, part in enumerate(parts, first):
-            if isinstance(located := plan.locate(chunk), Solve):
-                state.references |= {int(subject): Reference(*found) for subject, found in part.items()}
+            located = plan.locate(chunk)
+            if isinstance(located, Solve):
+                state.references |= {int(index): Reference(*fields) for index, fields in part.items()}
                 continue
-            is_last = located.slice + 1 == len(plan.stages[located.stage].slices)
-            part = self._joined(state.unfinished, part, is_last) if located.slice else part
-            state.unfinished, state.slices = ({}, 0) if is_last else (part, located.slice + 1)
-            if not is_last:
-                continue
-            state.stages.append(self._merged(state.stages.pop(), part) if located.number else part)
-            if self._has_enough(plan, state, checkpoint):
+            is_span_whole = self._fold_in(plan, state, located, part)
+            if is_span_whole and self._has_enough(plan, state, checkpoint):
                 break
         return chunk + 1
 
     def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        report = self._report(plan, state, checkpoint) if state.stages else Report(None, 0.0)
-        sampled = report.progress + state.slices / plan.stages[0].chunks
-        solved = sum(solve.work for solve in plan.solves if solve.subjects[0] in state.references)
-        share = min(_USUAL_SOLVE * len(plan.solves) / self.work(plan), 0.5)
-        progress = solved and share * solved / sum(solve.work for solve in plan.solves)
-        return report._replace(progress=1.0 if report.is_final else progress + (1 - share) * sampled)
+        report = self._report_stages(plan, state, checkpoint) if state.stages else Report(None, progress=0.0)
+        progress = 1.0 if report.is_final else self._whole_progress(plan, state, report.progress)
+        return report._replace(progress=progress)
 
     def run_here(self, limits: JobLimits | None = None) -> JobResult:
-        """The whole job in this process, with the same bits as workers give."""
-        plan, state, chunk = self.plan(limits or JobLimits()), State(), 0
+        """Run the whole job in this process, with the same bits as workers give."""
+        plan = self.plan(limits or JobLimits())
+        state = State()
         while True:
-            chunk = self.merge(plan, state, chunk, [self.run(plan, chunk, carry_on)[0]], carry_on)
-            if chunk == plan.end or (state.stages and self._has_enough(plan, state, carry_on)):
-                result, _, _, next_plan = self.report(plan, state, carry_on)
-                if next_plan is None:
-                    assert result is not None
-                    return result
-                plan, state, chunk = next_plan, State(references=state.references), next_plan.first_chunk
+            self._run_plan_here(plan, state)
+            report = self.report(plan, state, carry_on)
+            if report.next_plan is None:
+                assert report.result is not None
+                return report.result
+            plan = report.next_plan
+            state = State(references=state.references)
+
+    @abstractmethod
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome: ...
+
+    @abstractmethod
+    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        """Its progress is that of the stages alone."""
+
+    def _merge_spans(self, before: Part, later: Part) -> Part:
+        """For a job whose stages have several spans of paths."""
+        raise NotImplementedError
+
+    def _join_slices(self, before: Part, later: Part, is_last: bool) -> Part:
+        """For a job whose spans have several slices."""
+        raise NotImplementedError
+
+    def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
+        """Whether the plan's remaining chunks are not needed."""
+        return False
+
+    def _fold_in(self, plan: Plan, state: State, chunk: Chunk, part: Part) -> bool:
+        """Returns whether the part made its span whole."""
+        slices_in = chunk.slice + 1
+        is_last = slices_in == len(plan.stages[chunk.stage].slices)
+        if chunk.slice > 0:
+            part = self._join_slices(state.unfinished, part, is_last)
+        if not is_last:
+            state.unfinished = part
+            state.slices = slices_in
+            return False
+        state.unfinished = {}
+        state.slices = 0
+        if chunk.span == 0:
+            state.stages.append(part)
+        else:
+            state.stages[-1] = self._merge_spans(state.stages[-1], part)
+        return True
+
+    def _whole_progress(self, plan: Plan, state: State, of_stages: float) -> float:
+        of_stages += state.slices / plan.stages[0].chunks
+        if not plan.solves:
+            return of_stages
+        share = min(costs.USUAL_SOLVE * len(plan.solves) / self.work(plan), _MOST_PROGRESS_BY_SOLVES)
+        solved = sum(solve.work for solve in plan.solves if solve.measures[0] in state.references)
+        return share * solved / sum(solve.work for solve in plan.solves) + (1 - share) * of_stages
+
+    def _run_plan_here(self, plan: Plan, state: State) -> None:
+        for chunk in range(plan.first_chunk, plan.end):
+            self.merge(plan, state, chunk, [self.run(plan, chunk, carry_on).part], carry_on)
+            if state.stages and self._has_enough(plan, state, carry_on):
+                return

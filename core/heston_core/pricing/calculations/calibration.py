@@ -18,9 +18,8 @@ from heston_core.pricing.accuracy.fit_warnings import (
     identification_warnings,
     poor_fit_warnings,
 )
-from heston_core.pricing.accuracy.references import References
-from heston_core.pricing.accuracy.warnings import model_unit_warnings
-from heston_core.pricing.calculations.base import Calculation, Part, Report, State
+from heston_core.pricing.accuracy.input_warnings import model_unit_warnings
+from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Report, State
 from heston_core.pricing.calibration.fit import ModelFit, Pull, calibrate
 from heston_core.pricing.calibration.surface import Surface
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
@@ -28,14 +27,14 @@ from heston_core.pricing.fourier.black import time_values
 from heston_core.pricing.inputs.parameter_limits import limits_of
 from heston_core.pricing.inputs.quotes import Quotes, quotes_of
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
+from heston_core.pricing.planning import costs
+from heston_core.pricing.planning.plan import ONE_CHUNK, PLAN_VERSION, Chunk, JobLimits, Plan
+from heston_core.pricing.planning.solves import Solver
 from heston_core.pricing.simd.compiler import Doubles
-
-_WORK_PER_EXPIRY, _WORK_PER_QUOTE = 3e6, 3e4  # in Euler path-steps of about the same duration
 
 
 class Calibration(Calculation):
-    references = References([])
+    solver = Solver([])
     steps = 0
 
     def __init__(self, request: CalibrationRequest) -> None:
@@ -52,16 +51,16 @@ class Calibration(Calculation):
             )
 
     def plan(self, limits: JobLimits) -> Plan:
-        return Plan(version=PLAN_VERSION, stages=(Stage(paths=1, chunk_paths=1),), limits=limits)
+        return Plan(version=PLAN_VERSION, stages=(ONE_CHUNK,), limits=limits)
 
     def work(self, plan: Plan) -> float:
         maturities = self._quotes.maturities
-        return _WORK_PER_EXPIRY * len(np.unique(maturities)) + _WORK_PER_QUOTE * len(maturities)
+        return costs.calibration_cost(expiries=len(np.unique(maturities)), quotes=len(maturities))
 
-    def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
-        return self.result(checkpoint).model_dump(mode="json"), 0
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
+        return ChunkOutcome(self.result(checkpoint).model_dump(mode="json"))
 
-    def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
         return Report(CalibrationResult.model_validate(state.stages[0]), 1.0, is_final=True)
 
     def result(self, checkpoint: Checkpoint = carry_on) -> CalibrationResult:

@@ -1,141 +1,109 @@
-"""Many positions on shared paths."""
+"""Many positions on shared paths, with their total, its Greeks and its change under each scenario."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
-from heston_core.contract.requests import PortfolioRequest
+from heston_core.contract.requests import PortfolioRequest, Position
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
-from heston_core.contract.scenarios import ScenarioResult
-from heston_core.pricing.accuracy import warnings as caveats
-from heston_core.pricing.accuracy.estimates import Appraisal, MonteCarloEstimate
-from heston_core.pricing.accuracy.references import Reference, References
-from heston_core.pricing.calculations.risk import Risk, check_valuations
-from heston_core.pricing.calculations.simulation import Findings, SingleStageCalculation
-from heston_core.pricing.inputs.market import pricers_by_scenario
-from heston_core.pricing.montecarlo.experiment import Experiment
-from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.schemes import SCHEMES
+from heston_core.contract.scenarios import Scenario, ScenarioResult
+from heston_core.pricing.accuracy.book_estimates import BookEstimates
+from heston_core.pricing.accuracy.estimates import BoundedEstimate
+from heston_core.pricing.accuracy.input_warnings import unit_warnings
+from heston_core.pricing.accuracy.sample_warnings import bias_warnings, position_warnings, scheme_warnings
+from heston_core.pricing.calculations.result_fields import (
+    estimate_fields,
+    greek_estimate,
+    holding_fields,
+    simulation_fields,
+)
+from heston_core.pricing.calculations.simulation import Simulation
+from heston_core.pricing.inputs.instruments import instruments_with_scenarios
+from heston_core.pricing.risk.book import Book, Holding, check_valuations
 
-_POSITIONS_NAMED = 5
+_POSITIONS_NAMED = 5  # beside the first, in one warning
 
 
-class _Total(NamedTuple):
-    terms: list[tuple[int, float]]  # subjects, each with a weight
-    place: int  # in the moments
-
-
-class PortfolioCalculation(SingleStageCalculation):
+class PortfolioCalculation(Simulation):
     def __init__(self, request: PortfolioRequest) -> None:
-        scenarios, quantities = request.scenarios, [held.quantity for held in request.positions]
-        check_valuations(len(quantities) * len(scenarios), 0, "scenarios")
-        worlds = pricers_by_scenario(
-            request.model, request.located_payoffs(), scenarios, request.variance_reduction
-        )
-        self._request, self._risk = request, Risk(worlds, request.greeks)
-        width = self._risk.width
-        columns = [
-            [(row * width + column, held) for row, held in enumerate(quantities)] for column in range(width)
+        check_valuations(len(request.positions) * len(request.scenarios), dates=0, field="scenarios")
+        instruments = instruments_with_scenarios(request.model, request.located_payoffs(), request.scenarios)
+        holdings = [
+            Holding(each.today, position.quantity, each.in_scenarios)
+            for position, each in zip(request.positions, instruments, strict=True)
         ]
-        for terms in columns[width - len(scenarios) :]:
-            terms += [(subject, -held) for subject, held in columns[0]]
-        # The book's value, each Greek, and each scenario's change.
-        self._totals = [_Total(terms, self._risk.add_total(terms)) for terms in columns]
-        per_option = request.target_error and request.target_error / (sum(map(abs, quantities)) or 1)
-        super().__init__(request, References(self._risk.subjects, per_option))
+        book = Book(holdings, request.greeks, request.variance_reduction)
+        self._request = request
+        self._book_totals = book.totals()
+        super().__init__(request, book, self._book_totals.all())
 
-    def experiment(self, steps: int) -> Experiment:
-        return self._risk.experiment(SCHEMES[self._request.scheme], steps, self._request.seed or 0)
+    def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
+        return estimates.of_total(self._book_totals.value)
 
-    def quantities(self, subjects: Sequence[int]) -> list[int]:
-        chosen = set(subjects)
-        totals = (each.place for each in self._totals if any(subject in chosen for subject, _ in each.terms))
-        shown = (each for each in subjects if each % self._risk.width <= len(self._risk.greeks))
-        return [*(self._risk.places[subject] for subject in shown), *totals]
+    def _result(self, estimates: BookEstimates, last_warnings: Iterable[ResultWarning]) -> PortfolioResult:
+        request, book, totals = self._request, self._book, self._book_totals
+        value = estimates.of_total(totals.value)
+        greeks = {greek: estimates.of_total(total) for greek, total in totals.greeks.items()}
 
-    def headline(self, findings: Findings) -> Appraisal:
-        return self._appraisal(findings, self._totals[0])
+        warnings = [
+            *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
+            *scheme_warnings(estimates.statistics.experiment.first),
+            *_warnings_by_kind(estimates),
+            *bias_warnings("the total", value),
+        ]
+        for greek, estimate in greeks.items():
+            warnings += bias_warnings(f"the total's {greek}", estimate)
 
-    def result(self, findings: Findings, warnings: Iterable[ResultWarning]) -> PortfolioResult:
-        risk, request = self._risk, self._request
-        total, *others = (self._appraisal(findings, each) for each in self._totals)
-        greeks, changes = others[: len(risk.greeks)], others[len(risk.greeks) :]
-        appraisals = [risk.appraisals(findings, option) for option in range(len(request.positions))]
-        legs = [findings.experiment.legs[place] for place in risk.places[:: risk.width]]
-        names = ["the total", *(f"the total's {greek}" for greek in risk.greeks)]
         return PortfolioResult(
-            **findings.size_fields(),
-            total=Estimate(**total.fields(), greeks=risk.greek_estimates(greeks, slice(None))),
+            **simulation_fields(estimates.statistics),
+            total=Estimate(
+                **estimate_fields(value),
+                greeks=[greek_estimate(greek, each, book, book.holdings) for greek, each in greeks.items()],
+            ),
             positions=[
-                PositionResult(
-                    **risk.fields(findings.moments, option, each),
-                    label=held.label,
-                    quantity=held.quantity,
-                    value=held.quantity * each[0].reading.price,
-                    steps=leg.grid.step_at(leg.horizon),
-                )
-                for option, (held, leg, each) in enumerate(
-                    zip(request.positions, legs, appraisals, strict=True)
-                )
+                _position_result(position, holding, estimates)
+                for position, holding in zip(request.positions, book.holdings, strict=True)
             ],
             scenarios=[
-                ScenarioResult(
-                    label=scenario.label,
-                    change=each.reading.price,
-                    standard_error=each.reading.standard_error,
-                    error_bound=each.error_bound,
-                    reference=each.reference.value if each.reference else None,
-                )
-                for scenario, each in zip(request.scenarios, changes, strict=True)
+                _scenario_result(scenario, estimates.of_total(change))
+                for scenario, change in zip(request.scenarios, totals.scenario_changes, strict=True)
             ],
-            warnings=[
-                *caveats.unit_warnings(request.model, risk.pricers),
-                *caveats.scheme_warnings(legs[0]),
-                *self._position_warnings(findings.moments, appraisals),
-                *(
-                    warning
-                    for name, each in zip(names, (total, *greeks), strict=True)
-                    for warning in caveats.hidden_bias(name, each.hidden_bias)
-                ),
-                *warnings,
-            ],
+            warnings=[*warnings, *last_warnings],
         )
 
-    def _appraisal(self, findings: Findings, total: _Total) -> Appraisal:
-        terms = [(self._risk.reading(findings.moments, subject), weight) for subject, weight in total.terms]
-        reading = MonteCarloEstimate(
-            math.fsum(weight * each.price for each, weight in terms),
-            findings.moments.standard_error(total.place),
-            sum(abs(weight) * each.rounding for each, weight in terms),
-            # Rare outcomes of different positions are not all missed at once.
-            max(abs(weight) * each.unseen for each, weight in terms),
-        )
-        return findings.appraisal(reading, total.place, _summed(findings.references, total))
 
-    def _position_warnings(
-        self, moments: Moments, appraisals: Sequence[Sequence[Appraisal]]
-    ) -> caveats.Warnings:
-        """One warning of each kind, which names the positions that it concerns."""
-        by_code: defaultdict[str, dict[int, str]] = defaultdict(dict)
-        for option, each in enumerate(appraisals):
-            for warning in self._risk.warnings(moments, option, each):
-                by_code[warning.code].setdefault(option, warning.message)
-        for code, messages in by_code.items():
-            first, *others = messages
-            more = f" and {len(others) - _POSITIONS_NAMED} more" if len(others) > _POSITIONS_NAMED else ""
-            also = f" Likewise {others[:_POSITIONS_NAMED]}{more}." if others else ""
-            yield ResultWarning(code=code, message=f"positions[{first}]: {messages[first]}{also}")
-
-
-def _summed(references: Sequence[Reference | None], total: _Total) -> Reference | None:
-    terms = [(each, weight) for subject, weight in total.terms if (each := references[subject])]
-    if len(terms) < len(total.terms):
-        return None
-    methods = {each.method for each, _ in terms}
-    return Reference(
-        math.fsum(weight * each.value for each, weight in terms),
-        sum(abs(weight) * each.error for each, weight in terms),
-        next(method for method in ("pde", "fourier", *methods) if method in methods),
-        all(each.is_accurate for each, _ in terms),
+def _position_result(position: Position, holding: Holding, estimates: BookEstimates) -> PositionResult:
+    valuation = estimates.statistics.experiment.valuations[holding.price]
+    return PositionResult(
+        **holding_fields(estimates, holding),
+        label=position.label,
+        quantity=position.quantity,
+        value=position.quantity * estimates.of(holding.price).sampled.value,
+        steps=valuation.grid.step_at(valuation.horizon),
     )
+
+
+def _scenario_result(scenario: Scenario, change: BoundedEstimate) -> ScenarioResult:
+    return ScenarioResult(
+        label=scenario.label,
+        change=change.sampled.value,
+        standard_error=change.sampled.standard_error,
+        error_bound=change.error_bound,
+        reference=change.reference.value if change.reference else None,
+    )
+
+
+def _warnings_by_kind(estimates: BookEstimates) -> Iterator[ResultWarning]:
+    """One warning of each kind: that of the first position that raises it, with a list of the others."""
+    by_code: defaultdict[str, dict[int, str]] = defaultdict(dict)
+    for index, holding in enumerate(estimates.book.holdings):
+        for warning in position_warnings(estimates, holding):
+            by_code[warning.code].setdefault(index, warning.message)
+    for code, message_by_position in by_code.items():
+        first, *others = message_by_position
+        message = f"positions[{first}]: {message_by_position[first]}"
+        named, unnamed = others[:_POSITIONS_NAMED], others[_POSITIONS_NAMED:]
+        if unnamed:
+            message += f" Likewise {named} and {len(unnamed)} more."
+        elif named:
+            message += f" Likewise {named}."
+        yield ResultWarning(code=code, message=message)

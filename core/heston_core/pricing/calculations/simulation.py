@@ -1,158 +1,173 @@
-"""What prices and books share: one experiment, run for a number of paths or to a target."""
+"""What a price and a portfolio share: one book, simulated for a number of paths or to a target."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from heston_core.contract.jobs import JobResult
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.accuracy.coupled_levels import Ladder
-from heston_core.pricing.accuracy.estimates import Appraisal, MonteCarloEstimate
-from heston_core.pricing.accuracy.references import Reference, References
-from heston_core.pricing.calculations.base import Calculation, Part, Report, State
-from heston_core.pricing.calculations.sampled import check_steps, merged_moments, reference_budget
+from heston_core.pricing.accuracy.book_estimates import BookEstimates, SampledLevels
+from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
+from heston_core.pricing.accuracy.estimates import BoundedEstimate
+from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Part, Report, State
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
-from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan, Stage
-from heston_core.pricing.planning.targets import Advice, ErrorTarget, NoiseTarget, open_ended_stage
+from heston_core.pricing.montecarlo.shared_paths import Name
+from heston_core.pricing.montecarlo.statistics import Statistics
+from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan
+from heston_core.pricing.planning.solves import Solver, reference_budget
+from heston_core.pricing.planning.steps import check_steps
+from heston_core.pricing.planning.targets import Decision, ErrorTarget, NoiseTarget
+from heston_core.pricing.planning.workload import Workload
+from heston_core.pricing.risk.book import Book, Total
+from heston_core.pricing.schemes import SCHEMES
 
+# The keys of a stored part. Each holds moments: of the priced paths, and of the coupled levels.
+_PRICED, _COUPLED = "priced", "ladder"
+_SPANS_TO_A_COUPLED_RUN = 4  # coupled levels have few paths, so they run for several spans at once
 _OPENING_SECONDS = 0.25  # a job with a target is taken for small until it has had this long
-_CHUNKS_TO_A_LADDER = 4  # its paths are few, so it runs for several chunks at once
 
 
-class Findings(NamedTuple):
-    """All that is known so far."""
-
-    experiment: Experiment
-    moments: Moments
-    references: Sequence[Reference | None]  # by subject
-    ladder: tuple[Ladder, Moments] | None
-
-    def appraisal(self, reading: MonteCarloEstimate, quantity: int, reference: Reference | None) -> Appraisal:
-        """`quantity` is the reading's place in the moments."""
-        return Appraisal(
-            reading, reference, self.ladder[0].bias(self.ladder[1], quantity) if self.ladder else None
-        )
-
-    def size_fields(self) -> dict[str, Any]:
-        leg = self.experiment.legs[0]
-        return {
-            "feller_index": leg.dynamics.feller_index,
-            "paths": self.moments.paths,
-            "steps": leg.grid.steps,
-        }
+class _Coupled(NamedTuple):
+    levels: CoupledLevels
+    workload: Workload
 
 
-class SingleStageCalculation(Calculation):
-    def __init__(self, request: PriceRequest | PortfolioRequest, references: References) -> None:
-        self.references, self._paths = references, request.paths
-        self._experiment, self._ladder = cache(self.experiment), cache(self._new_ladder)
+class Simulation(Calculation):
+    def __init__(
+        self, request: PriceRequest | PortfolioRequest, book: Book, totals: Sequence[Total] = ()
+    ) -> None:
+        self._book = book
+        self._totals = totals
+        self._scheme = SCHEMES[request.scheme]
+        self._seed = request.seed or 0
+        self._paths = request.paths
+        # A job with a target error may try several counts of steps.
+        self.workload_at = cache(self._new_workload)
+        self._coupled_for = cache(self._new_coupled)
+
         self._target: NoiseTarget | ErrorTarget | None = None
-        if request.target_standard_error:
-            self._target = NoiseTarget(request.target_standard_error)
         if request.target_error:
-            self._target = ErrorTarget(request.target_error, self._experiment)
-        self._steps = request.steps or ErrorTarget.first_steps(self._experiment)
-        check_steps(self._experiment(self._steps).distinct_paths)
+            self._target = ErrorTarget(request.target_error, self.workload_at)
+            self._first_steps = self._target.first_steps()
+            gross_quantity = sum(abs(holding.quantity) for holding in book.holdings) or 1
+            self.solver = Solver(book.measures, target=request.target_error / gross_quantity)
+        else:
+            if request.target_standard_error:
+                self._target = NoiseTarget(request.target_standard_error)
+            assert request.steps is not None
+            self._first_steps = request.steps
+            self.solver = Solver(book.measures)
+        check_steps(self.workload_at(self._first_steps).experiment.distinct_paths)
 
     @abstractmethod
-    def experiment(self, steps: int) -> Experiment: ...
-
-    @abstractmethod
-    def quantities(self, subjects: Sequence[int]) -> list[int]:
-        """The places in the moments of these subjects, and of whatever is summed from them."""
-
-    @abstractmethod
-    def headline(self, findings: Findings) -> Appraisal:
+    def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
         """The number that a target refers to."""
 
     @abstractmethod
-    def result(self, findings: Findings, warnings: Iterable[ResultWarning]) -> JobResult: ...
+    def _result(self, estimates: BookEstimates, last_warnings: Iterable[ResultWarning]) -> JobResult: ...
 
     @property
     def steps(self) -> int:
-        return self._experiment(self._steps).legs[0].grid.steps
+        return self.workload_at(self._first_steps).experiment.first.grid.steps
 
     def plan(self, limits: JobLimits) -> Plan:
-        experiment, greeks = self._experiment(self._steps), {each.greek for each in self.references.subjects}
-        sampling = (self._paths or 0) * experiment.cost_per_path
-        solves = self.references.plan(reference_budget(sampling, limits, len(greeks) - 1))
-        if self._paths:
-            stage = Stage(
-                paths=self._paths,
-                chunk_paths=experiment.chunk_paths(self._paths),
-                slices=experiment.slices(self._paths),
-            )
-        else:
-            stage = open_ended_stage(experiment, limits)
-        on_ladder = self.references.left_out(solves)
+        workload = self.workload_at(self._first_steps)
+        sampling_work = (self._paths or 0) * workload.cost_per_path
+        solves = self.solver.plan(reference_budget(sampling_work, limits, len(self._book.greeks)))
+        stage = workload.stage(self._paths) if self._paths else workload.open_ended_stage(limits)
         return Plan(
             version=PLAN_VERSION,
             solves=solves,
             stages=(stage,),
             limits=limits,
-            steps=self._steps,
-            on_ladder=on_ladder,
+            steps=self._first_steps,
+            on_coupled_levels=self.solver.left_out(solves),
         )
 
     def work(self, plan: Plan) -> float:
-        return plan.stages[0].paths * self._experiment(plan.steps).cost_per_path
+        return plan.stages[0].paths * self.workload_at(plan.steps).cost_per_path
 
     def quick_seconds(self, plan: Plan) -> float:
         return _OPENING_SECONDS if self._target else super().quick_seconds(plan)
 
-    def _new_ladder(self, steps: int, subjects: tuple[int, ...], paths: int) -> Ladder:
-        return Ladder(self._experiment(steps), self.quantities(subjects), paths)
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
+        (stage,) = plan.stages
+        priced = self.workload_at(plan.steps)
+        only = priced.slice_of(stage, chunk.slice)
+        coefficients = priced.coefficients(stage, checkpoint, only)
+        moments = priced.run(stage.span(chunk.span), coefficients, checkpoint, only)
+        part = {_PRICED: moments.to_json()}
+        path_steps = moments.paths * priced.experiment.steps_per_path
 
-    def _run(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> tuple[Part, int]:
-        experiment, (stage,) = self._experiment(plan.steps), plan.stages
-        ends = (*stage.slices, len(experiment.legs))[chunk.slice : chunk.slice + 2]
-        legs = frozenset(range(*ends)) if len(stage.slices) > 1 else None
-        coefficients = experiment.coefficients(stage.paths, checkpoint, legs)
-        moments = experiment.run(*stage.span(chunk.number), coefficients, checkpoint, legs)
-        part, path_steps = {"priced": moments.to_json()}, moments.paths * experiment.steps_per_path
-        if plan.on_ladder and max(chunk.number - len(stage.opening), 0) % _CHUNKS_TO_A_LADDER == 0:
-            ladder = self._ladder(plan.steps, plan.on_ladder, stage.paths)
-            moments = ladder.run(
-                *stage.span(chunk.number, _CHUNKS_TO_A_LADDER), coefficients, checkpoint, legs
+        spans_after_opening = max(chunk.span - len(stage.opening), 0)
+        if plan.on_coupled_levels and spans_after_opening % _SPANS_TO_A_COUPLED_RUN == 0:
+            levels, coupled = self._coupled(plan)
+            span = priced.coupled_span(coupled, stage.span(chunk.span, _SPANS_TO_A_COUPLED_RUN))
+            moments = coupled.run(
+                span, levels.coefficients_from(coefficients), checkpoint, levels.slice_from(only)
             )
-            part["ladder"] = moments.to_json()
-            path_steps += moments.paths * ladder.experiment.steps_per_path
-        return part, path_steps // len(stage.slices)
+            part[_COUPLED] = moments.to_json()
+            path_steps += moments.paths * coupled.experiment.steps_per_path
+        return ChunkOutcome(part, path_steps // len(stage.slices))
 
-    def _merged(self, before: Part, part: Part) -> Part:
-        return before | {name: merged_moments(before[name], part[name]) for name in part}
+    def _merge_spans(self, before: Part, later: Part) -> Part:
+        merged = dict(before)
+        for key in later:
+            merged[key] = Moments.from_json(before[key]).merged(Moments.from_json(later[key])).to_json()
+        return merged
 
-    def _joined(self, before: Part, part: Part, is_last: bool) -> Part:
-        pairs = ((name, Moments.from_json(before[name]), Moments.from_json(part[name])) for name in part)
-        return {name: first.joined(second, is_last).to_json() for name, first, second in pairs}
-
-    def _findings(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Findings:
-        (stage,), ladder = state.stages, None
-        if plan.on_ladder:
-            ladder = (
-                self._ladder(plan.steps, plan.on_ladder, plan.stages[0].paths),
-                Moments.from_json(stage["ladder"]),
-            )
-        references = self.references.complete(state.references, checkpoint)
-        return Findings(self._experiment(plan.steps), Moments.from_json(stage["priced"]), references, ladder)
-
-    def _advice(self, plan: Plan, findings: Findings) -> Advice:
-        paths = findings.moments.paths
-        if self._target:
-            return self._target.advise(plan, paths, self.headline(findings))
-        return Advice(paths / plan.stages[0].paths, is_over=paths == plan.stages[0].paths)
+    def _join_slices(self, before: Part, later: Part, is_last: bool) -> Part:
+        return {
+            key: Moments.from_json(before[key]).joined(Moments.from_json(later[key]), is_last).to_json()
+            for key in later
+        }
 
     def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
-        return (
-            self._target is not None and self._advice(plan, self._findings(plan, state, checkpoint)).is_over
-        )
+        if self._target is None:
+            return False
+        return self._decide(plan, self._estimates(plan, state, checkpoint)).is_over
 
-    def _report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        findings = self._findings(plan, state, checkpoint)
-        advice = self._advice(plan, findings)
-        result = self.result(findings, [*self.references.warnings(findings.references), *advice.warnings])
-        return Report(result, advice.progress, advice.is_over and not advice.next_plan, advice.next_plan)
+    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+        estimates = self._estimates(plan, state, checkpoint)
+        decision = self._decide(plan, estimates)
+        warnings = [*self.solver.references.warnings(estimates.references), *decision.warnings]
+        is_final = decision.is_over and decision.next_plan is None
+        return Report(self._result(estimates, warnings), decision.progress, is_final, decision.next_plan)
+
+    def _estimates(self, plan: Plan, state: State, checkpoint: Checkpoint) -> BookEstimates:
+        (merged,) = state.stages
+        statistics = Statistics(self.workload_at(plan.steps).experiment, Moments.from_json(merged[_PRICED]))
+        sampled_levels = None
+        if plan.on_coupled_levels:
+            levels = self._coupled(plan).levels
+            level_statistics = Statistics(levels.experiment, Moments.from_json(merged[_COUPLED]))
+            sampled_levels = SampledLevels(levels, level_statistics)
+        references = self.solver.complete(state.references, checkpoint)
+        return BookEstimates(self._book, statistics, references, sampled_levels)
+
+    def _decide(self, plan: Plan, estimates: BookEstimates) -> Decision:
+        paths = estimates.statistics.paths
+        if self._target:
+            return self._target.decide(plan, paths, self._headline(estimates))
+        planned_paths = plan.stages[0].paths
+        return Decision(progress=paths / planned_paths, is_over=paths == planned_paths)
+
+    def _new_workload(self, steps: int) -> Workload:
+        return Workload(self._book.experiment(self._scheme, steps, self._seed, self._totals))
+
+    def _coupled(self, plan: Plan) -> _Coupled:
+        return self._coupled_for(plan.steps, plan.on_coupled_levels, plan.stages[0].paths)
+
+    def _new_coupled(self, steps: int, indices: tuple[int, ...], paths: int) -> _Coupled:
+        """For these measures, and for each total that has one of them in it."""
+        measures = [self._book.measures[index] for index in indices]
+        # A position's price in a scenario is reported only as part of the total.
+        of_today = {holding.instrument for holding in self._book.holdings}
+        names: list[Name] = [measure for measure in measures if measure.instrument in of_today]
+        chosen = set(measures)
+        names += [total for total in self._totals if not chosen.isdisjoint(total.terms)]
+        levels = CoupledLevels(self.workload_at(steps).experiment, names, paths)
+        return _Coupled(levels, Workload(levels.experiment))

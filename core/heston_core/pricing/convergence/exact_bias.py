@@ -16,7 +16,7 @@ from heston_core.pricing.fourier.inversion import NO_VARIANCE
 from heston_core.pricing.fourier.panels import NODES, ORDER, expand, integrate_panel, payoff_factor
 from heston_core.pricing.model.characteristic import log_transform, parameters_of
 from heston_core.pricing.model.moments import expected_total_variance
-from heston_core.pricing.payoffs.european import EuropeanPricer
+from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.schemes.base import Discretization
 
 ACCURACY = 1e-8  # aimed at, as a share of the strike or of a digital's payout
@@ -31,13 +31,13 @@ _MOST_PRODUCTS = 1.5e10  # a resolution that took this many, some seconds' worth
 
 
 def exact_bias(
-    pricer: EuropeanPricer, scheme: Discretization, steps: int, checkpoint: Checkpoint
+    pricer: European, scheme: Discretization, steps: int, checkpoint: Checkpoint
 ) -> tuple[float, float]:
     """The bias and its error: the change from the resolution before, plus what the integral left out."""
     dynamics, payoff = pricer.dynamics, pricer.payoff
     if expected_total_variance(dynamics, payoff.maturity) < NO_VARIANCE:
         return 0.0, 0.0
-    forward, size = pricer.market.forward(payoff.maturity), pricer.traits.size
+    forward, size = pricer.market.forward(payoff.maturity), pricer.size
     scale = math.sqrt(forward / payoff.strike) / math.pi * (-1 if payoff.type == "digital_put" else 1)
     best, previous = (math.nan, math.inf), math.nan
     for resolution in _RESOLUTIONS:
@@ -68,7 +68,7 @@ def load_kernels() -> None:
 
 
 def _integrate(
-    recursion: Recursion, pricer: EuropeanPricer, tolerance: float, checkpoint: Checkpoint
+    recursion: Recursion, pricer: European, tolerance: float, checkpoint: Checkpoint
 ) -> tuple[float, float]:
     """Panels that widen until the integrand has died out."""
     dynamics, payoff = pricer.dynamics, pricer.payoff

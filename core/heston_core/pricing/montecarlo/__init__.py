@@ -1,1 +1,1 @@
-"""Paths, estimators and their moments."""
+"""The Monte Carlo engine: it simulates paths, hands them to estimators, and keeps the moments."""

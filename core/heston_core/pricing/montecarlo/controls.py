@@ -1,41 +1,39 @@
-"""Control variates, with coefficients from a pilot run.
+"""Control variates: quantities of mean zero, whose multiples are subtracted from a payoff to cut its noise.
 
-The pilot's paths are not the estimate's, so the estimate is exactly unbiased and its standard error is
-out of sample. And each path then has one number per option: a book's total, a Greek or the difference of
-two levels is a weighted sum of those, with the right standard error at no extra cost.
+The multiples come from a pilot run on other paths, so the estimate is exactly unbiased and its standard error
+is out of sample. Each path then has one number for each valuation. A book's total, a Greek or the difference
+of two levels is a weighted sum of those, and has the right standard error at no extra cost.
 """
 
 import numpy as np
 
+from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.simd.compiler import Doubles, kernel
 
 _ROUNDING = 1e-9
 _MOST_STANDARD_ERRORS = 5
+_RIDGE = 1e-10  # keeps nearly equal controls from cancelling with huge coefficients
 
 
 def fit_coefficients(values: Doubles, controls: Doubles) -> Doubles:
-    """Least squares, on the controls that this sample shows to be sound."""
+    """Regress the values on the controls, which have a row each. An unsound control gets 0."""
     paths = len(values)
     means = controls.mean(axis=1)
     centred = controls - means[:, None]
     covariance = centred @ centred.T / paths
-    spreads = np.sqrt(np.diag(covariance))
+    deviations = np.sqrt(np.diag(covariance))
     # A control whose mean is clearly not zero has a tail that the pilot never saw.
-    sound = (spreads > _ROUNDING) & (np.abs(means) * np.sqrt(paths) < _MOST_STANDARD_ERRORS * spreads)
+    is_centred = np.abs(means) * np.sqrt(paths) < _MOST_STANDARD_ERRORS * deviations
+    is_sound = is_centred & (deviations > _ROUNDING)
+
     coefficients = np.zeros(len(controls))
-    if sound.any() and np.isfinite(covariance).all():
-        scale = spreads[sound]
-        correlation = covariance[np.ix_(sound, sound)] / np.outer(scale, scale)
-        target = (centred @ (values - values[0]))[sound] / (paths * scale)
-        # The ridge keeps nearly equal controls from cancelling with huge coefficients.
-        coefficients[sound] = np.linalg.solve(correlation + 1e-10 * np.eye(len(scale)), target) / scale
+    if is_sound.any() and np.isfinite(covariance).all():
+        scales = deviations[is_sound]
+        correlation = covariance[np.ix_(is_sound, is_sound)] / np.outer(scales, scales)
+        with_values = (centred @ (values - values[0]))[is_sound] / (paths * scales)
+        ridge = _RIDGE * np.eye(len(scales))
+        coefficients[is_sound] = np.linalg.solve(correlation + ridge, with_values) / scales
     return coefficients
-
-
-@kernel
-def add_multiple(total: Doubles, values: Doubles, weight: float) -> None:
-    for i in range(len(total)):
-        total[i] += weight * values[i]
 
 
 @kernel

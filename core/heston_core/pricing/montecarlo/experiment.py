@@ -1,250 +1,158 @@
-"""Several valuations on the same random numbers, and weighted sums of them."""
+"""Several valuations on the same random numbers, and weighted sums of them. Each is found by its name."""
 
-import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.pricing.checkpoint import Checkpoint
-from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.model.moments import variance_dispersion
-from heston_core.pricing.montecarlo.controls import add_multiple, fit_coefficients, subtract_controls
+from heston_core.pricing.montecarlo.arrays import add_multiple
+from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
-from heston_core.pricing.montecarlo.path_set import Course
-from heston_core.pricing.montecarlo.paths import Batch, Paths
-from heston_core.pricing.montecarlo.valuation import Leg, Sample, Valuation
-from heston_core.pricing.schemes.frames import FULL_FRAME, SHORT_FRAME
+from heston_core.pricing.montecarlo.path_set import Batch
+from heston_core.pricing.montecarlo.shared_paths import Name, SharedPaths, overflow
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 from heston_core.pricing.simd.compiler import Doubles
 
-# Path counts. They are part of what a seed means, so they depend on nothing but the request.
-_BATCH = 32768
-# Where payoffs read frames: those, and the payoffs' own sums, should stay cached.
-_FRAMED_BATCH = {SHORT_FRAME: 8192, FULL_FRAME: 4096}
-_CROWDED_BATCH, _MANY_READERS = 2048, 64
-_SMALLEST_BATCH = 1024
-_LARGEST_PILOT = 16384
-# Pilot paths per unit of `variance_dispersion`: the least that give sound control variates, and plenty.
-_LEAST_PILOT, _AMPLE_PILOT = 60, 1000
-# In Euler path-steps. A chunk takes about 50 ms.
-_CHUNK_WORK = 6e7
-_SLICE_WORK = 4e8
-_WORK_PER_LOOK = 5000  # of a payoff at a batch, in Python
-_SET_UP_WORK = 5e7
-_DRAW_COST, _FRAME_COST = 0.5, 3.0
-_LIVE_LANES = 2**20  # of path-dependent payoffs at once: bounds a worker's memory
+_LEAST_PILOT = 60  # paths for each unit of `variance_dispersion`, below which controls are left out
 
-_OVERFLOW = (
-    "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
-    "use more steps or quadratic_exponential, and check the units of the model."
-)
+# A weighted sum of valuations.
+Weights = Mapping[Name, float]
+# Of the control variates, for each valuation that has any.
+Coefficients = Mapping[Name, Doubles]
+# The valuations to run apart from the rest. None is all of them.
+Slice = frozenset[Name] | None
 
 
-# A weighted sum of legs, by their indices.
-Weights = Mapping[int, float]
-# Of the control variates, for each leg that has any.
-Coefficients = Mapping[int, Doubles]
-# Some of the legs, to run apart from the rest. None is all.
-Slice = frozenset[int] | None
+class Span(NamedTuple):
+    """Consecutive paths. A path's number decides its random numbers."""
+
+    first_path: int
+    paths: int
+
+
+class _Term(NamedTuple):
+    """A valuation's part in a sum."""
+
+    sum_row: int
+    weight: float
 
 
 class Experiment:
-    """Its moments list the legs first, then the `sums`."""
-
-    def __init__(self, legs: Sequence[Leg], sums: Sequence[Weights], seed: int, stream: int = 0) -> None:
-        self.legs, self.sums, self.seed, self._stream = legs, sums, seed, stream
+    def __init__(
+        self, valuations: Mapping[Name, Valuation], sums: Mapping[Name, Weights], seed: int, stream: int = 0
+    ) -> None:
+        """Experiments with one seed and different streams have independent random numbers."""
+        self.valuations = valuations
+        self.sums = sums
+        self.seed = seed
+        self.first = next(iter(valuations.values()))
+        # Where each stands in the moments. Jobs store those, so the order is part of the stored format.
+        self.rows = {name: row for row, name in enumerate([*valuations, *sums])}
+        self._sampling_stream = 2 * stream
+        self._pilot_stream = 2 * stream + 1
         self._coefficients: dict[Slice, Coefficients] = {}
-        shared: defaultdict[object, list[int]] = defaultdict(list)
-        for index, leg in enumerate(legs):
-            shared[_paths_of(leg)].append(index)
-        self._path_sharers = list(shared.values())
-        self._shares_in_sums: list[list[tuple[int, float]]] = [[] for _ in legs]
-        for row, weights in enumerate(sums):
-            for index, weight in weights.items():
-                self._shares_in_sums[index].append((row, weight))
+
+    @cached_property
+    def shared_paths(self) -> list[SharedPaths]:
+        """One for each set of paths that must be simulated."""
+        groups: defaultdict[Hashable, dict[Name, Valuation]] = defaultdict(dict)
+        for name, valuation in self.valuations.items():
+            groups[valuation.path_set_key][name] = valuation
+        return [SharedPaths(group) for group in groups.values()]
 
     @property
-    def distinct_paths(self) -> list[Leg]:
-        """One leg for each set of paths that must be simulated."""
-        return [self.legs[sharers[0]] for sharers in self._path_sharers]
+    def distinct_paths(self) -> list[Valuation]:
+        """One valuation from each set of paths."""
+        return [each.first for each in self.shared_paths]
 
     @cached_property
     def steps_per_path(self) -> int:
-        return sum(leg.grid.steps for leg in self.distinct_paths)
+        return sum(each.grid.steps for each in self.distinct_paths)
 
-    @cached_property
-    def cost_per_path(self) -> float:
-        """In Euler steps."""
-        schemes = sum(
-            each.scheme.cost * each.grid.steps
-            + _DRAW_COST * each.grid.extra_draws
-            + _FRAME_COST * each.watched_steps
-            for each in self._courses
-        )
-        return schemes + sum(leg.cost for leg in self.legs)
+    def weights_of(self, name: Name) -> Weights:
+        return self.sums.get(name, {name: 1.0})
 
-    def weights_of(self, quantity: int) -> Weights:
-        """By its place in the moments."""
-        return {quantity: 1.0} if quantity < len(self.legs) else self.sums[quantity - len(self.legs)]
-
-    def chunk_paths(self, paths: int) -> int:
-        """A job of many chunks gets larger ones, so that the queue costs it less."""
-        work = min(max(paths * self.cost_per_path / 24, _CHUNK_WORK), 2 * _CHUNK_WORK)
-        return self._batch_paths * max(1, int(work / self.cost_per_path / self._batch_paths))
-
-    def slices(self, paths: int) -> tuple[int, ...]:
-        """The first leg of each slice. There are several where one batch of all legs would take too long."""
-        lanes, firsts, work = min(self._batch_paths, paths), [0], 0.0
-        leg = self.legs[0]
-        looks = max(len(leg.grid.dates), *(each.watched_steps for each in self.legs))
-        stepping = lanes * leg.scheme.cost * leg.grid.steps + 2 * _WORK_PER_LOOK * looks
-        seen: set[object] = set()
-        for index, leg in enumerate(self.legs):
-            own = lanes * leg.cost + _WORK_PER_LOOK * (len(leg.dates) + leg.watched_steps)
-            own += _SET_UP_WORK * (leg.set_up is not None and leg.set_up not in seen)
-            # Each slice steps its paths anew, so it should be long beside that.
-            if work and work + own > max(_SLICE_WORK, 3 * stepping):
-                firsts.append(index)
-                work, seen = 0.0, set()
-            work += own + stepping * (_paths_of(leg) not in seen)
-            seen.update((_paths_of(leg), leg.set_up))
-        return tuple(firsts)
-
-    def coefficients(self, planned_paths: int, checkpoint: Checkpoint, legs: Slice = None) -> Coefficients:
-        """From a pilot, which is run once and sized by the paths of all runs together."""
-        if legs not in self._coefficients:
+    def coefficients(self, pilot_paths: int, checkpoint: Checkpoint, only: Slice = None) -> Coefficients:
+        """Fit the controls on a pilot, which is run once."""
+        if only not in self._coefficients:
             with np.errstate(all="ignore"):
-                self._coefficients[legs] = self._run_pilot(planned_paths, legs, checkpoint)
-        return self._coefficients[legs]
+                self._coefficients[only] = self._run_pilot(pilot_paths, only, checkpoint)
+        return self._coefficients[only]
 
     def run(
         self,
-        first_path: int,
-        paths: int,
+        span: Span,
+        batch_paths: int,
         coefficients: Coefficients,
         checkpoint: Checkpoint,
-        legs: Slice = None,
+        only: Slice = None,
     ) -> Moments:
-        total, end, size = None, first_path + paths, self._run_paths
+        total = None
+        end = span.first_path + span.paths
         with np.errstate(all="ignore"):
-            for first in range(first_path, end, size):
-                batch = Batch(self.seed, 2 * self._stream, first, min(size, end - first))
-                moments = self._run_batch(batch, legs, coefficients, checkpoint)
+            for first_path in range(span.first_path, end, batch_paths):
+                batch = Batch(
+                    self.seed, self._sampling_stream, first_path, min(batch_paths, end - first_path)
+                )
+                moments = self._run_batch(batch, only, coefficients, checkpoint)
                 total = total.merged(moments) if total else moments
         if total is None or not np.isfinite(total.squares).all():
-            raise CalculationError("overflow", _OVERFLOW)
+            raise overflow()
         return total
 
-    @cached_property
-    def _courses(self) -> list[Course]:
-        return [_course_of([self.legs[index] for index in sharers]) for sharers in self._path_sharers]
-
-    @cached_property
-    def _batch_paths(self) -> int:
-        """Large, to spread Python's overhead, but within a chunk's time and a worker's memory."""
-        followers = sum(leg.is_path_dependent for leg in self.legs)
-        paths = _BATCH // 2 if followers else _BATCH  # their running sums should stay in the cache
-        while paths > _SMALLEST_BATCH and (
-            paths * self.cost_per_path > _CHUNK_WORK or paths * followers > _LIVE_LANES
-        ):
-            paths //= 2
-        return paths
-
-    @cached_property
-    def _run_paths(self) -> int:
-        """Of a batch as it is run. Chunks and pilots go by `_batch_paths`."""
-        sizes = [_FRAMED_BATCH[leg.frame_size] for leg in self.legs if leg.frame_size]
-        if len(sizes) >= _MANY_READERS:
-            sizes.append(_CROWDED_BATCH)
-        return min([self._batch_paths, *sizes])
-
-    def _run_pilot(self, planned_paths: int, legs: Slice, checkpoint: Checkpoint) -> Coefficients:
-        if not any(leg.has_controls for leg in self.legs):
+    def _run_pilot(self, paths: int, only: Slice, checkpoint: Checkpoint) -> Coefficients:
+        if not any(each.estimator.reduces_variance for each in self.valuations.values()):
             return {}
-        # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
-        dispersions = [variance_dispersion(leg.dynamics, leg.horizon) for leg in self.legs]
-        wanted = max(_SMALLEST_BATCH, planned_paths / 16, _AMPLE_PILOT * max(dispersions))
-        paths = 2 * int(min(self._batch_paths, _LARGEST_PILOT, wanted) / 2)
-        samples = self._samples(Batch(self.seed, 2 * self._stream + 1, 0, paths), legs, checkpoint)
-        return {
-            index: fit_coefficients(sample.values, sample.controls)
-            for index, sample in samples
-            if sample.controls is not None and paths >= _LEAST_PILOT * dispersions[index]
-        }
+        coefficients = {}
+        for name, sample in self._samples(Batch(self.seed, self._pilot_stream, 0, paths), only, checkpoint):
+            valuation = self.valuations[name]
+            # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
+            is_enough = paths >= _LEAST_PILOT * variance_dispersion(valuation.dynamics, valuation.horizon)
+            if sample.controls is not None and is_enough:
+                coefficients[name] = fit_coefficients(sample.values, sample.controls)
+        return coefficients
 
     def _run_batch(
-        self, batch: Batch, legs: Slice, coefficients: Coefficients, checkpoint: Checkpoint
+        self, batch: Batch, only: Slice, coefficients: Coefficients, checkpoint: Checkpoint
     ) -> Moments:
-        means, squares, in_the_money = np.zeros((3, len(self.legs) + len(self.sums)))
-        totals: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
-        tallies, terms_left = {}, list(map(len, self.sums))
-        for index, sample in self._samples(batch, legs, checkpoint):
-            if sample.tallies is not None:
-                tallies[index] = sample.tallies * (batch.paths / batch.lanes)
-            if sample.controls is not None and index in coefficients:
-                subtract_controls(sample.values, sample.controls, coefficients[index])
+        means, squares, in_the_money = np.zeros((3, len(self.rows)))
+        tallies = {}
+        # A sum holds a value for each path, so it is dropped as soon as its last term is in.
+        open_sums: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
+        terms_left = dict(self._term_counts)
+        for name, sample in self._samples(batch, only, checkpoint):
+            row = self.rows[name]
+            if sample.controls is not None and name in coefficients:
+                subtract_controls(sample.values, sample.controls, coefficients[name])
             values = sample.values[: batch.paths]
-            means[index], squares[index] = mean_and_squares(values)
-            in_the_money[index] = sample.in_the_money * batch.paths / batch.lanes
-            for row, weight in self._shares_in_sums[index]:
-                add_multiple(totals[place := len(self.legs) + row], values, weight)
-                terms_left[row] -= 1
-                if not terms_left[row]:
-                    means[place], squares[place] = mean_and_squares(totals.pop(place))
-        return Moments(batch.paths, means, squares, in_the_money, tallies, dict(totals))
+            means[row], squares[row] = mean_and_squares(values)
+            in_the_money[row] = sample.in_the_money * batch.paths / batch.lanes
+            if sample.tallies is not None:
+                tallies[row] = sample.tallies * (batch.paths / batch.lanes)
 
-    def _samples(self, batch: Batch, legs: Slice, checkpoint: Checkpoint) -> Iterator[tuple[int, Sample]]:
-        """Each leg's sample, as soon as the paths have passed its last date."""
-        for sharers, course in zip(self._path_sharers, self._courses, strict=True):
-            if not (chosen := [index for index in sharers if legs is None or index in legs]):
-                continue
-            paths = Paths(course, batch)
-            waiting = [(0, index, self.legs[index].value(paths)) for index in chosen]
-            is_slice = len(chosen) < len(sharers) and any(
-                self.legs[each].is_path_dependent for each in sharers
-            )
-            if is_slice or course.grid.drawn_until is not None:
-                waiting.insert(0, (0, -1, _stop_for_all(paths, self.legs, sharers)))
-            while waiting:
-                step, index, valuation = waiting[0]
-                paths.advance_to(step, checkpoint)
-                try:
-                    heapq.heapreplace(waiting, (next(valuation), index, valuation))
-                except StopIteration as finished:
-                    heapq.heappop(waiting)
-                    if index >= 0:
-                        yield index, finished.value
-            if paths.has_overflowed():
-                raise CalculationError("overflow", _OVERFLOW)
+            for sum_row, weight in self._terms_by_valuation[name]:
+                add_multiple(open_sums[sum_row], values, weight)
+                terms_left[sum_row] -= 1
+                if terms_left[sum_row] == 0:
+                    means[sum_row], squares[sum_row] = mean_and_squares(open_sums.pop(sum_row))
+        return Moments(batch.paths, means, squares, in_the_money, tallies, dict(open_sums))
 
+    def _samples(self, batch: Batch, only: Slice, checkpoint: Checkpoint) -> Iterator[tuple[Name, Sample]]:
+        for shared in self.shared_paths:
+            yield from shared.samples(batch, only, checkpoint)
 
-def _paths_of(leg: Leg) -> object:
-    return leg.dynamics, id(leg.scheme), id(leg.grid)
+    @cached_property
+    def _terms_by_valuation(self) -> dict[Name, list[_Term]]:
+        terms: dict[Name, list[_Term]] = {name: [] for name in self.valuations}
+        for sum_name, weights in self.sums.items():
+            for name, weight in weights.items():
+                terms[name].append(_Term(self.rows[sum_name], weight))
+        return terms
 
-
-def _course_of(legs: Sequence[Leg]) -> Course:
-    grid = legs[0].grid
-    watched = grid.step_at(grid.drawn_until) if grid.drawn_until else max(leg.watched_steps for leg in legs)
-    return Course(
-        legs[0].dynamics, legs[0].scheme, grid, watched, [leg.frame_size for leg in legs if leg.frame_size]
-    )
-
-
-def _stop_for_all(paths: Paths, legs: Sequence[Leg], sharers: Sequence[int]) -> Valuation:
-    """A price depends on where it was drawn, and its last bits on where the paths stopped.
-
-    So slices and bumps must all do both at the same steps.
-    """
-
-    def stops() -> list[int]:
-        grid, everyone = paths.grid, [legs[index] for index in sharers]
-        drawn = {step for step in map(grid.step_at, grid.events) if step > paths.course.watched_steps}
-        dates = {date for leg in everyone for date in leg.dates}
-        each_step = max((leg.watched_steps for leg in everyone if not leg.frame_size), default=0)
-        return sorted({*drawn, *map(grid.step_at, dates), *range(1, each_step + 1)})
-
-    for step in paths.course.memo.get(_stop_for_all, stops):
-        yield step
-        paths.log_price()
-    return Sample(np.empty(0), 0)
+    @cached_property
+    def _term_counts(self) -> dict[int, int]:
+        return {self.rows[name]: len(weights) for name, weights in self.sums.items()}

@@ -13,10 +13,12 @@ import numpy as np
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.simd.compiler import Doubles, Integers
 
+_SLACK = 1e-3  # of a step: keeps dates that were rounded to six digits from adding a step each
+
 
 @dataclass(frozen=True)
 class Grid:
-    """Segments that end on `dates`, each cut into its count of equal steps."""
+    """A row of segments that end on `dates`. Each is cut into its count of equal steps."""
 
     dates: tuple[float, ...]
     counts: tuple[int, ...]
@@ -28,18 +30,19 @@ class Grid:
 
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
-        """The fewest steps that hit each date, and are as short as `steps` of them for each schedule."""
+        """The fewest steps that hit every date, and give each schedule at least `steps` to its last date."""
         ends: list[float] = []
         for date in sorted({date for schedule in schedules for date in schedule}):
             if not ends or date > ends[-1] + SAME_DATE:
                 ends.append(date)
         horizons = sorted(schedule[-1] for schedule in schedules)
-        shares = (
-            (end - start) / horizons[bisect_left(horizons, end)] for start, end in pairwise([0.0, *ends])
-        )
-        # The slack keeps dates that were rounded to six digits from adding a step each.
-        counts = tuple(max(1, math.ceil(steps * share - 1e-3)) for share in shares)
-        return cls(tuple(ends), counts, (1,) * len(ends), tuple(ends))
+        counts = []
+        for start, end in pairwise([0.0, *ends]):
+            # Of the schedules that are still running, the shortest needs the finest steps.
+            shortest = horizons[bisect_left(horizons, end)]
+            share = (end - start) / shortest
+            counts.append(max(1, math.ceil(steps * share - _SLACK)))
+        return cls(dates=tuple(ends), counts=tuple(counts), draws=(1,) * len(ends), events=tuple(ends))
 
     @cached_property
     def last_steps(self) -> tuple[int, ...]:
@@ -53,7 +56,7 @@ class Grid:
 
     @cached_property
     def by_step(self) -> Integers:
-        """Each step's segment and draws."""
+        """A row for each step, as the kernels want it: the index of its segment, and its draws."""
         return np.repeat(list(enumerate(self.draws)), self.counts, axis=0)
 
     @cached_property
@@ -66,33 +69,31 @@ class Grid:
         return self.last_steps[-1]
 
     def step_at(self, date: float) -> int:
+        """The count of steps that brings the paths to a date of the grid."""
         return self.last_steps[bisect_left(self.dates, date - 1.001 * SAME_DATE)]
 
-    def segment_of(self, step: int) -> int:
-        """The segment in which step number `step`, counted from 1, lies."""
-        return bisect_left(self.last_steps, step)
-
     def time_at(self, step: int) -> float:
-        segment = self.segment_of(step)
-        return self.dates[segment] - (self.last_steps[segment] - step) * self.step_lengths[segment]
+        """The time after this many steps."""
+        segment = bisect_left(self.last_steps, step)
+        steps_left = self.last_steps[segment] - step
+        return self.dates[segment] - steps_left * self.step_lengths[segment]
 
     @property
     def extra_draws(self) -> int:
+        """The normals that a path draws beyond one a step."""
         return sum(count * (draws - 1) for count, draws in zip(self.counts, self.draws, strict=True))
 
     @property
     def mean_step(self) -> float:
         """The length of the step in which a random moment lies."""
-        return (
-            sum(count * dt**2 for count, dt in zip(self.counts, self.step_lengths, strict=True))
-            / self.dates[-1]
-        )
+        segments = zip(self.counts, self.step_lengths, strict=True)
+        return sum(count * dt**2 for count, dt in segments) / self.dates[-1]
 
     def refined(self, factor: int) -> Self:
         return replace(self, counts=tuple(count * factor for count in self.counts))
 
     def coarsened(self, factor: int) -> Self:
-        """On the same noise, with `factor` steps joined into one. What a segment has left makes one more."""
+        """Join each `factor` steps into one, on the same noise. Those left over make a first step."""
         segments = []
         for end, count, dt, draws in zip(self.dates, self.counts, self.step_lengths, self.draws, strict=True):
             whole, left_over = divmod(count, factor)
@@ -104,7 +105,10 @@ class Grid:
         return replace(self, dates=ends, counts=counts, draws=all_draws)
 
     def postponed(self, years: float) -> Self:
-        dates, events = (tuple(date + years for date in each) for each in (self.dates, self.events))
+        """Move every date later. Only the first segment gets longer."""
         return replace(
-            self, dates=dates, events=events, drawn_until=self.drawn_until and self.drawn_until + years
+            self,
+            dates=tuple(date + years for date in self.dates),
+            events=tuple(date + years for date in self.events),
+            drawn_until=self.drawn_until + years if self.drawn_until else self.drawn_until,
         )

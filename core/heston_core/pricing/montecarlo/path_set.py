@@ -1,20 +1,33 @@
-"""What all batches of one set of paths share, worked out once."""
+"""A set of paths is one model, stepped by one scheme on one grid. It is simulated a batch at a time."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.montecarlo.frame_layout import frame_layout
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.schemes.base import Discretization
-from heston_core.pricing.schemes.frames import FULL_FRAME, SHORT_FRAME
 from heston_core.pricing.schemes.stepping import Advance
 from heston_core.pricing.simd.compiler import Doubles
 
 Kept = TypeVar("Kept")
-MOST_FRAMES, _CACHED_FRAMES, _CROWD = 32, 8, 8
+
+
+class Batch(NamedTuple):
+    """Says which random numbers a batch of paths uses. `first_path` is even."""
+
+    seed: int
+    stream: int
+    first_path: int
+    paths: int
+
+    @property
+    def lanes(self) -> int:
+        """Paths come in pairs. An odd batch simulates one more, and its last lane is not counted."""
+        return self.paths + self.paths % 2
 
 
 class Memo:
@@ -24,34 +37,40 @@ class Memo:
         self._kept: dict[Hashable, Any] = {}
 
     def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        if (kept := self._kept.get(key)) is None:
+        kept = self._kept.get(key)
+        if kept is None:
             kept = self._kept[key] = make()
         return cast(Kept, kept)
 
 
-class Course:
+class PathSet:
+    """What all batches of one set of paths share, worked out once."""
+
     def __init__(
         self,
         dynamics: Dynamics,
         scheme: Discretization,
         grid: Grid,
         watched_steps: int = 0,
-        readers: Sequence[int] = (),
+        frame_sizes: Sequence[int] = (),
     ) -> None:
         """Each of the first `watched_steps` draws a price and leaves a frame.
 
-        `readers` has the size of frame that each payoff needs, of those that read any.
+        `frame_sizes` has the size of frame that each valuation needs, of those that read any.
         """
-        self.dynamics, self.scheme, self.grid, self.watched_steps = dynamics, scheme, grid, watched_steps
-        self.frame_size, self.memo = max(readers, default=SHORT_FRAME), Memo()
-        # As many as stay in the L2 cache. But a crowd's own sums outweigh them, and should be fetched seldom.
-        self.frames = MOST_FRAMES if len(readers) > _CROWD else _CACHED_FRAMES * FULL_FRAME // self.frame_size
+        self.dynamics = dynamics
+        self.scheme = scheme
+        self.grid = grid
+        self.watched_steps = watched_steps
+        self.layout = frame_layout(frame_sizes)
+        self.memo = Memo()
 
     @cached_property
     def advance(self) -> Advance:
+        """The scheme's kernel."""
         return self.scheme.kernels.for_steps(self.dynamics, self.grid.mean_step)
 
     @cached_property
-    def coefficients(self) -> Doubles:
-        """A row for each segment of the grid."""
+    def step_coefficients(self) -> Doubles:
+        """What that kernel needs to know of a step: a row for each segment of the grid."""
         return np.array([self.scheme.coefficients(self.dynamics, dt) for dt in self.grid.step_lengths])

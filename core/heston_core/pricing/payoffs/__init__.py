@@ -1,52 +1,57 @@
-"""Payoffs: how each is valued on simulated paths and, where it can be, by Fourier inversion or a PDE."""
+"""One file for each payoff family: what it pays on a path, and how it puts itself to Fourier and the PDE."""
 
-from typing import Any
-
+from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.american import AmericanPayoff
 from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.payoffs.autocallable import AutocallablePayoff
-from heston_core.contract.payoffs.barrier import BarrierPayoff, DoubleBarrierPayoff, TouchPayoff, Watched
+from heston_core.contract.payoffs.barrier import (
+    BarrierPayoff,
+    DoubleBarrierPayoff,
+    KnockOption,
+    TouchPayoff,
+    Watched,
+)
 from heston_core.contract.payoffs.base import Product
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, ForwardStartPayoff, VarianceSwapPayoff
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
-from heston_core.pricing.payoffs.american import AmericanPricer, is_european
-from heston_core.pricing.payoffs.asian import AsianPricer
-from heston_core.pricing.payoffs.autocallable import AutocallablePricer
-from heston_core.pricing.payoffs.barrier import BarrierPricer
-from heston_core.pricing.payoffs.base import Pricer
-from heston_core.pricing.payoffs.breached import BreachedPricer
-from heston_core.pricing.payoffs.cliquet import CliquetPricer
-from heston_core.pricing.payoffs.european import EuropeanPricer, vanilla_of
-from heston_core.pricing.payoffs.forward_start import ForwardStartPricer
-from heston_core.pricing.payoffs.touch import TouchPricer
-from heston_core.pricing.payoffs.variance_swap import VarianceSwapPricer
+from heston_core.pricing.payoffs.american import American, is_never_exercised_early
+from heston_core.pricing.payoffs.asian import Asian
+from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.breached import KnockedIn, SettledInCash
+from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.european import European
+from heston_core.pricing.payoffs.forward_start import ForwardStart
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.shared.vanilla import vanilla_payoff
+from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 
-AnyPricer = Pricer[Any]
-
-_PRICERS: dict[type[Product], type[AnyPricer]] = {
-    EuropeanPayoff: EuropeanPricer,
-    AsianPayoff: AsianPricer,
-    BarrierPayoff: BarrierPricer,
-    DoubleBarrierPayoff: BarrierPricer,
-    TouchPayoff: TouchPricer,
-    AmericanPayoff: AmericanPricer,
-    ForwardStartPayoff: ForwardStartPricer,
-    VarianceSwapPayoff: VarianceSwapPricer,
-    CliquetPayoff: CliquetPricer,
-    AutocallablePayoff: AutocallablePricer,
+_INSTRUMENTS: dict[type[Product], type[AnyInstrument]] = {
+    EuropeanPayoff: European,
+    AsianPayoff: Asian,
+    BarrierPayoff: BarrierOption,
+    DoubleBarrierPayoff: BarrierOption,
+    TouchPayoff: Touch,
+    AmericanPayoff: American,
+    ForwardStartPayoff: ForwardStart,
+    VarianceSwapPayoff: VarianceSwap,
+    CliquetPayoff: Cliquet,
+    AutocallablePayoff: Autocallable,
 }
 
 
-def pricer_for(
-    market: MarketCurves, dynamics: Dynamics, payoff: AnyPayoff, variance_reduction: bool
-) -> AnyPricer:
-    if isinstance(payoff, AmericanPayoff) and is_european(market, payoff):
-        payoff = vanilla_of(payoff, payoff.strike)
+def instrument_for(market: MarketCurves, dynamics: Dynamics, payoff: AnyPayoff) -> AnyInstrument:
+    """A trade that has become a simpler one is priced as that."""
+    if isinstance(payoff, AmericanPayoff) and is_never_exercised_early(market, payoff):
+        return European(market, dynamics, vanilla_payoff(payoff, payoff.strike))
     if isinstance(payoff, ForwardStartPayoff) and payoff.start_fixing:
-        payoff = vanilla_of(payoff, payoff.moneyness * payoff.start_fixing)
-    is_breached = isinstance(payoff, Watched) and payoff.is_breached_at(market.spot)
-    pricer: type[AnyPricer] = BreachedPricer if is_breached else _PRICERS[type(payoff)]
-    return pricer(market, dynamics, payoff, variance_reduction)
+        return European(market, dynamics, vanilla_payoff(payoff, payoff.moneyness * payoff.start_fixing))
+    if isinstance(payoff, Watched) and payoff.is_breached_at(market.spot):
+        if isinstance(payoff, KnockOption) and payoff.knock is Knock.IN:
+            return KnockedIn(market, dynamics, payoff)
+        return SettledInCash(market, dynamics, payoff)
+    return _INSTRUMENTS[type(payoff)](market, dynamics, payoff)

@@ -13,29 +13,32 @@ import numpy as np
 
 from heston_core.contract.payoffs.american import AmericanPayoff
 from heston_core.pricing.model.market import MarketCurves
-from heston_core.pricing.model.moments import has_heavy_tail
-from heston_core.pricing.montecarlo.lognormal import Terms, intrinsic_value
-from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.montecarlo.valuation import Sample, Valuation
-from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
-from heston_core.pricing.payoffs.european import vanilla_controls, vanilla_problem
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.option_terms import OptionTerms
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.montecarlo.valuation import Observations
+from heston_core.pricing.payoffs.shared.instrument import Instrument
+from heston_core.pricing.payoffs.shared.payout import Payout, Tails
+from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla, vanilla_problem
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.pde.exercise import exercise_boundary
-from heston_core.pricing.schemes.stepping import VARIANCE
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 
-_ALIVE, _PAID, _STOPPED, _VOLATILITY, _LOW, _HIGH = range(6)
+# Rows of the holders' state: whether each still holds, what exercise paid, and S / forward at that exercise.
+# Then scratch: the path's volatility, and the log-prices between which it would exercise now.
+_ALIVE, _PAID, _STOPPED_PRICE, _VOLATILITY, _LOW, _HIGH = range(6)
 # In a step's deviations: how much sooner to stop where the next chance is a step away (Broadie, Glasserman
 # and Kou's shift of a barrier, 1997).
 _SOONER = 0.5826
-_COST = 12.0  # of one chance to exercise, in Euler steps
 
 
-def is_european(market: MarketCurves, payoff: AmericanPayoff) -> bool:
+def is_never_exercised_early(market: MarketCurves, payoff: AmericanPayoff) -> bool:
     """Whether waiting is always better: what exercise gets only gains value, and what it costs loses some."""
     if payoff.exercise_times == []:
         return True
+    if payoff.is_call and market.ex_dates_by(payoff.maturity):
+        return False
     curves = (*market.discount_curves, *market.growth_curves)
     pillars = {time for curve in curves for time in curve.times if 0 < time < payoff.maturity}
     sign = 1 if payoff.is_call else -1
@@ -44,82 +47,64 @@ def is_european(market: MarketCurves, payoff: AmericanPayoff) -> bool:
         dividends = interest - (market.log_growth(end) - market.log_growth(start))
         if sign * interest < 0 or sign * dividends > 1e-15:
             return False
-    return not (payoff.is_call and market.ex_dates_by(payoff.maturity))
+    return True
 
 
-class AmericanPricer(Pricer[AmericanPayoff]):
-    is_path_dependent = True
-    _delay = 0.0  # of its dates, behind those of its boundary
+class American(Instrument[AmericanPayoff]):
+    """With exercise times, it is a Bermudan."""
+
+    boundary_delay = 0.0  # by how much a bump has moved its dates past those of its boundary
 
     @cached_property
     def dates(self) -> list[float]:
         return self._dates_for(self.payoff.exercise_times)
 
-    def value(self, paths: Paths) -> Valuation:
-        payoff, grid, boundary = self.payoff, paths.grid, exercise_boundary(self._unit_problem)
-        option, last = aligned_zeros(6, paths.lanes), grid.step_at(payoff.maturity)
-        option[_ALIVE] = 1.0
+    @property
+    def size(self) -> float:
+        return max(self.discount, 1.0) * self.payoff.strike
 
-        def offer(region: Doubles, time: float, wait: float = 0.0, before_drop: bool = False) -> None:
-            moneyness = self.market.forward(time, before_drop) / payoff.strike
-            sooner = _SOONER * math.sqrt(wait) * np.outer([-1, 1], boundary.volatilities)
-            _trace(
-                option, paths.state[VARIANCE], boundary.volatilities, region + sooner - math.log(moneyness)
-            )
-            scale = self.sign * self.market.discount(time) * payoff.strike
-            _exercise(option, paths.log_price(), scale * moneyness, -scale)
-
+    def payout(self, paths: Paths) -> Walk[Payout]:
+        payoff = self.payoff
+        holders = _Holders(self, paths)
         if payoff.exercise_times:
-            for time in payoff.exercise_times:
-                yield grid.step_at(time)
-                offer(boundary.region_at(time - self._delay), time)
+            yield from holders.decide_on(payoff.exercise_times)
         else:
-            ex_steps = map(grid.step_at, self.market.ex_dates_by(payoff.maturity))
-            drops = dict(zip(ex_steps, boundary.before_drops, strict=True))
-            for step in range(last + 1):
-                yield step
-                time = paths.time if step else 0.0
-                if step in drops:
-                    offer(drops[step], time, before_drop=True)
-                if step < last:
-                    offer(boundary.region_at(time - self._delay), time, grid.time_at(step + 1) - time)
-        yield last
+            yield from holders.decide_at_every_step()
+        yield paths.grid.step_at(payoff.maturity)
 
-        terms = Terms.vanilla(self.market.forward(payoff.maturity), payoff.strike, self.sign, self.discount)
-        vanilla, _ = intrinsic_value(paths.price(), terms)
-        values = option[_PAID] + option[_ALIVE] * vanilla
-        paid = float(np.count_nonzero(values))
-        if not self.variance_reduction:
-            return Sample(values, paid)
-        stopped = option[_STOPPED] + option[_ALIVE] * paths.price() - 1
-        controls = [
-            stopped * (not has_heavy_tail(self.dynamics, payoff.maturity)),
-            *vanilla_controls(paths, self.dynamics, terms, vanilla),
-        ]
-        return Sample(values, paid, np.vstack(controls))
+        forward = self.market.forward(payoff.maturity)
+        vanilla = paid_vanilla(paths, OptionTerms.vanilla(forward, payoff.strike, self.sign, self.discount))
+        alive = holders.state[_ALIVE]
+        values = holders.state[_PAID] + alive * vanilla.values
+        return Payout(
+            values,
+            in_the_money=float(np.count_nonzero(values)),
+            similar_vanilla=vanilla,
+            stopped_price=holders.state[_STOPPED_PRICE] + alive * paths.price(),
+        )
+
+    def observations(self, grid: Grid) -> Observations:
+        return Observations(
+            self.dates, is_path_dependent=True, watches_every_step=not self.payoff.exercise_times
+        )
+
+    @property
+    def tails(self) -> Tails:
+        return Tails(is_certain=self.has_no_variance, is_unbounded=self.payoff.is_call)
 
     def pde_claim(self) -> pde.PdeClaim:
         return pde.PdeClaim(self.market.spot, ((1.0, self._problem(self.payoff)),))
 
     def bumped(self, parameter: str, amount: float) -> Self:
         bumped = super().bumped(parameter, amount)
-        bumped._unit_problem, bumped._delay = self._unit_problem, amount * (parameter == "maturity")
+        bumped.boundary_problem = self.boundary_problem
+        if parameter == "maturity":
+            bumped.boundary_delay = amount
         return bumped
 
     @cached_property
-    def traits(self) -> Traits:
-        return Traits(
-            size=max(self.discount, 1.0) * self.payoff.strike,
-            smoothness=Smoothness.JUMPS,
-            is_certain=self._has_no_variance,
-            is_unbounded=self.payoff.is_call,
-            cost_per_date=_COST,
-            cost_per_step=0.0 if self.payoff.exercise_times else _COST,
-            set_up=self._unit_problem,
-        )
-
-    @cached_property
-    def _unit_problem(self) -> pde.PdeProblem:
+    def boundary_problem(self) -> pde.PdeProblem:
+        """The problem whose exercise boundary the paths follow. With a strike of 1 it serves every strike."""
         return self._problem(self.payoff.model_copy(update={"strike": 1.0}))
 
     def _problem(self, payoff: AmericanPayoff) -> pde.PdeProblem:
@@ -128,37 +113,80 @@ class AmericanPricer(Pricer[AmericanPayoff]):
         return vanilla_problem(self.market, self.dynamics, payoff)._replace(exercise=exercise)
 
 
+class _Holders:
+    """The option's holder on each path of a batch, who exercises inside the boundary."""
+
+    def __init__(self, option: American, paths: Paths) -> None:
+        self._option = option
+        self._paths = paths
+        self._boundary = exercise_boundary(option.boundary_problem)
+        self.state = aligned_zeros(6, paths.lanes)
+        self.state[_ALIVE] = 1.0
+
+    def decide_on(self, times: list[float]) -> Walk[None]:
+        for time in times:
+            yield self._paths.grid.step_at(time)
+            self._decide(self._region_at(time), time)
+
+    def decide_at_every_step(self) -> Walk[None]:
+        grid = self._paths.grid
+        maturity = self._option.payoff.maturity
+        last_step = grid.step_at(maturity)
+        ex_steps = map(grid.step_at, self._option.market.ex_dates_by(maturity))
+        region_before_drop = dict(zip(ex_steps, self._boundary.before_drops, strict=True))
+        for step in range(last_step + 1):
+            yield step
+            time = self._paths.time if step else 0.0
+            if step in region_before_drop:
+                self._decide(region_before_drop[step], time, before_drop=True)
+            if step < last_step:
+                self._decide(self._region_at(time), time, wait=grid.time_at(step + 1) - time)
+
+    def _region_at(self, time: float) -> Doubles:
+        return self._boundary.region_at(time - self._option.boundary_delay)
+
+    def _decide(self, region: Doubles, time: float, wait: float = 0.0, before_drop: bool = False) -> None:
+        """`wait` is the time to the next chance, where the boundary takes that chance to come at once."""
+        option = self._option
+        volatilities = self._boundary.volatilities
+        moneyness = option.market.forward(time, before_drop) / option.payoff.strike
+        widening = _SOONER * math.sqrt(wait) * np.outer([-1, 1], volatilities)
+        over_the_forward = region + widening - math.log(moneyness)
+        _interpolate_region(self.state, self._paths.variance, volatilities, over_the_forward)
+        signed_strike = option.sign * option.market.discount(time) * option.payoff.strike
+        _exercise(self.state, self._paths.log_price(), signed_strike * moneyness, -signed_strike)
+
+
 @kernel
-def _trace(option: Doubles, variance: Doubles, knots: Doubles, region: Doubles) -> None:
-    """Each path's own ends of the region. As a sum of ramps, the interpolation needs no lookup."""
-    volatility, lows, highs = option[_VOLATILITY], option[_LOW], option[_HIGH]
-    low, high = region[0, 0], region[1, 0]
+def _interpolate_region(state: Doubles, variance: Doubles, knots: Doubles, region: Doubles) -> None:
+    """Find the region's ends at each path's volatility. As a sum of ramps, that needs no lookup."""
+    volatility, lows, highs = state[_VOLATILITY], state[_LOW], state[_HIGH]
+    first_low, first_high = region[0, 0], region[1, 0]
     for i in range(len(variance)):
-        volatility[i], lows[i], highs[i] = (
-            np.sqrt(np.float32(variance[i] if variance[i] > 0 else 0.0)),
-            low,
-            high,
-        )
+        volatility[i] = np.sqrt(np.float32(variance[i] if variance[i] > 0 else 0.0))
+        lows[i] = first_low
+        highs[i] = first_high
     for knot in range(len(knots) - 1):
-        start, width = knots[knot], knots[knot + 1] - knots[knot]
-        low, high = (
-            (region[0, knot + 1] - region[0, knot]) / width,
-            (region[1, knot + 1] - region[1, knot]) / width,
-        )
+        start = knots[knot]
+        width = knots[knot + 1] - knots[knot]
+        low_slope = (region[0, knot + 1] - region[0, knot]) / width
+        high_slope = (region[1, knot + 1] - region[1, knot]) / width
         for i in range(len(variance)):
             past = volatility[i] - start
-            ramp = 0.0 if past < 0 else width if past > width else past
-            lows[i] += low * ramp
-            highs[i] += high * ramp
+            ramp = width if past > width else past
+            ramp = 0.0 if past < 0 else ramp
+            lows[i] += low_slope * ramp
+            highs[i] += high_slope * ramp
 
 
 @kernel
-def _exercise(option: Doubles, log_price: Doubles, asset: float, cash: float) -> None:
+def _exercise(state: Doubles, log_price: Doubles, asset: float, cash: float) -> None:
+    """Exercise pays asset * S / forward + cash."""
     for i in range(len(log_price)):
         price = exp(log_price[i])
         gain = asset * price + cash
-        is_best = (gain > 0) & (option[_LOW, i] <= log_price[i]) & (log_price[i] <= option[_HIGH, i])
-        stops = option[_ALIVE, i] * (1.0 if is_best else 0.0)
-        option[_PAID, i] += stops * gain
-        option[_STOPPED, i] += stops * price
-        option[_ALIVE, i] -= stops
+        is_best = (gain > 0) & (state[_LOW, i] <= log_price[i]) & (log_price[i] <= state[_HIGH, i])
+        stops = state[_ALIVE, i] * (1.0 if is_best else 0.0)
+        state[_PAID, i] += stops * gain
+        state[_STOPPED_PRICE, i] += stops * price
+        state[_ALIVE, i] -= stops

@@ -1,95 +1,94 @@
-"""Cliquets. The control is the sum of the limited returns, less its mean given the variance path."""
+"""Cliquets: a sum of returns, each within local limits, and the sum within global ones."""
 
-import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.contract.payoffs.returns import CliquetPayoff
-from heston_core.contract.results import ResultWarning
-from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms
-from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.montecarlo.valuation import Sample, Valuation
-from heston_core.pricing.payoffs.base import Smoothness, Traits
-from heston_core.pricing.payoffs.shared.periods import PeriodicPricer
-from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
+from heston_core.pricing.payoffs.shared.periods import Period, PeriodicInstrument
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 
-_SUM, _LAST_LOG = range(2)
-_LIMITS = ("local_floor", "local_cap", "global_floor", "global_cap")
-_NO_LIMIT = 1e300
+NO_LIMIT = 1e300
+# Rows of the running state.
+_SUM, _LAST_LOG_PRICE = range(2)
 
 
-class CliquetPricer(PeriodicPricer[CliquetPayoff]):
-    def value(self, paths: Paths) -> Valuation:
-        sums, before, expected = aligned_zeros(2, paths.lanes), np.zeros((2, 1)), np.zeros(paths.lanes)
-        local, (least, most) = self._limits[:2], self._limits[2:]
-        for time, drift, counts in zip(self.payoff.times, self._drifts, self._ends_a_period, strict=True):
-            yield paths.grid.step_at(time)
-            _add_return(sums, paths.log_price(), drift, *(local if counts else (0.0, 0.0)))
-            if self.variance_reduction:
-                now = paths.state[[LOG_MEAN, INTEGRAL]]
-                (log_mean, variance), before = now - before, now
-                if counts:
-                    expected += self._mean_return(
-                        Lognormal.of(log_mean, variance, paths.independent_share), drift
-                    )
-        total = sums[_SUM] + (self.payoff.accrued or 0.0)
-        values, above_the_floor = (
-            self.discount * total.clip(least, most),
-            float(np.count_nonzero(total > least)),
-        )
-        if not (self.variance_reduction and self.payoff.times):
-            return Sample(values, above_the_floor)
-        return Sample(values, above_the_floor, np.vstack([sums[_SUM] - expected, paths.martingales]))
+class Collar(NamedTuple):
+    floor: float
+    cap: float
 
-    def _mean_return(self, law: Lognormal, drift: float) -> Doubles:
-        """A limited return is the cap less a put there, plus a put at the floor."""
-        growth, (floor, cap) = math.exp(drift), self._limits[:2]
+    @classmethod
+    def of(cls, floor: float | None, cap: float | None) -> "Collar":
+        return cls(-NO_LIMIT if floor is None else floor, NO_LIMIT if cap is None else cap)
 
-        def put(limit: float) -> Doubles | float:
-            return law.value(Terms.vanilla(growth, 1 + limit, -1.0, 1.0))[0] if limit > -1 else 0.0
 
-        capped = growth * law.mean - 1 if cap == _NO_LIMIT else cap - put(cap)
-        return np.asarray(capped + put(floor))
+class LimitedReturns:
+    """The running sum of the locally limited returns, on each path of a batch."""
 
-    def warnings(self) -> list[ResultWarning]:
-        return [
-            ResultWarning(
-                code="suspicious_unit", message=f"Check the unit: {name} is {limit:g}. Write 0.05 for 5%."
-            )
-            for name in _LIMITS
-            if abs(limit := getattr(self.payoff, name) or 0) > 1
-        ]
+    def __init__(self, paths: Paths, limits: Collar) -> None:
+        self._paths = paths
+        self._limits = limits
+        self._state = aligned_zeros(2, paths.lanes)
+        self.sum: Doubles = self._state[_SUM]
 
-    @cached_property
-    def traits(self) -> Traits:
-        floor, cap, least, most = self._limits
-        is_running = self.payoff.times and not self.payoff.starts_later and not self._has_no_variance
-        return Traits(
-            size=self.discount * min(abs(most) or 1.0, 1.0),
-            smoothness=Smoothness.KINKED,
-            is_certain=self._has_no_variance or not self.payoff.times or floor == cap or least == most,
-            is_unbounded=cap == most == _NO_LIMIT,
-            can_be_negative=least < 0,
-            # Only the running period feels the spot.
-            largest_spot_bump=(is_running and self._spot_deviation(self.dates[0]) / 10) or math.inf,
-            cost_per_date=24.0 if self.variance_reduction else 4.0,
-        )
+    def add(self, period: Period) -> None:
+        """The paths stand at the period's end."""
+        limits = self._limits if period.counts else Collar(0.0, 0.0)
+        _add_return(self._state, self._paths.log_price(), period.drift, limits.floor, limits.cap)
+
+
+class Cliquet(PeriodicInstrument[CliquetPayoff]):
+    @property
+    def size(self) -> float:
+        cap = abs(self.global_limits.cap)
+        return self.discount * (cap if 0 < cap < 1 else 1.0)
+
+    def payout(self, paths: Paths) -> Walk[Payout]:
+        returns = LimitedReturns(paths, self.local_limits)
+        for period in self.periods:
+            yield paths.grid.step_at(period.end)
+            returns.add(period)
+        return self.payout_on(returns)
+
+    def payout_on(self, returns: LimitedReturns) -> Payout:
+        total = returns.sum + (self.payoff.accrued or 0.0)
+        floor, cap = self.global_limits
+        return Payout(self.discount * total.clip(floor, cap), float(np.count_nonzero(total > floor)))
 
     @cached_property
-    def _limits(self) -> list[float]:
-        given = (getattr(self.payoff, name) for name in _LIMITS)
-        return [
-            none if limit is None else limit
-            for limit, none in zip(given, (-_NO_LIMIT, _NO_LIMIT) * 2, strict=True)
-        ]
+    def local_limits(self) -> Collar:
+        return Collar.of(self.payoff.local_floor, self.payoff.local_cap)
+
+    @cached_property
+    def global_limits(self) -> Collar:
+        return Collar.of(self.payoff.global_floor, self.payoff.global_cap)
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.KINKED
+
+    @property
+    def tails(self) -> Tails:
+        collars = self.local_limits, self.global_limits
+        is_pinned = any(collar.floor == collar.cap for collar in collars)
+        return Tails(
+            is_certain=self.has_no_variance or not self.payoff.times or is_pinned,
+            is_unbounded=all(collar.cap == NO_LIMIT for collar in collars),
+        )
+
+    @property
+    def can_be_negative(self) -> bool:
+        return self.global_limits.floor < 0
 
 
 @kernel
-def _add_return(sums: Doubles, log_price: Doubles, drift: float, floor: float, cap: float) -> None:
+def _add_return(state: Doubles, log_price: Doubles, drift: float, floor: float, cap: float) -> None:
     for i in range(len(log_price)):
-        change = exp(drift + log_price[i] - sums[_LAST_LOG, i]) - 1
-        sums[_SUM, i] += floor if change < floor else cap if change > cap else change
-        sums[_LAST_LOG, i] = log_price[i]
+        change = exp(drift + log_price[i] - state[_LAST_LOG_PRICE, i]) - 1
+        capped = cap if change > cap else change
+        state[_SUM, i] += floor if change < floor else capped
+        state[_LAST_LOG_PRICE, i] = log_price[i]

@@ -1,64 +1,53 @@
-"""Options whose strike is set later: the price at the start, times an option on the return since."""
-
-from functools import cached_property
+"""Options whose strike is set later. They pay the price at the start, times an option on the return since."""
 
 from heston_core.contract.payoffs.returns import ForwardStartPayoff
 from heston_core.pricing.fourier.claims import FourierOption, Underlying
 from heston_core.pricing.model.characteristic import AS_NUMERAIRE
-from heston_core.pricing.montecarlo.lognormal import Lognormal, Terms, intrinsic_value
-from heston_core.pricing.montecarlo.paths import Paths
-from heston_core.pricing.montecarlo.valuation import Sample, Valuation
-from heston_core.pricing.payoffs.base import Pricer, Smoothness, Traits
-from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
+from heston_core.pricing.montecarlo.option_terms import OptionTerms
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.payoffs.shared.instrument import Instrument
+from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 
 
-class ForwardStartPricer(Pricer[ForwardStartPayoff]):
-    is_path_dependent = True
-
+class ForwardStart(Instrument[ForwardStartPayoff]):
     @property
     def dates(self) -> list[float]:
         return [self.payoff.start_time, self.payoff.maturity]
 
-    def value(self, paths: Paths) -> Valuation:
-        start, end = map(paths.grid.step_at, self.dates)
-        yield start
-        if not self.variance_reduction:
-            then = paths.price()
-            yield end
-            values, exercised = intrinsic_value(paths.price() / then, self._terms(self.sign))
-            return Sample(then * values, exercised)
-        # Given the variance path, the price at the start and the return since are independent lognormals.
-        then, before = paths.conditional_price.mean, paths.state[[LOG_MEAN, INTEGRAL]]
-        yield end
-        log_mean, variance = paths.state[[LOG_MEAN, INTEGRAL]] - before
-        values, puts = Lognormal.of(log_mean, variance, paths.independent_share).value(self._terms(-1.0))
-        if not self.payoff.is_call:
-            return Sample(then * values, puts, paths.martingales)
-        parity = self._scale * (self._growth - self.payoff.moneyness)
-        return Sample(then * values + parity, paths.lanes - puts, paths.martingales)
+    @property
+    def size(self) -> float:
+        return self.notional * self.payoff.moneyness
 
-    def fourier_claim(self) -> FourierOption:
-        start, end = self.dates
-        underlying = Underlying(self._growth, (start, end - start), (AS_NUMERAIRE, 1.0))
-        return FourierOption(underlying, self.payoff.moneyness, self.sign, False, self._scale)
+    def payout(self, paths: Paths) -> Walk[Payout]:
+        yield paths.grid.step_at(self.payoff.start_time)
+        start_price = paths.price()
+        yield paths.grid.step_at(self.payoff.maturity)
+        on_return = self.terms(self.sign).paid_on(paths.price() / start_price)
+        return Payout(start_price * on_return.values, on_return.exercised)
 
-    @cached_property
-    def traits(self) -> Traits:
-        return Traits(
-            size=self._scale * self.payoff.moneyness,
-            smoothness=Smoothness.SMOOTH if self._conditioning_smooths else Smoothness.KINKED,
-            is_certain=self._has_no_variance,
-            is_unbounded=not self.variance_reduction or self.dynamics.rho > 0,
-            needs_paths_out_of_the_money=self.variance_reduction,
-        )
+    def terms(self, sign: float) -> OptionTerms:
+        """The call or the put on the return of S / forward, where the start price is its forward."""
+        return OptionTerms.vanilla(self.growth, self.payoff.moneyness, sign, self.notional)
 
     @property
-    def _scale(self) -> float:
+    def notional(self) -> float:
+        """Today's value of the start price, paid at maturity."""
         return self.discount * self.market.forward(self.payoff.start_time)
 
     @property
-    def _growth(self) -> float:
+    def growth(self) -> float:
+        """Of the forward, from the start to the maturity."""
         return self.market.forward(self.payoff.maturity) / self.market.forward(self.payoff.start_time)
 
-    def _terms(self, sign: float) -> Terms:
-        return Terms.vanilla(self._growth, self.payoff.moneyness, sign, self._scale)
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.KINKED
+
+    @property
+    def tails(self) -> Tails:
+        return Tails(is_certain=self.has_no_variance, is_unbounded=True)
+
+    def fourier_claim(self) -> FourierOption:
+        start, end = self.dates
+        underlying = Underlying(self.growth, durations=(start, end - start), weights=(AS_NUMERAIRE, 1.0))
+        return FourierOption(underlying, self.payoff.moneyness, self.sign, False, self.notional)

@@ -8,49 +8,58 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.accuracy.estimates import INTERVAL, SIGNIFICANCE, Appraisal
-from heston_core.pricing.montecarlo.experiment import Experiment
-from heston_core.pricing.planning.plan import JobLimits, Plan, Stage
+from heston_core.pricing.accuracy.estimates import INTERVAL, SIGNIFICANCE, BoundedEstimate
+from heston_core.pricing.planning.plan import Plan
+from heston_core.pricing.planning.workload import Workload
 
-_FIRST_CHUNK = 16384
 _FEWEST_STEPS = 8
-# The share of the target that the bias may take. A ladder's bound adds bias and noise. A reference's takes
-# the larger of the two, so there the bias may take more.
-_BIAS_BY_LADDER, _BIAS_BY_REFERENCE = 0.5, 0.75
-_COARSEST_REFERENCE = 0.25  # as a share of the target: a ladder stands in for one that is worse
+_MOST_STEPS_FOR_REVERSION = 2048
+# The share of the target that the bias may take. A bound from coupled levels adds bias and noise. One from a
+# reference takes the larger of the two, so there the bias may take more.
+_BIAS_SHARE_BY_LEVELS = 0.5
+_BIAS_SHARE_BY_REFERENCE = 0.75
+_COARSEST_REFERENCE = 0.25  # as a share of the target: coupled levels stand in for one that is worse
+_FIRST_PRICE = 0  # its index among the measures
+
+# The job's experiment on a count of steps.
+WorkloadAt = Callable[[int], Workload]
 
 
-class Advice(NamedTuple):
+class Decision(NamedTuple):
+    """What a job does after a merge."""
+
     progress: float
     is_over: bool = False  # for this plan
     next_plan: Plan | None = None
     warnings: tuple[ResultWarning, ...] = ()
 
 
-def open_ended_stage(experiment: Experiment, limits: JobLimits) -> Stage:
-    paths = max(2, int(min(limits.paths, limits.work / experiment.cost_per_path)))
-    chunk_paths, opening = experiment.chunk_paths(_FIRST_CHUNK), list[int]()
-    while (size := max(_FIRST_CHUNK, sum(opening))) < min(chunk_paths, paths - sum(opening)):
-        opening.append(size)
-    return Stage(
-        paths=paths, chunk_paths=chunk_paths, opening=tuple(opening), slices=experiment.slices(paths)
-    )
+class _ShownBias(NamedTuple):
+    size: float
+    standard_error: float
+    allowed: float  # the most that leaves room for the target
 
 
-def _fell_short(message: str) -> Advice:
-    return Advice(1.0, is_over=True, warnings=(ResultWarning(code="target_not_reached", message=message),))
+_REACHED = Decision(progress=1.0, is_over=True)
+
+
+def _fell_short(message: str) -> Decision:
+    return _REACHED._replace(warnings=(ResultWarning(code="target_not_reached", message=message),))
 
 
 class NoiseTarget:
+    """`target_standard_error`: adds paths until the noise is small enough."""
+
     def __init__(self, target: float) -> None:
         self._target = target
 
-    def advise(self, plan: Plan, paths: int, headline: Appraisal) -> Advice:
-        error = max(headline.reading.standard_error, headline.reading.unseen)
+    def decide(self, plan: Plan, paths: int, estimate: BoundedEstimate) -> Decision:
+        error = max(estimate.sampled.standard_error, estimate.sampled.unseen)
         if error <= self._target:
-            return Advice(1.0, is_over=True)
-        if paths < plan.stages[0].paths:
-            return Advice(max(paths / plan.stages[0].paths, (self._target / error) ** 2))
+            return _REACHED
+        most_paths = plan.stages[0].paths
+        if paths < most_paths:
+            return Decision(progress=max(paths / most_paths, (self._target / error) ** 2))
         return _fell_short(
             f"Stopped at the work limit, {paths} paths, short of target_standard_error. "
             f"With outcomes too rare to have been seen, the error is {error:.1g}."
@@ -58,78 +67,113 @@ class NoiseTarget:
 
 
 class ErrorTarget:
-    """Starts on few steps, and leaves them once their bias shows. While it is large, that takes few paths."""
+    """`target_error`: starts on few steps, and leaves them once their bias shows.
 
-    def __init__(self, target: float, experiment: Callable[[int], Experiment]) -> None:
-        self._target, self._experiment = target, experiment
+    While the bias is large, it takes few paths to show.
+    """
 
-    @staticmethod
-    def first_steps(experiment: Callable[[int], Experiment]) -> int:
+    def __init__(self, target: float, workload_at: WorkloadAt) -> None:
+        self._target = target
+        self._workload_at = workload_at
+
+    def first_steps(self) -> int:
         """The fewest that follow the mean reversion, and that the scheme can take."""
-        leg = max(experiment(_FEWEST_STEPS).legs, key=lambda leg: leg.horizon)
+        valuations = self._workload_at(_FEWEST_STEPS).experiment.valuations.values()
+        longest = max(valuations, key=lambda valuation: valuation.horizon)
+        too_few = min(longest.dynamics.kappa * longest.horizon, _MOST_STEPS_FOR_REVERSION)
         steps = _FEWEST_STEPS
-        while steps <= min(leg.dynamics.kappa * leg.horizon, 2048) or any(
-            each.obstacle for each in experiment(steps).distinct_paths
-        ):
+        while steps <= too_few or self._has_obstacle(steps):
             steps *= 2
         return steps
 
-    def advise(self, plan: Plan, paths: int, headline: Appraisal) -> Advice:
+    def decide(self, plan: Plan, paths: int, estimate: BoundedEstimate) -> Decision:
         assert plan.steps is not None
-        bound, reference = headline.error_bound, headline.reference
-        if bound <= self._target:
-            return Advice(1.0, is_over=True)
-        progress = max(paths / plan.stages[0].paths, (self._target / bound) ** 2)
+        sampled = estimate.sampled
+        if estimate.error_bound <= self._target:
+            return _REACHED
+        share_run = paths / plan.stages[0].paths
+        bias = self._shown_bias(estimate, share_run)
+        if bias is None:
+            # Coupled levels on any price give them to the book's total as well.
+            with_levels = self._begin_again(plan, paths, plan.steps, (_FIRST_PRICE, *plan.on_coupled_levels))
+            return with_levels or self._at_the_limit(paths, estimate)
+
+        noise = bias.standard_error
+        if bias.size > max(SIGNIFICANCE * noise, bias.allowed + noise) + sampled.rounding:
+            with_more_steps = self._take_more_steps(plan, paths, bias)
+            if with_more_steps:
+                return with_more_steps
+            if bias.size > 10 * noise + self._target:  # more paths would change little
+                return self._at_the_limit(paths, estimate)
+
+        has_no_noise = sampled.standard_error + sampled.unseen + noise <= sampled.rounding
+        if has_no_noise or paths == plan.stages[0].paths:
+            return self._at_the_limit(paths, estimate)
+        return Decision(progress=max(share_run, (self._target / estimate.error_bound) ** 2))
+
+    def _shown_bias(self, estimate: BoundedEstimate, share_run: float) -> _ShownBias | None:
+        """By a reference that is sharp enough, or else by coupled levels. None without either."""
+        sampled, reference, level_bias = estimate
         # Where the limit puts the target out of reach, aim for what it allows.
-        least_noise = INTERVAL * headline.reading.standard_error * math.sqrt(paths / plan.stages[0].paths)
+        least_noise = INTERVAL * sampled.standard_error * math.sqrt(share_run)
         aim = max(self._target, 2 * least_noise)
         if reference and reference.error <= _COARSEST_REFERENCE * aim:
-            bias, error = abs(headline.reading.price - reference.value), headline.reading.standard_error
-            allowed = _BIAS_BY_REFERENCE * aim - reference.error + headline.reading.unseen
-        elif headline.ladder:
-            (bias, error), allowed = headline.ladder, _BIAS_BY_LADDER * aim
-        else:
-            return self._again(plan, paths, plan.steps, on_ladder=(0, *plan.on_ladder)) or self._limit(
-                paths, bound
-            )
-        if bias > max(SIGNIFICANCE * error, allowed + error) + headline.reading.rounding:
-            # The bias falls at about first order, but too unevenly to leap far.
-            steps = self._finer(plan, factor=4 if bias > 2 * allowed else 2)
-            if steps and (advice := self._again(plan, paths, steps, plan.on_ladder)):
-                return advice
-            if bias > 10 * error + self._target:  # more paths would change little
-                return self._limit(paths, bound)
-        is_exact = (
-            headline.reading.standard_error + headline.reading.unseen + error <= headline.reading.rounding
-        )
-        return self._limit(paths, bound) if is_exact or paths == plan.stages[0].paths else Advice(progress)
+            allowed = _BIAS_SHARE_BY_REFERENCE * aim - reference.error + sampled.unseen
+            return _ShownBias(abs(sampled.value - reference.value), sampled.standard_error, allowed)
+        if level_bias:
+            return _ShownBias(level_bias.size, level_bias.standard_error, _BIAS_SHARE_BY_LEVELS * aim)
+        return None
 
-    def _finer(self, plan: Plan, factor: int) -> int | None:
-        """Many dates make steps short already, so count the steps of the grid and not those asked for."""
+    def _take_more_steps(self, plan: Plan, paths: int, bias: _ShownBias) -> Decision | None:
+        # The bias falls at about first order, but too unevenly to leap far.
+        steps = self._finer_steps(plan, factor=4 if bias.size > 2 * bias.allowed else 2)
+        return self._begin_again(plan, paths, steps, plan.on_coupled_levels) if steps else None
+
+    def _finer_steps(self, plan: Plan, factor: int) -> int | None:
+        """The steps to ask for, to get a grid about `factor` times finer. None if the limit allows no finer.
+
+        Many dates make steps short already, so this counts the steps of the grid and not those asked for.
+        """
         assert plan.steps is not None
-        now, steps, best = self._grid_steps(plan.steps), plan.steps, None
-        while (finer := self._grid_steps(steps := 2 * steps)) <= plan.limits.steps:
-            best = steps if finer > now else None
-            if finer >= 0.75 * factor * now:
+        grid_steps_now = self._grid_steps(plan.steps)
+        best = None
+        steps = 2 * plan.steps
+        while self._grid_steps(steps) <= plan.limits.steps:
+            if self._grid_steps(steps) > grid_steps_now:
+                best = steps
+            if self._grid_steps(steps) >= 0.75 * factor * grid_steps_now:
                 break
+            steps *= 2
         return best
 
-    def _grid_steps(self, steps: int) -> int:
-        return self._experiment(steps).legs[0].grid.steps
-
-    def _again(self, plan: Plan, paths: int, steps: int, on_ladder: tuple[int, ...]) -> Advice | None:
+    def _begin_again(
+        self, plan: Plan, paths: int, steps: int, on_coupled_levels: tuple[int, ...]
+    ) -> Decision | None:
         """None if the work that is left would give fewer paths than there are."""
         assert plan.steps is not None
-        work = plan.limits.work - paths * self._experiment(plan.steps).cost_per_path
-        limits = plan.limits.model_copy(update={"work": work})
-        stage = open_ended_stage(self._experiment(steps), limits)
+        work_left = plan.limits.work - paths * self._workload_at(plan.steps).cost_per_path
+        limits = plan.limits.model_copy(update={"work": work_left})
+        stage = self._workload_at(steps).open_ended_stage(limits)
         if stage.paths < max(paths, 3):
             return None
-        changes = {"first_chunk": plan.end, "solves": (), "stages": (stage,), "limits": limits}
-        return Advice(0.0, True, Plan(**dict(plan) | changes | {"steps": steps, "on_ladder": on_ladder}))
+        next_plan = Plan(
+            version=plan.version,
+            stages=(stage,),
+            limits=limits,
+            steps=steps,
+            on_coupled_levels=on_coupled_levels,
+        )
+        return Decision(progress=0.0, is_over=True, next_plan=next_plan.replacing(plan))
 
-    def _limit(self, paths: int, bound: float) -> Advice:
+    def _grid_steps(self, steps: int) -> int:
+        return self._workload_at(steps).experiment.first.grid.steps
+
+    def _has_obstacle(self, steps: int) -> bool:
+        return any(each.obstacle for each in self._workload_at(steps).experiment.distinct_paths)
+
+    def _at_the_limit(self, paths: int, estimate: BoundedEstimate) -> Decision:
         return _fell_short(
-            f"Stopped at the limits on work and steps, with {paths} paths and an error_bound of {bound:.2g}, "
-            "short of target_error. Ask for less or, under an Euler scheme, use quadratic_exponential."
+            f"Stopped at the limits on work and steps, with {paths} paths and an error_bound of "
+            f"{estimate.error_bound:.2g}, short of target_error. Ask for less or, under an Euler scheme, use "
+            "quadratic_exponential."
         )

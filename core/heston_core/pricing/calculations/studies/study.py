@@ -1,7 +1,7 @@
 """What both kinds of convergence study share: their levels, and the conclusions drawn from them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,15 +9,24 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
-from heston_core.pricing.accuracy import warnings as caveats
-from heston_core.pricing.accuracy.references import Reference, References, Subject
+from heston_core.pricing.accuracy.input_warnings import unit_warnings
+from heston_core.pricing.accuracy.references import Reference
+from heston_core.pricing.accuracy.sample_warnings import scheme_warnings
+from heston_core.pricing.calculations.base import Calculation, State
+from heston_core.pricing.calculations.result_fields import maturity_fields
+from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
-from heston_core.pricing.inputs.market import at_maturity, pricers_for
+from heston_core.pricing.estimators import estimator_for
+from heston_core.pricing.inputs.instruments import instruments_for
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.planning.plan import JobLimits
+from heston_core.pricing.planning.solves import Solver
+from heston_core.pricing.risk.greeks import Measure
 from heston_core.pricing.schemes import SCHEMES
+
+_LONGEST_STEP_FOR_A_LIMIT = 0.5  # times 1 / kappa: near that the bias levels off, and differences hide it
 
 
 class MeasuredLevel(NamedTuple):
@@ -34,7 +43,7 @@ class MeasuredLevel(NamedTuple):
         """What the order is fitted to."""
         return self.bias or self.difference
 
-    def shown(self, before: Gap | None) -> StudyLevel:
+    def shown(self, gap_before: Gap | None) -> StudyLevel:
         return StudyLevel(
             steps=self.steps,
             paths=self.paths,
@@ -45,62 +54,76 @@ class MeasuredLevel(NamedTuple):
             difference=self.difference.value if self.difference else None,
             difference_standard_error=self.difference.standard_error if self.difference else None,
             resolved=self.gap is not None and self.gap.is_resolved,
-            local_order=order.local_order(before, self.gap) if before and self.gap else None,
+            local_order=order.local_order(gap_before, self.gap) if gap_before and self.gap else None,
         )
 
 
-class Study:
+class Study(Calculation):
     def __init__(self, request: StudyRequest) -> None:
-        self.request, self.scheme = request, SCHEMES[request.scheme]
-        (self.pricer,) = pricers_for(request.model, request.located_payoffs(), request.variance_reduction)
-        self.references = References([Subject(self.pricer)])
-        self.has_differences = self.pricer.fourier_claim() is None
-        self.grids = self._grids()
+        self._request = request
+        self._scheme = SCHEMES[request.scheme]
+        (self._instrument,) = instruments_for(request.model, request.located_payoffs())
+        self._estimator = estimator_for(self._instrument, request.variance_reduction)
+        self._price = Measure(self._instrument)
+        self.solver = Solver([self._price])
+        self._has_differences = self._instrument.fourier_claim() is None
+        self._grids = self._new_grids()
 
-    def result(
+    @property
+    def steps(self) -> int:
+        return self._grids[-1].steps
+
+    def _reference(self, state: State, checkpoint: Checkpoint) -> Reference | None:
+        return self.solver.complete(state.references, checkpoint).get(self._price)
+
+    def _result(
         self,
         levels: Sequence[MeasuredLevel],
         reference: Reference | None,
         limits: JobLimits,
         is_final: bool,
-        warnings: Iterable[ResultWarning],
+        own_warnings: Iterable[ResultWarning],
     ) -> StudyResult:
         gaps = [level.gap for level in levels if level.gap]
-        fit, limit, target = order.fit_order(gaps), self._limit(levels, reference), self.request.target_bias
-        biases = gaps if reference else _implied_biases(levels, limit)
-        answer = steps_for_target(biases, target, self._slowest_order) if target else None
+        fit = order.fit_order(gaps)
+        limit = self._limit(levels, reference)
+        needed_steps = None
+        if self._request.target_bias:
+            biases = gaps if reference else _implied_biases(levels, limit)
+            needed_steps = steps_for_target(biases, self._request.target_bias, self._slowest_order)
+
+        paths = levels[0].paths
         warnings = [
-            *caveats.unit_warnings(self.request.model, [self.pricer]),
-            *caveats.scheme_warnings(self.pricer.leg(self.scheme, self.grids[0])),
-            *self.references.warnings([reference]),
-            *warnings,
+            *unit_warnings(self._request.model, [self._instrument]),
+            *scheme_warnings(self._estimator.valuation(self._scheme, self._grids[0])),
+            *self.solver.references.warnings({self._price: reference} if reference else {}),
+            *own_warnings,
         ]
         if is_final:
-            warnings += self._fit_warnings(gaps, fit, levels[0].paths, has_reference=reference is not None)
-            warnings += self._answer_warnings(limit, answer, limits)
+            warnings += self._fit_warnings(gaps, fit, paths, has_reference=reference is not None)
+            warnings += self._extrapolation_warnings(limit, needed_steps, limits)
+
+        gaps_before = [None, *(level.gap for level in levels[:-1])]
         return StudyResult(
-            **at_maturity(self.pricer),
+            **maturity_fields(self._instrument),
             order=fit.order if fit else None,
-            order_standard_error=fit.standard_error if fit and levels[0].paths else None,
+            order_standard_error=fit.standard_error if fit and paths else None,
             theoretical_order=self._theoretical_order,
             fitted_from="bias" if reference else "differences",
-            feller_index=self.pricer.dynamics.feller_index,
+            feller_index=self._instrument.dynamics.feller_index,
             reference=reference.value if reference else None,
             reference_method=reference.method if reference else None,
             reference_error=reference.error if reference else None,
             extrapolated_price=limit,
-            steps_for_target=answer,
-            levels=[
-                level.shown(before.gap if before else None)
-                for before, level in pairwise([None, *levels])
-                if level
-            ],
+            steps_for_target=needed_steps,
+            levels=[level.shown(before) for level, before in zip(levels, gaps_before, strict=True)],
             warnings=warnings,
         )
 
-    def _grids(self) -> list[Grid]:
-        steps, dates = self.request.steps, self.pricer.dates
-        if not self.pricer.is_path_dependent:
+    def _new_grids(self) -> list[Grid]:
+        steps = self._request.steps
+        dates = self._instrument.dates
+        if not self._instrument.is_path_dependent:
             return [Grid.through([dates], count) for count in steps]
         # Each grid must contain the one before, or the levels could not share their noise.
         for coarse, fine in pairwise(steps):
@@ -111,24 +134,29 @@ class Study:
         return [coarsest.refined(count // steps[0]) for count in steps]
 
     @property
+    def _feller_order(self) -> float:
+        """min(1, nu)."""
+        feller_index = self._instrument.dynamics.feller_index
+        return 1.0 if feller_index is None else min(1.0, feller_index)
+
+    @property
     def _theoretical_order(self) -> float | None:
-        if not self.scheme.has_feller_order or self.pricer.is_path_dependent:
-            return None
-        index = self.pricer.dynamics.feller_index
-        return 1.0 if index is None else min(1.0, index)
+        is_proven = self._scheme.has_feller_order and not self._instrument.is_path_dependent
+        return self._feller_order if is_proven else None
 
     @property
     def _slowest_order(self) -> float | None:
-        index = self.pricer.dynamics.feller_index
-        return min(1.0, 1.0 if index is None else index) if self.scheme.explicit_drift else None
+        """The order that an Euler scheme's may yet fall to. QE's bias follows no power law."""
+        return self._feller_order if self._scheme.explicit_drift else None
 
     def _limit(
         self, levels: Sequence[MeasuredLevel], reference: Reference | None
     ) -> ExtrapolatedPrice | None:
-        differences, finest = [level.difference for level in levels if level.difference], levels[-1]
-        # Over steps near 1 / kappa the bias levels off, and the differences hide it.
-        if self.pricer.dynamics.kappa * self.grids[len(levels) - 1].mean_step > 0.5:
+        finest = levels[-1]
+        finest_step = self._grids[len(levels) - 1].mean_step
+        if self._instrument.dynamics.kappa * finest_step > _LONGEST_STEP_FOR_A_LIMIT:
             return None
+        differences = [level.difference for level in levels if level.difference]
         limit = find_limit(finest.price, finest.standard_error or 0.0, differences, self._slowest_order)
         if limit and reference:
             # The levels cannot know everything that the reference does.
@@ -136,30 +164,31 @@ class Study:
             return ExtrapolatedPrice(price=limit.price, uncertainty=max(limit.uncertainty, miss))
         return limit
 
-    def _answer_warnings(
-        self, limit: ExtrapolatedPrice | None, answer: StepsForTarget | None, limits: JobLimits
-    ) -> caveats.Warnings:
-        if self.has_differences and limit is None:
+    def _extrapolation_warnings(
+        self, limit: ExtrapolatedPrice | None, needed_steps: StepsForTarget | None, limits: JobLimits
+    ) -> Iterator[ResultWarning]:
+        if self._has_differences and limit is None:
             yield ResultWarning(
                 code="limit_unresolved",
                 message="No extrapolated_price is given: that needs four or more levels whose differences "
                 "clearly shrink, the finest with steps under half of 1/kappa. Add finer levels, or paths.",
             )
-        if self.request.target_bias and answer is None:
-            message = (
-                "These levels do not show when the bias falls to target_bias. Add paths or finer levels."
+        if self._request.target_bias and needed_steps is None:
+            yield ResultWarning(
+                code="target_bias_unanswered",
+                message="These levels do not show when the bias falls to target_bias. Add paths or finer "
+                "levels.",
             )
-            yield ResultWarning(code="target_bias_unanswered", message=message)
-        if answer and answer.steps > limits.steps:
+        if needed_steps and needed_steps.steps > limits.steps:
             yield ResultWarning(
                 code="target_bias_beyond_limit",
-                message=f"target_bias takes about {answer.steps:.2g} steps, and this service allows "
+                message=f"target_bias takes about {needed_steps.steps:.2g} steps, and this service allows "
                 f"{limits.steps}. Accept more bias or, under an Euler scheme, use quadratic_exponential.",
             )
 
     def _fit_warnings(
         self, gaps: Sequence[Gap], fit: OrderFit | None, paths: int | None, has_reference: bool
-    ) -> caveats.Warnings:
+    ) -> Iterator[ResultWarning]:
         gap_name = "bias" if has_reference else "difference between levels"
         if order.changes_sign(gaps):
             yield ResultWarning(
@@ -167,25 +196,31 @@ class Study:
                 message=f"The {gap_name} changes sign. Near the crossing it is small by accident, so the "
                 "order is fitted to the levels past it alone, and says little. Study finer levels.",
             )
-        if fit:
-            return
-        settled = order.past_last_crossing(gaps)
-        if len(settled) < len(gaps):
-            cure = "Add finer levels."
-        elif len(gaps) < FEWEST_LEVELS:
-            cure = f"List at least {FEWEST_LEVELS + (not has_reference)} step counts."
-        elif paths and all(gap.standard_error for gap in gaps):
-            need = order.paths_to_resolve(gaps, paths, self._theoretical_order or 1.0)
-            rounded = math.ceil(need / (unit := 10 ** math.floor(math.log10(need)))) * unit
-            cure = f"About {rounded:,} paths may do, if there is a bias to find; or use coarser levels."
-        else:
-            cure = "Use coarser levels, if there is a bias to find."
-        resolved = sum(gap.is_resolved for gap in settled)
-        yield ResultWarning(
-            code="order_unresolved",
-            message=f"No order is fitted: the {gap_name} stands out from its error at {resolved} of the "
-            f"levels that have its last sign, and a fit needs {FEWEST_LEVELS}. {cure}",
-        )
+        if fit is None:
+            resolved = sum(gap.is_resolved for gap in order.past_last_crossing(gaps))
+            cure = self._cure_for_no_fit(gaps, paths, has_reference)
+            yield ResultWarning(
+                code="order_unresolved",
+                message=f"No order is fitted: the {gap_name} stands out from its error at {resolved} of the "
+                f"levels that have its last sign, and a fit needs {FEWEST_LEVELS}. {cure}",
+            )
+
+    def _cure_for_no_fit(self, gaps: Sequence[Gap], paths: int | None, has_reference: bool) -> str:
+        if order.changes_sign(gaps):
+            return "Add finer levels."
+        if len(gaps) < FEWEST_LEVELS:
+            levels = FEWEST_LEVELS if has_reference else FEWEST_LEVELS + 1  # the first has no difference
+            return f"List at least {levels} step counts."
+        if paths and all(gap.standard_error for gap in gaps):
+            needed = _rounded_up(order.paths_to_resolve(gaps, paths, self._theoretical_order or 1.0))
+            return f"About {needed:,} paths may do, if there is a bias to find; or use coarser levels."
+        return "Use coarser levels, if there is a bias to find."
+
+
+def _rounded_up(count: float) -> int:
+    """To one digit."""
+    unit: int = 10 ** math.floor(math.log10(count))
+    return math.ceil(count / unit) * unit
 
 
 def _implied_biases(levels: Sequence[MeasuredLevel], limit: ExtrapolatedPrice | None) -> list[Gap]:
@@ -195,9 +230,9 @@ def _implied_biases(levels: Sequence[MeasuredLevel], limit: ExtrapolatedPrice | 
     return [
         Gap(
             level.steps,
-            abs(level.price - limit.price) + 2 * limit.uncertainty,
-            level.standard_error or 0.0,
-            0.0,
+            value=abs(level.price - limit.price) + 2 * limit.uncertainty,
+            standard_error=level.standard_error or 0.0,
+            noise=0.0,
         )
         for level in levels
     ]

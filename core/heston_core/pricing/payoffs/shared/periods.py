@@ -2,28 +2,35 @@
 
 import math
 from functools import cached_property
-from itertools import pairwise
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from heston_core.contract.payoffs.returns import Periodic
-from heston_core.pricing.payoffs.base import Pricer
+from heston_core.pricing.payoffs.shared.instrument import Instrument
 
 PeriodicT = TypeVar("PeriodicT", bound=Periodic)
 
 
-class PeriodicPricer(Pricer[PeriodicT]):
-    is_path_dependent = True
+class Period(NamedTuple):
+    """The time up to a fixing, from the one before it or from now."""
 
+    end: float
+    drift: float  # the log-return of a path that follows the forward
+    counts: bool  # false only for the wait until a trade that starts later has started
+
+
+class PeriodicInstrument(Instrument[PeriodicT]):
     @property
     def dates(self) -> list[float]:
         return self.payoff.times or [self.payoff.maturity]
 
     @cached_property
-    def _drifts(self) -> list[float]:
-        """For each time, the log-return to it of a path that follows the forward."""
-        levels = [self.payoff.last_fixing or self.market.spot, *map(self.market.forward, self.payoff.times)]
-        return [math.log(end / start) for start, end in pairwise(levels)]
-
-    @cached_property
-    def _ends_a_period(self) -> list[bool]:
-        return [index > 0 or not self.payoff.starts_later for index in range(len(self.payoff.times))]
+    def periods(self) -> list[Period]:
+        periods = []
+        level_before = self.payoff.last_fixing or self.market.spot
+        counts = not self.payoff.starts_later
+        for end in self.payoff.times:
+            level = self.market.forward(end)
+            periods.append(Period(end, math.log(level / level_before), counts))
+            level_before = level
+            counts = True
+        return periods

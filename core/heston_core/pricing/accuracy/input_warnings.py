@@ -1,0 +1,127 @@
+"""Warnings about a request that is legal, but probably not what was meant."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from heston_core.contract.model import HestonModel
+from heston_core.contract.results import ResultWarning
+from heston_core.pricing.payoffs.asian import Asian
+from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.breached import KnockedIn, SettledInCash
+from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
+
+_LARGEST_RATE = 0.5
+_LOOKS_LIKE_A_VOLATILITY = 3.0  # a variance swap's strike over the fair one
+_AS_FRACTION = "Rates are fractions: write 0.05 for 5%."
+_AS_VARIANCE = "It is a variance: write 0.04 for a volatility of 20%."
+
+
+class _Plausible(NamedTuple):
+    """The range in which a field's value raises no doubt."""
+
+    field: str
+    lowest: float
+    highest: float
+    cure: str
+
+
+_PLAUSIBLE_PARAMETERS = (
+    _Plausible("rate", -_LARGEST_RATE, _LARGEST_RATE, _AS_FRACTION),
+    _Plausible("dividend", -_LARGEST_RATE, _LARGEST_RATE, _AS_FRACTION),
+    _Plausible("v0", 0.0, 3.0, _AS_VARIANCE),
+    _Plausible("theta", 0.0, 3.0, _AS_VARIANCE),
+    _Plausible("sigma", 0.0, 10.0, "It is not in percent: write 0.61 for 61%."),
+)
+
+
+def unit_warnings(model: HestonModel, instruments: Sequence[AnyInstrument]) -> Iterator[ResultWarning]:
+    """On the model, and on the first strike or level that is far from the spot."""
+    yield from model_unit_warnings(model, [each.payoff.maturity for each in instruments])
+    for instrument in instruments:
+        for field in instrument.payoff.prices:
+            price = getattr(instrument.payoff, field)
+            if price and not 0.02 < price / model.spot < 50:
+                yield _wrong_unit(
+                    f"{field} is {price:g} and spot is {model.spot:g}. Both are prices, in one currency."
+                )
+                return
+
+
+def model_unit_warnings(model: HestonModel, maturities: Sequence[float]) -> Iterator[ResultWarning]:
+    for plausible in _PLAUSIBLE_PARAMETERS:
+        value = getattr(model, plausible.field)
+        if not plausible.lowest <= value <= plausible.highest:
+            yield _wrong_unit(f"{plausible.field} is {value:g}. {plausible.cure}")
+    yield from _curve_unit_warnings(model)
+    for years in maturities:
+        # Few options run longer than 15 years, and a count of days is whole.
+        if years > 30 or (years > 15 and years.is_integer()):
+            yield _wrong_unit(f"maturity is {years:g}. It is in years: {years:g} days are {years / 365:.4g}.")
+            return
+
+
+def terms_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
+    """Those that only one family of payoffs raises."""
+    payoff = instrument.payoff
+    spot = instrument.market.spot
+    match instrument:
+        case Asian():
+            far = [price for price in payoff.observed_fixings if not 0.1 < price / spot < 10]
+            if far:
+                yield _wrong_unit(f"an observed fixing is {far[0]:g} and spot is {spot:g}.")
+        case Cliquet():
+            for field in ("local_floor", "local_cap", "global_floor", "global_cap"):
+                limit = getattr(payoff, field)
+                if limit is not None and abs(limit) > 1:
+                    yield _wrong_unit(f"{field} is {limit:g}. Write 0.05 for 5%.")
+        case VarianceSwap() if payoff.strike > _LOOKS_LIKE_A_VOLATILITY * instrument.fair_strike:
+            fair = instrument.fair_strike
+            yield _wrong_unit(
+                f"strike is {payoff.strike:g} and the fair one {fair:.3g}. Square a volatility."
+            )
+        case BarrierOption() | Touch() if payoff.is_beyond(spot):
+            yield ResultWarning(
+                code="spot_beyond_barrier",
+                message="The spot is beyond the barrier, but that counts only on a monitoring date. "
+                "If it was beyond on a past date, set already_breached.",
+            )
+        case KnockedIn():
+            yield _already_breached(priced_as="the vanilla option")
+        case SettledInCash():
+            yield _already_breached(priced_as=instrument.settlement.in_words)
+        case Autocallable() if instrument.is_knocked_in and not payoff.already_knocked_in:
+            yield ResultWarning(
+                code="barrier_breached",
+                message="The spot is at or below the knock-in barrier, so the put has started.",
+            )
+
+
+def _curve_unit_warnings(model: HestonModel) -> Iterator[ResultWarning]:
+    """On the first doubtful entry of each list."""
+    as_price = f"It is a price, and spot is {model.spot:g}."
+    rate = _Plausible("rate", -_LARGEST_RATE, _LARGEST_RATE, _AS_FRACTION)
+    by_list = {
+        "rate_curve": rate,
+        "dividend_curve": rate,
+        "forward_curve": _Plausible("forward", model.spot / 5, model.spot * 5, as_price),
+        "cash_dividends": _Plausible("amount", 0, model.spot / 5, as_price),
+    }
+    for name, plausible in by_list.items():
+        for index, entry in enumerate(getattr(model, name) or ()):
+            value = getattr(entry, plausible.field)
+            if value is not None and not plausible.lowest <= value <= plausible.highest:
+                yield _wrong_unit(f"{name}[{index}].{plausible.field} is {value:g}. {plausible.cure}")
+                break
+
+
+def _wrong_unit(doubt: str) -> ResultWarning:
+    return ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
+
+
+def _already_breached(priced_as: str) -> ResultWarning:
+    message = f"The barrier is already breached, so this is priced as {priced_as}."
+    return ResultWarning(code="barrier_breached", message=message)

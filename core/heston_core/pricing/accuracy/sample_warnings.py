@@ -1,0 +1,118 @@
+"""Warnings about a simulation: where its bias is large, or its standard error is not to be trusted."""
+
+import math
+from collections.abc import Iterator
+
+from heston_core.contract.choices import Greek
+from heston_core.contract.results import ResultWarning
+from heston_core.pricing.accuracy.book_estimates import BookEstimates
+from heston_core.pricing.accuracy.estimates import BoundedEstimate, rare_outcome
+from heston_core.pricing.accuracy.input_warnings import terms_warnings
+from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.model.moments import log_moment, variance_dispersion
+from heston_core.pricing.montecarlo.shared_paths import Name
+from heston_core.pricing.montecarlo.statistics import Statistics
+from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.risk.book import HalvedBump, Holding
+
+# Halving a bump must move a Greek by both of these to be worth a warning.
+_BUMP_STANDARD_ERRORS = 4
+_BUMP_SHARE = 0.02
+_PATHS_TO_A_DISPERSION = 200
+_FEWEST_PATHS_WARNED_OF = 1000
+
+
+def scheme_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
+    scheme, dynamics, grid = valuation.scheme, valuation.dynamics, valuation.grid
+    feller_index = dynamics.feller_index
+    if scheme.explicit_drift and feller_index is not None and feller_index <= 1:
+        expect = f"weak order {feller_index:.2f} instead of 1" if scheme.has_feller_order else "more bias"
+        yield ResultWarning(
+            code="low_feller_index",
+            message=f"The Feller index is {feller_index:.3g}, at most 1, so the variance keeps returning to "
+            f"zero. Expect {expect}. quadratic_exponential usually has far less bias here.",
+        )
+    longest_step = max(grid.step_lengths)
+    if longest_step * dynamics.kappa >= 1 - 1e-12:
+        harm = (
+            "the Euler variance overshoots its mean" if scheme.explicit_drift else "mean reversion is missed"
+        )
+        too_few_steps = math.floor(dynamics.kappa * grid.dates[-1] + 1e-9)
+        yield ResultWarning(
+            code="coarse_step",
+            message=f"A step of {longest_step:.3g} years is 1/kappa or longer, so {harm} and the bias can "
+            f"be large. Use more than {too_few_steps} steps.",
+        )
+
+
+def position_warnings(estimates: BookEstimates, holding: Holding) -> Iterator[ResultWarning]:
+    """All that concern one position: its terms, its price and its Greeks."""
+    book = estimates.book
+    yield from terms_warnings(holding.instrument)
+    yield from noise_warnings(estimates.statistics, holding.price, book.estimator(holding.instrument))
+    for greek in book.greeks:
+        yield from _bump_warnings(estimates.statistics, holding, greek)
+    yield from bias_warnings("the price", estimates.of(holding.price))
+    for greek in book.greeks:
+        yield from bias_warnings(greek, estimates.of(holding.greek(greek)))
+
+
+def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) -> Iterator[ResultWarning]:
+    """`name` is that of the estimator's valuation."""
+    yield from _tail_warnings(estimator, statistics.paths)
+    rare = rare_outcome(statistics, name, estimator)
+    if rare:
+        side = "in" if rare.is_in_the_money else "out of"
+        yield ResultWarning(
+            code="few_paths_in_the_money" if rare.is_in_the_money else "few_paths_out_of_the_money",
+            message=f"Only about {rare.paths:.0f} of {statistics.paths} paths end {side} the money, so the "
+            "standard error means little. Use more paths, or the reference price where there is one.",
+        )
+
+
+def bias_warnings(what: str, estimate: BoundedEstimate) -> Iterator[ResultWarning]:
+    if estimate.hidden_bias:
+        yield ResultWarning(
+            code="bias_outweighs_noise",
+            message=f"Other step counts show a bias of up to about {estimate.hidden_bias:.2g} in {what}, "
+            "more than its noise. The standard error does not show it, and more paths will not help. "
+            "Use more steps.",
+        )
+
+
+def _bump_warnings(statistics: Statistics, holding: Holding, greek: Greek) -> Iterator[ResultWarning]:
+    value = statistics.estimate(holding.greek(greek)).mean
+    halving = statistics.estimate(HalvedBump(holding.greek(greek)))
+    change = abs(halving.mean)
+    if change > max(_BUMP_STANDARD_ERRORS * halving.standard_error, _BUMP_SHARE * abs(value)):
+        yield ResultWarning(
+            code="greek_bump_error",
+            message=f"The price bends sharply here: halving the bump moves {greek} by {change:.2g}. "
+            "It may be off by a part of that, which its standard error does not show.",
+        )
+
+
+def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarning]:
+    dynamics = estimator.instrument.dynamics
+    horizon = estimator.instrument.dates[-1]
+    tails = estimator.tails
+    log_second_moment = log_moment(dynamics, 2, horizon) if tails.is_unbounded else 0.0
+    if math.isinf(log_second_moment):
+        message = (
+            "In this model the price has infinite variance by the last date, and this payoff grows with it. "
+            "The standard error is then too small and the estimate usually too low."
+        )
+        if not estimator.reduces_variance:
+            message += " For a European or arithmetic call, set variance_reduction."
+        yield ResultWarning(code="infinite_variance", message=message)
+        return
+    # Cochran's rule asks for 25 times the squared skewness. A lognormal's is about its second moment cubed.
+    for_the_price = 25 * math.exp(min(3 * log_second_moment, 40))
+    for_the_variance = _PATHS_TO_A_DISPERSION * variance_dispersion(dynamics, horizon)
+    needed = max(for_the_price, for_the_variance)
+    if needed > max(paths, _FEWEST_PATHS_WARNED_OF) and not tails.is_certain:
+        yield ResultWarning(
+            code="heavy_tail",
+            message="In this model a few rare paths carry much of the price. Below about "
+            f"{needed:.1g} paths the standard error is too small more often than not.",
+        )

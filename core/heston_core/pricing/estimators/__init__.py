@@ -1,0 +1,43 @@
+"""Estimators: how an instrument's payout becomes a sample. This is the one place where they are chosen.
+
+Those of `general.py` work on the paths of any model. Those of `conditional/` have less noise, but rest on the
+log-price being Gaussian given the variance path, which holds for plain Heston alone. All have the same mean
+under the scheme, so the choice never changes a scheme's bias.
+"""
+
+from heston_core.pricing.estimators.conditional.asian import ConditionalAsian
+from heston_core.pricing.estimators.conditional.cliquet import ConditionalCliquet
+from heston_core.pricing.estimators.conditional.european import ConditionalEuropean
+from heston_core.pricing.estimators.conditional.forward_start import ConditionalForwardStart
+from heston_core.pricing.estimators.conditional.vanilla_control import VanillaControlled
+from heston_core.pricing.estimators.conditional.variance_swap import ConditionalVarianceSwap
+from heston_core.pricing.estimators.general import AnyEstimator, Controlled, Plain
+from heston_core.pricing.payoffs.american import American
+from heston_core.pricing.payoffs.asian import Asian
+from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.breached import KnockedIn, SettledInCash
+from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.european import European
+from heston_core.pricing.payoffs.forward_start import ForwardStart
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
+
+_CONDITIONAL: dict[type[AnyInstrument], type[AnyEstimator]] = {
+    European: ConditionalEuropean,
+    ForwardStart: ConditionalForwardStart,
+    Asian: ConditionalAsian,
+    Cliquet: ConditionalCliquet,
+    VarianceSwap: ConditionalVarianceSwap,
+    BarrierOption: VanillaControlled,
+    American: VanillaControlled,
+    Autocallable: VanillaControlled,
+}
+
+
+def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEstimator:
+    if isinstance(instrument, KnockedIn):
+        instrument = instrument.vanilla
+    if not variance_reduction or isinstance(instrument, SettledInCash):
+        return Plain(instrument)
+    return _CONDITIONAL.get(type(instrument), Controlled)(instrument)

@@ -1,0 +1,77 @@
+"""What every estimator provides, and the two that serve any payoff under any model."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.shared.payout import PaidVanilla, Smoothness, Tails
+from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.simd.compiler import Doubles
+
+InstrumentT = TypeVar("InstrumentT", bound=AnyInstrument)
+PathsT = TypeVar("PathsT", bound=Paths)
+
+
+class Estimator(ABC, Generic[InstrumentT, PathsT]):
+    """Gives each path a value whose mean is the instrument's price under the scheme."""
+
+    reduces_variance = True
+
+    def __init__(self, instrument: InstrumentT) -> None:
+        self.instrument = instrument
+
+    @abstractmethod
+    def sample(self, paths: PathsT) -> Walk[Sample]: ...
+
+    @property
+    def smoothness(self) -> Smoothness:
+        """Of its own values, where those are not the payout's."""
+        return self.instrument.smoothness
+
+    @property
+    def tails(self) -> Tails:
+        """Of its own values, where those are not the payout's."""
+        return self.instrument.tails
+
+    def valuation(self: "AnyEstimator", scheme: Discretization, grid: Grid) -> Valuation:
+        return Valuation(self, self.instrument.observations(grid), self.instrument.dynamics, scheme, grid)
+
+
+AnyEstimator = Estimator[Any, Any]
+
+
+class Plain(Estimator[AnyInstrument, Paths]):
+    """The payout itself."""
+
+    reduces_variance = False
+
+    def sample(self, paths: Paths) -> Walk[Sample]:
+        payout = yield from self.instrument.payout(paths)
+        return Sample(payout.values, payout.in_the_money, tallies=payout.tallies)
+
+
+class Controlled(Estimator[AnyInstrument, PathsT]):
+    """The payout, with controls. S / forward is a martingale in every scheme, stopped early or not."""
+
+    def sample(self, paths: PathsT) -> Walk[Sample]:
+        payout = yield from self.instrument.payout(paths)
+        controls = []
+        if payout.stopped_price is not None:
+            controls.append(unless_heavy_tailed(payout.stopped_price - 1, paths))
+        if payout.similar_vanilla is not None:
+            controls += self._vanilla_controls(paths, payout.similar_vanilla)
+        controls.append(paths.martingales)
+        return Sample(payout.values, payout.in_the_money, np.vstack(controls), payout.tallies)
+
+    def _vanilla_controls(self, paths: PathsT, vanilla: PaidVanilla) -> list[Doubles]:
+        return [unless_heavy_tailed(paths.price() - 1, paths)]
+
+
+def unless_heavy_tailed(control: Doubles, paths: Paths) -> Doubles:
+    """Leave at zero a control that grows with the price, where the price's tail makes it unsound."""
+    return np.zeros(paths.lanes) if paths.has_heavy_tail else control

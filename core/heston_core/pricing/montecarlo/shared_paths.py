@@ -1,0 +1,106 @@
+"""Several valuations in one pass over the same paths."""
+
+import heapq
+from collections.abc import Hashable, Iterator, Mapping, Set
+from functools import cached_property
+from typing import NamedTuple
+
+from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.montecarlo.heston_paths import HestonPaths
+from heston_core.pricing.montecarlo.path_set import Batch, PathSet
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.montecarlo.valuation import Sample, Valuation
+
+# What the maker of an experiment calls a valuation or a sum, and later finds it by.
+Name = Hashable
+
+
+def overflow() -> CalculationError:
+    return CalculationError(
+        "overflow",
+        "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
+        "use more steps or quadratic_exponential, and check the units of the model.",
+    )
+
+
+class _Waiting(NamedTuple):
+    """A walk that waits for the paths. These sort by their step, and then in the order of the valuations."""
+
+    step: int
+    turn: int
+    name: Name
+    walk: Walk[Sample | None]
+
+
+class SharedPaths:
+    """The valuations that have one model, scheme and grid."""
+
+    def __init__(self, valuations: Mapping[Name, Valuation]) -> None:
+        self._valuations = valuations
+        self.first = next(iter(valuations.values()))
+
+    @cached_property
+    def path_set(self) -> PathSet:
+        grid = self.first.grid
+        valuations = self._valuations.values()
+        if grid.drawn_until:
+            watched_steps = grid.step_at(grid.drawn_until)
+        else:
+            watched_steps = max(each.watched_steps for each in valuations)
+        frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
+        return PathSet(self.first.dynamics, self.first.scheme, grid, watched_steps, frame_sizes)
+
+    def samples(
+        self, batch: Batch, only: Set[Name] | None, checkpoint: Checkpoint
+    ) -> Iterator[tuple[Name, Sample]]:
+        """Yield each valuation's sample as soon as the paths have passed its last date."""
+        chosen = [name for name in self._valuations if only is None or name in only]
+        if not chosen:
+            return
+        paths = HestonPaths(self.path_set, batch)
+        queue = [
+            _Waiting(0, turn, name, self._valuations[name].estimator.sample(paths))
+            for turn, name in enumerate(chosen)
+        ]
+        if self._must_draw_for_others(len(chosen)):
+            queue.insert(0, _Waiting(0, -1, None, self._draw_for_all(paths)))
+
+        while queue:
+            step, turn, name, walk = queue[0]
+            paths.advance_to(step, checkpoint)
+            try:
+                heapq.heapreplace(queue, _Waiting(next(walk), turn, name, walk))
+            except StopIteration as finished:
+                heapq.heappop(queue)
+                if finished.value is not None:
+                    yield name, finished.value
+        if paths.has_overflowed():
+            raise overflow()
+
+    def _must_draw_for_others(self, chosen: int) -> bool:
+        """Whether valuations that are not run here need these paths to agree with theirs.
+
+        A price depends on the earlier steps at which one was drawn, and its last bits on where the paths
+        stopped. So every slice of a book, and every bump of it, must do both at the same steps.
+        """
+        if self.first.grid.drawn_until is not None:
+            return True
+        is_slice = chosen < len(self._valuations)
+        return is_slice and any(each.observations.is_path_dependent for each in self._valuations.values())
+
+    def _draw_for_all(self, paths: Paths) -> Walk[None]:
+        for step in self._steps_to_draw_at:
+            yield step
+            paths.log_price()
+
+    @cached_property
+    def _steps_to_draw_at(self) -> list[int]:
+        grid = self.first.grid
+        valuations = self._valuations.values()
+        steps = {step for step in map(grid.step_at, grid.events) if step > self.path_set.watched_steps}
+        dates = {date for each in valuations for date in each.observations.dates}
+        steps.update(map(grid.step_at, dates))
+        stopping_at_each = [each.watched_steps for each in valuations if not each.observations.frame_size]
+        steps.update(range(1, max(stopping_at_each, default=0) + 1))
+        return sorted(steps)

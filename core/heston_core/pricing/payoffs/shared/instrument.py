@@ -1,0 +1,100 @@
+"""An instrument is a payoff in a market: the base class of every family."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, Generic, Self, TypeVar
+
+from heston_core.contract.payoffs.base import Product
+from heston_core.contract.times import SAME_DATE
+from heston_core.pricing.fourier.claims import FourierClaim
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import MarketCurves
+from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.option_terms import CALL, PUT
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.montecarlo.valuation import Observations
+from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
+from heston_core.pricing.pde.problem import PdeClaim
+
+PayoffT = TypeVar("PayoffT", bound=Product)
+
+
+class Instrument(ABC, Generic[PayoffT]):
+    """A family must give `dates`, `size` and `payout`. It knows nothing of schemes or variance reduction."""
+
+    is_path_dependent = True  # whether it looks at the price before its last date
+
+    def __init__(self, market: MarketCurves, dynamics: Dynamics, payoff: PayoffT) -> None:
+        """The payoff's times are in years from now, and those in the past are gone."""
+        self.market = market
+        self.dynamics = dynamics
+        self.payoff = payoff
+        self.sign = CALL if payoff.is_call else PUT
+        self.discount = market.discount(payoff.maturity)
+
+    @property
+    @abstractmethod
+    def dates(self) -> list[float]:
+        """The times that the grid must hit, in order. There is at least one."""
+
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """About what a path in the money might pay, discounted. Tolerances are shares of it."""
+
+    @abstractmethod
+    def payout(self, paths: Paths) -> Walk[Payout]:
+        """Follow a batch of paths to the last date, and return what the terms pay on each."""
+
+    def observations(self, grid: Grid) -> Observations:
+        """A family that watches every step says so here."""
+        return Observations(self.dates, self.is_path_dependent)
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.JUMPS
+
+    @property
+    def tails(self) -> Tails:
+        return Tails(is_certain=self.has_no_variance)
+
+    @property
+    def can_be_negative(self) -> bool:
+        """If not, an estimate that noise takes below zero is reported as zero."""
+        return False
+
+    def fourier_claim(self) -> FourierClaim | None:
+        """The same trade as the Fourier engine sees it, where that can price it."""
+        return None
+
+    def pde_claim(self) -> PdeClaim | None:
+        """The same trade as the PDE engine sees it, where that can price it."""
+        return None
+
+    def bumped(self, parameter: str, amount: float) -> Self:
+        """Move a parameter of the market or of the dynamics. "maturity" moves every future date."""
+        market, dynamics, payoff = self.market, self.dynamics, self.payoff
+        if parameter == "maturity":
+            market = market.postponed(amount)
+            payoff = payoff.postponed(amount)
+        elif parameter in Dynamics._fields:
+            dynamics = dynamics._replace(**{parameter: getattr(dynamics, parameter) + amount})
+        else:
+            market = replace(market, **{parameter: getattr(market, parameter) + amount})
+        return type(self)(market, dynamics, payoff)
+
+    @property
+    def has_no_variance(self) -> bool:
+        return expected_total_variance(self.dynamics, self.dates[-1]) == 0
+
+    def _dates_for(self, checks: list[float] | None) -> list[float]:
+        """These checks and the maturity. None is a check at all times, which must see each cash dividend."""
+        maturity = self.payoff.maturity
+        times = list(self.market.ex_dates_by(maturity)) if checks is None else checks
+        if times and times[-1] >= maturity - SAME_DATE:
+            return times
+        return [*times, maturity]
+
+
+AnyInstrument = Instrument[Any]

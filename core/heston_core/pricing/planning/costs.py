@@ -1,0 +1,109 @@
+"""Every estimate of how long work takes. The unit is one Euler step of one path: about a nanosecond.
+
+These size chunks and batches, so a change to them moves the last bits of a price. They are fixed numbers and
+never measured at run time, as a seed must give the same bits on a busy machine and an idle one.
+"""
+
+from collections.abc import Hashable
+from typing import NamedTuple, cast
+
+from heston_core.contract.choices import Scheme
+from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.montecarlo.experiment import Experiment
+from heston_core.pricing.montecarlo.path_set import PathSet
+from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.payoffs.american import American
+from heston_core.pricing.payoffs.asian import Asian
+from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
+from heston_core.pricing.risk.greeks import Measure
+from heston_core.pricing.schemes import SCHEMES
+from heston_core.pricing.schemes.base import Discretization
+
+# Simulation, for each path.
+_QE_STEP = 3.0
+_EXTRA_DRAW = 0.5  # one more normal, on a grid that shares a finer one's noise
+_FRAME = 3.0  # a watched step's price and frame
+_USUAL_DATE = 6.0  # a payoff's look at one date
+_BRIDGE = 1.5  # one continuous barrier over one step
+
+# Simulation, for each batch or worker.
+PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
+EXERCISE_BOUNDARY = 5e7
+
+# References.
+FOURIER_DATE = 3e4  # one date of one price
+PDE_NODE_STEP = 7.0
+PDE_SET_UP = 3e6
+USUAL_SOLVE = 5e7  # a chunk of references
+
+# Jobs without paths.
+NOISE_FREE_LEVEL = 3e8
+_CALIBRATION_EXPIRY = 3e6
+_CALIBRATION_QUOTE = 3e4
+
+
+class _PayoffCost(NamedTuple):
+    per_date: float
+    per_watched_step: float = 0.0
+
+
+def cost_per_path(experiment: Experiment) -> float:
+    stepping = sum(_path_set_cost(each.path_set) for each in experiment.shared_paths)
+    return stepping + sum(map(valuation_cost, experiment.valuations.values()))
+
+
+def step_cost(scheme: Discretization) -> float:
+    return _QE_STEP if scheme is SCHEMES[Scheme.QUADRATIC_EXPONENTIAL] else 1.0
+
+
+def valuation_cost(valuation: Valuation) -> float:
+    """For each path, the stepping aside."""
+    cost = _payoff_cost(_estimator_of(valuation))
+    return cost.per_date * len(valuation.observations.dates) + cost.per_watched_step * valuation.watched_steps
+
+
+def exercise_boundary_of(valuation: Valuation) -> Hashable | None:
+    """Stands for the boundary that a worker must solve before this valuation's first batch, if any."""
+    instrument = _estimator_of(valuation).instrument
+    return instrument.boundary_problem if isinstance(instrument, American) else None
+
+
+def fourier_cost(measure: Measure) -> float:
+    prices = 2 if measure.greek else 1
+    return FOURIER_DATE * len(measure.instrument.dates) * prices
+
+
+def calibration_cost(expiries: int, quotes: int) -> float:
+    return _CALIBRATION_EXPIRY * expiries + _CALIBRATION_QUOTE * quotes
+
+
+def _path_set_cost(path_set: PathSet) -> float:
+    steps = step_cost(path_set.scheme) * path_set.grid.steps
+    return steps + _EXTRA_DRAW * path_set.grid.extra_draws + _FRAME * path_set.watched_steps
+
+
+def _payoff_cost(estimator: AnyEstimator) -> _PayoffCost:
+    match estimator.instrument:
+        case BarrierOption() | Touch():
+            barriers = len(estimator.instrument.payoff.levels)
+            return _PayoffCost(_USUAL_DATE * barriers, per_watched_step=_BRIDGE * barriers)
+        case Autocallable():
+            return _PayoffCost(_USUAL_DATE, per_watched_step=_BRIDGE)
+        case American():
+            return _PayoffCost(12.0, per_watched_step=12.0)
+        case Asian():
+            return _PayoffCost(6.0 if estimator.reduces_variance else 3.0, per_watched_step=0.5)
+        case Cliquet():
+            return _PayoffCost(24.0 if estimator.reduces_variance else 4.0)
+        case VarianceSwap():
+            return _PayoffCost(2.0 if estimator.reduces_variance else 4.0)
+    return _PayoffCost(_USUAL_DATE, per_watched_step=_USUAL_DATE)
+
+
+def _estimator_of(valuation: Valuation) -> AnyEstimator:
+    """The engine knows it only as a sampler."""
+    return cast(AnyEstimator, valuation.estimator)

@@ -1,0 +1,155 @@
+"""Cuts an experiment into chunks and batches, by what it costs.
+
+These counts decide where sums are rounded, so they are part of what a seed means. They depend on nothing but
+the request.
+"""
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+
+from heston_core.contract.choices import Scheme
+from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.model.moments import variance_dispersion
+from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice, Span
+from heston_core.pricing.montecarlo.frame_layout import frame_layout
+from heston_core.pricing.montecarlo.moments import Moments
+from heston_core.pricing.planning import costs
+from heston_core.pricing.planning.plan import JobLimits, Stage
+from heston_core.pricing.schemes import SCHEMES
+
+# Path counts.
+_LARGEST_BATCH = 32768
+_SMALLEST_BATCH = 1024
+_MOST_LIVE_LANES = 2**20  # over all path-dependent valuations of a batch: bounds a worker's memory
+_LARGEST_PILOT = 16384
+_PILOT_SHARE = 1 / 16
+_AMPLE_PILOT = 1000  # for each unit of `variance_dispersion`
+_FIRST_OPENING_SPAN = 16384
+_FEWEST_COUPLED_PATHS = 64
+
+# Work, in the unit of costs.py.
+_CHUNK_WORK = 6e7  # about 50 ms
+_SLICE_WORK = 4e8
+_CHUNKS_BEFORE_THEY_GROW = 24
+# The coupled levels' share of the priced work. Beside Euler steps, QE's can take half again their cost.
+_COUPLED_SHARE_OF_QE = 0.33
+_COUPLED_SHARE_OF_EULER = 0.2
+
+
+class Workload:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+
+    @cached_property
+    def cost_per_path(self) -> float:
+        return costs.cost_per_path(self.experiment)
+
+    def stage(self, paths: int) -> Stage:
+        return Stage(paths=paths, chunk_paths=self.chunk_paths(paths), slices=self.slices(paths))
+
+    def open_ended_stage(self, limits: JobLimits) -> Stage:
+        """As many paths as the limits allow, for a job that stops at a target. Its first spans double."""
+        paths = max(2, int(min(limits.paths, limits.work / self.cost_per_path)))
+        chunk_paths = self.chunk_paths(_FIRST_OPENING_SPAN)
+        opening: list[int] = []
+        span_paths = _FIRST_OPENING_SPAN
+        while span_paths < min(chunk_paths, paths - sum(opening)):
+            opening.append(span_paths)
+            span_paths = sum(opening)
+        return Stage(paths=paths, chunk_paths=chunk_paths, opening=tuple(opening), slices=self.slices(paths))
+
+    def chunk_paths(self, paths: int) -> int:
+        """Whole batches. A job of many chunks gets larger ones, so that the queue costs it less."""
+        work = paths * self.cost_per_path / _CHUNKS_BEFORE_THEY_GROW
+        work = min(max(work, _CHUNK_WORK), 2 * _CHUNK_WORK)
+        batches = max(1, int(work / self.cost_per_path / self._full_batch))
+        return batches * self._full_batch
+
+    def slices(self, paths: int) -> tuple[int, ...]:
+        """The first valuation of each slice. There are several where one batch of all would take too long."""
+        lanes = min(self._full_batch, paths)
+        stepping = self._stepping_cost(lanes)
+        # Each slice steps its paths anew, so it should be long beside that.
+        most_work = max(_SLICE_WORK, 3 * stepping)
+        firsts = [0]
+        work = 0.0
+        paid_for: set[Hashable] = set()  # the sets of paths and exercise boundaries of this slice
+        for index, valuation in enumerate(self.experiment.valuations.values()):
+            looks = len(valuation.observations.dates) + valuation.watched_steps
+            own_work = lanes * costs.valuation_cost(valuation) + costs.PYTHON_LOOK * looks
+            boundary = costs.exercise_boundary_of(valuation)
+            if boundary is not None and boundary not in paid_for:
+                own_work += costs.EXERCISE_BOUNDARY
+            if work > 0 and work + own_work > most_work:
+                firsts.append(index)
+                work = 0.0
+                paid_for = set()
+            if valuation.path_set_key not in paid_for:
+                own_work += stepping
+            work += own_work
+            paid_for |= {valuation.path_set_key, boundary}
+        return tuple(firsts)
+
+    def slice_of(self, stage: Stage, index: int) -> Slice:
+        if len(stage.slices) == 1:
+            return None
+        names = list(self.experiment.valuations)
+        ends = (*stage.slices[1:], len(names))
+        return frozenset(names[stage.slices[index] : ends[index]])
+
+    def coupled_span(self, levels: "Workload", span: Span) -> Span:
+        """The paths that coupled levels run, beside this span of the priced ones. Spans never overlap."""
+        is_qe = self.experiment.first.scheme is SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]
+        work_share = _COUPLED_SHARE_OF_QE if is_qe else _COUPLED_SHARE_OF_EULER
+        path_share = min(work_share * self.cost_per_path / levels.cost_per_path, 1.0)
+        paths = 2 * math.ceil(path_share * span.paths / 2)
+        if span.first_path == 0:
+            paths = max(paths, min(_FEWEST_COUPLED_PATHS, span.paths))
+        return Span(span.first_path, paths)
+
+    def coefficients(self, stage: Stage, checkpoint: Checkpoint, only: Slice = None) -> Coefficients:
+        """Of the controls, from a pilot that is sized by all the paths of the stage."""
+        wanted = max(_SMALLEST_BATCH, _PILOT_SHARE * stage.paths, _AMPLE_PILOT * self._largest_dispersion)
+        pairs = int(min(self._full_batch, _LARGEST_PILOT, wanted) / 2)
+        return self.experiment.coefficients(2 * pairs, checkpoint, only)
+
+    def run(
+        self, span: Span, coefficients: Coefficients, checkpoint: Checkpoint, only: Slice = None
+    ) -> Moments:
+        return self.experiment.run(span, self._batch_paths, coefficients, checkpoint, only)
+
+    @cached_property
+    def _full_batch(self) -> int:
+        """Large, to spread Python's overhead, but within a chunk's time and a worker's memory."""
+        valuations = self.experiment.valuations.values()
+        path_dependent = sum(each.observations.is_path_dependent for each in valuations)
+        paths = _LARGEST_BATCH
+        if path_dependent:
+            paths //= 2  # their running sums should stay in the cache
+        while paths > _SMALLEST_BATCH:
+            if paths * self.cost_per_path <= _CHUNK_WORK and paths * path_dependent <= _MOST_LIVE_LANES:
+                break
+            paths //= 2
+        return paths
+
+    @cached_property
+    def _batch_paths(self) -> int:
+        """Where payoffs read frames, a full batch is run as several smaller ones."""
+        observations = [each.observations for each in self.experiment.valuations.values()]
+        frame_sizes = [each.frame_size for each in observations if each.frame_size]
+        if not frame_sizes:
+            return self._full_batch
+        return min(self._full_batch, frame_layout(frame_sizes).most_batch_paths)
+
+    @cached_property
+    def _largest_dispersion(self) -> float:
+        valuations = self.experiment.valuations.values()
+        return max(variance_dispersion(each.dynamics, each.horizon) for each in valuations)
+
+    def _stepping_cost(self, lanes: int) -> float:
+        """Of one batch of one set of paths, with the engine's own stops."""
+        first = self.experiment.first
+        watched_steps = max(each.watched_steps for each in self.experiment.valuations.values())
+        stops = max(len(first.grid.dates), watched_steps)
+        return lanes * costs.step_cost(first.scheme) * first.grid.steps + 2 * costs.PYTHON_LOOK * stops

@@ -1,0 +1,206 @@
+"""A book's prices, Greeks and scenarios, as the valuations and sums of one experiment.
+
+The experiment knows each by a name from this file:
+
+    a price        Measure(instrument)           a valuation
+    a bumped one   Bump(instrument, ...)         a valuation
+    a Greek        Measure(instrument, greek)    a sum of those two kinds, by its finite difference
+    its check      HalvedBump(measure)           likewise
+    a total        Total                         a sum over the positions
+
+A single option is a book of one position, without totals.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+from heston_core.contract.choices import Greek
+from heston_core.contract.fields import refuse
+from heston_core.pricing.estimators import estimator_for
+from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.inputs.instruments import MOST_REQUEST_DATES
+from heston_core.pricing.montecarlo.experiment import Experiment, Weights
+from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.shared_paths import Name
+from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.risk.differences import FiniteDifference, Stencil, finite_differences
+from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differentiable
+from heston_core.pricing.schemes.base import Discretization
+
+_MOST_VALUATIONS = 20_000  # each holds a batch of running sums in a worker's memory
+
+
+class Holding(NamedTuple):
+    """One position."""
+
+    instrument: AnyInstrument
+    quantity: float = 1.0
+    in_scenarios: Sequence[AnyInstrument] = ()
+
+    @property
+    def price(self) -> Measure:
+        return Measure(self.instrument)
+
+    def greek(self, greek: Greek) -> Measure:
+        return Measure(self.instrument, greek)
+
+
+class Bump(NamedTuple):
+    """An instrument's price with one parameter moved."""
+
+    instrument: AnyInstrument
+    parameter: str
+    amount: float
+
+
+class HalvedBump(NamedTuple):
+    """What halving its bump changes in a Greek."""
+
+    greek: Measure
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """A weighted sum of measures, over the whole book."""
+
+    terms: dict[Measure, float]
+
+
+class BookTotals(NamedTuple):
+    value: Total
+    greeks: dict[Greek, Total]
+    scenario_changes: list[Total]
+
+    def all(self) -> list[Total]:
+        return [self.value, *self.greeks.values(), *self.scenario_changes]
+
+
+def check_valuations(count: int, dates: int, field: str) -> None:
+    if count > _MOST_VALUATIONS or dates > MOST_REQUEST_DATES:
+        refuse(
+            (field,),
+            f"The book comes to {count} valuations. The limit is {_MOST_VALUATIONS}, with "
+            f"{MOST_REQUEST_DATES} dates among them. Ask for fewer at once, or split the book.",
+        )
+
+
+class Book:
+    def __init__(
+        self, holdings: Sequence[Holding], greeks: Sequence[Greek], variance_reduction: bool
+    ) -> None:
+        self.holdings = holdings
+        self.greeks = list(dict.fromkeys(greeks))
+        self._variance_reduction = variance_reduction
+        if self.greeks:
+            for holding in holdings:
+                check_differentiable(holding.instrument)
+        self._instruments = [each for held in holdings for each in (held.instrument, *held.in_scenarios)]
+        self._estimators = {each: estimator_for(each, variance_reduction) for each in self._instruments}
+        self.finite_differences = self._finite_differences()
+
+        # Stored jobs know measures, valuations and sums by their positions in these three.
+        self.measures: list[Measure] = []
+        self._valued: list[Measure | Bump] = []
+        self._sums: dict[Name, Weights] = {}
+        for holding in holdings:
+            self._add(holding)
+        if self._has_shared_risk:
+            dates = sum(len(each.instrument.dates) for each in self._valued)
+            check_valuations(len(self._valued), dates, "greeks" if greeks else "scenarios")
+
+    def estimator(self, instrument: AnyInstrument) -> AnyEstimator:
+        return self._estimators[instrument]
+
+    def weights_of(self, measure: Measure) -> Weights:
+        """The valuations that it is summed from."""
+        return self._sums[measure] if measure.greek else {measure: 1.0}
+
+    def totals(self) -> BookTotals:
+        value = {held.price: held.quantity for held in self.holdings}
+        less_the_value = {price: -quantity for price, quantity in value.items()}
+        greeks = {
+            greek: Total({held.greek(greek): held.quantity for held in self.holdings})
+            for greek in self.greeks
+        }
+        changes = []
+        for scenario in range(len(self.holdings[0].in_scenarios)):
+            shifted = {Measure(held.in_scenarios[scenario]): held.quantity for held in self.holdings}
+            changes.append(Total(shifted | less_the_value))
+        return BookTotals(Total(value), greeks, changes)
+
+    def experiment(
+        self, scheme: Discretization, steps: int, seed: int, totals: Iterable[Total]
+    ) -> Experiment:
+        grid = self._grid(steps)
+        postponed = cache(grid.postponed)  # valuations share their paths only if they share their grid
+        valuations: dict[Name, Valuation] = {}
+        for name in self._valued:
+            if isinstance(name, Measure):
+                valuations[name] = self.estimator(name.instrument).valuation(scheme, grid)
+                continue
+            bumped = name.instrument.bumped(name.parameter, name.amount)
+            own_grid = postponed(name.amount) if name.parameter == "maturity" else grid
+            valuations[name] = estimator_for(bumped, self._variance_reduction).valuation(scheme, own_grid)
+        sums = self._sums | {total: self._weights_of_total(total) for total in totals}
+        return Experiment(valuations, sums, seed)
+
+    def _finite_differences(self) -> dict[Measure, FiniteDifference]:
+        estimators = [self.estimator(held.instrument) for held in self.holdings]
+        return {
+            holding.greek(greek): difference
+            for greek in self.greeks
+            for holding, difference in zip(self.holdings, finite_differences(greek, estimators), strict=True)
+        }
+
+    def _add(self, holding: Holding) -> None:
+        """A position's valuations lie side by side, so that a slice of the book leaves few sums open."""
+        greeks = []
+        bumps: list[Measure | Bump] = []
+        for greek in self.greeks:
+            measure = holding.greek(greek)
+            difference = self.finite_differences[measure]
+            parameter = DEFINITIONS[greek].parameter
+            weights = _by_valuation(difference.stencil, holding, parameter)
+            check_weights = _by_valuation(difference.halved_bump, holding, parameter)
+            self._sums[measure] = dict(weights.items())
+            self._sums[HalvedBump(measure)] = dict(check_weights.items())
+            greeks.append(measure)
+            bumps += [*weights, *check_weights]
+        in_scenarios = [Measure(each) for each in holding.in_scenarios]
+        self.measures += [holding.price, *greeks, *in_scenarios]
+        self._valued += dict.fromkeys([holding.price, *bumps, *in_scenarios])  # delta and gamma share bumps
+
+    def _weights_of_total(self, total: Total) -> Weights:
+        weights: defaultdict[Name, float] = defaultdict(float)
+        for measure, quantity in total.terms.items():
+            for name, weight in self.weights_of(measure).items():
+                weights[name] += quantity * weight
+        return dict(weights)
+
+    @property
+    def _has_shared_risk(self) -> bool:
+        """Whether there are scenarios, or Greeks of several positions."""
+        has_scenarios = bool(self.holdings[0].in_scenarios)
+        return has_scenarios or (bool(self.greeks) and len(self.holdings) > 1)
+
+    def _grid(self, steps: int) -> Grid:
+        grid = Grid.through([each.dates for each in self._instruments], steps)
+        draws_prices = not self._variance_reduction or any(
+            each.is_path_dependent for each in self._instruments
+        )
+        if not (draws_prices and self._has_shared_risk):
+            return grid
+        # A bump's paths may serve only some of the positions, and must still draw the prices that today's do.
+        watched = [each.dates[-1] for each in self._instruments if each.observations(grid).watches_every_step]
+        return replace(grid, drawn_until=max(watched, default=0.0))
+
+
+def _by_valuation(stencil: Stencil, holding: Holding, parameter: str) -> dict[Measure | Bump, float]:
+    return {
+        Bump(holding.instrument, parameter, amount) if amount else holding.price: weight
+        for amount, weight in stencil.items()
+    }

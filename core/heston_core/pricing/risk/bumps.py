@@ -1,0 +1,73 @@
+"""How far to move a parameter for a Greek."""
+
+import math
+
+from heston_core.pricing.model.moments import expected_total_variance, peak_width
+from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.touch import Touch
+
+LARGEST_DATE_SHARE = 0.25  # of the time to the first date, which a bump must leave well ahead
+_NOTE_WIDENING = 4.0  # a note's delta is small beside its jumps, so its bump is as wide as its bends allow
+
+
+def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
+    """`share` of the distance over which the price bends appreciably in this parameter."""
+    dynamics = instrument.dynamics
+    horizon = instrument.dates[-1]
+    total_variance = expected_total_variance(dynamics, horizon)
+    match parameter:
+        case "spot":
+            if isinstance(instrument, Autocallable):
+                share *= _NOTE_WIDENING
+            usual = share * _log_price_scale(instrument) * instrument.market.net_spot(horizon)
+            return min(usual, _largest_spot_bump(instrument))
+        case "rate" | "dividend":
+            return float(share * _log_price_scale(instrument) / instrument.payoff.maturity)
+        case "maturity":
+            first_date = min([instrument.dates[0], *instrument.market.ex_dates[:1]])
+            return min(share * horizon, LARGEST_DATE_SHARE * first_date)
+        case "v0" | "theta":
+            return float(share * max(getattr(dynamics, parameter), total_variance / horizon))
+        case "kappa":
+            return share * max(dynamics.kappa, 0.1 / horizon)
+        case "sigma":
+            return share * max(dynamics.sigma, 0.5 * min(math.sqrt(total_variance), 1.0) / horizon)
+        case "rho":
+            return share * max(1 - dynamics.rho**2, 0.02)
+    raise ValueError(f"{parameter} has no bump")
+
+
+def _log_price_scale(instrument: AnyInstrument) -> float:
+    return min(peak_width(instrument.dynamics, instrument.dates[-1]), 1.0)
+
+
+def _largest_spot_bump(instrument: AnyInstrument) -> float:
+    """Some prices bend sharply at a level or an early date. A bump must not reach across that."""
+    spot = instrument.market.spot
+    match instrument:
+        case BarrierOption() | Touch():
+            # The price has a kink at a barrier, rounded only by the time to the first check.
+            distance = min(abs(level.price - spot) for level in instrument.payoff.levels)
+            checks = instrument.payoff.monitoring_times
+            rounding = _spot_deviation(instrument, checks[0]) / 5 if checks else 0.0
+            return max(distance / 2, rounding)
+        case Autocallable():
+            first_date = (instrument.payoff.observation_times or instrument.dates)[0]
+            width = peak_width(instrument.dynamics, first_date)
+            distance = spot * width if width else spot
+            if instrument.knock_in_checks is None:
+                distance = min(distance, spot - instrument.knock_in_levels[0].price)
+            return distance / 2
+        case Cliquet():
+            # Only the running period feels the spot.
+            is_running = instrument.payoff.times and not instrument.payoff.starts_later
+            deviation = _spot_deviation(instrument, instrument.dates[0])
+            return deviation / 10 if is_running and deviation > 0 else math.inf
+    return math.inf
+
+
+def _spot_deviation(instrument: AnyInstrument, time: float) -> float:
+    return instrument.market.spot * math.sqrt(expected_total_variance(instrument.dynamics, time))

@@ -1,0 +1,122 @@
+"""Greeks as finite differences: weighted sums of bumped prices. The same stencils serve every engine.
+
+Where one path's value is differentiable the bump is tiny, and the difference on shared random numbers is
+that path's own derivative: the conditional or the pathwise estimator. Elsewhere a tiny bump would give a
+huge variance, so it is wide. That includes the variance's parameters, whose pathwise derivative passes
+through 1 / sqrt(v). Every stencil is of second order or better, also at the edge of a parameter's range.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from heston_core.contract.choices import Greek
+from heston_core.contract.results import GreekMethod
+from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.shared.payout import Smoothness
+from heston_core.pricing.risk.bumps import LARGEST_DATE_SHARE, bump_size
+from heston_core.pricing.risk.greeks import DEFINITIONS
+
+# Bumps, as shares of a parameter's scale.
+_TINY, _MODERATE, _WIDE = 0.002, 0.01, 0.05
+REFERENCE_BUMPS = {1: 1e-4, 2: 1e-3}  # by the derivative's order
+_LEAVE_PATHS_ALONE = ("spot", "rate", "dividend")  # since paths are relative to the forward
+_RANGES = dict.fromkeys(("v0", "kappa", "theta", "sigma"), (0.0, math.inf)) | {"rho": (-1.0, 1.0)}
+
+# The weight of the price at each bump of the parameter.
+Stencil = dict[float, float]
+
+
+class FiniteDifference(NamedTuple):
+    """How one Greek of one instrument is simulated."""
+
+    method: GreekMethod
+    stencil: Stencil
+    # What halving a wide bump changes. If that is much, the bump is too wide. Empty for any other bump.
+    halved_bump: Stencil
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.halved_bump)
+
+    @property
+    def reach(self) -> float:
+        return max(map(abs, self.stencil))
+
+
+def reference_stencil(greek: Greek, instrument: AnyInstrument) -> Stencil:
+    return _stencil(greek, instrument, REFERENCE_BUMPS[DEFINITIONS[greek].order])
+
+
+def finite_differences(greek: Greek, estimators: Sequence[AnyEstimator]) -> list[FiniteDifference]:
+    """One for each position of a book.
+
+    Each bump of the dynamics or the dates takes a new set of paths. So the positions share those: all with a
+    wide bump take the smallest of theirs, and so do all the others.
+    """
+    parameter = DEFINITIONS[greek].parameter
+    own = [_finite_difference(greek, estimator) for estimator in estimators]
+    if parameter in _LEAVE_PATHS_ALONE:
+        return own
+    shared: dict[bool, FiniteDifference] = {}
+    for each in own:
+        if each.is_wide not in shared or each.reach <= shared[each.is_wide].reach:
+            shared[each.is_wide] = each
+    if parameter == "maturity":
+        # The whole grid moves, so its first date bounds both bumps.
+        room = LARGEST_DATE_SHARE * min(estimator.instrument.dates[0] for estimator in estimators)
+        shared = {is_wide: _within(room, each) for is_wide, each in shared.items()}
+    return [shared[each.is_wide] for each in own]
+
+
+def _finite_difference(greek: Greek, estimator: AnyEstimator) -> FiniteDifference:
+    definition = DEFINITIONS[greek]
+    instrument = estimator.instrument
+    if estimator.smoothness < definition.order:
+        wide = _stencil(greek, instrument, _WIDE)
+        half = _stencil(greek, instrument, _WIDE, shrink=0.5)
+        richardson = _combined(4 / 3, half, -1 / 3, wide)  # the two errors of second order cancel
+        return FiniteDifference("common_random_numbers", richardson, halved_bump=_combined(1, half, -1, wide))
+    if definition.parameter not in _LEAVE_PATHS_ALONE:
+        return FiniteDifference("common_random_numbers", _stencil(greek, instrument, _MODERATE), {})
+    method: GreekMethod = "conditional" if estimator.smoothness is Smoothness.SMOOTH else "pathwise"
+    return FiniteDifference(method, _stencil(greek, instrument, _TINY), {})
+
+
+def _stencil(greek: Greek, instrument: AnyInstrument, share: float, shrink: float = 1.0) -> Stencil:
+    """Central, unless the full bump would leave the parameter's range. A shrunk one keeps that choice."""
+    definition = DEFINITIONS[greek]
+    full_bump = bump_size(definition.parameter, instrument, share)
+    bump = shrink * full_bump
+    if definition.order == 2:
+        return {-bump: 1 / bump**2, 0.0: -2 / bump**2, bump: 1 / bump**2}
+    if definition.parameter in _RANGES:
+        value = getattr(instrument.dynamics, definition.parameter)
+        lowest, highest = _RANGES[definition.parameter]
+        if value - full_bump < lowest:
+            return _one_sided(bump)
+        if value + full_bump > highest:
+            return _one_sided(-bump)
+    return {-bump: -0.5 / bump, bump: 0.5 / bump}
+
+
+def _one_sided(bump: float) -> Stencil:
+    return {0.0: -1.5 / bump, bump: 2 / bump, 2 * bump: -0.5 / bump}
+
+
+def _combined(first_weight: float, first: Stencil, second_weight: float, second: Stencil) -> Stencil:
+    return {
+        bump: first_weight * first.get(bump, 0) + second_weight * second.get(bump, 0)
+        for bump in first | second
+    }
+
+
+def _within(room: float, difference: FiniteDifference) -> FiniteDifference:
+    """Shrink a first derivative's bumps until none is larger than `room`."""
+    factor = min(room / difference.reach, 1.0)
+
+    def shrunk(stencil: Stencil) -> Stencil:
+        return {bump * factor: weight / factor for bump, weight in stencil.items()}
+
+    return FiniteDifference(difference.method, shrunk(difference.stencil), shrunk(difference.halved_bump))
