@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # Once, before the test processes would each compile.
     if not hasattr(config, "workerinput") and (helper := warm_up_with_helpers()):
-        warm_up(exercises=RARER[::-1])
+        warm_up(warm_ups=RARER[::-1])
         helper.join()
 
 

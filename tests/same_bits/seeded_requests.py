@@ -183,6 +183,14 @@ def _large_book(rng, number):
     return Case("portfolio", request, NO_PDE)
 
 
+def _sliced_book(rng, number):
+    """Each exercise boundary and each set of paths adds work, so this one has several slices."""
+    request = _simulation(rng, number * 7) | {"steps": 32, "paths": 3000, "greeks": ["d_price_d_v0"]}
+    request["positions"] = _positions(rng, 12, _american) + _positions(rng, 8)
+    request["model"] |= {"v0": 0.04, "theta": 0.05, "rho": -0.7}
+    return Case("portfolio", request | {"scenarios": [{"theta": 0.01}, {"spot": -5}]}, NO_PDE)
+
+
 def _long_price(rng, number):
     """Of many chunks."""
     request = _simulation(rng, number * 7) | {"steps": 100, "paths": 700_000}
@@ -239,6 +247,7 @@ _COUNTS = {
     _price: 300,
     _book: 80,
     _large_book: 8,
+    _sliced_book: 5,
     _long_price: 10,
     _to_a_target: 48,
     _sampled_study: 50,

@@ -17,16 +17,19 @@ from heston_core.pricing.convergence.exact_bias import load_kernels
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.simd.compiler import KERNELS
 
-Exercise = Callable[[], None]
+# A small calculation that makes some kernels load or compile.
+WarmUp = Callable[[], None]
 
 _CALL = EXAMPLE_REQUEST["payoff"]
 _BARRIER = _CALL | {"type": "barrier_call", "barrier": 120, "direction": "up", "knock": "out"}
+_ASIAN = _CALL | {"type": "asian_call", "fixing_times": [1]}
+_VARIANCE_SWAP = _CALL | {"type": "variance_swap", "fixing_times": [1]}
 _PAYOFFS = [
-    _CALL | {"type": "asian_call", "fixing_times": [1]},
+    _ASIAN,
     _BARRIER,
     _BARRIER | {"monitoring_times": [1]},
     _CALL | {"type": "american_put"},
-    _CALL | {"type": "variance_swap", "fixing_times": [1]},
+    _VARIANCE_SWAP,
     {"type": "cliquet", "maturity": 1, "reset_times": [1]},
     {"type": "autocallable", "maturity": 1, "observation_times": [1], "call_levels": [1], "coupon": 0},
 ]
@@ -36,7 +39,8 @@ _NO_PDE = JobLimits(work=0)
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     def __init__(self, announce: Callable[[str], None]) -> None:
-        self._announce, self._announced = announce, set[str]()
+        self._announce = announce
+        self._announced: set[str] = set()
 
     def on_start(self, compilation: Any) -> None:
         dispatcher = compilation.data["dispatcher"]
@@ -71,32 +75,34 @@ def _reference(payoff: dict[str, Any]) -> None:
 
 
 def _calibrate() -> None:
-    calculation_for(
-        CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0})
-    ).run_here()
+    request = CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0})
+    calculation_for(request).run_here()
 
 
 # Between them they call every kernel. The first are enough for a request that names no scheme.
-USUAL: list[Exercise] = [
+USUAL: list[WarmUp] = [
     partial(_reference, _CALL),
     _calibrate,
     load_kernels,
-    partial(_reference, _PAYOFFS[0]),
+    partial(_reference, _ASIAN),
     *(partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff) for payoff in _PAYOFFS),
 ]
-# Without vol of variance a scheme runs in double precision.
-RARER: list[Exercise] = [
-    partial(_price, scheme, model=EXAMPLE_REQUEST["model"] | changes)
-    for changes in ({}, {"sigma": 0})
-    for scheme in Scheme
+RARER: list[WarmUp] = [
+    *(partial(_price, scheme) for scheme in Scheme),
+    # Without vol of variance a scheme runs in double precision.
+    *(partial(_price, scheme, model=EXAMPLE_REQUEST["model"] | {"sigma": 0}) for scheme in Scheme),
+    *(
+        partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff, variance_reduction=False)
+        for payoff in (_ASIAN, _VARIANCE_SWAP)
+    ),
 ]
 
 
 def warm_up(
-    announce: Callable[[str], None] = lambda name: None, exercises: Sequence[Exercise] = (*USUAL, *RARER)
+    announce: Callable[[str], None] = lambda name: None, warm_ups: Sequence[WarmUp] = (*USUAL, *RARER)
 ) -> None:
     """`announce` hears the name of each module whose kernels are not in the cache."""
     _steady_the_allocator()
     with event.install_listener("numba:compile", _Announcer(announce)):
-        for exercise in exercises:
-            exercise()
+        for warm_up_one in warm_ups:
+            warm_up_one()

@@ -7,7 +7,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 from heston_core.pricing.simd.compiler import CACHE_IS_WRITABLE, cache_folder
-from heston_core.pricing.warmup import RARER, USUAL, Exercise, warm_up
+from heston_core.pricing.warmup import RARER, USUAL, WarmUp, warm_up
 from heston_service.runtime.cores import usable_cores
 from heston_service.runtime.supervisor import fork
 
@@ -18,7 +18,7 @@ _COMPLETE_MARK = "complete"  # a file in the cache, which says that every kernel
 def warm_up_with_helpers(announce: Callable[[str], None] = lambda name: None) -> BaseProcess | None:
     """Compiles the usual kernels, with helper processes on the other cores.
 
-    Helpers work backwards through the exercises, and this process finds their kernels in the cache.
+    Helpers work backwards through the warm-ups, and this process finds their kernels in the cache.
     A helper that fails only costs time. Returns the process that goes on to the rarer kernels, if any.
     """
     folder = cache_folder()
@@ -36,16 +36,16 @@ def warm_up_with_helpers(announce: Callable[[str], None] = lambda name: None) ->
 
 
 def _start_helpers(count: int) -> list[BaseProcess]:
-    """Spreads the helpers evenly over the usual exercises: the first starts from the last one."""
+    """Spreads the helpers evenly over the usual warm-ups: the first starts from the last one."""
     helpers = []
     for number in range(count):
         end = len(USUAL) * (count - number) // count
-        backwards: list[Exercise] = list(reversed(USUAL[:end]))
-        helpers.append(fork("heston-compile", partial(warm_up, exercises=backwards)))
+        backwards: list[WarmUp] = list(reversed(USUAL[:end]))
+        helpers.append(fork("heston-compile", partial(warm_up, warm_ups=backwards)))
     return helpers
 
 
 def _compile_rarer(mark: Path) -> None:
-    warm_up(exercises=RARER)
+    warm_up(warm_ups=RARER)
     with suppress(OSError):
         mark.touch()
