@@ -87,9 +87,9 @@ def _start_waves(waves: Doubles, log_strikes: Doubles, step: float) -> None:
 
 
 @inlined
-def _turn_waves(waves: Doubles) -> None:
+def _turn_waves(waves: Doubles, strike_count: int) -> None:
     """Moves each strike's wave on by one step, by the formulas for a sum of angles."""
-    for i in range(waves.shape[1]):
+    for i in range(strike_count):
         cosine, sine = waves[_COSINE, i], waves[_SINE, i]
         step_cosine, step_sine = waves[_STEP_COSINE, i], waves[_STEP_SINE, i]
         waves[_COSINE, i] = cosine * step_cosine - sine * step_sine
@@ -136,7 +136,7 @@ def smile_prices(
         tail = (abs(heston.real) + abs(heston.imag) + black) / (u * math.pi)
         if tail < tolerance:
             break
-        _turn_waves(waves)
+        _turn_waves(waves, strike_count)
 
     for i in range(strike_count):
         strike = math.exp(log_strikes[i])

@@ -154,8 +154,9 @@ class _TimeAxis:
     """
 
     def __init__(self, problem: PdeProblem) -> None:
-        self._bends_hit = _bends_worth_hitting(problem)
-        jumps_before_maturity = len(_jump_dates(problem)) > 1
+        jumps = _jump_dates(problem)
+        self._bends_hit = _bends_worth_hitting(problem, jumps)
+        jumps_before_maturity = len(jumps) > 1
         hits_pillars = bool(self._bends_hit) and not problem.pivots
         self._restarts_each_interval = jumps_before_maturity or hits_pillars
 
@@ -196,13 +197,13 @@ def _bend_dates(problem: PdeProblem) -> list[float]:
     return [time for time in problem.market.pillars if time < problem.maturity - SAME_DATE]
 
 
-def _bends_worth_hitting(problem: PdeProblem) -> list[int]:
+def _bends_worth_hitting(problem: PdeProblem, jumps: list[float]) -> list[int]:
     """Picks evenly among the bends, from the last one back, and leaves out those next to a jump or to now.
 
     They are given by index. Under a bump of the maturity all bends move with it, so each keeps its index.
     """
     bends = _bend_dates(problem)
-    already_hit = [0.0, *_jump_dates(problem)]
+    already_hit = [0.0, *jumps]
     stride = max(math.ceil(len(bends) / _MOST_BENDS_HIT), 1)
     chosen = []
     for index in range(len(bends) - 1, -1, -stride):
