@@ -26,7 +26,7 @@ from heston_core.pricing.simd.normals import TILE
 from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
 
 _NO_CHANCE = 25.0  # exp(-25) a step is far below any standard error
-_PACKED_SIZE = 5 * TILE
+_LEAST_VARIANCE = 1e-30  # so that a path beyond the barrier counts as near it, even with no variance
 
 
 class BridgeStep(NamedTuple):
@@ -36,11 +36,12 @@ class BridgeStep(NamedTuple):
     end_level: f32
     side: f32  # 1 above, -1 below
     skew: f32  # rho sigma dt
-    discount: f32
+    discount: f32  # of a payment for crossing within this step
 
 
 @inlined
 def _distances(start: f32, end: f32, step: BridgeStep) -> tuple[f32, f32]:
+    """d and d': how far the step's two log-prices are from the barrier. Negative beyond it."""
     return step.side * (step.start_level - start), step.side * (step.end_level - end)
 
 
@@ -54,17 +55,22 @@ def _cross_lanes(
     lanes: int,
     step: BridgeStep,
 ) -> None:
-    k, clearances = step.side * step.skew, stack_array(np.float32, TILE)
+    """`cross`, for each of the first `lanes`, near the barrier or not."""
+    k = step.side * step.skew
+    clearances = stack_array(np.float32, TILE)  # 2 d d' / V
     for i in range(lanes):
         before, after = _distances(starts[i], ends[i], step)
-        at_barrier = variances[i] + k * f32(0.5) * (before + after)
+        at_barrier = variances[i] + k * f32(0.5) * (before + after)  # b
         root = np.sqrt(positive_part(at_barrier))
-        first = root + np.sqrt(positive_part(at_barrier - k * before))
-        second = root + np.sqrt(positive_part(at_barrier - k * after))
-        clearance = f32(8) * before * after / (first * second)
-        clearances[i] = clearance if (before > f32(0)) & (after > f32(0)) else f32(0)
+        roots_before = root + np.sqrt(positive_part(at_barrier - k * before))
+        roots_after = root + np.sqrt(positive_part(at_barrier - k * after))
+        clearance = f32(8) * before * after / (roots_before * roots_after)
+        both_ends_clear = (before > f32(0)) & (after > f32(0))
+        clearances[i] = clearance if both_ends_clear else f32(0)
     for i in range(lanes):
-        lost = (f32(1) - gone[i]) * (exp32(-clearances[i]) if clearances[i] < f32(_NO_CHANCE) else f32(0))
+        survival = f32(1) - gone[i]
+        crossing = exp32(-clearances[i]) if clearances[i] < f32(_NO_CHANCE) else f32(0)
+        lost = survival * crossing
         gone[i] += lost
         paid[i] += step.discount * lost
 
@@ -73,22 +79,34 @@ def _cross_lanes(
 def cross(
     gone: Singles, paid: Singles, starts: Singles, ends: Singles, variances: Singles, step: BridgeStep
 ) -> None:
-    """Add to each path's chance that it has crossed, and to the value of 1 that is paid when it does."""
+    """Take a tile of paths through one step of one barrier.
+
+    It adds to `gone`, each path's chance that it has crossed, and to `paid`, the value of 1 that is paid when
+    it does. `starts` and `ends` are the step's log-prices, and `variances` its integrated variances.
+    """
+    # Positive where a path is not yet gone and 2 d d' / V may be under _NO_CHANCE. No other lane needs work.
     nearness = stack_array(np.float32, TILE)
     for i in range(TILE):
         before, after = _distances(starts[i], ends[i], step)
         # V is at most this.
-        most = variances[i] + abs(step.skew) * f32(0.5) * (abs(before) + abs(after)) + f32(1e-30)
+        most = variances[i] + abs(step.skew) * f32(0.5) * (abs(before) + abs(after)) + f32(_LEAST_VARIANCE)
         nearness[i] = (f32(_NO_CHANCE / 2) * most - positive_part(before) * after) * (f32(1) - gone[i])
     count = count_positive(nearness)
     if count > MOST_PACKED:
         _cross_lanes(gone, paid, starts, ends, variances, TILE, step)
     elif count:
-        lanes, packed = stack_array(np.uint32, TILE), stack_array(np.float32, _PACKED_SIZE)
-        rows = packed[:TILE], packed[TILE:], packed[2 * TILE :], packed[3 * TILE :], packed[4 * TILE :]
+        lanes = stack_array(np.uint32, TILE)
+        near_gone = stack_array(np.float32, TILE)
+        near_paid = stack_array(np.float32, TILE)
+        near_starts = stack_array(np.float32, TILE)
+        near_ends = stack_array(np.float32, TILE)
+        near_variances = stack_array(np.float32, TILE)
         positive_lanes(lanes, nearness)
-        for row, values in enumerate((gone, paid, starts, ends, variances)):
-            pack(rows[row], values, lanes, count)
-        _cross_lanes(*rows, padded(count), step)
-        unpack(gone, rows[0], lanes, count)
-        unpack(paid, rows[1], lanes, count)
+        pack(near_gone, gone, lanes, count)
+        pack(near_paid, paid, lanes, count)
+        pack(near_starts, starts, lanes, count)
+        pack(near_ends, ends, lanes, count)
+        pack(near_variances, variances, lanes, count)
+        _cross_lanes(near_gone, near_paid, near_starts, near_ends, near_variances, padded(count), step)
+        unpack(gone, near_gone, lanes, count)
+        unpack(paid, near_paid, lanes, count)

@@ -7,7 +7,7 @@ A frame is cut into rows of TILE numbers, one for each path. Path i's entry in a
 plus i, as in `frame[FRAMED_INTEGRAL + i]`:
 
     the row's start          what it holds
-    0                        log(S / forward) after the step
+    FRAMED_LOG_PRICE         log(S / forward) after the step
     FRAMED_INTEGRAL          what the step added to INTEGRAL, the integrated variance
     FRAMED_LOG_MEAN          what it added to LOG_MEAN
     FRAMED_VARIANCE          the variance before the step
@@ -22,6 +22,7 @@ A run of steps has consecutive positions, from its `first_frame` on.
 
 from heston_core.pricing.simd.normals import TILE
 
+FRAMED_LOG_PRICE = 0
 FRAMED_INTEGRAL = 1 * TILE
 FRAMED_LOG_MEAN = 2 * TILE
 FRAMED_VARIANCE = 3 * TILE

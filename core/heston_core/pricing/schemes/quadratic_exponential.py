@@ -3,102 +3,175 @@
 v' has the exact conditional mean m and variance sigma^2 q. With psi = sigma^2 q / m^2:
 
     psi <= 1.5   v' = a (b + Z)^2
-    psi > 1.5    v' = 0 with probability p, else exponential; its uniform is the normal's own quantile
+    psi > 1.5    v' = 0 with probability p, else exponential with rate beta
 
 Andersen divides by sigma. Here everything is written in the shock d = (v' - m) / sigma, which has a
 limit as sigma goes to 0. LOG_MEAN gains c d - log E[exp(c d)], where c is sigma times his A. NOISE sums
 d and NOISE_VARIANCE sums q, so all three controls have mean zero by construction.
+
+The quadratic branch, with root = a b^2 = sqrt(m^2 - sigma^2 q / 2) and a = m - root:
+
+    d = linear Z + quadratic (Z^2 - 1),   linear^2 = 2 root q / (m + root),   quadratic = a / sigma
+    log E[exp(c d)] = (c linear)^2 / (2 (1 - tilt)) - (tilt + log(1 - tilt)) / 2,   tilt = 2 c quadratic
+
+The exponential branch, with scale = 1 / beta = m (1 + psi) / 2 and 1 - p = m / scale. Its uniform U comes
+from the same normal, as the chance of a smaller one:
+
+    v' = scale max(log((1 - p) / (1 - U)), 0)
+    log E[exp(c d)] = log(1 + A m / (1 - A scale)) - A m
 
 Tested against published biases, and a literal NumPy version.
 """
 
 import math
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
-from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.base import Discretization, StepOutcome
 from heston_core.pricing.schemes.quadratic_exponential_kernel import KERNELS, SWITCH, TINY, QeStep
 from heston_core.pricing.simd.compiler import Doubles
 
 _SURVIVAL = np.vectorize(lambda z: math.erfc(z / math.sqrt(2)) / 2)
 _QUANTILE = np.vectorize(lambda chance: NormalDist().inv_cdf(min(max(chance, 1e-300), 1 - 1e-16)))
+_SINGLE_PRECISION_MARGIN = 0.999  # on the condition for the correction to exist
 
 
 def _coefficients(dynamics: Dynamics, dt: float) -> QeStep:
     reversion = dynamics.kappa * dt
     horizon = dt * mean_decay(dynamics, dt)
-    loading = dynamics.rho * (1 + reversion / 2) - dynamics.sigma * dt * dynamics.rho**2 / 4
     return QeStep(
-        dt, math.exp(-reversion), dynamics.kappa * dynamics.theta * horizon, horizon, dynamics.sigma, loading
+        dt=dt,
+        decay=math.exp(-reversion),
+        inflow=dynamics.kappa * dynamics.theta * horizon,
+        horizon=horizon,
+        sigma=dynamics.sigma,
+        loading=dynamics.rho * (1 + reversion / 2) - dynamics.sigma * dt * dynamics.rho**2 / 4,
     )
 
 
 def _switching_mean(step: QeStep) -> float:
-    """The m below which psi is above the switch, or 0 if it never is."""
+    """The m below which psi is above the switch, or 0 if it never is.
+
+    It is the larger root of SWITCH m^2 = spread (m - inflow / 2), with spread = sigma^2 horizon.
+    """
     spread = step.sigma**2 * step.horizon
     discriminant = spread**2 - 2 * SWITCH * spread * step.inflow
-    meeting = (spread + math.sqrt(discriminant)) / (2 * SWITCH) if discriminant >= 0 else 0.0
-    return meeting if meeting >= step.inflow else 0.0
+    if discriminant < 0:
+        return 0.0
+    meeting = (spread + math.sqrt(discriminant)) / (2 * SWITCH)
+    return meeting if meeting >= step.inflow else 0.0  # no variance has a smaller m than the inflow
+
+
+class _BranchTerms(NamedTuple):
+    """What shapes the two branches, for each starting variance."""
+
+    m: Doubles
+    q: Doubles
+    root: Doubles  # the quadratic branch's a b^2
+    scale: Doubles  # the exponential branch's 1 / beta
 
 
 class _Law:
-    """Both branches are worked out for every variance, so the one that does not apply may be NaN."""
+    """The `StepLaw` of this scheme.
+
+    Both branches are worked out for every variance, so the one that does not apply may be NaN.
+    """
 
     slope_below_zero = 1.0
 
     def __init__(self, dynamics: Dynamics, dt: float) -> None:
-        self._step = step = _coefficients(dynamics, dt)
+        step = _coefficients(dynamics, dt)
+        self._step = step
         self._switching_mean = _switching_mean(step)
         self.switch = max(self._switching_mean - step.inflow, 0.0) / max(step.decay, TINY)
 
     def breaks(self, v: Doubles) -> Doubles:
-        m, _, root, scale = self._parameters(v)
-        b, reach = np.sqrt(root / (m - root)), np.sqrt(self.switch / (m - root))
-        zero, switch = (-_QUANTILE(m / scale * np.exp(-each / scale)) for each in (0.0, self.switch))
-        breaks = np.where(
-            m < self._switching_mean, np.hstack([zero, zero, switch]), np.hstack([-b, -b - reach, -b + reach])
+        m, _, root, scale = self._terms(v)
+        # a (b + Z)^2 is zero at Z = -b, and meets the switch on both sides of that.
+        a = m - root
+        b = np.sqrt(root / a)
+        reach = np.sqrt(self.switch / a)
+        quadratic = np.hstack([-b, -b - reach, -b + reach])
+
+        def normal_to(level: float) -> Doubles:
+            """The exponential branch exceeds a level with the chance (1 - p) exp(-level / scale)."""
+            normals: Doubles = -_QUANTILE(m / scale * np.exp(-level / scale))
+            return normals
+
+        to_zero = normal_to(0.0)
+        exponential = np.hstack([to_zero, to_zero, normal_to(self.switch)])
+        breaks = np.nan_to_num(np.where(m < self._switching_mean, exponential, quadratic), nan=-np.inf)
+        return breaks if self.switch else breaks[:, :1]
+
+    def outcome(self, v: Doubles, normals: Doubles) -> StepOutcome:
+        step = self._step
+        terms = self._terms(v)
+        shocks, corrections = self._quadratic_branch(terms, normals)
+        rows = terms.m[:, 0] < self._switching_mean
+        if rows.any():
+            shocks[rows], corrections[rows] = self._exponential_branch(
+                terms.m[rows], terms.scale[rows], normals[rows]
+            )
+        next_variance = np.maximum(terms.m + step.sigma * shocks, 0)
+        return StepOutcome(
+            next_variance=next_variance,
+            log_mean=step.loading * shocks - corrections,
+            integral=step.dt * (v + next_variance) / 2,
         )
-        return np.nan_to_num(breaks, nan=-np.inf)[:, : 3 if self.switch else 1]
 
-    def outcome(self, v: Doubles, normals: Doubles) -> tuple[Doubles, Doubles, Doubles]:
-        (m, q, root, scale), (dt, _, _, _, sigma, loading) = self._parameters(v), self._step
-        quadratic, linear = sigma * q / (m + root) / 2, np.sqrt(2 * root * q / (m + root))
-        shocks, tilt = linear * normals + quadratic * (normals**2 - 1), 2 * loading * quadratic
-        correction = (loading * linear) ** 2 / (1 - tilt) / 2 - (tilt + np.log1p(-tilt)) / 2
-        if (rows := m[:, 0] < self._switching_mean).any():
-            mean, scale, exponent = m[rows], scale[rows], loading / sigma
-            shocks[rows] = (
-                scale * np.log(np.maximum(mean / scale / _SURVIVAL(normals[rows]), 1)) - mean
-            ) / sigma
-            correction[rows] = np.log1p(exponent * mean / (1 - exponent * scale)) - exponent * mean
-        following = np.maximum(m + sigma * shocks, 0)
-        return following, loading * shocks - correction, dt * (v + following) / 2
+    def _terms(self, v: Doubles) -> _BranchTerms:
+        step = self._step
+        m = step.decay * v + step.inflow + TINY
+        q = step.horizon * (m - step.inflow / 2)
+        variance = step.sigma**2 * q
+        return _BranchTerms(m, q, root=np.sqrt(m * m - variance / 2), scale=(m + variance / m) / 2)
 
-    def _parameters(self, v: Doubles) -> tuple[Doubles, Doubles, Doubles, Doubles]:
-        """m, q, the quadratic branch's a b^2, and the exponential's 1 / beta."""
-        _, decay, inflow, horizon, sigma, _ = self._step
-        m = decay * v + inflow + TINY
-        q = horizon * (m - inflow / 2)
-        return m, q, np.sqrt(m * m - sigma**2 * q / 2), (m + sigma**2 * q / m) / 2
+    def _quadratic_branch(self, terms: _BranchTerms, normals: Doubles) -> tuple[Doubles, Doubles]:
+        """The shocks d, and the corrections log E[exp(c d)]."""
+        m, q, root, _ = terms
+        loading = self._step.loading
+        quadratic = self._step.sigma * q / (m + root) / 2
+        linear = np.sqrt(2 * root * q / (m + root))
+        shocks = linear * normals + quadratic * (normals**2 - 1)
+        tilt = 2 * loading * quadratic
+        corrections = (loading * linear) ** 2 / (1 - tilt) / 2 - (tilt + np.log1p(-tilt)) / 2
+        return shocks, corrections
+
+    def _exponential_branch(self, m: Doubles, scale: Doubles, normals: Doubles) -> tuple[Doubles, Doubles]:
+        """The shocks d, and the corrections log E[exp(c d)]."""
+        next_variance = scale * np.log(np.maximum(m / scale / _SURVIVAL(normals), 1))
+        shocks = (next_variance - m) / self._step.sigma
+        exponent = self._step.loading / self._step.sigma  # A
+        corrections = np.log1p(exponent * m / (1 - exponent * scale)) - exponent * m
+        return shocks, corrections
+
+
+def _tail_scale(step: QeStep, variance: float | None) -> float:
+    """The s with which the density of v' dies out as exp(-v' / s). From a variance of None, the largest."""
+    spread = step.sigma**2 * step.horizon
+    if variance is None:
+        # The tail is widest where the branches meet, or else in the limit of a large variance.
+        return max(spread / 2, _switching_mean(step) * (1 + SWITCH) / 2)
+    m = step.decay * variance + step.inflow + TINY
+    psi = spread * (m - step.inflow / 2) / m**2
+    if psi > SWITCH:
+        return m * (psi + 1) / 2  # 1 / beta
+    return m * psi / (1 + math.sqrt(1 - psi / 2))  # 2 a
 
 
 def _obstacle(dynamics: Dynamics, dt: float, variance: float | None) -> str | None:
-    """The correction is log E[exp(A v')]. It is finite while A times the scale of v's tail is below 1."""
-    _, decay, inflow, horizon, sigma, loading = step = _coefficients(dynamics, dt)
-    if loading <= 0 or sigma == 0:
+    """Why the step cannot be taken, if its martingale correction does not exist.
+
+    That needs E[exp(A v')], which is finite while A times the scale of the tail of v' is below 1.
+    """
+    step = _coefficients(dynamics, dt)
+    if step.loading <= 0 or step.sigma == 0:
         return None
-    spread = sigma**2 * horizon
-    if variance is None:
-        # The tail is widest where the branches meet, or else in the limit of a large variance.
-        tail_scale = max(spread / 2, _switching_mean(step) * (1 + SWITCH) / 2)
-    else:
-        m = decay * variance + inflow + TINY
-        psi = spread * (m - inflow / 2) / m**2
-        tail_scale = m * (psi + 1) / 2 if psi > SWITCH else m * psi / (1 + math.sqrt(1 - psi / 2))
-    if loading * tail_scale < 0.999 * sigma:  # a margin for single precision
+    if step.loading * _tail_scale(step, variance) < _SINGLE_PRECISION_MARGIN * step.sigma:
         return None
     return (
         f"The martingale correction of quadratic_exponential does not exist for a step of {dt:.4g} years "

@@ -1,4 +1,7 @@
-"""The step of `quadratic_exponential.py`, on a tile of paths."""
+"""The step of `quadratic_exponential.py`, on a tile of paths. That module has the notation and the formulas.
+
+A step works out two things for each lane: the shock d, and the martingale correction log E[exp(c d)].
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,35 +15,37 @@ from heston_core.pricing.schemes.stepping import (
     NOISE_VARIANCE,
     Kernels,
     Real,
-    Source,
+    StepGains,
     TakeStep,
     record,
 )
 from heston_core.pricing.simd.compiler import Doubles, Singles, inlined, kernel
 from heston_core.pricing.simd.functions import log1p32, log32, normal_survival32, positive_part
 from heston_core.pricing.simd.intrinsics import polynomial, stack_array
-from heston_core.pricing.simd.normals import TILE, draw_tile
+from heston_core.pricing.simd.normals import TILE, NormalSource, draw_tile
 from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
 
-SWITCH = 1.5
+SWITCH = 1.5  # the psi above which the exponential branch is taken
 TINY = 1e-30  # keeps 0 / 0 away when the variance has died out
 _SMALL_TILT = 0.03  # below it, these series are exact in single precision
-_GEOMETRIC, _LOGARITHMIC = (1.0,) * 5, (1 / 4, 1 / 6, 1 / 8, 1 / 10)
+_GEOMETRIC = (1.0,) * 5  # 1 / (1 - t)
+_LOGARITHMIC = (1 / 4, 1 / 6, 1 / 8, 1 / 10)  # -(t + log(1 - t)) / (2 t^2)
 
 
 class QeStep(NamedTuple):
-    """m = decay v + inflow, and q = horizon (m - inflow / 2)."""
+    """The coefficients of a step: m = decay v + inflow, and q = horizon (m - inflow / 2)."""
 
     dt: float
-    decay: float
-    inflow: float
-    horizon: float
+    decay: float  # exp(-kappa dt)
+    inflow: float  # theta (1 - decay)
+    horizon: float  # (1 - decay) / kappa
     sigma: float
     loading: float  # c
 
 
 @inlined
 def _q(mean: f32, step: QeStep) -> f32:
+    """The variance of the shock d, from the mean m."""
     return f32(step.horizon) * (mean - f32(step.inflow / 2))
 
 
@@ -48,24 +53,28 @@ def _q(mean: f32, step: QeStep) -> f32:
 def _quadratic_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
-    """d = linear Z + quadratic (Z^2 - 1), and log E[exp(c d)]. Short loops overlap their roots best."""
-    sigma, loading = f32(step.sigma), f32(step.loading)
-    quadratics, linears_squared = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    """Fill every lane's shock and correction from the quadratic branch."""
+    sigma = f32(step.sigma)
+    loading = f32(step.loading)
+    quadratics = stack_array(np.float32, TILE)
+    linears_squared = stack_array(np.float32, TILE)
+    # Several short loops overlap their roots better than one long one.
     for i in range(TILE):
         q = _q(means[i], step)
         root = np.sqrt(means[i] * means[i] - f32(0.5) * sigma * sigma * q)  # a b^2
         share = q / (means[i] + root)
-        quadratics[i], linears_squared[i] = f32(0.5) * sigma * share, f32(2) * root * share
+        quadratics[i] = f32(0.5) * sigma * share
+        linears_squared[i] = f32(2) * root * share
     for i in range(TILE):
         z = normals[i]
         shocks[i] = np.sqrt(linears_squared[i]) * z + quadratics[i] * (z * z - f32(1))
-    if abs(step.loading) * step.sigma * step.horizon < _SMALL_TILT:
+    if abs(step.loading) * step.sigma * step.horizon < _SMALL_TILT:  # that bounds every lane's tilt
         for i in range(TILE):
             tilt = f32(2) * loading * quadratics[i]
             gaussian = f32(0.5) * loading * loading * linears_squared[i]
-            corrections[i] = gaussian * polynomial(tilt, _GEOMETRIC) + tilt * tilt * polynomial(
-                tilt, _LOGARITHMIC
-            )
+            of_linear = gaussian * polynomial(tilt, _GEOMETRIC)
+            of_quadratic = tilt * tilt * polynomial(tilt, _LOGARITHMIC)
+            corrections[i] = of_linear + of_quadratic
     else:
         for i in range(TILE):
             tilt = f32(2) * loading * quadratics[i]
@@ -77,29 +86,32 @@ def _quadratic_branch(
 def _exponential_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, lanes: int, step: QeStep
 ) -> None:
-    """The same two, for the first `lanes`."""
-    sigma, exponent = f32(step.sigma), f32(step.loading / step.sigma)  # A
-    tails, scales = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    """Fill the shocks and corrections of the first `lanes` from the exponential branch."""
+    sigma = f32(step.sigma)
+    exponent = f32(step.loading / step.sigma)  # A
+    tails = stack_array(np.float32, TILE)  # 1 - U
+    scales = stack_array(np.float32, TILE)  # 1 / beta
     for i in range(lanes):
         tails[i] = normal_survival32(normals[i])
     for i in range(lanes):
         m = means[i]
-        scales[i] = f32(0.5) * (m + sigma * sigma * _q(m, step) / m)  # 1 / beta; and 1 - p = m / scale
+        scales[i] = f32(0.5) * (m + sigma * sigma * _q(m, step) / m)
         corrections[i] = log1p32(exponent * m / (f32(1) - exponent * scales[i])) - exponent * m
     for i in range(lanes):
-        following = scales[i] * positive_part(log32(means[i] / (scales[i] * tails[i])))
-        shocks[i] = (following - means[i]) * (f32(1) / sigma)
+        next_variance = scales[i] * positive_part(log32(means[i] / (scales[i] * tails[i])))
+        shocks[i] = (next_variance - means[i]) * (f32(1) / sigma)
 
 
 @inlined
 def _switch_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
-    """For the lanes whose psi is above the switch."""
-    excess = stack_array(np.float32, TILE)
+    """Overwrite the lanes whose psi is above the switch with the exponential branch."""
+    excess = stack_array(np.float32, TILE)  # m^2 (psi / SWITCH - 1)
     for i in range(TILE):
         excess[i] = f32(step.sigma * step.sigma / SWITCH) * _q(means[i], step) - means[i] * means[i]
-    new_shocks, new_corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+    new_shocks = stack_array(np.float32, TILE)
+    new_corrections = stack_array(np.float32, TILE)
     count = count_positive(excess)
     if count > MOST_PACKED:
         _exponential_branch(new_shocks, new_corrections, means, normals, TILE, step)
@@ -107,53 +119,62 @@ def _switch_branch(
             if excess[i] > 0:
                 shocks[i], corrections[i] = new_shocks[i], new_corrections[i]
     elif count:
-        lanes, m, z = (
-            stack_array(np.uint32, TILE),
-            stack_array(np.float32, TILE),
-            stack_array(np.float32, TILE),
-        )
+        lanes = stack_array(np.uint32, TILE)
+        packed_means = stack_array(np.float32, TILE)
+        packed_normals = stack_array(np.float32, TILE)
         positive_lanes(lanes, excess)
-        pack(m, means, lanes, count)
-        pack(z, normals, lanes, count)
-        _exponential_branch(new_shocks, new_corrections, m, z, padded(count), step)
+        pack(packed_means, means, lanes, count)
+        pack(packed_normals, normals, lanes, count)
+        _exponential_branch(new_shocks, new_corrections, packed_means, packed_normals, padded(count), step)
         unpack(shocks, new_shocks, lanes, count)
         unpack(corrections, new_corrections, lanes, count)
 
 
 @kernel
-def _draw_shocks(shocks: Singles, corrections: Singles, means: Singles, source: Source, step: QeStep) -> None:
+def _draw_shocks(
+    shocks: Singles, corrections: Singles, means: Singles, source: NormalSource, step: QeStep
+) -> None:
+    """Draw a tile's normals, and fill each lane's shock and correction from the branch that applies."""
     normals = stack_array(np.float32, TILE)
-    draw_tile(normals, *source)
+    draw_tile(normals, source)
     _quadratic_branch(shocks, corrections, means, normals, step)
     _switch_branch(shocks, corrections, means, normals, step)
 
 
 def _step(real: Real) -> TakeStep:
     @inlined
-    def take_step(tile: Any, frame: Singles, source: Source, terms: Doubles, _: bool) -> None:
-        dt, decay, inflow, horizon, sigma, loading = terms
+    def take_step(tile: Any, frame: Singles, source: NormalSource, row: Doubles, is_last: bool) -> None:
+        dt, decay, inflow, horizon, sigma, loading = row
         means = stack_array(np.float32, TILE)
-        shocks, corrections = stack_array(np.float32, TILE), stack_array(np.float32, TILE)
+        shocks = stack_array(np.float32, TILE)
+        corrections = stack_array(np.float32, TILE)
         for i in range(TILE):
             means[i] = real(decay) * tile[i] + real(inflow + TINY)
         _draw_shocks(shocks, corrections, means, source, QeStep(dt, decay, inflow, horizon, sigma, loading))
 
-        def move(i: int) -> tuple[Any, tuple[Any, Any, Any, Any]]:
-            v, shock = tile[i], real(shocks[i])
+        def move(i: int) -> StepGains:
+            """Step lane i to v' = m + sigma d."""
+            v = tile[i]
+            shock = real(shocks[i])
             tile[i] = positive_part(v + (real(inflow) - real(1 - decay) * v + real(sigma) * shock))
-            integral, q = real(dt / 2) * (v + tile[i]), real(horizon * decay) * v + real(horizon * inflow / 2)
-            log_mean = real(loading) * shock - real(corrections[i])
-            tile[INTEGRAL * TILE + i] += integral
-            tile[NOISE * TILE + i] += shock
-            tile[NOISE_VARIANCE * TILE + i] += q
-            tile[LOG_MEAN * TILE + i] += log_mean
-            return v, (integral, shock, q, log_mean)
+            gains = StepGains(
+                integral=real(dt / 2) * (v + tile[i]),
+                noise=shock,
+                noise_variance=real(horizon * decay) * v + real(horizon * inflow / 2),  # q
+                log_mean=real(loading) * shock - real(corrections[i]),
+            )
+            tile[INTEGRAL * TILE + i] += gains.integral
+            tile[NOISE * TILE + i] += gains.noise
+            tile[NOISE_VARIANCE * TILE + i] += gains.noise_variance
+            tile[LOG_MEAN * TILE + i] += gains.log_mean
+            return gains
 
         # Two loops: a test inside one would cost a tenth of the step.
         if len(frame):
             for i in range(TILE):
-                v, gains = move(i)
-                record(frame, i, v, gains)
+                variance_before = tile[i]
+                gains = move(i)
+                record(frame, i, variance_before, gains)
         else:
             for i in range(TILE):
                 move(i)

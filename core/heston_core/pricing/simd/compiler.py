@@ -31,11 +31,27 @@ CACHE_LINE = 64
 
 
 def cache_folder() -> Path | None:
-    """One folder per processor type and version of the kernels.
+    """Where compiled kernels are kept: one folder per processor type and version of the kernels.
 
     Numba alone misses a change to a function inlined from another file, and two processor types
     that fill one index at once can swap its entries.
     """
+    root = _cache_root()
+    return None if root is None else root / _fingerprint()
+
+
+def _cache_root() -> Path | None:
+    chosen = os.environ.get("HESTON_KERNEL_CACHE")
+    if chosen:
+        return Path(chosen)
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "heston"
+    except RuntimeError:  # there is no home folder
+        return None
+
+
+def _fingerprint() -> str:
+    """A digest of all that decides the machine code: Numba, the processor, and the kernels' source."""
     digest = hashlib.sha256(numba.__version__.encode())
     digest.update(f"{numba.config.CPU_NAME} {numba.config.CPU_FEATURES}".encode())
     digest.update(llvmlite.binding.get_host_cpu_name().encode())
@@ -44,14 +60,13 @@ def cache_folder() -> Path | None:
         source = path.read_bytes()
         if path.parent.name in ("simd", "schemes") or b"@kernel" in source or b"@inlined" in source:
             digest.update(source)
-    root = os.environ.get("HESTON_KERNEL_CACHE")
-    with suppress(RuntimeError):  # there is no home folder
-        root = root or str(Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "heston")
-    return Path(root) / digest.hexdigest()[:16] if root else None
+    return digest.hexdigest()[:16]
 
 
 def _use_cache_folder() -> bool:
-    if (folder := cache_folder()) is None:
+    """Point Numba at the cache folder. Returns whether it can be written."""
+    folder = cache_folder()
+    if folder is None:
         return False
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -105,17 +120,21 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Part of a kernel; it cannot allocate. A call left inside a loop would keep the loop scalar."""
+    """Make a function part of each kernel that calls it. It cannot allocate.
+
+    A call left inside a loop would keep the loop scalar.
+    """
     # Without the runtime, no reference is counted on the way in and out.
     return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 def aligned_empty(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """It starts on a cache line, so that a vector never straddles two."""
+    """An array that starts on a cache line, so that a vector never straddles two."""
     size = rows * columns * np.dtype(dtype).itemsize
     raw = np.empty(size + CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % CACHE_LINE
-    return np.ndarray((rows, columns), dtype, raw, start)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))
+    bytes_to_next_line = -address % CACHE_LINE
+    return np.ndarray((rows, columns), dtype, raw, bytes_to_next_line)
 
 
 def aligned_zeros(rows: int, columns: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:

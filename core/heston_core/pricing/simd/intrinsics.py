@@ -1,4 +1,8 @@
-"""The few operations that Numba has no word for, written in LLVM's."""
+"""The few operations that Numba has no word for, written in LLVM's.
+
+Kernels call the names at the end of this file. Behind each stands a function that is given the types of the
+arguments, and returns the operation's signature and an `emit` that writes its instructions.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +14,8 @@ from numba.extending import intrinsic
 
 from heston_core.pricing.simd.compiler import CACHE_LINE
 
+WORD_BITS = 64  # the lanes that `positive_bits` tests at once
+_MOST_TERMS_IN_ONE_CHAIN = 6
 _SAME_WIDTH = {
     types.float32: types.uint32,
     types.uint32: types.float32,
@@ -38,11 +44,13 @@ def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
                 return terms[0]
             return builder.fadd(terms[0], builder.fmul(at, horner(terms[1:], at)))
 
-        if len(terms) <= 6:
+        if len(terms) <= _MOST_TERMS_IN_ONE_CHAIN:
             return horner(terms, point)
         # Even and odd powers apart: two short chains of dependent operations instead of one long one.
         square = builder.fmul(point, point)
-        return horner([horner(terms[::2], square), horner(terms[1::2], square)], point)
+        even = horner(terms[::2], square)
+        odd = horner(terms[1::2], square)
+        return horner([even, odd], point)
 
     return x(x, coefficients), emit
 
@@ -61,8 +69,9 @@ def _stack_array(_: Any, dtype: Any, length: Any) -> Any:
         element = context.get_data_type(array_type.dtype)
         data = cgutils.alloca_once(builder, element, size=length.literal_value)
         data.align = CACHE_LINE
-        array, size = context.make_array(array_type)(context, builder), context.get_abi_sizeof(element)
-        size, count = (context.get_constant(types.intp, n) for n in (size, length.literal_value))
+        array = context.make_array(array_type)(context, builder)
+        size = context.get_constant(types.intp, context.get_abi_sizeof(element))
+        count = context.get_constant(types.intp, length.literal_value)
         context.populate_array(array, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None)
         return array._getvalue()
 
@@ -72,17 +81,20 @@ def _stack_array(_: Any, dtype: Any, length: Any) -> Any:
 def _positive_bits(_: Any, values: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(values)(context, builder, arguments[0]).data
-        vector = ir.VectorType(ir.FloatType(), 64)
-        loaded = builder.load(
-            builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer()), align=4
-        )
-        return builder.bitcast(builder.fcmp_ordered(">", loaded, ir.Constant(vector, None)), ir.IntType(64))
+        vector = ir.VectorType(ir.FloatType(), WORD_BITS)
+        address = builder.gep(data, [arguments[1]])
+        singles = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+        is_positive = builder.fcmp_ordered(">", singles, ir.Constant(vector, None))
+        return builder.bitcast(is_positive, ir.IntType(WORD_BITS))
 
     return types.uint64(values, types.intp), emit
 
 
 def _count_bits(_: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(*arguments)
+
+    return types.int64(types.uint64), emit
 
 
 # Scratch of a constant length, valid until the function returns. Unlike np.empty it is aligned, and the
@@ -94,6 +106,7 @@ reinterpret: Callable[[Any], Any] = intrinsic(_reinterpret)
 polynomial: Callable[[Any, tuple[float, ...]], Any] = intrinsic(_polynomial)
 # Lets a loop keep one partial sum per vector lane. The order is fixed once compiled.
 add_in_any_order: Callable[[float, float], float] = intrinsic(_add_in_any_order)
-# A bit for each of the 64 singles from an index on, set where that is above zero.
+# A bit for each of the WORD_BITS singles from an index on, set where that is above zero.
 positive_bits: Callable[[Any, int], Any] = intrinsic(_positive_bits)
+# How many bits of a word are set.
 count_bits: Callable[[Any], int] = intrinsic(_count_bits)
