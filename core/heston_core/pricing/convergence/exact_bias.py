@@ -1,12 +1,18 @@
 """The scheme's price minus the model's, by Lewis's formula on the difference of their transforms.
 
-Both are martingales, so the difference has no pole, and a call and a put have the same bias.
+Both are martingales, so the difference has no pole, and a call and a put have the same bias. With
+z = 1/2 + iu and k = log(forward / strike), and as a share of the discounted strike or payout:
+
+    bias = sqrt(forward / strike) / pi  integral over u > 0 of  Re[exp(iuk) (model - scheme)(z) factor(z)]
+
+where the factor is `payoff_factor`. A digital put has the opposite bias to a digital call.
 """
 
 import math
 
 import numpy as np
 
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Recursion
 from heston_core.pricing.convergence.transition import Transition
@@ -21,44 +27,63 @@ from heston_core.pricing.schemes.base import Discretization
 
 ACCURACY = 1e-8  # aimed at, as a share of the strike or of a digital's payout
 _RESOLUTIONS = (
-    Resolution(8, 22, 6.0),
-    Resolution(11, 30, 6.5),
-    Resolution(16, 48, 7.5),
-    Resolution(24, 80, 8.5),
+    Resolution(degree=8, normals=22, reach=6.0),
+    Resolution(degree=11, normals=30, reach=6.5),
+    Resolution(degree=16, normals=48, reach=7.5),
+    Resolution(degree=24, normals=80, reach=8.5),
 )
-_MOST_PANELS = 16
 _MOST_PRODUCTS = 1.5e10  # a resolution that took this many, some seconds' worth, is the last
+_ROUNDING_PER_STEP = 1e-14
+_MOST_PANELS = 16  # that are tried, whether kept or not
+_NARROWING = 2.5  # of a panel that was too rough
+_GAUSS_GAIN = 1e-2  # a panel's error in integrating, as a share of its error in interpolating
+_TAIL_NODES = 4  # the last of a panel, by which the rest of the integral is judged
 
 
 def exact_bias(
-    pricer: European, scheme: Discretization, steps: int, checkpoint: Checkpoint
-) -> tuple[float, float]:
-    """The bias and its error: the change from the resolution before, plus what the integral left out."""
-    dynamics, payoff = pricer.dynamics, pricer.payoff
+    pricer: EuropeanPricer, scheme: Discretization, steps: int, checkpoint: Checkpoint
+) -> Approximation:
+    """The bias of the scheme at this many steps, at finer resolutions until two in a row agree.
+
+    Its error is the change from the resolution before, plus the error of the integral.
+    """
+    dynamics = pricer.dynamics
+    payoff = pricer.payoff
     if expected_total_variance(dynamics, payoff.maturity) < NO_VARIANCE:
-        return 0.0, 0.0
-    forward, size = pricer.market.forward(payoff.maturity), pricer.size
-    scale = math.sqrt(forward / payoff.strike) / math.pi * (-1 if payoff.type == "digital_put" else 1)
-    best, previous = (math.nan, math.inf), math.nan
+        return Approximation(0.0, 0.0)
+    forward = pricer.market.forward(payoff.maturity)
+    size = pricer.traits.size
+    sign = -1 if payoff.type == "digital_put" else 1
+    scale = math.sqrt(forward / payoff.strike) / math.pi
+    tolerance = ACCURACY / scale / 10  # of the integral
+
+    best = Approximation(math.nan, math.inf)
+    previous = math.nan  # so the first resolution has an error of NaN, and passes no test below
     for resolution in _RESOLUTIONS:
         with np.errstate(all="ignore"):
             recursion = Recursion(dynamics, payoff.maturity, steps, scheme, resolution)
-            integral, left_out = _integrate(recursion, pricer, ACCURACY / abs(scale) / 10, checkpoint)
-        error = abs(scale) * (abs(integral - previous) + left_out) + 1e-14 * steps
-        if size * error < best[1]:
-            best = (size * scale * integral, size * error)
-        if error < ACCURACY or (recursion.products > _MOST_PRODUCTS and not math.isnan(previous)):
+            integral = _integrate(recursion, pricer, tolerance, checkpoint)
+        change = abs(integral.value - previous)
+        relative_error = scale * (change + integral.error) + _ROUNDING_PER_STEP * steps
+        if size * relative_error < best.error:
+            best = Approximation(sign * size * scale * integral.value, size * relative_error)
+        is_out_of_time = recursion.products > _MOST_PRODUCTS and not math.isnan(previous)
+        if relative_error < ACCURACY or is_out_of_time:
             break
-        previous = integral
-    if not best[1] < max(size, size * forward / payoff.strike):
+        previous = integral.value
+
+    largest_price = max(size, size * forward / payoff.strike)
+    if not best.error < largest_price:
         message = f"The recursion does not converge for this model at {steps} steps. Use monte_carlo."
         raise CalculationError("no_convergence", message)
+    if best.error < ACCURACY * size:
+        return best
     # Short of convergence, the last two resolutions can be wrong alike.
-    return best if best[1] < ACCURACY * size else (best[0], 2 * best[1])
+    return Approximation(best.value, 2 * best.error)
 
 
 def load_kernels() -> None:
-    """Those that the recursion calls, without the tenth of a second that running it would take."""
+    """Load the kernels that the recursion calls, without the tenth of a second that running it takes."""
     series = np.empty((2, ORDER))
     log_transform(0.5 + 0j, (1.0, 1.0, 1.0, 1.0, 0.0), np.ones(1), np.ones(1))
     ones = np.ones((1, 1))
@@ -68,34 +93,45 @@ def load_kernels() -> None:
 
 
 def _integrate(
-    recursion: Recursion, pricer: European, tolerance: float, checkpoint: Checkpoint
-) -> tuple[float, float]:
-    """Panels that widen until the integrand has died out."""
-    dynamics, payoff = pricer.dynamics, pricer.payoff
-    moneyness = math.log(pricer.market.forward(payoff.maturity) / payoff.strike)
-    segment = parameters_of(dynamics), np.array([payoff.maturity]), np.ones(1)
+    recursion: Recursion, pricer: EuropeanPricer, tolerance: float, checkpoint: Checkpoint
+) -> Approximation:
+    """The integral over u, on panels that widen until the integrand has died out."""
+    dynamics = pricer.dynamics
+    payoff = pricer.payoff
+    log_moneyness = math.log(pricer.market.forward(payoff.maturity) / payoff.strike)
+    # The model's transform is of one log-return: a single period, with a weight of 1.
+    parameters = parameters_of(dynamics)
+    durations = np.array([payoff.maturity])
+    weights = np.ones(1)
+
     series = np.empty((2, ORDER))
-    start, half = 0.0, 1 / math.sqrt(expected_total_variance(dynamics, payoff.maturity))
-    integral = error = 0.0
-    tail = math.inf
+    start = 0.0
+    half_width = 1 / math.sqrt(expected_total_variance(dynamics, payoff.maturity))
+    integral = 0.0
+    error = 0.0
+    tail = math.inf  # about what lies beyond the last panel
     for attempt in range(_MOST_PANELS):
-        u = start + half * (1 + NODES)
-        exact = np.exp([log_transform(complex(0.5, each), *segment) for each in u])
-        gaps = exact - recursion.transform(u, checkpoint)
-        if not np.abs(gaps).max() <= 2:  # neither transform can exceed 1: the grid no longer resolves it
+        u = start + half_width * (1 + NODES)
+        zs = [complex(0.5, each) for each in u]
+        exact = np.exp([log_transform(z, parameters, durations, weights) for z in zs])
+        differences = exact - recursion.transform(u, checkpoint)
+        if not np.abs(differences).max() <= 2:  # neither transform can exceed 1: the grid has lost it
             break
-        values = gaps * [payoff_factor(complex(0.5, each), payoff.is_digital) for each in u]
+        values = differences * [payoff_factor(z, payoff.is_digital) for z in zs]
+
+        roughness = half_width * expand(values.real.copy(), values.imag.copy(), series)
         # Gauss nodes integrate twice the degree that they interpolate, unless the wave is fast.
-        roughness = half * expand(values.real.copy(), values.imag.copy(), series)
-        panel_error = roughness * (1.0 if abs(moneyness) * half > ORDER / 4 else 1e-2)
+        is_wave_fast = abs(log_moneyness) * half_width > ORDER / 4
+        panel_error = roughness if is_wave_fast else roughness * _GAUSS_GAIN
         if panel_error > tolerance and attempt < _MOST_PANELS // 2:
-            half /= 2.5
+            half_width /= _NARROWING
             continue
-        integral += integrate_panel(series, start + half, half, 0.0, moneyness)
+
+        integral += integrate_panel(series, start + half_width, half_width, 0.0, log_moneyness)
         error += panel_error
-        start += 2 * half
-        tail = float(np.abs(values[-4:]).max()) * start
+        start += 2 * half_width
+        tail = float(np.abs(values[-_TAIL_NODES:]).max()) * start
         if tail < tolerance:
             break
-        half *= 2
-    return integral, error + tail
+        half_width *= 2
+    return Approximation(integral, error + tail)

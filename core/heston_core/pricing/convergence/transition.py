@@ -11,11 +11,15 @@ from heston_core.pricing.simd.compiler import Complexes, Doubles, Integers, kern
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.precise import complex_exp
 
-_PARTS = 2 * ORDER  # the real ones, then the imaginary
+# The kernel keeps an entry of all ORDER matrices side by side: the real parts, then the imaginary ones.
+_PARTS = 2 * ORDER
 
 
 class Transition(NamedTuple):
-    """By start and normal. An outcome counts weight * exp(iu phase - u^2 damping)."""
+    """The outcomes of one step, with a row for each starting variance and a column for each normal.
+
+    An outcome counts weight * exp(iu phase - u^2 damping) times the function at the variance where it ends.
+    """
 
     ends: Stencils
     weights: Doubles
@@ -23,10 +27,14 @@ class Transition(NamedTuple):
     dampings: Doubles
 
     def matrices(self, u: Doubles) -> Complexes:
-        """For a panel's nodes u. The rows are the grid and v0; the columns, the grid and below zero."""
-        parts = np.zeros((len(self.weights), len(self.weights), _PARTS))
-        _add_outcomes(parts, u, *self.ends, self.weights, self.phases, self.dampings)
-        matrices = np.empty((ORDER, *parts.shape[:2]), complex)
+        """The step's matrix for each of the ORDER nodes u of a Fourier panel.
+
+        Its rows are the grid's variances, then v0. Its columns are the grid's variances, then "below zero".
+        """
+        size = len(self.weights)
+        parts = np.zeros((size, size, _PARTS))
+        _add_outcomes(parts, u, self.ends.firsts, self.ends.weights, self.weights, self.phases, self.dampings)
+        matrices = np.empty((ORDER, size, size), complex)
         matrices.real, matrices.imag = np.split(np.moveaxis(parts, 2, 0), 2)
         return matrices
 
@@ -41,16 +49,21 @@ def _add_outcomes(
     phases: Doubles,
     dampings: Doubles,
 ) -> None:
+    """Share each outcome among the grid's nodes around its end, whose stencils are `firsts` and `shares`."""
     waves = stack_array(np.float64, _PARTS)
     for start in range(len(weights)):
-        for point in range(weights.shape[1]):
-            weight, phase, damping = weights[start, point], phases[start, point], dampings[start, point]
+        for normal in range(weights.shape[1]):
+            weight = weights[start, normal]
+            phase = phases[start, normal]
+            damping = dampings[start, normal]
             if weight == 0:
                 continue
             for k in range(len(u)):
                 wave = weight * complex_exp(-u[k] * u[k] * damping, u[k] * phase)
-                waves[k], waves[u64(ORDER + k)] = wave.real, wave.imag
-            for place in range(shares.shape[2]):
-                share, row = shares[start, point, place], parts[start, firsts[start, point] + place]
+                waves[k] = wave.real
+                waves[u64(ORDER + k)] = wave.imag
+            for node in range(shares.shape[2]):
+                share = shares[start, normal, node]
+                entry = parts[start, firsts[start, normal] + node]
                 for k in range(_PARTS):
-                    row[k] += share * waves[k]
+                    entry[k] += share * waves[k]
