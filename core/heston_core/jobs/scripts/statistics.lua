@@ -5,7 +5,7 @@ local memory = redis.pcall('INFO', 'memory') -- many users may not ask
 
 local function memory_bytes(name)
   if type(memory) ~= 'string' then return false end
-  return tonumber(memory:match('\n' .. name .. ':(%d+)'))
+  return tonumber(memory:match('\n' .. name .. ':(%d+)')) or false -- a nil would cut the reply short
 end
 
 local workers = live_workers()
