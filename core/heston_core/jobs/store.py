@@ -35,7 +35,7 @@ class Idempotency(NamedTuple):
     request: str  # the same text whenever the same thing is asked
 
 
-class Statistics(NamedTuple):
+class StoreStatistics(NamedTuple):
     live_workers: int
     queued_chunks: int
     queued_jobs: int
@@ -128,13 +128,13 @@ class JobStore:
         summaries = [JobRecord.of(job_id, values).summary() for job_id, values in jobs]
         return JobPage(jobs=summaries, next_cursor=next_cursor)
 
-    async def statistics(self) -> Statistics:
+    async def statistics(self) -> StoreStatistics:
         reply = await self._statistics()
         live_workers, queued_chunks, queued_jobs, running_jobs, used_bytes, most_bytes, flat_totals = reply
         # A script gives a hash as a list, in which names and values alternate.
         names = flat_totals[::2]
         values = flat_totals[1::2]
-        return Statistics(
+        return StoreStatistics(
             live_workers=live_workers,
             queued_chunks=queued_chunks,
             queued_jobs=queued_jobs,

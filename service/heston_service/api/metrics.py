@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from heston_core.contract.jobs import JobStatus
-from heston_core.jobs.store import Statistics
+from heston_core.jobs.store import StoreStatistics
 
 
 class Metrics:
@@ -29,13 +29,13 @@ class Metrics:
             registry=self._registry,
         )
 
-    def exposition(self, statistics: Statistics | None, watchers: int) -> bytes:
+    def exposition(self, statistics: StoreStatistics | None, watchers: int) -> bytes:
         """Writes the page that Prometheus reads. `statistics` is None if Redis did not answer."""
         return generate_latest(self._registry) + generate_latest(_ServiceCollector(statistics, watchers))
 
 
 class _ServiceCollector(Collector):
-    def __init__(self, statistics: Statistics | None, watchers: int) -> None:
+    def __init__(self, statistics: StoreStatistics | None, watchers: int) -> None:
         self._statistics = statistics
         self._watchers = watchers
 
@@ -51,7 +51,7 @@ class _ServiceCollector(Collector):
             yield _job_durations(self._statistics.totals)
 
 
-def _memory_metrics(statistics: Statistics) -> Iterator[Metric]:
+def _memory_metrics(statistics: StoreStatistics) -> Iterator[Metric]:
     if statistics.used_bytes is None or statistics.most_bytes is None:
         return
     yield GaugeMetricFamily("heston_store_bytes", "Memory that Redis uses.", statistics.used_bytes)
@@ -60,7 +60,7 @@ def _memory_metrics(statistics: Statistics) -> Iterator[Metric]:
     )
 
 
-def _worker_metrics(statistics: Statistics) -> Iterator[Metric]:
+def _worker_metrics(statistics: StoreStatistics) -> Iterator[Metric]:
     totals = statistics.totals
     yield GaugeMetricFamily(
         "heston_live_workers", "Warm workers with a recent heartbeat.", statistics.live_workers
@@ -74,7 +74,7 @@ def _worker_metrics(statistics: Statistics) -> Iterator[Metric]:
     )
 
 
-def _job_counts(statistics: Statistics) -> Iterator[Metric]:
+def _job_counts(statistics: StoreStatistics) -> Iterator[Metric]:
     active = GaugeMetricFamily("heston_active_jobs", "Jobs that have not ended.", labels=["status"])
     active.add_metric([JobStatus.QUEUED], statistics.queued_jobs)
     active.add_metric([JobStatus.RUNNING], statistics.running_jobs)

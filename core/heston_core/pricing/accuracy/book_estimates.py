@@ -42,6 +42,7 @@ class BookEstimates:
         terms = [(weight, self._estimate(measure)) for measure, weight in total.terms.items()]
         sampled = MonteCarloEstimate(
             value=math.fsum(weight * each.value for weight, each in terms),
+            # From the total's own value on each path, so that the positions' covariance counts.
             standard_error=self.statistics.estimate(total).standard_error,
             rounding=sum(abs(weight) * each.rounding for weight, each in terms),
             # Rare outcomes of different positions are not all missed at once.

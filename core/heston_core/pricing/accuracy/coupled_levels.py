@@ -65,7 +65,7 @@ class _Difference:
 class CoupledLevels:
     def __init__(self, priced: Experiment, names: Sequence[Name], paths: int) -> None:
         """`names` are of the numbers whose bias is wanted in `priced`, which is to have `paths`."""
-        refinement = _refinement(priced.distinct_paths, paths)
+        refinement = _refinement(priced.one_per_path_set, paths)
         self._levels = _levels(priced.first.scheme, refinement)
         self._names = set(names)
         needed = {valuation for name in names for valuation in priced.weights_of(name)}

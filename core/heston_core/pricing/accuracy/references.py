@@ -12,7 +12,6 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
-from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.refinement import Combination, Tolerance, refine, work_by_mesh
 from heston_core.pricing.risk.differences import REFERENCE_BUMPS, reference_stencil
@@ -33,7 +32,7 @@ class Reference(NamedTuple):
     is_accurate: bool  # as accurate as its method aims to be
 
 
-class _Term(NamedTuple):
+class _WeightedPrice(NamedTuple):
     """A measure is a sum of these: the price itself, or the bumped prices of a Greek."""
 
     weight: float
@@ -91,7 +90,7 @@ class References:
     def warnings(self, found: Mapping[Measure, Reference]) -> Iterator[ResultWarning]:
         inexact = [each for each in self.measures if each in found and not found[each].is_accurate]
         if inexact:
-            worst = max(reversed(inexact), key=lambda measure: found[measure].error)
+            worst = max(reversed(inexact), key=lambda measure: found[measure].error)  # of equals, the last
             engine = "PDE" if found[worst].method == "pde" else "Fourier integral"
             yield ResultWarning(
                 code="inexact_reference",
@@ -129,19 +128,21 @@ def fourier_prices(
     return prices
 
 
-def _terms_of(measure: Measure) -> list[_Term]:
+def _terms_of(measure: Measure) -> list[_WeightedPrice]:
     instrument, greek = measure
     if greek is None:
-        return [_Term(1.0, instrument)]
+        return [_WeightedPrice(1.0, instrument)]
     parameter = DEFINITIONS[greek].parameter
     stencil = reference_stencil(greek, instrument)
-    return [_Term(weight, instrument.bumped(parameter, amount)) for amount, weight in stencil.items()]
+    return [
+        _WeightedPrice(weight, instrument.bumped(parameter, amount)) for amount, weight in stencil.items()
+    ]
 
 
 def _fourier_reference(
-    measure: Measure, terms: Sequence[_Term], prices: Mapping[AnyInstrument, Approximation]
+    measure: Measure, terms: Sequence[_WeightedPrice], prices: Mapping[AnyInstrument, Approximation]
 ) -> Reference:
-    method = "closed_form" if isinstance(measure.instrument, VarianceSwap) else "fourier"
+    method = measure.instrument.fourier_method
     values = [term.weight * prices[term.instrument].value for term in terms]
     value = sum(values)
     error = sum(abs(term.weight) * prices[term.instrument].error for term in terms)

@@ -13,6 +13,7 @@ from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Part, Report, State
 from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.montecarlo.experiment import Coefficients, Slice
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
@@ -60,7 +61,7 @@ class Simulation(Calculation):
             assert request.steps is not None
             self._first_steps = request.steps
             self.solver = Solver(book.measures)
-        check_steps(self.workload_at(self._first_steps).experiment.distinct_paths)
+        check_steps(self.workload_at(self._first_steps).experiment.one_per_path_set)
 
     @abstractmethod
     def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
@@ -104,14 +105,22 @@ class Simulation(Calculation):
 
         spans_after_opening = max(chunk.span - len(stage.opening), 0)
         if plan.on_coupled_levels and spans_after_opening % _SPANS_TO_A_COUPLED_RUN == 0:
-            levels, coupled = self._coupled(plan)
-            span = priced.coupled_span(coupled, stage.span(chunk.span, _SPANS_TO_A_COUPLED_RUN))
-            moments = coupled.run(
-                span, levels.coefficients_from(coefficients), checkpoint, levels.slice_from(only)
-            )
-            part[_COUPLED] = moments.to_json()
-            path_steps += moments.paths * coupled.experiment.steps_per_path
+            coupled = self._run_coupled(plan, chunk, coefficients, only, checkpoint)
+            part[_COUPLED] = coupled.part
+            path_steps += coupled.path_steps
         return ChunkOutcome(part, path_steps // len(stage.slices))
+
+    def _run_coupled(
+        self, plan: Plan, chunk: Chunk, coefficients: Coefficients, only: Slice, checkpoint: Checkpoint
+    ) -> ChunkOutcome:
+        """`coefficients` and `only` are those of the priced paths."""
+        levels, workload = self._coupled(plan)
+        priced_span = plan.stages[0].span(chunk.span, _SPANS_TO_A_COUPLED_RUN)
+        span = self.workload_at(plan.steps).coupled_span(workload, priced_span)
+        moments = workload.run(
+            span, levels.coefficients_from(coefficients), checkpoint, levels.slice_from(only)
+        )
+        return ChunkOutcome(moments.to_json(), moments.paths * workload.experiment.steps_per_path)
 
     def _merge_spans(self, before: Part, later: Part) -> Part:
         merged = dict(before)

@@ -20,7 +20,7 @@ _FIT_ACCURACY = 1e-7
 _LEAST_TOLERANCE = 1e-13
 _TRUSTED = 1e4  # times its error: a smaller price is taken from the engine that has relative accuracy
 _LEAST_VALUE = 1e-290
-_LEAST_VEGA = 1e-4  # of that at the money: a farther wing counts no more in a search
+_LEAST_VEGA = 1e-4  # times the root of the maturity: a farther wing counts no more in a search
 _THINNED_EXPIRIES = 5
 _THINNED_STRIKES = 5
 

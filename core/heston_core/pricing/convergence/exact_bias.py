@@ -40,19 +40,17 @@ _GAUSS_GAIN = 1e-2  # a panel's error in integrating, as a share of its error in
 _TAIL_NODES = 4  # the last of a panel, by which the rest of the integral is judged
 
 
-def exact_bias(
-    pricer: EuropeanPricer, scheme: Discretization, steps: int, checkpoint: Checkpoint
-) -> Approximation:
+def exact_bias(option: European, scheme: Discretization, steps: int, checkpoint: Checkpoint) -> Approximation:
     """The bias of the scheme at this many steps, at finer resolutions until two in a row agree.
 
     Its error is the change from the resolution before, plus the error of the integral.
     """
-    dynamics = pricer.dynamics
-    payoff = pricer.payoff
+    dynamics = option.dynamics
+    payoff = option.payoff
     if expected_total_variance(dynamics, payoff.maturity) < NO_VARIANCE:
         return Approximation(0.0, 0.0)
-    forward = pricer.market.forward(payoff.maturity)
-    size = pricer.traits.size
+    forward = option.market.forward(payoff.maturity)
+    size = option.size
     sign = -1 if payoff.type == "digital_put" else 1
     scale = math.sqrt(forward / payoff.strike) / math.pi
     tolerance = ACCURACY / scale / 10  # of the integral
@@ -62,7 +60,7 @@ def exact_bias(
     for resolution in _RESOLUTIONS:
         with np.errstate(all="ignore"):
             recursion = Recursion(dynamics, payoff.maturity, steps, scheme, resolution)
-            integral = _integrate(recursion, pricer, tolerance, checkpoint)
+            integral = _integrate(recursion, option, tolerance, checkpoint)
         change = abs(integral.value - previous)
         relative_error = scale * (change + integral.error) + _ROUNDING_PER_STEP * steps
         if size * relative_error < best.error:
@@ -93,12 +91,12 @@ def load_kernels() -> None:
 
 
 def _integrate(
-    recursion: Recursion, pricer: EuropeanPricer, tolerance: float, checkpoint: Checkpoint
+    recursion: Recursion, option: European, tolerance: float, checkpoint: Checkpoint
 ) -> Approximation:
     """The integral over u, on panels that widen until the integrand has died out."""
-    dynamics = pricer.dynamics
-    payoff = pricer.payoff
-    log_moneyness = math.log(pricer.market.forward(payoff.maturity) / payoff.strike)
+    dynamics = option.dynamics
+    payoff = option.payoff
+    log_moneyness = math.log(option.market.forward(payoff.maturity) / payoff.strike)
     # The model's transform is of one log-return: a single period, with a weight of 1.
     parameters = parameters_of(dynamics)
     durations = np.array([payoff.maturity])

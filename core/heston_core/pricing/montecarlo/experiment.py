@@ -65,13 +65,13 @@ class Experiment:
         return [SharedPaths(group) for group in groups.values()]
 
     @property
-    def distinct_paths(self) -> list[Valuation]:
+    def one_per_path_set(self) -> list[Valuation]:
         """One valuation from each set of paths."""
         return [each.first for each in self.shared_paths]
 
     @cached_property
     def steps_per_path(self) -> int:
-        return sum(each.grid.steps for each in self.distinct_paths)
+        return sum(each.grid.steps for each in self.one_per_path_set)
 
     def weights_of(self, name: Name) -> Weights:
         return self.sums.get(name, {name: 1.0})

@@ -25,8 +25,9 @@ class Grid:
     # Normals summed in each step of a segment: above 1 where the grid shares the noise of a finer one.
     draws: tuple[int, ...]
     events: tuple[float, ...]  # the dates that payoffs asked for
-    # Where set, all paths draw a price on every event, and on every step up to this time, whoever looks.
-    drawn_until: float | None = None
+    # Sets of paths on one grid can be made to agree on where they draw a price, whichever payoffs they serve.
+    draws_at_every_event: bool = False
+    watched_until: float = 0.0  # they also draw one at every step up to this time
 
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
@@ -70,7 +71,12 @@ class Grid:
 
     def step_at(self, date: float) -> int:
         """The count of steps that brings the paths to a date of the grid."""
-        return self.last_steps[bisect_left(self.dates, date - 1.001 * SAME_DATE)]
+        segment = bisect_left(self.dates, date - 1.001 * SAME_DATE)
+        if segment == len(self.dates) or self.dates[segment] > date + 2 * SAME_DATE:
+            raise ValueError(
+                f"{date} is not on the grid. An instrument's `dates` must list all that it looks at."
+            )
+        return self.last_steps[segment]
 
     def time_at(self, step: int) -> float:
         """The time after this many steps."""
@@ -110,5 +116,5 @@ class Grid:
             self,
             dates=tuple(date + years for date in self.dates),
             events=tuple(date + years for date in self.events),
-            drawn_until=self.drawn_until + years if self.drawn_until else self.drawn_until,
+            watched_until=self.watched_until + years if self.watched_until > 0 else 0.0,
         )

@@ -39,7 +39,7 @@ class Mark(NamedTuple):
     integral: Doubles
 
 
-class _Draws(NamedTuple):
+class _DrawnPrices(NamedTuple):
     generators: Words
     rows: Doubles  # the first has the log-prices
 
@@ -54,7 +54,7 @@ class HestonPaths(Paths):
         self.state[VARIANCE] = self.dynamics.v0
         self._batch = batch
         self._variance_generators = self._generators(_FOR_THE_VARIANCE)
-        self._draws: _Draws | None = None
+        self._drawn_prices: _DrawnPrices | None = None
         self._last_drawn_step = 0
         # All payoffs of one date share these three. They are forgotten when the paths move.
         self._price: Doubles | None = None
@@ -76,7 +76,7 @@ class HestonPaths(Paths):
         return not np.isfinite(self.state[LOG_MEAN].sum())
 
     def log_price(self) -> Doubles:
-        generators, rows = self._price_draws()
+        generators, rows = self._prices_so_far()
         if self._last_drawn_step < self.step:
             draw_log_prices(rows, self.state, generators, self.independent_share)
             self._last_drawn_step = self.step
@@ -138,18 +138,20 @@ class HestonPaths(Paths):
         """Take one block of them. Each leaves a frame, with a price drawn into it."""
         block = self.block_from(self.step, end)
         self._step_variance(block.stop, self.frames, block.first_frame)
-        generators, rows = self._price_draws()
+        generators, rows = self._prices_so_far()
         steps = self.grid.by_step[block.start : block.stop]
         draw_for_frames(
             rows, self.state, self.frames, block.first_frame, generators, steps, self.independent_share
         )
         self._last_drawn_step = self.step
 
-    def _price_draws(self) -> _Draws:
+    def _prices_so_far(self) -> _DrawnPrices:
         """They are set up at their first use, as many jobs never draw a price."""
-        if self._draws is None:
-            self._draws = _Draws(self._generators(_FOR_THE_PRICE), aligned_zeros(DRAWN_ROWS, self.lanes))
-        return self._draws
+        if self._drawn_prices is None:
+            self._drawn_prices = _DrawnPrices(
+                self._generators(_FOR_THE_PRICE), aligned_zeros(DRAWN_ROWS, self.lanes)
+            )
+        return self._drawn_prices
 
     def _generators(self, purpose: int) -> Words:
         batch = self._batch

@@ -26,7 +26,7 @@ class Batch(NamedTuple):
 
     @property
     def lanes(self) -> int:
-        """Paths come in pairs. An odd batch simulates one more, and its last lane is not counted."""
+        """Box-Muller draws for two independent paths at once, so an odd batch has one lane to spare."""
         return self.paths + self.paths % 2
 
 

@@ -1,7 +1,8 @@
 """What a payoff may ask of simulated paths, whatever the model.
 
-That is the price on a date, each step's variance for the Brownian bridge, and controls of mean zero. A
-payoff's terms are written against this class alone. `heston_paths.py` has what plain Heston adds.
+That is the price and the variance on a date, each step's variance for the Brownian bridge, and controls of
+mean zero. A payoff's terms are written against this class alone.
+`heston_paths.py` has what plain Heston adds.
 """
 
 import math
@@ -34,8 +35,7 @@ class Block(NamedTuple):
 class Paths(ABC):
     """A batch of paths that moves forward in time, and remembers only its last few steps.
 
-    Prices are relative to the forward, so the same paths serve any spot, rate and dividend. Arrays have an
-    entry for each of the `lanes`.
+    Prices are divided by their forward. Arrays have an entry for each of the `lanes`.
     """
 
     def __init__(self, path_set: PathSet, batch: Batch) -> None:
@@ -48,7 +48,11 @@ class Paths(ABC):
 
     @abstractmethod
     def advance_to(self, step: int, checkpoint: Checkpoint) -> None:
-        """Only the engine moves the paths. A payoff yields the step that it wants."""
+        """Only the engine moves the paths. A payoff yields the step that it wants.
+
+        Each watched step must fill the log-price and the integrated variance of its frame. A step must sum
+        as many normals as its grid's `draws`, so that coupled levels share their noise.
+        """
 
     @abstractmethod
     def has_overflowed(self) -> bool: ...

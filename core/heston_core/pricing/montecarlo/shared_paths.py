@@ -44,8 +44,8 @@ class SharedPaths:
     def path_set(self) -> PathSet:
         grid = self.first.grid
         valuations = self._valuations.values()
-        if grid.drawn_until:
-            watched_steps = grid.step_at(grid.drawn_until)
+        if grid.watched_until > 0:
+            watched_steps = grid.step_at(grid.watched_until)
         else:
             watched_steps = max(each.watched_steps for each in valuations)
         frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
@@ -84,7 +84,7 @@ class SharedPaths:
         A price depends on the earlier steps at which one was drawn, and its last bits on where the paths
         stopped. So every slice of a book, and every bump of it, must do both at the same steps.
         """
-        if self.first.grid.drawn_until is not None:
+        if self.first.grid.draws_at_every_event:
             return True
         is_slice = chosen < len(self._valuations)
         return is_slice and any(each.observations.is_path_dependent for each in self._valuations.values())

@@ -49,7 +49,10 @@ class Valuation(NamedTuple):
 
     @property
     def path_set_key(self) -> Hashable:
-        """Valuations with equal keys are run on the very same paths."""
+        """Valuations with equal keys are run on the very same paths.
+
+        The market is no part of it: under plain Heston, S / forward is the same for any spot and rates.
+        """
         return self.dynamics, id(self.scheme), id(self.grid)
 
     @property

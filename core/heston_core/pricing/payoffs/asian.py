@@ -51,6 +51,7 @@ class Asian(Instrument[AsianPayoff]):
     def observations(self, grid: Grid) -> Observations:
         if self.is_fully_fixed or not self.fixings.are_dense_on(grid):
             return super().observations(grid)
+        # The payout reads only the log-prices. A full frame has room for what an estimator's hedges read.
         last_date = self.dates[-1:]
         return Observations(last_date, is_path_dependent=True, watches_every_step=True, frame_size=FULL_FRAME)
 

@@ -18,6 +18,8 @@ _SUM, _LAST_LOG_PRICE = range(2)
 
 
 class VarianceSwap(PeriodicInstrument[VarianceSwapPayoff]):
+    fourier_method = "closed_form"
+
     @cached_property
     def size(self) -> float:
         horizon = self.dates[-1]

@@ -143,7 +143,7 @@ class _Rollback:
             choice = self._offer_exercise(step, self.states, is_before_drop=True)
             self.values = better_of(choice.waiting, choice.exercising)
             self._lift.fill(0.0)
-        # An edge's own value is that after any drop, so it is no floor before one.
+        # An edge's own value is that after any drop, so before one the floor is only zero.
         is_undropped = self._timeline.drop_factors[step] == 1
         for row, edge in ((0, self._low), (-1, self._high)):
             floor = edge.values[step] if is_undropped else 0.0

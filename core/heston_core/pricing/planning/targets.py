@@ -169,7 +169,7 @@ class ErrorTarget:
         return self._workload_at(steps).experiment.first.grid.steps
 
     def _has_obstacle(self, steps: int) -> bool:
-        return any(each.obstacle for each in self._workload_at(steps).experiment.distinct_paths)
+        return any(each.obstacle for each in self._workload_at(steps).experiment.one_per_path_set)
 
     def _at_the_limit(self, paths: int, estimate: BoundedEstimate) -> Decision:
         return _fell_short(

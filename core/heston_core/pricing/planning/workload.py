@@ -74,21 +74,25 @@ class Workload:
         most_work = max(_SLICE_WORK, 3 * stepping)
         firsts = [0]
         work = 0.0
-        paid_for: set[Hashable] = set()  # the sets of paths and exercise boundaries of this slice
+        # What this slice has paid for already.
+        path_sets: set[Hashable] = set()
+        boundaries: set[Hashable] = set()
         for index, valuation in enumerate(self.experiment.valuations.values()):
             looks = len(valuation.observations.dates) + valuation.watched_steps
             own_work = lanes * costs.valuation_cost(valuation) + costs.PYTHON_LOOK * looks
             boundary = costs.exercise_boundary_of(valuation)
-            if boundary is not None and boundary not in paid_for:
+            if boundary is not None and boundary not in boundaries:
                 own_work += costs.EXERCISE_BOUNDARY
             if work > 0 and work + own_work > most_work:
                 firsts.append(index)
                 work = 0.0
-                paid_for = set()
-            if valuation.path_set_key not in paid_for:
+                path_sets.clear()
+                boundaries.clear()
+            if valuation.path_set_key not in path_sets:
                 own_work += stepping
             work += own_work
-            paid_for |= {valuation.path_set_key, boundary}
+            path_sets.add(valuation.path_set_key)
+            boundaries.add(boundary)
         return tuple(firsts)
 
     def slice_of(self, stage: Stage, index: int) -> Slice:

@@ -159,17 +159,16 @@ class Book:
     def _add(self, holding: Holding) -> None:
         """A position's valuations lie side by side, so that a slice of the book leaves few sums open."""
         greeks = []
-        bumps: list[Measure | Bump] = []
+        bumps = []
         for greek in self.greeks:
             measure = holding.greek(greek)
             difference = self.finite_differences[measure]
             parameter = DEFINITIONS[greek].parameter
-            weights = _by_valuation(difference.stencil, holding, parameter)
-            check_weights = _by_valuation(difference.halved_bump, holding, parameter)
-            self._sums[measure] = dict(weights.items())
-            self._sums[HalvedBump(measure)] = dict(check_weights.items())
+            self._sums[measure] = _by_valuation(difference.stencil, holding, parameter)
+            self._sums[HalvedBump(measure)] = _by_valuation(difference.halved_bump, holding, parameter)
             greeks.append(measure)
-            bumps += [*weights, *check_weights]
+            amounts = [*difference.stencil, *difference.halved_bump]
+            bumps += [_bumped_price(holding, parameter, amount) for amount in amounts]
         in_scenarios = [Measure(each) for each in holding.in_scenarios]
         self.measures += [holding.price, *greeks, *in_scenarios]
         self._valued += dict.fromkeys([holding.price, *bumps, *in_scenarios])  # delta and gamma share bumps
@@ -196,11 +195,12 @@ class Book:
             return grid
         # A bump's paths may serve only some of the positions, and must still draw the prices that today's do.
         watched = [each.dates[-1] for each in self._instruments if each.observations(grid).watches_every_step]
-        return replace(grid, drawn_until=max(watched, default=0.0))
+        return replace(grid, draws_at_every_event=True, watched_until=max(watched, default=0.0))
 
 
-def _by_valuation(stencil: Stencil, holding: Holding, parameter: str) -> dict[Measure | Bump, float]:
-    return {
-        Bump(holding.instrument, parameter, amount) if amount else holding.price: weight
-        for amount, weight in stencil.items()
-    }
+def _bumped_price(holding: Holding, parameter: str, amount: float) -> Measure | Bump:
+    return Bump(holding.instrument, parameter, amount) if amount else holding.price
+
+
+def _by_valuation(stencil: Stencil, holding: Holding, parameter: str) -> Weights:
+    return {_bumped_price(holding, parameter, amount): weight for amount, weight in stencil.items()}

@@ -52,8 +52,8 @@ def reference_stencil(greek: Greek, instrument: AnyInstrument) -> Stencil:
 def finite_differences(greek: Greek, estimators: Sequence[AnyEstimator]) -> list[FiniteDifference]:
     """One for each position of a book.
 
-    Each bump of the dynamics or the dates takes a new set of paths. So the positions share those: all with a
-    wide bump take the smallest of theirs, and so do all the others.
+    Each bump of the dynamics or the dates takes a new set of paths. So the positions share them: those
+    with a wide bump all take the smallest wide one, and those with a narrow bump the smallest narrow one.
     """
     parameter = DEFINITIONS[greek].parameter
     own = [_finite_difference(greek, estimator) for estimator in estimators]

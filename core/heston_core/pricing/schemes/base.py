@@ -63,7 +63,6 @@ class Discretization:
     kernels: Kernels
     coefficients: Callable[[Dynamics, float], tuple[float, ...]]  # what the kernel needs for a step of dt
     law: Callable[[Dynamics, float], StepLaw]
-    cost: float = 1.0  # of a step, in Euler steps
     explicit_drift: bool = True  # overshoots once kappa dt reaches 1
     freezes_variance: bool = True  # within a step, as the log-price sees it
     has_feller_order: bool = False  # weak order min(1, nu) is proven

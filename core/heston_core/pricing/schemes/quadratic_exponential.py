@@ -186,7 +186,6 @@ SCHEME = Discretization(
     kernels=KERNELS,
     coefficients=_coefficients,
     law=_Law,
-    cost=3.0,
     explicit_drift=False,
     freezes_variance=False,
     obstacle=_obstacle,

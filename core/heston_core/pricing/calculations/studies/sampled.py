@@ -32,7 +32,7 @@ class SampledStudy(Study):
         super().__init__(request)
         self._workloads = [Workload(self._experiment(level)) for level in range(len(self._grids))]
         for workload in self._workloads:
-            check_steps(workload.experiment.distinct_paths)
+            check_steps(workload.experiment.one_per_path_set)
 
     def plan(self, limits: JobLimits) -> Plan:
         paths = self._request.paths

@@ -24,6 +24,7 @@ class Instrument(ABC, Generic[PayoffT]):
     """A family must give `dates`, `size` and `payout`. It knows nothing of schemes or variance reduction."""
 
     is_path_dependent = True  # whether it looks at the price before its last date
+    fourier_method = "fourier"  # the name of the method behind its `fourier_claim`
 
     def __init__(self, market: MarketCurves, dynamics: Dynamics, payoff: PayoffT) -> None:
         """The payoff's times are in years from now, and those in the past are gone."""
@@ -36,7 +37,7 @@ class Instrument(ABC, Generic[PayoffT]):
     @property
     @abstractmethod
     def dates(self) -> list[float]:
-        """The times that the grid must hit, in order. There is at least one."""
+        """Every time at which it looks at the paths, in order: at least one. The maturity need not be one."""
 
     @property
     @abstractmethod

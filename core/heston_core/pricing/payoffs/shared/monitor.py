@@ -85,7 +85,7 @@ class KnockOutMonitor:
             _check_date(self._state, log_price, log_level, level.side, discount)
 
     def _check_bridges(self, block: Block) -> None:
-        _check_bridges(
+        _cross_bridges(
             self._state,
             self._last_log_prices,
             self._paths.frames,
@@ -132,7 +132,7 @@ def _check_date(state: Doubles, log_price: Doubles, level: float, side: float, d
 
 
 @kernel
-def _check_bridges(
+def _cross_bridges(
     state: Doubles,
     log_prices: Singles,
     frames: Singles,
@@ -161,7 +161,7 @@ def _check_bridges(
                 start_level, end_level = f32(level - start_growth), f32(level - end_growth)
                 bridge = BridgeStep(start_level, end_level, f32(sides[index]), f32(skew), f32(discount))
                 cross(crossed, paid, before, frame, frame[FRAMED_INTEGRAL:], bridge)
-            before = frame
+            before = frame  # a frame starts with its log-prices
 
         for i in range(TILE):
             log_prices[tile, i] = before[i]

@@ -15,7 +15,7 @@ WatchedT = TypeVar("WatchedT", bound=Watched)
 
 
 class MonitoredInstrument(Instrument[WatchedT]):
-    """Its value counts as one that jumps. The bridge's chance does not, but is steep at a small variance."""
+    """It keeps `Smoothness.JUMPS`: a bridge's chance is continuous, but too steep for a tiny bump."""
 
     @cached_property
     def dates(self) -> list[float]:
