@@ -114,8 +114,6 @@ class _OnOneGrid(_SimulationRequest):
                     )
             return self
         # The model is frozen, so plain assignment would be refused.
-        if self.steps is None:
-            object.__setattr__(self, "steps", DEFAULT_STEPS)
         if self.target_standard_error is None and self.paths is None:
             object.__setattr__(self, "paths", DEFAULT_PATHS)
         if self.target_standard_error is not None and self.paths is not None:

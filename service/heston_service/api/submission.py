@@ -15,6 +15,7 @@ from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import (
     JobRequest,
     PortfolioRequest,
+    PriceRequest,
 )
 from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
 from heston_service.api.backend import Backend
@@ -104,6 +105,8 @@ def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Setting
     idempotency = Idempotency(key, kind + body.fingerprint()) if key else None
     if not isinstance(body, CalibrationRequest) and body.seed is None:
         body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
+    if isinstance(body, PriceRequest | PortfolioRequest) and body.target_error is None:
+        body = body.model_copy(update={"steps": plan.steps})  # so that the echoed request repeats the job
     job = NewJob(
         kind=kind,
         request=body.model_dump_json(),

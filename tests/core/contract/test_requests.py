@@ -14,7 +14,7 @@ BARE = {
 def test_defaults():
     price, study = PriceRequest(**BARE), StudyRequest(**BARE)
     assert (price.model.rate, price.model.dividend, price.seed) == (0, 0, None)
-    assert (price.steps, price.paths, price.variance_reduction, price.greeks) == (128, 1_000_000, True, [])
+    assert (price.steps, price.paths, price.variance_reduction, price.greeks) == (None, 1_000_000, True, [])
     assert (study.steps, study.paths, study.method) == ([8, 16, 32, 64, 128, 256], 1_000_000, "monte_carlo")
 
 

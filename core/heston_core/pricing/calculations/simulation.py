@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from heston_core.contract.jobs import JobResult
-from heston_core.contract.requests import PortfolioRequest, PriceRequest
+from heston_core.contract.requests import DEFAULT_STEPS, PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.book_estimates import BookEstimates, SampledLevels
 from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
@@ -19,7 +19,7 @@ from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Plan
 from heston_core.pricing.planning.solves import Solver, reference_budget
-from heston_core.pricing.planning.steps import check_steps
+from heston_core.pricing.planning.steps import check_steps, default_steps
 from heston_core.pricing.planning.targets import Decision, ErrorTarget, NoiseTarget
 from heston_core.pricing.planning.workload import Workload
 from heston_core.pricing.risk.book import Book, Total
@@ -45,6 +45,7 @@ class Simulation(Calculation):
         self._scheme = SCHEMES[request.scheme]
         self._seed = request.seed or 0
         self._paths = request.paths
+        self._has_default_steps = request.steps is None and request.target_error is None
         # A job with a target error may try several counts of steps.
         self.workload_at = cache(self._new_workload)
         self._coupled_for = cache(self._new_coupled)
@@ -58,8 +59,7 @@ class Simulation(Calculation):
         else:
             if request.target_standard_error:
                 self._target = NoiseTarget(request.target_standard_error)
-            assert request.steps is not None
-            self._first_steps = request.steps
+            self._first_steps = request.steps or DEFAULT_STEPS
             self.solver = Solver(book.measures)
         check_steps(self.workload_at(self._first_steps).experiment.one_per_path_set)
 
@@ -75,7 +75,10 @@ class Simulation(Calculation):
         return self.workload_at(self._first_steps).experiment.first.grid.steps
 
     def plan(self, limits: JobLimits) -> Plan:
-        workload = self.workload_at(self._first_steps)
+        steps = self._first_steps
+        if self._has_default_steps:
+            steps = default_steps(self._book, self.workload_at, self._paths, limits)
+        workload = self.workload_at(steps)
         sampling_work = (self._paths or 0) * workload.cost_per_path
         solves = self.solver.plan(reference_budget(sampling_work, limits, len(self._book.greeks)))
         stage = workload.stage(self._paths) if self._paths else workload.open_ended_stage(limits)
@@ -84,7 +87,7 @@ class Simulation(Calculation):
             solves=solves,
             stages=(stage,),
             limits=limits,
-            steps=self._first_steps,
+            steps=steps,
             on_coupled_levels=self.solver.left_out(solves),
         )
 
