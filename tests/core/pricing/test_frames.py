@@ -52,8 +52,8 @@ def history(paths, steps):
 def test_averages(scheme, times, watched):
     grid, growths = Grid.through([times], 200), np.exp(0.03 * np.array(times))
     fixings = Fixings(tuple(times), tuple(growths), 400)
-    plain = Averages(paths := paths_on(grid, scheme, watched=watched), fixings)
-    follow(paths, plain.follow())
+    plain = Averages(plain_paths := paths_on(grid, scheme, watched=watched), fixings)
+    follow(plain_paths, plain.follow())
     averages = HedgedAverages(paths := paths_on(grid, scheme, watched=watched), fixings)
     follow(paths, averages.follow())
     np.testing.assert_array_equal(plain.sum_of_prices, averages.sum_of_prices)

@@ -4,10 +4,10 @@ from itertools import product
 import numpy as np
 import pytest
 import QuantLib as ql
-from heston_core.contract.payoffs.shared.vanilla import EuropeanPayoff
 from scipy import stats
 
 from heston_core.contract.choices import Greek
+from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.checkpoint import carry_on
