@@ -124,7 +124,7 @@ export function fillFromFit({ model, expiries }) {
   const strike = Number(model.spot.toPrecision(3));
   const maturity = Number(expiries.at(-1).year_fraction.toPrecision(3));
   const payoff = { type: "call", strike, maturity };
-  const request = { model, payoff, scheme: "quadratic_exponential", steps: 128, paths: 1e6 };
+  const request = { model, payoff, scheme: "quadratic_exponential", steps: null, paths: 1e6 };
   fillFromJobs([{ kind: "price", request }]);
 }
 
@@ -132,9 +132,9 @@ export function fillFromFit({ model, expiries }) {
 function locate(field) {
   const { path, index } = field.match(/^(?<path>.*?)(?:\[(?<index>\d+)\])?$/).groups;
   const entry = index ? `, entry ${Number(index) + 1}` : "";
-  const isCurve = /^model\.(\w+_curve|cash_dividends)/.test(path);
+  const isCurve = /^model\.(\w+_curve|cash_dividends|calendar|holidays)/.test(path);
   const name = isCurve ? path.slice("model.".length) : spoken(path.split(".").pop());
-  const withoutSchedulePart = path.replace(/\.(start|end|frequency)$/, "");
+  const withoutSchedulePart = path.replace(/\.(start|end|frequency|roll)$/, "");
   const input = control(isCurve ? "curves" : path) ?? control(withoutSchedulePart);
   return { input, where: name + entry };
 }

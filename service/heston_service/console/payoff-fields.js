@@ -13,7 +13,9 @@ const alternativesOf = (schema) => (schema.anyOf ?? [schema]).flatMap((each) => 
 
 function choiceInput(name, schema, choices) {
   const select = element("select", { name }, ...choices.map((choice) => new Option(titled(choice), choice)));
-  select.value = schema.default ?? schema.examples[0];
+  const isOptional = schema.anyOf !== undefined;
+  if (isOptional) select.prepend(new Option("Default", ""));
+  select.value = isOptional ? "" : (schema.default ?? schema.examples[0]);
   return select;
 }
 
@@ -35,9 +37,9 @@ function labelledField(schemas, term, schema, isRequired) {
   if (schema.type === "boolean") {
     return label("double check", element("input", { name, type: "checkbox" }), titled(term));
   }
-  const choices = definitionOf(schemas, schema.$ref)?.enum;
-  const input = choices ? choiceInput(name, schema, choices) : textInput(name, schema, isRequired);
   const alternatives = alternativesOf(schema);
+  const choices = definitionOf(schemas, alternatives[0].$ref)?.enum;
+  const input = choices ? choiceInput(name, schema, choices) : textInput(name, schema, isRequired);
   const isList = alternatives.some(({ type }) => type === "array");
   input.toggleAttribute("data-list", isList);
   input.dataset.unit = schema.description.split("Unit: ")[1] ?? "";

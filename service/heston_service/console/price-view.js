@@ -59,10 +59,23 @@ function callChanceTable(callChances) {
   return table("Chance of a call", ["Years", "Chance", "Standard error"], rows);
 }
 
+function scheduleTable(schedules) {
+  const shownTime = (date, years) => date ?? `${years.toPrecision(4)} years`;
+  const rows = schedules.map((each) => [
+    each.field,
+    String(each.dates),
+    String(each.future_dates),
+    shownTime(each.first, each.first_year_fraction),
+    shownTime(each.last, each.last_year_fraction),
+  ]);
+  return table("Dates", ["Field", "Dates", "To come", "First", "Last"], rows);
+}
+
 function tables(estimate) {
   const shown = [];
   if (estimate.greeks.length) shown.push(greekTable(estimate.greeks));
   if (estimate.call_chances?.length) shown.push(callChanceTable(estimate.call_chances));
+  if (estimate.schedules?.length) shown.push(scheduleTable(estimate.schedules));
   return shown;
 }
 
