@@ -9,7 +9,7 @@ from benchmarks.measure import Race, Row, at_least
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.fourier.claims import price_claims
-from heston_core.pricing.inputs.instruments import instruments_for
+from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.inputs.market import dynamics_of
 from tests.support import quantlib
 from tests.support.cases import CALL, MODEL_3
@@ -27,15 +27,16 @@ def rows() -> Iterator[Row]:
             option.setPricingEngine(engine)
 
         located = [((), each) for each in payoffs]
-        instruments, dynamics = instruments_for(model, located), dynamics_of(model)
+        trades, dynamics = trades_of(model, located), dynamics_of(model)
 
-        def ours(instruments: list = instruments, dynamics: tuple = dynamics) -> list[float]:
+        def ours(trades: list = trades, dynamics: tuple = dynamics) -> list[float]:
             return [
-                each.value for each in price_claims(dynamics, [each.fourier_claim() for each in instruments])
+                each.value
+                for each in price_claims(dynamics, [each.instrument.fourier_claim() for each in trades])
             ]
 
         def from_the_request(located: list = located) -> list[float]:
-            return ours(instruments_for(model, located), dynamics_of(model))
+            return ours(trades_of(model, located), dynamics_of(model))
 
         def theirs(options: list[ql.VanillaOption] = options) -> list[float]:
             return [option.recalculate() or option.NPV() for option in options]

@@ -7,6 +7,7 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest, StudyRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
+from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.inputs.market import dynamics_of, market_of
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import MODEL_1, REQUEST
@@ -30,10 +31,19 @@ def book(payoffs, quantities=None, limits=None, **fields):
     return calculation_for(PortfolioRequest(**request)).run_here(limits)
 
 
+def reference_result(model, payoffs, greeks=()):
+    return ReferenceCalculation(ReferenceRequest(model=model, payoffs=payoffs, greeks=list(greeks))).run()
+
+
 def references(model, payoffs, greeks=()):
-    return (
-        ReferenceCalculation(ReferenceRequest(model=model, payoffs=payoffs, greeks=list(greeks))).run().prices
-    )
+    return reference_result(model, payoffs, greeks).prices
+
+
+def trade(model, payoff):
+    """As it is read, without pricing it."""
+    request = PriceRequest(model=model, payoff=payoff)
+    assert PriceRequest.model_validate_json(request.model_dump_json()) == request
+    return trades_of(request.model, request.located_payoffs())[0]
 
 
 def reference(model, payoff):

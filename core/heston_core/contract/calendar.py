@@ -1,14 +1,13 @@
-"""From dates and tenors to years. There are no holidays, and the clock is never read."""
+"""From dates and tenors to years. The clock is never read."""
 
 from calendar import isleap, monthrange
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
+from heston_core.contract.business_days import DAY, BusinessDays
 from heston_core.contract.choices import DayCount
 from heston_core.contract.fields import Location, quoted, refuse
-from heston_core.contract.times import LAST_YEAR, LONGEST_YEARS, Tenor, tenor_of
-
-_DAY = timedelta(days=1)
+from heston_core.contract.times import LAST_YEAR, LONGEST_YEARS, SHORTEST_YEARS, Tenor, tenor_of
 
 
 class AnchoredTime(NamedTuple):
@@ -18,47 +17,101 @@ class AnchoredTime(NamedTuple):
     offset: Tenor
 
 
+class Moment(NamedTuple):
+    """A time in years from now, and the form in which a message should show it."""
+
+    years: float
+    written: float | str | datetime
+    when: datetime | None = None  # known unless it was given in years, or there is no valuation date
+
+    @property
+    def iso_text(self) -> str | None:
+        if self.when is None:
+            return None
+        return self.when.date().isoformat() if _is_midnight(self.when) else self.when.isoformat()
+
+    def __str__(self) -> str:
+        return str(self.iso_text if isinstance(self.written, datetime) else self.written)
+
+
 class Calendar(NamedTuple):
     """Turns a request's times into years from its valuation date."""
 
     now: datetime | None
     day_count: DayCount
-    owner: str  # the field of the request that has these two
+    owner: str  # the field of the request that has these
+    business_days: BusinessDays
 
     @classmethod
-    def of(cls, valuation_date: str | None, day_count: DayCount, owner: str = "model") -> "Calendar":
+    def of(
+        cls,
+        valuation_date: str | None,
+        day_count: DayCount,
+        owner: str = "model",
+        exchange: str | None = None,
+        holidays: list[str] | None = None,
+    ) -> "Calendar":
         now = None
         if valuation_date:
             now = _read_moment(valuation_date, default_zone=UTC)
-        return cls(now, day_count, owner)
+        return cls(now, day_count, owner, BusinessDays.of(exchange, holidays, owner))
 
-    def years(self, time: float | str, at: Location) -> float:
+    def years(self, written: float | str, at: Location) -> float:
         """Returns the years from now to a time, which are not positive if it is past.
 
         `at` is the time's place in the request, for an error to name.
         """
-        if not isinstance(time, str):
-            return time
-        tenor = tenor_of(time)
-        if self.now is None and tenor is not None:
-            years = self.nominal_years(tenor)
-        else:
-            anchor, offset = self.anchored(time, at)
-            years = self.years_to(add_tenor(anchor, offset, at))
-        if years > LONGEST_YEARS:
-            refuse(at, f"{quoted(time)} is over {LONGEST_YEARS:.0f} years away. Check its unit.")
-        return years
+        return self.moment(written, at).years
 
-    def anchored(self, time: str, at: Location) -> AnchoredTime:
+    def moment(self, written: float | str, at: Location) -> Moment:
+        if not isinstance(written, str):
+            return Moment(written, written)
+        tenor = tenor_of(written)
+        if self.now is None and tenor is not None:
+            moment = Moment(self.nominal_years(tenor), written)
+        else:
+            anchor, offset = self.anchored(written, at)
+            when = add_tenor(anchor, offset, at)
+            moment = Moment(self.years_to(when), written, when)
+        if moment.years > LONGEST_YEARS:
+            refuse(at, f"{quoted(written)} is over {LONGEST_YEARS:.0f} years away. Check its unit.")
+        return moment
+
+    def is_today(self, moment: Moment) -> bool:
+        """Whether it is now, or the valuation date without a time of day. An earlier hour is past."""
+        if abs(moment.years) < SHORTEST_YEARS:
+            return True
+        if moment.when is None or self.now is None or moment.years > 0:
+            return False
+        return _is_midnight(moment.when) and moment.when.date() == self.now.date()
+
+    def datetime_of(self, moment: Moment, at: Location) -> datetime:
+        return moment.when or self.datetime_at(moment.years, at)
+
+    def datetime_at(self, years: float, at: Location) -> datetime:
+        """The inverse of `years_to`, to the millisecond."""
+        assert self.now is not None
+        if self.now.year + years > LAST_YEAR:
+            refuse(at, f"Lies past the year {LAST_YEAR}. Check the unit of the maturity.")
+        if self.day_count is DayCount.ACT_ACT:
+            years_on, share_of_year = divmod(_share_of_year(self.now) + years, 1)
+            start = datetime(self.now.year + int(years_on), 1, 1, tzinfo=self.now.tzinfo)
+            days = share_of_year * _days_in_year(start.year)
+        else:
+            start = self.now
+            days = years * self._days_per_year
+        return start + timedelta(seconds=round(days * DAY.total_seconds(), 3))
+
+    def anchored(self, written: str, at: Location) -> AnchoredTime:
         """Anchors a tenor at now, and a date at itself."""
         if self.now is None:
             refuse(
-                at, f"{quoted(time)} needs to know which day it is today. Add {self.owner}.valuation_date."
+                at, f"{quoted(written)} needs to know which day it is today. Add {self.owner}.valuation_date."
             )
-        tenor = tenor_of(time)
+        tenor = tenor_of(written)
         if tenor is not None:
             return AnchoredTime(anchor=self.now, offset=tenor)
-        moment = _read_moment(time, default_zone=self.now.tzinfo)
+        moment = _read_moment(written, default_zone=self.now.tzinfo)
         return AnchoredTime(anchor=moment, offset=Tenor(months=0, days=0))
 
     def nominal_years(self, tenor: Tenor) -> float:
@@ -68,7 +121,7 @@ class Calendar(NamedTuple):
     def years_to(self, moment: datetime) -> float:
         assert self.now is not None
         if self.day_count is not DayCount.ACT_ACT:
-            days = (moment - self.now) / _DAY
+            days = (moment - self.now) / DAY
             return days / self._days_per_year
         # ISDA's rule: each day counts as a share of its own year.
         moment = moment.astimezone(self.now.tzinfo)
@@ -91,7 +144,7 @@ def add_tenor(moment: datetime, tenor: Tenor, at: Location) -> datetime:
         is_month_end = moment.day == _days_in_month(moment.year, moment.month)
         day = last_day if is_month_end else min(moment.day, last_day)
         moment = moment.replace(year=year, month=month, day=day)
-    return moment + tenor.days * _DAY
+    return moment + tenor.days * DAY
 
 
 def _read_moment(iso_text: str, default_zone: tzinfo | None) -> datetime:
@@ -101,6 +154,14 @@ def _read_moment(iso_text: str, default_zone: tzinfo | None) -> datetime:
     return moment
 
 
+def _is_midnight(moment: datetime) -> bool:
+    return moment.time() == time()
+
+
+def _days_in_year(year: int) -> int:
+    return 366 if isleap(year) else 365
+
+
 def _days_in_month(year: int, month: int) -> int:
     _first_weekday, days = monthrange(year, month)
     return days
@@ -108,6 +169,5 @@ def _days_in_month(year: int, month: int) -> int:
 
 def _share_of_year(moment: datetime) -> float:
     new_year = datetime(moment.year, 1, 1, tzinfo=moment.tzinfo)
-    days_gone = (moment - new_year) / _DAY
-    days_in_year = 366 if isleap(moment.year) else 365
-    return days_gone / days_in_year
+    days_gone = (moment - new_year) / DAY
+    return days_gone / _days_in_year(moment.year)

@@ -44,6 +44,13 @@ class DayCount(StrEnum):
     ACT_ACT = auto()
 
 
+class Roll(StrEnum):
+    """How a date moves to a business day: the next one or, if modified, back rather than out of its month."""
+
+    FOLLOWING = auto()
+    MODIFIED_FOLLOWING = auto()
+
+
 class Side(StrEnum):
     """The kind of a quoted option."""
 
@@ -73,7 +80,7 @@ class Knock(StrEnum):
 
 
 class PaymentTime(StrEnum):
-    """When a one-touch pays."""
+    """When a one-touch or a rebate pays."""
 
     MATURITY = auto()
     TOUCH = auto()

@@ -19,6 +19,12 @@ _OTHER_NAMES = {
     "rate_curve": "rates curve yieldcurve zerocurve discountcurve",
     "forward_curve": "forward forwards",
     "cash_dividends": "dividends discretedividends",
+    "calendar": "exchange holidaycalendar tradingcalendar mic",
+    "holidays": "holiday holidaydates",
+    "roll": "convention businessdayconvention rollconvention bdc adjustment",
+    "payment_lag": "lag paymentdelay paylag settlementlag settlementdays settlementdelay",
+    "dividend_adjusted": "dividendadjustment adjustfordividends",
+    "pay_rebate_at": "rebateat rebatetiming rebatepayment",
     "strike": "k x strikeprice exerciseprice",
     "maturity": "t tau ttm texp time expiry expiration tenor timetomaturity timetoexpiry",
     "barrier": "b h level barrierlevel",
@@ -43,6 +49,8 @@ _AMBIGUOUS = {
     "mu drift carry": "Prices are risk-neutral: the drift is rate minus dividend.",
 }
 _DOUBT_OF = {name: doubt for names, doubt in _AMBIGUOUS.items() for name in names.split()}
+
+_PAYMENT_DATES = {"paymentdate", "paymentdates", "paymenttime", "paymenttimes", "paydate", "settlementdate"}
 
 # First words of values for which the nearest known one would be wrong.
 _FALSE_FRIENDS = {
@@ -81,6 +89,8 @@ def _guess_at_field(unknown: str, known: Collection[str], free: Collection[str])
     is_in_a_model = "v0" in known
     if is_in_a_model and bare_name in _DOUBT_OF:
         return _DOUBT_OF[bare_name]
+    if bare_name in _PAYMENT_DATES and "payment_lag" in known:
+        return "Give payment_lag instead: the time from a deciding date to its payment, such as 2B or 5D."
 
     meant = _field_called(bare_name, known)
     if meant is None:

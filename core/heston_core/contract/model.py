@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
+from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import DayCount
 from heston_core.contract.fields import Amount, Input, Number, described, named, refuse
 from heston_core.contract.times import TIME_UNIT, Date, Time
@@ -101,6 +102,18 @@ class _Carry(Input):
         [{"time": "2M", "amount": 0.26}],
         default=None,
     )
+    calendar: str | None = described(
+        "The code of the exchange whose business days schedules, rolls and payment lags follow.",
+        "XNYS",
+        default=None,
+    )
+    holidays: list[Date] | None = described(
+        "Dates that are no business days either.", ["2026-12-24"], default=None, fail_fast=True
+    )
+
+    def calendar_of_dates(self, owner: str) -> Calendar:
+        """`owner` is this model's field in the request, for a refusal to name."""
+        return Calendar.of(self.valuation_date, self.day_count, owner, self.calendar, self.holidays)
 
     @model_validator(mode="after")
     def _check_replaced_fields(self) -> Self:

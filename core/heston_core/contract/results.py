@@ -24,7 +24,10 @@ class AtMaturity(Output):
     year_fraction: float | None = described("The time to the maturity.", 1, "years", default=None)
     forward: float | None = described("The forward for the maturity.", 103.24, "currency", default=None)
     discount_factor: float | None = described(
-        "Today's value of 1 at the maturity.", 0.9686, "none", default=None
+        "Today's value of 1 that is due for the maturity, after any payment lag.",
+        0.9686,
+        "none",
+        default=None,
     )
 
 
@@ -36,7 +39,23 @@ class CallChance(Output):
     standard_error: float = described("Standard error of `chance`.", 0.0005, "fraction")
 
 
-class _Priced(AtMaturity):
+class ScheduleDates(Output):
+    """What one of a payoff's lists or schedules came to."""
+
+    field: str = described("Its name in the payoff.", "fixing_times")
+    dates: int = described("How many it has, past ones included.", 12, "dates")
+    future_dates: int = described("How many of those are after now.", 12, "dates")
+    first: str | None = described("The first; null where it is known only in years.", "2026-04-02")
+    last: str | None = described("The last, likewise.", "2027-03-02")
+    first_year_fraction: float = described("The time to the first; negative if it is past.", 0.0849, "years")
+    last_year_fraction: float = described("The time to the last.", 1, "years")
+
+
+class Scheduled(AtMaturity):
+    schedules: list[ScheduleDates] = described("What each list of dates or schedule came to.", [], default=[])
+
+
+class _Priced(Scheduled):
     fair_strike: float | None = described(
         "Of a variance swap: the strike at which `price` would be 0. Its errors are the price's, over "
         "`discount_factor`.",

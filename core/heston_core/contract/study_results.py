@@ -3,7 +3,7 @@
 from typing import Literal
 
 from heston_core.contract.fields import Output, described
-from heston_core.contract.results import REFERENCE, REFERENCE_ERROR, REFERENCE_METHOD, AtMaturity, ModelResult
+from heston_core.contract.results import REFERENCE, REFERENCE_ERROR, REFERENCE_METHOD, ModelResult, Scheduled
 
 
 class StudyLevel(Output):
@@ -50,7 +50,7 @@ class StepsForTarget(Output):
     extrapolated: bool = described("Whether that lies beyond the levels that were measured.", True)
 
 
-class StudyResult(AtMaturity, ModelResult):
+class StudyResult(Scheduled, ModelResult):
     """How fast the scheme converges."""
 
     order: float | None = described(

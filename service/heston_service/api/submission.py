@@ -96,7 +96,8 @@ def _is_slow_to_plan(body: JobRequest) -> bool:
     """Whether it may have so many positions, quotes or dates that other requests would feel its planning."""
     if isinstance(body, PortfolioRequest | CalibrationRequest):
         return True
-    return not isinstance(body.payoff, EuropeanPayoff)
+    has_calendar = body.model.calendar is not None  # the first one takes a while to load
+    return has_calendar or not isinstance(body.payoff, EuropeanPayoff)
 
 
 def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Settings) -> _Submission:

@@ -8,21 +8,21 @@ from pydantic import ValidationError
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import DayCount
-from heston_core.contract.requests import PriceRequest
-from heston_core.pricing.inputs.instruments import instruments_for
 from heston_service.api.problems import field_path
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
+from tests.support.in_process import trade
+from tests.support.products import SWAP
 from tests.support.quantlib import DAY_COUNTERS
 
 TODAY = {"valuation_date": "2026-03-02"}
+AT_THE_CLOSE = {"valuation_date": "2026-03-02T16:00"}
+NYSE = TODAY | {"calendar": "XNYS"}
 days = st.dates(date(1999, 1, 1), date(2101, 12, 31))
 month_ends = days.map(lambda day: day.replace(day=1) - timedelta(1))
 
 
 def in_years(payoff, **market):
-    request = PriceRequest(model=MODEL_1 | market, payoff=payoff)
-    assert PriceRequest.model_validate_json(request.model_dump_json()) == request
-    return instruments_for(request.model, request.located_payoffs())[0].payoff
+    return trade(MODEL_1 | market, payoff).instrument.payoff
 
 
 def quantlib_date(day):
@@ -109,7 +109,53 @@ def pillars(name, *entries):
         ({"maturity": "1.5Y"}, TODAY, "payoff.maturity", "not a time"),
         ({"maturity": "9999Y"}, TODAY, "payoff.maturity", "past the year"),
         ({"maturity": "2027-04-03"}, {}, "payoff.maturity", "Add model.valuation_date"),
-        ({"maturity": "2026-03-02"}, TODAY, "payoff.maturity", "has expired: 2026-03-02"),
+        ({"maturity": "2026-03-01"}, TODAY, "payoff.maturity", "has expired: 2026-03-01"),
+        (
+            {"maturity": "2026-03-02T09:00"},
+            AT_THE_CLOSE,
+            "payoff.maturity",
+            "has expired.*give the date alone",
+        ),
+        ({"payment_date": "2027-03-04"}, TODAY, "payoff.payment_date", "Give payment_lag instead"),
+        ({"payment_lag": 2}, TODAY, "payoff.payment_lag", "not a lag. Write business days"),
+        ({"payment_lag": "-2B"}, TODAY, "payoff.payment_lag", "not a lag"),
+        ({"payment_lag": "99B"}, TODAY, "payoff.payment_lag", "as a tenor"),
+        ({"payment_lag": "2B"}, {}, "payoff.payment_lag", "valuation_date"),
+        ({"payment_lag": "9000Y"}, {}, "model.rate", "overflows"),
+        ({"payment_lag": "2B", "maturity": 9000}, TODAY, "payoff.payment_lag", "past the year"),
+        ({"payment_lag": "2B", "maturity": "80Y"}, NYSE, "payoff.payment_lag", "only from 1863 to 2100"),
+        ({}, TODAY | {"calendar": "NewYork"}, "model.calendar", "no exchange.*XNYS"),
+        ({}, TODAY | {"holidays": ["24/12/2026"]}, "model.holidays[0]", "Write 2026-12-24"),
+        (
+            ASIAN | {"fixing_times": {"frequency": "business_days", "start": "2015-12-01"}},
+            TODAY | {"calendar": "XETR"},
+            "payoff.fixing_times",
+            "2015-12-01.*only from 2016",
+        ),
+        (
+            ASIAN | {"fixing_times": {"frequency": "1M", "roll": "following"}},
+            {},
+            "payoff.fixing_times.roll",
+            "valuation_date",
+        ),
+        (
+            BARRIER | {"knock": "in", "pay_rebate_at": "touch"},
+            {},
+            "payoff.pay_rebate_at",
+            "only be paid at maturity",
+        ),
+        (
+            SWAP | {"dividend_adjusted": True},
+            {"forward_curve": [{"time": 1, "forward": 99}]},
+            "payoff.dividend_adjusted",
+            "cash_dividends",
+        ),
+        (
+            {},
+            pillars("cash_dividends", ("2M", "amount", 1), ("1M", "amount", 1)),
+            "model.cash_dividends[1].time",
+            "1M does not come after 2M",
+        ),
         ({}, {"valuation_date": 46400}, "model.valuation_date", "serial number"),
         ({}, {"valuation_date": "today"}, "model.valuation_date", "not a date"),
         ({}, {"day_count": "30/360"}, "model.day_count", "Choose from: act_365"),
@@ -161,12 +207,6 @@ def pillars(name, *entries):
             {},
             "payoff.fixing_times",
             "over 10000",
-        ),
-        (
-            BARRIER | {"monitoring_times": SEASONED[:3]},
-            TODAY,
-            "payoff.monitoring_times",
-            "Every check is past.*plain call",
         ),
         (
             {},

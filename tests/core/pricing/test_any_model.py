@@ -9,7 +9,7 @@ from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.estimators.general import Controlled
-from heston_core.pricing.inputs.instruments import instruments_for
+from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.montecarlo.paths import Paths
@@ -61,7 +61,7 @@ class BlackScholesPaths(Paths):
 
 def sample_on_black_scholes_paths(payoff):
     request = PriceRequest(model=FLAT, payoff=payoff)
-    (instrument,) = instruments_for(request.model, request.located_payoffs())
+    instrument = trades_of(request.model, request.located_payoffs())[0].instrument
     grid = Grid.through([instrument.dates], STEPS)
     valuation = Controlled(instrument).valuation(SCHEMES[Scheme.QUADRATIC_EXPONENTIAL], grid)
     frame_sizes = [size for size in [valuation.observations.frame_size] if size]

@@ -1,18 +1,19 @@
 """Options that can be exercised early."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
-from heston_core.contract.calendar import Calendar
-from heston_core.contract.fields import Location, described, refuse
-from heston_core.contract.payoffs.base import Option, still_to_come
-from heston_core.contract.schedules import Moment, Times, moments_of
+from heston_core.contract.fields import described, refuse
+from heston_core.contract.payment_lags import Lag
+from heston_core.contract.payoffs.base import PAYMENT_LAG, Option
+from heston_core.contract.schedules import Times
+from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import SAME_DATE, TIME_UNIT
 
 
 class AmericanPayoff(Option):
-    """A call or put that its holder may exercise before maturity, and that then pays at once."""
+    """A call or put that its holder may exercise before maturity."""
 
     type: Literal["american_call", "american_put"] = described("Kind of option.", "american_put")
     exercise_times: Times | None = described(
@@ -21,6 +22,7 @@ class AmericanPayoff(Option):
         TIME_UNIT,
         default=None,
     )
+    payment_lag: Lag | None = PAYMENT_LAG
 
     schedules = ("exercise_times",)
 
@@ -30,9 +32,15 @@ class AmericanPayoff(Option):
             refuse(("exercise_times",), "Is empty. Add a time, or leave it out to exercise at any time.")
         return self
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
+    @property
+    def early_payment_times(self) -> list[float] | None:
+        return self.exercise_times
+
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        """A date that falls today stays, as a time of 0: the holder has yet to choose."""
         if self.exercise_times is None:
-            return {}
-        moments = moments_of(self.exercise_times, maturity, calendar, (*at, "exercise_times"))
-        before_maturity = [time for time in still_to_come(moments) if time < maturity.years - SAME_DATE]
-        return {"exercise_times": before_maturity}
+            return self
+        dates = reader.read("exercise_times", self.exercise_times)
+        chances = [0.0, *dates.future] if dates.has_today else dates.future
+        early = [time for time in chances if time < reader.maturity.years - SAME_DATE]
+        return self.model_copy(update={"exercise_times": early})

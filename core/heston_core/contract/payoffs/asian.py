@@ -1,14 +1,15 @@
 """Options on an average."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import Average
-from heston_core.contract.fields import Amount, Location, described, named, refuse
-from heston_core.contract.payoffs.base import Option, still_to_come
-from heston_core.contract.schedules import Moment, Times, moments_of
+from heston_core.contract.fields import Amount, described, named, refuse
+from heston_core.contract.payment_lags import Lag
+from heston_core.contract.payoffs.base import PAYMENT_LAG, Option
+from heston_core.contract.schedules import Times
+from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT
 
 
@@ -27,6 +28,7 @@ class AsianPayoff(Option):
     observed_fixings: list[Amount] = described(
         "Prices already fixed, in order.", [98.5], "currency", default=[], fail_fast=True
     )
+    payment_lag: Lag | None = PAYMENT_LAG
 
     schedules = ("fixing_times",)
 
@@ -36,18 +38,18 @@ class AsianPayoff(Option):
             refuse(("fixing_times",), "There is nothing to average. Add a time, or an observed fixing.")
         return self
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        moments = moments_of(self.fixing_times, maturity, calendar, (*at, "fixing_times"))
-        future = still_to_come(moments)
-        past = len(moments) - len(future)
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        fixings = reader.read("fixing_times", self.fixing_times)
+        fixed = len(fixings.moments) - len(fixings.future)
         observed = len(self.observed_fixings)
-        counts = f"Fixings up to now: {past}. Prices, in their order: {observed}."
-        if observed < past:
-            refuse((*at, "observed_fixings"), f"The price of {moments[observed]} is missing. {counts}")
+        at = (*reader.at, "observed_fixings")
+        counts = f"Fixings up to now: {fixed}. Prices, in their order: {observed}."
+        if observed < fixed:
+            refuse(at, f"The price of {fixings.moments[observed]} is missing. {counts}")
         # Observed fixings need no dates. But if some past dates are listed, all must be.
-        if past > 0 and observed > past:
-            refuse((*at, "observed_fixings", past), f"Has no date. {counts} Drop it, or add its date.")
-        return {"fixing_times": future}
+        if fixed > 0 and observed > fixed:
+            refuse((*at, fixed), f"Has no date. {counts} Drop it, or add its date.")
+        return self.model_copy(update={"fixing_times": fixings.future})
 
     @property
     def fixing_count(self) -> int:

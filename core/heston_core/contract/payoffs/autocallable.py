@@ -1,17 +1,26 @@
 """Notes that end early when the price is high."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, named, refuse
-from heston_core.contract.payoffs.base import MATURITY, Product, check_fraction, still_to_come
-from heston_core.contract.schedules import Moment, Times, moments_of
+from heston_core.contract.payment_lags import Lag, payment_time
+from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Product, check_fraction
+from heston_core.contract.schedules import Times
+from heston_core.contract.terms_reader import Dates, TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
 
 _OF_INITIAL = "fraction of `initial_price`"
+_TOUCHING = 1e-12  # relative: 110 is at a level of 1.1 times 100, whatever the rounding
+
+
+class TodaysObservation(NamedTuple):
+    """What today's spot has decided."""
+
+    paid: float = 0.0  # coupons, and the notional if it is called
+    is_called: bool = False
 
 
 class AutocallablePayoff(Product):
@@ -20,10 +29,13 @@ class AutocallablePayoff(Product):
     type: Literal["autocallable"] = described("Kind of product.", "autocallable")
     maturity: Time = MATURITY
     observation_times: Times = described(
-        "When calls and coupons are decided and paid: a list or a schedule.", [0.25, 0.5, 0.75, 1], TIME_UNIT
+        "When calls and coupons are decided: a list or a schedule. The spot decides one that is today.",
+        [0.25, 0.5, 0.75, 1],
+        TIME_UNIT,
     )
     call_levels: list[Amount | None] = described(
-        "One for all observations, or one for each, past ones included. Null is no call on that date.",
+        "One for all observations, which may be a bare number, or one for each, past ones included. Null "
+        "is no call on that date.",
         [1],
         _OF_INITIAL,
         min_length=1,
@@ -53,11 +65,22 @@ class AutocallablePayoff(Product):
     initial_price: Amount | None = described(
         "What the levels refer to; by default the spot, for a new trade.", 100, "currency", default=None
     )
-    missed_coupons: Tally | None = described("Those that `memory` still owes.", 0, "coupons", default=None)
+    missed_coupons: Tally | None = described(
+        "Those that `memory` still owes from before today.", 0, "coupons", default=None
+    )
     already_knocked_in: bool = described("Whether the put has started.", False, default=False)
+    payment_lag: Lag | None = PAYMENT_LAG
+
+    _today: TodaysObservation = PrivateAttr(TodaysObservation())
 
     schedules = ("observation_times", "knock_in_times")
     prices: ClassVar[tuple[str, ...]] = ("initial_price",)
+
+    @field_validator("call_levels", mode="before")
+    @classmethod
+    def _accept_one_level(cls, levels: Any) -> Any:
+        is_number = type(levels) in (int, float, str)
+        return [levels] if is_number else levels
 
     @model_validator(mode="after")
     def _check_terms(self) -> Self:
@@ -81,30 +104,89 @@ class AutocallablePayoff(Product):
             refuse(("missed_coupons",), "Without memory they are lost. Set memory, or leave this out.")
         return self
 
-    def struck_at(self, spot: float) -> Self:
-        return self.model_copy(update={"initial_price": self.initial_price or spot})
+    @property
+    def early_payment_times(self) -> list[float]:
+        return self.observation_times
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        observations = moments_of(self.observation_times, maturity, calendar, (*at, "observation_times"))
-        call_levels = self._call_level_of_each(len(observations), at)
-        knock_in_checks = observations
-        if self.knock_in_times:
-            knock_in_checks = moments_of(self.knock_in_times, maturity, calendar, (*at, "knock_in_times"))
+    @property
+    def today(self) -> TodaysObservation:
+        return self._today
 
-        future_observations = still_to_come(observations)
-        future_checks = still_to_come(knock_in_checks)
-        past_observations = len(observations) - len(future_observations)
-        past_checks = len(knock_in_checks) - len(future_checks)
-        has_past = past_observations > 0 or past_checks > 0 or self.missed_coupons or self.already_knocked_in
-        if has_past and not self.initial_price:
+    def is_at_or_below_knock_in(self, price: float) -> bool:
+        assert self.initial_price is not None
+        if self.knock_in_barrier is None:
+            return False
+        return price <= self.knock_in_barrier * self.initial_price * (1 + _TOUCHING)
+
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        observations = reader.read("observation_times", self.observation_times)
+        checks = reader.read("knock_in_times", self.knock_in_times) if self.knock_in_times else observations
+        call_levels = self._call_level_of_each(len(observations.moments), reader.at)
+        self._check_past(observations, checks, reader.at)
+        reader.question_last_period(observations, earns="coupon" if self.coupon else None)
+        self._question_pending_coupon(observations, reader)
+
+        is_on_dates = self.knock_in_watch is KnockInWatch.DATES
+        first_future = len(observations.moments) - len(observations.future)
+        note = self.model_copy(
+            update={
+                "initial_price": self.initial_price or reader.spot,
+                "observation_times": observations.future,
+                "call_levels": call_levels[first_future:],
+                "knock_in_times": checks.future if is_on_dates else None,
+            }
+        )
+        if self.knock_in_watch is KnockInWatch.CONTINUOUS or (is_on_dates and checks.has_today):
+            note = note._after_todays_check(reader)
+        if observations.has_today:
+            note = note._after_todays_observation(call_levels[first_future - 1], reader)
+        return note
+
+    def _check_past(self, observations: Dates, checks: Dates, at: Location) -> None:
+        has_begun = any(dates.past or dates.has_today for dates in (observations, checks))
+        if not self.initial_price and (has_begun or self.missed_coupons or self.already_knocked_in):
             refuse((*at, "initial_price"), "The trade has a past. Give the price at which it started.")
-        if self.memory and past_observations > 0 and self.missed_coupons is None:
+        if self.memory and observations.past and self.missed_coupons is None:
             refuse((*at, "missed_coupons"), "Observations are past. Say how many coupons are owed, or 0.")
-        return {
-            "observation_times": future_observations,
-            "call_levels": call_levels[past_observations:],
-            "knock_in_times": future_checks if self.knock_in_watch is KnockInWatch.DATES else None,
-        }
+
+    def _question_pending_coupon(self, observations: Dates, reader: TermsReader) -> None:
+        if not (self.payment_lag and observations.past):
+            return
+        latest = observations.past[-1]
+        if payment_time(self.payment_lag, latest.years, reader.calendar, (*reader.at, "payment_lag")) > 0:
+            reader.warn(
+                "payment_pending",
+                f"The observation of {latest} is past, but its payment is still to come. It is not in the "
+                "price: add any coupon that it earned.",
+            )
+
+    def _after_todays_check(self, reader: TermsReader) -> Self:
+        if self.already_knocked_in or not self.is_at_or_below_knock_in(reader.spot):
+            return self
+        reader.warn(
+            "barrier_breached", "The spot is at or below the knock-in barrier, so the put has started."
+        )
+        return self.model_copy(update={"already_knocked_in": True})
+
+    def _after_todays_observation(self, call_level: float | None, reader: TermsReader) -> Self:
+        assert self.initial_price is not None
+        performance = reader.spot / self.initial_price * (1 + _TOUCHING)
+        coupon_level = call_level if self.coupon_barrier is None else self.coupon_barrier
+        is_called = call_level is not None and performance >= call_level
+        earns_coupon = coupon_level is not None and performance >= coupon_level
+
+        owed = (self.missed_coupons or 0) + 1
+        coupons = owed * self.coupon if earns_coupon else 0.0
+        still_owed = owed if self.memory and not earns_coupon else 0
+        note = self.model_copy(update={"missed_coupons": still_owed})
+        note._today = TodaysObservation(coupons + 1.0 if is_called else coupons, is_called)
+        reader.warn(
+            "decided_today",
+            f"The spot decides today's observation: the note is {'called' if is_called else 'not called'}, "
+            f"and pays {note.today.paid:g}, which is in the price. If that has been settled already, leave "
+            "today's date out. If it is still to come, give it as a timestamp.",
+        )
+        return note
 
     def _call_level_of_each(self, observations: int, at: Location) -> list[float | None]:
         given = len(self.call_levels)

@@ -4,25 +4,31 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 
 from pydantic import model_validator
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import Direction, Knock, PaymentTime
-from heston_core.contract.fields import Amount, Location, Number, described, named, refuse
-from heston_core.contract.payoffs.base import MATURITY, Option, Product, still_to_come
-from heston_core.contract.schedules import Moment, Times, moments_of
+from heston_core.contract.fields import Amount, Number, described, named, refuse
+from heston_core.contract.payment_lags import Lag
+from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Option, Product
+from heston_core.contract.schedules import Times
+from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
 
 _KNOCK = described("What reaching it does.", "out")
 _REBATE = described(
-    "Paid at the breach by a knock-out, and at maturity by a knock-in that never started.",
+    "Paid by a knock-out that is breached, and by a knock-in that never started.",
     0,
     "currency",
     default=0.0,
     ge=0,
     le=1e15,
 )
+_PAY_REBATE_AT = described(
+    "When the rebate is paid. Null is at the touch for a knock-out, and at maturity for a knock-in.",
+    "maturity",
+    default=None,
+)
 _MONITORING = described(
     "When the barrier is checked: a list or a schedule, increasing, none past maturity. Null is "
-    "continuously. Dates up to now are left to `already_breached`.",
+    "continuously. Past dates are left to `already_breached`, and the spot decides one that is today.",
     [0.25, 0.5, 0.75, 1],
     TIME_UNIT,
     default=None,
@@ -54,9 +60,12 @@ class Watched(Product):
         raise NotImplementedError
 
     @property
-    def _if_never_breached(self) -> str:
-        """What the product comes to without a breach, in words for a message."""
+    def pays_at_the_touch(self) -> bool:
         raise NotImplementedError
+
+    @property
+    def early_payment_times(self) -> list[float] | None:
+        return self.monitoring_times if self.pays_at_the_touch else []
 
     @model_validator(mode="after")
     def _check_monitoring(self) -> Self:
@@ -70,37 +79,44 @@ class Watched(Product):
                 refuse(("lower_barrier",), "Must be below upper_barrier. Swap them.")
         return self
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        if self.monitoring_times is None:
-            return {}
-        at = (*at, "monitoring_times")
-        future = still_to_come(moments_of(self.monitoring_times, maturity, calendar, at))
-        if future:
-            return {"monitoring_times": future}
-        if not self.already_breached:
-            cure = f"Set already_breached if one was a breach; else this is {self._if_never_breached}."
-            refuse(at, f"Every check is past. {cure}")
-        return {"monitoring_times": None}
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        """Its monitoring times are an empty list once every check is past."""
+        changes: dict[str, Any] = {}
+        is_checked_today = True
+        if self.monitoring_times is not None:
+            checks = reader.read("monitoring_times", self.monitoring_times)
+            changes["monitoring_times"] = checks.future
+            is_checked_today = checks.has_today
+        if is_checked_today and self.is_beyond(reader.spot):
+            changes["already_breached"] = True
+        return self.model_copy(update=changes)
 
     def is_beyond(self, price: float) -> bool:
         """Whether the price is on a barrier, or past one."""
         return any(level.side * (price - level.price) >= 0 for level in self.levels)
 
-    def is_breached_at(self, spot: float) -> bool:
-        is_continuous = self.monitoring_times is None
-        return self.already_breached or (is_continuous and self.is_beyond(spot))
+    def is_past_its_barriers_at(self, spot: float) -> bool:
+        """Whether they no longer matter, once it is in years. A shifted spot can breach a continuous one."""
+        if self.monitoring_times is None:
+            return self.already_breached or self.is_beyond(spot)
+        return self.already_breached or self.monitoring_times == []
 
 
 class KnockOption(Option, Watched):
     if TYPE_CHECKING:
         knock: Knock
         rebate: float
+        pay_rebate_at: PaymentTime | None
+
+    @model_validator(mode="after")
+    def _check_rebate(self) -> Self:
+        if self.knock is Knock.IN and self.pay_rebate_at is PaymentTime.TOUCH:
+            refuse(("pay_rebate_at",), "A knock-in's rebate can only be paid at maturity. Leave this out.")
+        return self
 
     @property
-    def _if_never_breached(self) -> str:
-        if self.knock is Knock.IN:
-            return "its rebate"
-        return "a plain call" if self.is_call else "a plain put"
+    def pays_at_the_touch(self) -> bool:
+        return self.knock is Knock.OUT and self.pay_rebate_at is not PaymentTime.MATURITY
 
 
 class BarrierPayoff(KnockOption):
@@ -113,6 +129,8 @@ class BarrierPayoff(KnockOption):
     rebate: Number = _REBATE
     monitoring_times: Times | None = _MONITORING
     already_breached: bool = _BREACHED
+    pay_rebate_at: Annotated[PaymentTime, named(PaymentTime)] | None = _PAY_REBATE_AT
+    payment_lag: Lag | None = PAYMENT_LAG
 
     @property
     def levels(self) -> list[BarrierLevel]:
@@ -132,6 +150,8 @@ class DoubleBarrierPayoff(KnockOption):
     rebate: Number = _REBATE
     monitoring_times: Times | None = _MONITORING
     already_breached: bool = _BREACHED
+    pay_rebate_at: Annotated[PaymentTime, named(PaymentTime)] | None = _PAY_REBATE_AT
+    payment_lag: Lag | None = PAYMENT_LAG
 
     prices = ("strike", "lower_barrier", "upper_barrier")
 
@@ -152,6 +172,7 @@ class TouchPayoff(Watched):
     )
     monitoring_times: Times | None = _MONITORING
     already_breached: bool = _BREACHED
+    payment_lag: Lag | None = PAYMENT_LAG
 
     prices: ClassVar[tuple[str, ...]] = ("lower_barrier", "upper_barrier")
 
@@ -171,5 +192,5 @@ class TouchPayoff(Watched):
         return levels
 
     @property
-    def _if_never_breached(self) -> str:
-        return "a bond" if self.type == "no_touch" else "worthless"
+    def pays_at_the_touch(self) -> bool:
+        return self.pay_at is PaymentTime.TOUCH

@@ -1,20 +1,42 @@
 """What all payoffs share."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+from pydantic import ValidationError
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Amount, Input, Location, described, refuse
-from heston_core.contract.schedules import Moment
-from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
+from heston_core.contract.results import ResultWarning, ScheduleDates
+from heston_core.contract.terms_reader import TermsReader
+from heston_core.contract.times import TIME_UNIT, Time
 
-MATURITY = described("Expiry and payment.", 1, TIME_UNIT)
+MATURITY = described("Expiry, and payment unless there is a lag.", 1, TIME_UNIT)
+PAYMENT_LAG = described(
+    "By how much each payment follows the date that decides it: a tenor, or business days such as 2B.",
+    "2B",
+    default=None,
+)
 _LARGEST_FRACTION = 10  # a level above it is taken for a percentage or a price
+
+ProductT = TypeVar("ProductT", bound="Product", covariant=True)
+
+
+class AsOfToday(NamedTuple, Generic[ProductT]):
+    """What is left of a product, and what a result should say of how its dates were read."""
+
+    # Its times are in years from now, and past ones are gone. What today's spot fixes or decides is written
+    # into its terms, so that it stays so under every bump and scenario.
+    payoff: ProductT
+    schedules: list[ScheduleDates]
+    warnings: list[ResultWarning]
 
 
 class Product(Input):
     type: str
     if TYPE_CHECKING:
-        maturity: Time  # each declares its own, as the order of fields is part of a request's fingerprint
+        # Each declares these itself, as the order of fields is part of a request's fingerprint.
+        maturity: Time
+        payment_lag: str | None
 
     schedules: ClassVar[tuple[str, ...]] = ()  # the fields that list times
     prices: ClassVar[tuple[str, ...]] = ()  # the fields that should be of the spot's size
@@ -23,18 +45,19 @@ class Product(Input):
     def is_call(self) -> bool:
         return self.type.endswith("call")
 
+    @property
+    def early_payment_times(self) -> list[float] | None:
+        """The times before the maturity that can decide a payment. None is any time."""
+        return []
+
     def postponed(self, years: float) -> Self:
-        """Returns the same product with every future date later by `years`."""
+        """Returns the same product with every future date later by `years`. Today stays today."""
         changes: dict[str, Any] = {"maturity": self.maturity + years}
         for name in self.schedules:
             times = getattr(self, name)
             if times:
-                changes[name] = [time + years for time in times]
+                changes[name] = [time + years if time > 0 else time for time in times]
         return self.model_copy(update=changes)
-
-    def struck_at(self, spot: float) -> Self:
-        """Writes in the terms that today's spot fixes, so that a bump of the spot leaves them alone."""
-        return self
 
     @property
     def date_count(self) -> int:
@@ -43,26 +66,35 @@ class Product(Input):
         listed = sum(len(times) for times in schedules if times)
         return max(listed, 1)
 
-    def in_years(self, calendar: Calendar, at: Location) -> Self:
-        """Returns what is left of the product, with every time in years from now.
+    def as_of_today(self, calendar: Calendar, spot: float, at: Location) -> AsOfToday[Self]:
+        """`at` is its place in the request, for an error to name."""
+        reader = TermsReader(calendar, spot, self.maturity, at)
+        try:
+            return self._read_by(reader)
+        except ValidationError as refusal:
+            if not reader.has_moved_a_date:
+                raise
+            # Terms with an entry for each date, such as call levels, can show that a short stub is meant.
+            try:
+                return self._read_by(TermsReader(calendar, spot, self.maturity, at, keeps_stubs=True))
+            except ValidationError:
+                raise refusal from None
 
-        `at` is its place in the request, for an error to name.
-        """
-        maturity = Moment(calendar.years(self.maturity, (*at, "maturity")), self.maturity)
-        if maturity.years < SHORTEST_YEARS:
-            cure = "If it expires later today, give a timestamp."
-            refuse(
-                (*at, "maturity"),
-                f"The option has expired: {maturity} is not after the valuation date. {cure}",
+    def _read_by(self, reader: TermsReader) -> AsOfToday[Self]:
+        left = self._what_is_left(reader)
+        if left.maturity != reader.maturity.years:
+            left = left.model_copy(update={"maturity": reader.maturity.years})
+        if reader.maturity.years == 0:
+            reader.warn(
+                "decided_today",
+                "It expires today, so it is worth its payoff at today's spot, whatever a Greek or a scenario "
+                "then shifts. If it expires later today, give the maturity as a timestamp.",
             )
-        changes = self._dates_in_years(maturity, calendar, at)
-        if not changes and maturity.years == self.maturity:
-            return self
-        return self.model_copy(update=changes | {"maturity": maturity.years})
+        return AsOfToday(left, reader.schedules, reader.warnings)
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        """Checks the dates other than the maturity, and returns the fields that `in_years` must change."""
-        return {}
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        """Reads the dates other than the maturity, and checks the terms against the trade's past."""
+        return self
 
 
 class Option(Product):
@@ -70,10 +102,6 @@ class Option(Product):
     maturity: Time = MATURITY
 
     prices: ClassVar[tuple[str, ...]] = ("strike",)
-
-
-def still_to_come(moments: list[Moment]) -> list[float]:
-    return [moment.years for moment in moments if moment.years >= SHORTEST_YEARS]
 
 
 def check_fraction(level: float | None, at: Location) -> None:

@@ -4,14 +4,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, read_number, refuse
-from heston_core.contract.payoffs.base import MATURITY, Product, check_fraction, still_to_come
-from heston_core.contract.schedules import Moment, Times, moments_of
-from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS, TIME_UNIT, Time
+from heston_core.contract.payment_lags import Lag
+from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Product, check_fraction
+from heston_core.contract.schedules import Times
+from heston_core.contract.terms_reader import Dates, TermsReader
+from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
 
 _Return = Annotated[float, Field(ge=-1e4, le=1e4), BeforeValidator(read_number)]
 _VARIANCE = "variance per year, so 0.04 is a volatility of 20%"
+# The time that a swap's returns stand for may differ from their real time by either of these, unremarked.
+_ANNUALISATION_SLACK = 0.03
+_A_LONG_WEEKEND = 5 / 365
+_LARGEST_ACCRUED = 0.5  # more looks like percentage points
 _PERIODS = described(
     "A list or a schedule. Each time ends a period, but a first one that is not after now only starts one.",
     [0.25, 0.5, 0.75, 1],
@@ -42,6 +47,7 @@ class ForwardStartPayoff(Product):
     start_fixing: Amount | None = described(
         "The price at `start_time`, once that is not after now.", 98.5, "currency", default=None
     )
+    payment_lag: Lag | None = PAYMENT_LAG
 
     prices: ClassVar[tuple[str, ...]] = ("start_fixing",)
 
@@ -53,8 +59,9 @@ class ForwardStartPayoff(Product):
     def postponed(self, years: float) -> Self:
         return super().postponed(years).model_copy(update={"start_time": self.start_time + years})
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        start = calendar.years(self.start_time, (*at, "start_time"))
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        at, maturity = reader.at, reader.maturity
+        start = reader.calendar.years(self.start_time, (*at, "start_time"))
         if start >= maturity.years - SHORTEST_YEARS:
             refuse((*at, "start_time"), f"Must be before the maturity, {maturity}.")
         has_started = start < SHORTEST_YEARS
@@ -62,19 +69,20 @@ class ForwardStartPayoff(Product):
             refuse((*at, "start_fixing"), "The strike has been set. Give the price at start_time.")
         if not has_started and self.start_fixing:
             refuse((*at, "start_fixing"), "start_time is still to come. Leave this out.")
-        return {"start_time": start}
+        return self.model_copy(update={"start_time": start})
 
 
 class _PeriodsLeft(NamedTuple):
     """What remains today of a payoff's periods."""
 
-    times: list[float]  # those to come, in years
-    starts_later: bool  # whether the first of them only starts a period
+    dates: Dates
+    starts_later: bool  # whether the first future date only starts a period
     completed: int  # periods that its dates show to be over
+    # The times between which its periods are known to run: all dates, and now if the first period starts now.
+    boundaries: list[float]
 
     def periods_per_year(self) -> float:
-        boundaries = self.times if self.starts_later else [0.0, *self.times]
-        return (len(boundaries) - 1) / (boundaries[-1] - boundaries[0])
+        return (len(self.boundaries) - 1) / (self.boundaries[-1] - self.boundaries[0])
 
 
 class Periodic(Product):
@@ -91,20 +99,16 @@ class Periodic(Product):
         times: list[float] = getattr(self, self.schedules[0])
         return times
 
-    def struck_at(self, spot: float) -> Self:
-        return self.model_copy(update={"last_fixing": self.last_fixing or spot})
-
-    def _periods_left(
-        self, maturity: Moment, calendar: Calendar, at: Location, has_history: bool
-    ) -> _PeriodsLeft:
+    def _periods_left(self, reader: TermsReader, has_history: bool) -> _PeriodsLeft:
         """Puts the times in years, and checks them against the trade's past.
 
         `has_history` says whether the terms give the outcome of earlier periods.
         """
         (times_field,) = self.schedules
-        moments = moments_of(self.times, maturity, calendar, (*at, times_field))
-        future = still_to_come(moments)
-        past = moments[: len(moments) - len(future)]
+        at = reader.at
+        dates = reader.read(times_field, self.times)
+        moments, future = dates.moments, dates.future
+        past = moments[: len(moments) - len(future)]  # today's too: the terms give its outcome
         starts_later = self.starts_later and not past
 
         if past:
@@ -119,10 +123,14 @@ class Periodic(Product):
             refuse((*at, "starts_later"), "A trade that starts later has no past. Leave one of the two out.")
 
         # A period that starts just now is not running yet: the spot is its first price.
-        is_running = past[-1].years < -SAME_DATE if past else has_history
+        is_running = not dates.has_today if past else has_history
         if future and is_running and not self.last_fixing:
             refuse((*at, "last_fixing"), "A period is running. Give the price at which it started.")
-        return _PeriodsLeft(times=future, starts_later=starts_later, completed=max(len(past) - 1, 0))
+
+        boundaries = [moment.years for moment in moments]
+        if not (past or starts_later or has_history or self.last_fixing):
+            boundaries.insert(0, 0.0)
+        return _PeriodsLeft(dates, starts_later, completed=max(len(past) - 1, 0), boundaries=boundaries)
 
 
 class VarianceSwapPayoff(Periodic):
@@ -148,23 +156,36 @@ class VarianceSwapPayoff(Periodic):
     realised_returns: Tally | None = described(
         "How many those are, where `fixing_times` does not list them.", 40, "returns", default=None
     )
+    dividend_adjusted: bool = described(
+        "Whether a return leaves out the drop of a cash dividend. Adjust `last_fixing` for one that is past.",
+        True,
+        default=False,
+    )
+    payment_lag: Lag | None = PAYMENT_LAG
 
     schedules = ("fixing_times",)
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        periods = self._periods_left(maturity, calendar, at, has_history=bool(self.realised_returns))
-        realised_returns = self._count_realised_returns(periods.completed, at)
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        periods = self._periods_left(reader, has_history=bool(self.realised_returns))
+        realised_returns = self._count_realised_returns(periods.completed, reader.at)
         returns_per_year = self.returns_per_year
         if returns_per_year is None:
             if realised_returns or self.last_fixing:
-                refuse((*at, "returns_per_year"), "A running trade needs it: 252 for daily fixings, usually.")
+                cure = "A running trade needs it: 252 for daily fixings, usually."
+                refuse((*reader.at, "returns_per_year"), cure)
             returns_per_year = periods.periods_per_year()
-        return {
-            "fixing_times": periods.times,
+        else:
+            _question_annualisation(returns_per_year, periods, reader)
+        # Where the schedule gives its own annualisation, that allows for a stub.
+        reader.question_last_period(periods.dates, earns="return" if self.returns_per_year else None)
+        changes = {
+            "fixing_times": periods.dates.future,
             "starts_later": periods.starts_later,
+            "last_fixing": self.last_fixing or reader.spot,
             "realised_returns": realised_returns,
             "returns_per_year": returns_per_year,
         }
+        return self.model_copy(update=changes)
 
     def _count_realised_returns(self, listed: int, at: Location) -> int:
         """Counts the past returns. `fixing_times` lists `listed` of them, and the other terms must agree."""
@@ -179,6 +200,23 @@ class VarianceSwapPayoff(Periodic):
         if realised == 0 and self.realised_variance:
             refuse((*at, "realised_returns"), "Say how many returns realised_variance is of.")
         return realised
+
+
+def _question_annualisation(returns_per_year: float, periods: _PeriodsLeft, reader: TermsReader) -> None:
+    returns = len(periods.boundaries) - 1
+    if returns < 1:
+        return
+    years = periods.boundaries[-1] - periods.boundaries[0]
+    years_implied = returns / returns_per_year
+    if abs(years_implied - years) > max(_ANNUALISATION_SLACK * years, _A_LONG_WEEKEND):
+        own_rate = periods.periods_per_year()
+        reader.warn(
+            "annualisation_differs",
+            f"returns_per_year is {returns_per_year:g}, but fixing_times has {own_rate:.3g} a year, which "
+            f"scales the variance by {returns_per_year / own_rate:.3g}. For an exchange's days, use the "
+            "frequency business_days with model.calendar: daily counts weekends, and weekdays counts "
+            "holidays.",
+        )
 
 
 def _limit(text: str, example: float) -> Any:
@@ -200,6 +238,7 @@ class CliquetPayoff(Periodic):
     accrued: _Return | None = described(
         "The sum of the past periods' returns, each within the local limits.", 0.012, "fraction", default=None
     )
+    payment_lag: Lag | None = PAYMENT_LAG
 
     schedules = ("reset_times",)
 
@@ -212,9 +251,26 @@ class CliquetPayoff(Periodic):
                 refuse((f"{scope}_floor",), f"Is above {scope}_cap. Swap them.")
         return self
 
-    def _dates_in_years(self, maturity: Moment, calendar: Calendar, at: Location) -> dict[str, Any]:
-        periods = self._periods_left(maturity, calendar, at, has_history=bool(self.accrued))
+    def _what_is_left(self, reader: TermsReader) -> Self:
+        periods = self._periods_left(reader, has_history=bool(self.accrued))
         if periods.completed > 0 and self.accrued is None:
             cure = "Give the sum of their limited returns."
-            refuse((*at, "accrued"), f"{periods.completed} periods are over. {cure}")
-        return {"reset_times": periods.times, "starts_later": periods.starts_later}
+            refuse((*reader.at, "accrued"), f"{periods.completed} periods are over. {cure}")
+        self._question_accrued(periods.completed, reader)
+        reader.question_last_period(periods.dates, earns="return")
+        changes = {
+            "reset_times": periods.dates.future,
+            "starts_later": periods.starts_later,
+            "last_fixing": self.last_fixing or reader.spot,
+        }
+        return self.model_copy(update=changes)
+
+    def _question_accrued(self, completed: int, reader: TermsReader) -> None:
+        """It is doubted if it is beyond what the listed past periods could add up to, or else if large."""
+        accrued = self.accrued or 0.0
+        limit = self.local_cap if accrued > 0 else self.local_floor
+        most = _LARGEST_ACCRUED
+        if completed > 0 and limit is not None:
+            most = completed * abs(limit) * (1 + 1e-9)
+        if abs(accrued) > most:
+            reader.warn("suspicious_unit", f"Check the unit: accrued is {accrued:g}. Write 0.05 for 5%.")

@@ -1,21 +1,25 @@
 """Warnings about a request that is legal, but probably not what was meant."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from heston_core.contract.model import HestonModel
+from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.accuracy.dividend_warnings import dividend_warnings
+from heston_core.pricing.inputs.instruments import Trade
 from heston_core.pricing.payoffs.asian import Asian
-from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
-from heston_core.pricing.payoffs.breached import KnockedIn, SettledInCash
 from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla, is_breached
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 
 _LARGEST_RATE = 0.5
-_LOOKS_LIKE_A_VOLATILITY = 3.0  # a variance swap's strike over the fair one
+_LOOKS_LIKE_A_VOLATILITY = 3.0  # a variance over what the model expects
+_ENTRIES_NAMED = 5  # beside the first, in one warning
 _AS_FRACTION = "Rates are fractions: write 0.05 for 5%."
 _AS_VARIANCE = "It is a variance: write 0.04 for a volatility of 20%."
 
@@ -64,8 +68,14 @@ def model_unit_warnings(model: HestonModel, maturities: Sequence[float]) -> Iter
             return
 
 
-def terms_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
-    """Those that only one family of payoffs raises."""
+def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:
+    """On how a trade's terms were read, and on what they may have meant instead."""
+    yield from trade.date_warnings
+    yield from _family_warnings(trade.instrument)
+    yield from dividend_warnings(trade.instrument)
+
+
+def _family_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     payoff = instrument.payoff
     spot = instrument.market.spot
     match instrument:
@@ -78,26 +88,30 @@ def terms_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
                 limit = getattr(payoff, field)
                 if limit is not None and abs(limit) > 1:
                     yield _wrong_unit(f"{field} is {limit:g}. Write 0.05 for 5%.")
-        case VarianceSwap() if payoff.strike > _LOOKS_LIKE_A_VOLATILITY * instrument.fair_strike:
-            fair = instrument.fair_strike
-            yield _wrong_unit(
-                f"strike is {payoff.strike:g} and the fair one {fair:.3g}. Square a volatility."
-            )
+        case VarianceSwap():
+            yield from _variance_unit_warnings(instrument)
         case BarrierOption() | Touch() if payoff.is_beyond(spot):
             yield ResultWarning(
                 code="spot_beyond_barrier",
                 message="The spot is beyond the barrier, but that counts only on a monitoring date. "
                 "If it was beyond on a past date, set already_breached.",
             )
-        case KnockedIn():
-            yield _already_breached(priced_as="the vanilla option")
-        case SettledInCash():
-            yield _already_breached(priced_as=instrument.settlement.in_words)
-        case Autocallable() if instrument.is_knocked_in and not payoff.already_knocked_in:
-            yield ResultWarning(
-                code="barrier_breached",
-                message="The spot is at or below the knock-in barrier, so the put has started.",
-            )
+        case LeftAsVanilla():
+            yield _past_its_barriers(payoff, priced_as="the vanilla option")
+        case LeftAsCash():
+            yield _past_its_barriers(payoff, priced_as=instrument.settlement.in_words)
+
+
+def _variance_unit_warnings(swap: VarianceSwap) -> Iterator[ResultWarning]:
+    strike, fair = swap.payoff.strike, swap.fair_strike
+    if strike > _LOOKS_LIKE_A_VOLATILITY * fair:
+        yield _wrong_unit(f"strike is {strike:g} and the fair one {fair:.3g}. Square a volatility.")
+    realised = swap.payoff.realised_variance or 0.0
+    usual = max(swap.dynamics.v0, swap.dynamics.theta)
+    if realised > _LOOKS_LIKE_A_VOLATILITY * usual:
+        yield _wrong_unit(
+            f"realised_variance is {realised:g}, and the model's about {usual:.3g}. {_AS_VARIANCE}"
+        )
 
 
 def _curve_unit_warnings(model: HestonModel) -> Iterator[ResultWarning]:
@@ -122,6 +136,28 @@ def _wrong_unit(doubt: str) -> ResultWarning:
     return ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
 
 
-def _already_breached(priced_as: str) -> ResultWarning:
-    message = f"The barrier is already breached, so this is priced as {priced_as}."
-    return ResultWarning(code="barrier_breached", message=message)
+def _past_its_barriers(payoff: KnockOption | TouchPayoff, priced_as: str) -> ResultWarning:
+    if is_breached(payoff):
+        message = f"The barrier is already breached, so this is priced as {priced_as}."
+        return ResultWarning(code="barrier_breached", message=message)
+    message = (
+        f"Every check is past, so this is priced as {priced_as}. If one was a breach, set already_breached."
+    )
+    return ResultWarning(code="barrier_checks_past", message=message)
+
+
+def one_of_each_kind(list_name: str, by_entry: Iterable[Iterable[ResultWarning]]) -> Iterator[ResultWarning]:
+    """For a list of trades: the words of the first entry that raises a code, and a list of the others."""
+    by_code: defaultdict[str, defaultdict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for index, warnings in enumerate(by_entry):
+        for warning in warnings:
+            by_code[warning.code][index].append(warning.message)
+    for code, messages_by_entry in by_code.items():
+        first, *others = messages_by_entry
+        message = f"{list_name}[{first}]: {' '.join(messages_by_entry[first])}"
+        named, unnamed = others[:_ENTRIES_NAMED], others[_ENTRIES_NAMED:]
+        if unnamed:
+            message += f" Likewise {named} and {len(unnamed)} more."
+        elif named:
+            message += f" Likewise {named}."
+        yield ResultWarning(code=code, message=message)

@@ -7,7 +7,6 @@ from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate, rare_outcome
-from heston_core.pricing.accuracy.input_warnings import terms_warnings
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.model.moments import log_moment, variance_dispersion
 from heston_core.pricing.montecarlo.shared_paths import Name
@@ -46,9 +45,8 @@ def scheme_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
 
 
 def position_warnings(estimates: BookEstimates, holding: Holding) -> Iterator[ResultWarning]:
-    """All that concern one position: its terms, its price and its Greeks."""
+    """Those on one position's price and Greeks."""
     book = estimates.book
-    yield from terms_warnings(holding.instrument)
     yield from noise_warnings(estimates.statistics, holding.price, book.estimator(holding.instrument))
     for greek in book.greeks:
         yield from _bump_warnings(estimates.statistics, holding, greek)

@@ -1,14 +1,13 @@
 """Many positions on shared paths, with their total, its Greeks and its change under each scenario."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from heston_core.contract.requests import PortfolioRequest, Position
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.contract.scenarios import Scenario, ScenarioResult
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
-from heston_core.pricing.accuracy.input_warnings import unit_warnings
+from heston_core.pricing.accuracy.input_warnings import one_of_each_kind, terms_warnings, unit_warnings
 from heston_core.pricing.accuracy.sample_warnings import bias_warnings, position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import (
     estimate_fields,
@@ -17,19 +16,17 @@ from heston_core.pricing.calculations.result_fields import (
     simulation_fields,
 )
 from heston_core.pricing.calculations.simulation import Simulation
-from heston_core.pricing.inputs.instruments import instruments_with_scenarios
+from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.risk.book import Book, Holding, check_valuations
-
-_POSITIONS_NAMED = 5  # beside the first, in one warning
 
 
 class PortfolioCalculation(Simulation):
     def __init__(self, request: PortfolioRequest) -> None:
         check_valuations(len(request.positions) * len(request.scenarios), dates=0, field="scenarios")
-        instruments = instruments_with_scenarios(request.model, request.located_payoffs(), request.scenarios)
+        self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios)
         holdings = [
-            Holding(each.today, position.quantity, each.in_scenarios)
-            for position, each in zip(request.positions, instruments, strict=True)
+            Holding(trade.instrument, position.quantity, trade.in_scenarios)
+            for position, trade in zip(request.positions, self._trades, strict=True)
         ]
         book = Book(holdings, request.greeks, request.variance_reduction)
         self._request = request
@@ -44,10 +41,14 @@ class PortfolioCalculation(Simulation):
         value = estimates.of_total(totals.value)
         greeks = {greek: estimates.of_total(total) for greek, total in totals.greeks.items()}
 
+        by_position = [
+            [*terms_warnings(trade), *position_warnings(estimates, holding)]
+            for trade, holding in zip(self._trades, book.holdings, strict=True)
+        ]
         warnings = [
             *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
             *scheme_warnings(estimates.statistics.experiment.first),
-            *_warnings_by_kind(estimates),
+            *one_of_each_kind("positions", by_position),
             *bias_warnings("the total", value),
         ]
         for greek, estimate in greeks.items():
@@ -60,8 +61,10 @@ class PortfolioCalculation(Simulation):
                 greeks=[greek_estimate(greek, each, book, book.holdings) for greek, each in greeks.items()],
             ),
             positions=[
-                _position_result(position, holding, estimates)
-                for position, holding in zip(request.positions, book.holdings, strict=True)
+                _position_result(position, trade, holding, estimates)
+                for position, trade, holding in zip(
+                    request.positions, self._trades, book.holdings, strict=True
+                )
             ],
             scenarios=[
                 _scenario_result(scenario, estimates.of_total(change))
@@ -71,10 +74,13 @@ class PortfolioCalculation(Simulation):
         )
 
 
-def _position_result(position: Position, holding: Holding, estimates: BookEstimates) -> PositionResult:
+def _position_result(
+    position: Position, trade: Trade, holding: Holding, estimates: BookEstimates
+) -> PositionResult:
     valuation = estimates.statistics.experiment.valuations[holding.price]
     return PositionResult(
         **holding_fields(estimates, holding),
+        schedules=trade.schedules,
         label=position.label,
         quantity=position.quantity,
         value=position.quantity * estimates.of(holding.price).sampled.value,
@@ -90,20 +96,3 @@ def _scenario_result(scenario: Scenario, change: BoundedEstimate) -> ScenarioRes
         error_bound=change.error_bound,
         reference=change.reference.value if change.reference else None,
     )
-
-
-def _warnings_by_kind(estimates: BookEstimates) -> Iterator[ResultWarning]:
-    """One warning of each kind: that of the first position that raises it, with a list of the others."""
-    by_code: defaultdict[str, dict[int, str]] = defaultdict(dict)
-    for index, holding in enumerate(estimates.book.holdings):
-        for warning in position_warnings(estimates, holding):
-            by_code[warning.code].setdefault(index, warning.message)
-    for code, message_by_position in by_code.items():
-        first, *others = message_by_position
-        message = f"positions[{first}]: {message_by_position[first]}"
-        named, unnamed = others[:_POSITIONS_NAMED], others[_POSITIONS_NAMED:]
-        if unnamed:
-            message += f" Likewise {named} and {len(unnamed)} more."
-        elif named:
-            message += f" Likewise {named}."
-        yield ResultWarning(code=code, message=message)

@@ -6,19 +6,19 @@ from heston_core.contract.requests import PriceRequest
 from heston_core.contract.results import PriceResult, ResultWarning
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
-from heston_core.pricing.accuracy.input_warnings import unit_warnings
+from heston_core.pricing.accuracy.input_warnings import terms_warnings, unit_warnings
 from heston_core.pricing.accuracy.sample_warnings import position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import holding_fields, simulation_fields
 from heston_core.pricing.calculations.simulation import Simulation
-from heston_core.pricing.inputs.instruments import instruments_for
+from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.risk.book import Book, Holding
 
 
 class PriceCalculation(Simulation):
     def __init__(self, request: PriceRequest) -> None:
-        (instrument,) = instruments_for(request.model, request.located_payoffs())
+        (self._trade,) = trades_of(request.model, request.located_payoffs())
         self._model = request.model
-        self._holding = Holding(instrument)
+        self._holding = Holding(self._trade.instrument)
         super().__init__(request, Book([self._holding], request.greeks, request.variance_reduction))
 
     def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
@@ -28,9 +28,11 @@ class PriceCalculation(Simulation):
         return PriceResult(
             **holding_fields(estimates, self._holding),
             **simulation_fields(estimates.statistics),
+            schedules=self._trade.schedules,
             warnings=[
                 *unit_warnings(self._model, [self._holding.instrument]),
                 *scheme_warnings(estimates.statistics.experiment.first),
+                *terms_warnings(self._trade),
                 *position_warnings(estimates, self._holding),
                 *last_warnings,
             ],

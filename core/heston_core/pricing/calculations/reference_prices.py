@@ -6,11 +6,11 @@ from typing import NoReturn
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
-from heston_core.pricing.accuracy.input_warnings import unit_warnings
+from heston_core.pricing.accuracy.input_warnings import one_of_each_kind, terms_warnings, unit_warnings
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
-from heston_core.pricing.inputs.instruments import instruments_for
+from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.planning.solves import Solver
@@ -24,7 +24,8 @@ _ALL_DIGITS = 1e8
 class ReferenceCalculation:
     def __init__(self, request: ReferenceRequest) -> None:
         self._request = request
-        self._instruments = instruments_for(request.model, request.located_payoffs())
+        self._trades = trades_of(request.model, request.located_payoffs())
+        self._instruments = [trade.instrument for trade in self._trades]
         if request.greeks:
             for instrument in self._instruments:
                 check_differentiable(instrument)
@@ -52,9 +53,10 @@ class ReferenceCalculation:
             solved |= self._solver.run(solve, checkpoint)
         found = self._solver.complete(solved, checkpoint)
         return ReferenceResult(
-            prices=[self._price(instrument, found) for instrument in self._instruments],
+            prices=[self._price(trade, found) for trade in self._trades],
             warnings=[
                 *unit_warnings(self._request.model, self._instruments),
+                *one_of_each_kind("payoffs", map(terms_warnings, self._trades)),
                 *self._solver.references.warnings(found),
             ],
         )
@@ -67,7 +69,8 @@ class ReferenceCalculation:
         at = ("payoffs", self._instruments.index(measure.instrument))
         refuse(at, f"{why} Price it by Monte Carlo, at POST /v1/prices.")
 
-    def _price(self, instrument: AnyInstrument, found: Mapping[Measure, Reference]) -> ReferencePrice:
+    def _price(self, trade: Trade, found: Mapping[Measure, Reference]) -> ReferencePrice:
+        instrument = trade.instrument
         price = found[Measure(instrument)]
         greeks = []
         for name in self._request.greeks:
@@ -77,6 +80,7 @@ class ReferenceCalculation:
         return ReferencePrice(
             **maturity_fields(instrument),
             **family_fields(instrument, price.value),
+            schedules=trade.schedules,
             price=price.value,
             reference_method=price.method,
             error_estimate=price.error,

@@ -16,10 +16,11 @@ from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.payoffs.asian import Asian
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
-from heston_core.pricing.payoffs.breached import KnockedIn, SettledInCash
 from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.decided_today import DecidedToday
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.forward_start import ForwardStart
+from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 
@@ -36,8 +37,8 @@ _CONDITIONAL: dict[type[AnyInstrument], type[AnyEstimator]] = {
 
 
 def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEstimator:
-    if isinstance(instrument, KnockedIn):
+    if isinstance(instrument, LeftAsVanilla):
         instrument = instrument.vanilla
-    if not variance_reduction or isinstance(instrument, SettledInCash):
+    if not variance_reduction or isinstance(instrument, LeftAsCash | DecidedToday):
         return Plain(instrument)
     return _CONDITIONAL.get(type(instrument), Controlled)(instrument)

@@ -1,15 +1,22 @@
 """From a request's payoffs to instruments. Each payoff comes with its place in the request, for refusals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.payoffs.autocallable import AutocallablePayoff
+from heston_core.contract.payoffs.base import AsOfToday
+from heston_core.contract.payoffs.returns import VarianceSwapPayoff
+from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.scenarios import Scenario
-from heston_core.pricing.inputs.market import dynamics_of, market_of, shifted_model
+from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
+from heston_core.pricing.inputs.payment_lags import payment_lags_of
+from heston_core.pricing.model.market import PaymentLags
 from heston_core.pricing.payoffs import instrument_for
+from heston_core.pricing.payoffs.decided_today import DecidedToday, payout_at_the_spot
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 
 MOST_REQUEST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
@@ -17,45 +24,68 @@ MOST_REQUEST_DATES = 3_000_000  # in one request: schedules can ask for more tha
 LocatedPayoffs = Sequence[tuple[Location, AnyPayoff]]
 
 
-class InEachMarket(NamedTuple):
-    """One payoff as an instrument in today's market, and in that of each scenario."""
+class Trade(NamedTuple):
+    """One payoff as an instrument in today's market and in each scenario's, and how its dates were read."""
 
-    today: AnyInstrument
+    instrument: AnyInstrument
     in_scenarios: list[AnyInstrument]
+    schedules: list[ScheduleDates]
+    date_warnings: list[ResultWarning]
 
 
-def instruments_for(model: HestonModel, payoffs: LocatedPayoffs) -> list[AnyInstrument]:
-    return [each.today for each in instruments_with_scenarios(model, payoffs, ())]
+class _Terms(NamedTuple):
+    as_of_today: AsOfToday[AnyPayoff]
+    lags: PaymentLags | None
+
+    @property
+    def last_payment(self) -> float:
+        maturity = self.as_of_today.payoff.maturity
+        return maturity + self.lags.at(maturity) if self.lags else maturity
 
 
-def instruments_with_scenarios(
-    model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[Scenario]
-) -> list[InEachMarket]:
-    in_years = _in_years(model, payoffs, markets=1 + len(scenarios))
-    horizon = max(payoff.maturity for payoff in in_years)
-    market = market_of(model, horizon)
-    dynamics = dynamics_of(model)
-    shifted_models = [
-        shifted_model(model, market, horizon, scenario, ("scenarios", index))
+def trades_of(model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[Scenario] = ()) -> list[Trade]:
+    all_terms = _terms_of(model, payoffs, markets=1 + len(scenarios))
+    horizon = max(terms.last_payment for terms in all_terms)
+    today = ModelInYears(market_of(model, horizon), dynamics_of(model))
+    shifted = [
+        shifted_model(model, today.market, horizon, scenario, ("scenarios", index))
         for index, scenario in enumerate(scenarios)
     ]
-    return [
-        InEachMarket(
-            today=instrument_for(market, dynamics, payoff),
-            in_scenarios=[instrument_for(*shifted, payoff) for shifted in shifted_models],
-        )
-        for payoff in in_years
-    ]
+    return [_trade(terms, today, shifted) for terms in all_terms]
 
 
-def _in_years(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list[AnyPayoff]:
-    calendar = Calendar.of(model.valuation_date, model.day_count)
-    converted = []
+def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list[_Terms]:
+    calendar = model.calendar_of_dates("model")
+    all_terms = []
     dates = 0
     for at, payoff in payoffs:
-        in_years = payoff.in_years(calendar, at).struck_at(model.spot)
-        converted.append(in_years)
-        dates += in_years.date_count * markets
+        if isinstance(payoff, VarianceSwapPayoff) and payoff.dividend_adjusted and model.forward_curve:
+            cure = "Give the dividends as cash_dividends, or leave this out."
+            refuse((*at, "dividend_adjusted"), f"A forward_curve does not say what is a dividend. {cure}")
+        as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)
+        dates += as_of_today.payoff.date_count * markets
         if dates > MOST_REQUEST_DATES:
             refuse(at, f"The request comes to over {MOST_REQUEST_DATES} dates by here. Split it.")
-    return converted
+        all_terms.append(_Terms(as_of_today, payment_lags_of(as_of_today.payoff, calendar, at)))
+    return all_terms
+
+
+def _trade(terms: _Terms, today: ModelInYears, shifted: Sequence[ModelInYears]) -> Trade:
+    payoff, schedules, warnings = terms.as_of_today
+    amount = _amount_if_it_ends_today(payoff, today)
+
+    def instrument_in(model: ModelInYears) -> AnyInstrument:
+        market = replace(model.market, payment_lags=terms.lags) if terms.lags else model.market
+        if amount is None:
+            return instrument_for(market, model.dynamics, payoff)
+        return DecidedToday(market, model.dynamics, payoff, amount)
+
+    return Trade(instrument_in(today), [instrument_in(model) for model in shifted], schedules, warnings)
+
+
+def _amount_if_it_ends_today(payoff: AnyPayoff, today: ModelInYears) -> float | None:
+    if isinstance(payoff, AutocallablePayoff) and payoff.today.is_called:
+        return payoff.today.paid
+    if payoff.maturity == 0:
+        return payout_at_the_spot(instrument_for(today.market, today.dynamics, payoff))
+    return None

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel, Market
 from heston_core.contract.scenarios import Scenario
-from heston_core.contract.schedules import Moment, check_order
+from heston_core.contract.schedules import check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import Curve, MarketCurves
@@ -18,6 +17,11 @@ from heston_core.pricing.model.market import Curve, MarketCurves
 # exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
 _LARGEST_GROWTH = 50
 _LEAST_NET_SPOT = 1e-9  # as a share of the spot
+
+
+class ModelInYears(NamedTuple):
+    market: MarketCurves
+    dynamics: Dynamics
 
 
 class _Dividend(NamedTuple):
@@ -63,7 +67,7 @@ def market_of(model: HestonModel | Market, horizon: float, owner: str = "model")
 
 def shifted_model(
     model: HestonModel, market: MarketCurves, horizon: float, scenario: Scenario, at: Location
-) -> tuple[MarketCurves, Dynamics]:
+) -> ModelInYears:
     """The market and the dynamics under a scenario. `market` is the model's own."""
     spot = model.spot * (1 + scenario.relative_spot) + scenario.spot
     parameters = {name: getattr(model, name) + getattr(scenario, name) for name in Dynamics._fields}
@@ -79,26 +83,36 @@ def shifted_model(
     )
     if shifted.net_spot(horizon) <= _LEAST_NET_SPOT * spot:
         refuse(at, "Leaves the forward at or below zero, after the cash dividends. Shift less.")
-    return shifted, dynamics
+    return ModelInYears(shifted, dynamics)
 
 
 def _dividends(model: HestonModel | Market, horizon: float, owner: str) -> list[_Dividend]:
-    """Those that go ex after now, and by the horizon."""
-    ex_dates = _times_of(model, "cash_dividends", owner)
-    listed = [
-        _Dividend(index, ex_dates[index], each.amount)
-        for index, each in enumerate(model.cash_dividends or ())
-    ]
-    return [each for each in listed if each.amount and SHORTEST_YEARS <= each.ex_date <= horizon + SAME_DATE]
+    """Those that go ex after now, and by the horizon. Several on one date are one."""
+    calendar = model.calendar_of_dates(owner)
+    dividends: list[_Dividend] = []
+    previous = None
+    for index, entry in enumerate(model.cash_dividends or ()):
+        at = (owner, "cash_dividends", index, "time")
+        ex_date = calendar.moment(entry.time, at)
+        if previous and ex_date.years < previous.years - SAME_DATE:
+            refuse(
+                at,
+                f"{ex_date} does not come after {previous}. List the dividends in the order of their dates.",
+            )
+        previous = ex_date
+        if not (entry.amount and SHORTEST_YEARS <= ex_date.years <= horizon + SAME_DATE):
+            continue
+        if dividends and ex_date.years <= dividends[-1].ex_date + SAME_DATE:
+            dividends[-1] = dividends[-1]._replace(entry=index, amount=dividends[-1].amount + entry.amount)
+        else:
+            dividends.append(_Dividend(index, ex_date.years, entry.amount))
+    return dividends
 
 
-def _times_of(model: HestonModel | Market, name: str, owner: str) -> list[float]:
-    """In years, of the entries of one of the model's lists."""
-    calendar = Calendar.of(model.valuation_date, model.day_count, owner)
-    moments = [
-        Moment(calendar.years(entry.time, (owner, name, index, "time")), entry.time)
-        for index, entry in enumerate(getattr(model, name) or ())
-    ]
+def _pillar_times(model: HestonModel | Market, name: str, owner: str) -> list[float]:
+    calendar = model.calendar_of_dates(owner)
+    pillars = getattr(model, name)
+    moments = [calendar.moment(each.time, (owner, name, index, "time")) for index, each in enumerate(pillars)]
     check_order(moments, (owner, name), "time")
     return [moment.years for moment in moments]
 
@@ -108,7 +122,7 @@ def _curves(model: HestonModel | Market, name: str, horizon: float, owner: str) 
     pillars = getattr(model, name)
     if pillars is None:
         return ()
-    times = _times_of(model, name, owner)
+    times = _pillar_times(model, name, owner)
     if times[0] < SHORTEST_YEARS:
         cure = "Leave it out: a curve starts from today by itself."
         refuse((owner, name, 0, "time"), f"{pillars[0].time} is not after the valuation date. {cure}")

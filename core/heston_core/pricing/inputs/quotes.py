@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heston_core.contract.calendar import Calendar
 from heston_core.contract.calibration import HIGHEST_VOLATILITY, CalibrationRequest
 from heston_core.contract.choices import Side
 from heston_core.contract.fields import refuse
@@ -93,7 +92,7 @@ def quotes_of(request: CalibrationRequest) -> Quotes:
 
 def _years_by_maturity(request: CalibrationRequest) -> dict[Time, float]:
     """Puts each maturity, as it is written, into years."""
-    calendar = Calendar.of(request.market.valuation_date, request.market.day_count, "market")
+    calendar = request.market.calendar_of_dates("market")
     years: dict[Time, float] = {}
     for index, quote in enumerate(request.quotes):
         if quote.maturity in years:

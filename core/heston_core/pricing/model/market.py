@@ -1,6 +1,6 @@
 """Forwards and discount factors.
 
-    discount(t) = exp(-R(t)),   R the integral of the short rate
+    discount(t) = exp(-R(t + lag)),   R the integral of the short rate
     forward(t) = exp(G(t)) (spot - sum of amount exp(-G(ex-date)) up to t),   G that of rate less yield
 
 So a cash dividend lowers the forward by its amount. Each integral is a flat part plus curves, and a Greek in
@@ -36,6 +36,24 @@ class Curve(NamedTuple):
         return Curve(tuple(time + years for time in self.times), tuple(value + gain for value in self.values))
 
 
+class PaymentLags(NamedTuple):
+    """How long a payment waits, by the time that decides it: linear between pillars, the first now."""
+
+    times: tuple[float, ...]
+    lags: tuple[float, ...]
+
+    def at(self, time: float) -> float:
+        if not self.times[0] < time < self.times[-1]:
+            return self.lags[0] if time <= self.times[0] else self.lags[-1]
+        return Curve(self.times, self.lags).at(time)
+
+    def postponed(self, years: float) -> "PaymentLags":
+        """Each future date keeps its lag, and so does today."""
+        later = {time + years: lag for time, lag in zip(self.times[1:], self.lags[1:], strict=True)}
+        pillars = {0.0: self.lags[0]} | {time: lag for time, lag in later.items() if time > 0}
+        return PaymentLags(tuple(pillars), tuple(pillars.values()))
+
+
 @dataclass(frozen=True)
 class MarketCurves:
     """The spot, the rates and the dividends, from which every forward and discount factor follows."""
@@ -47,8 +65,10 @@ class MarketCurves:
     growth_curves: tuple[Curve, ...] = ()  # summed into G
     ex_dates: tuple[float, ...] = ()
     amounts: tuple[float, ...] = ()
+    payment_lags: PaymentLags | None = None  # of the one payoff that this market is then for
 
     def discount(self, time: float) -> float:
+        """Today's value of 1 that is decided at this time, and paid after any lag."""
         return math.exp(self.log_discount(time))
 
     def forward(self, time: float, before_drop: bool = False) -> float:
@@ -64,6 +84,8 @@ class MarketCurves:
         return self.spot - self._value_of_first_dividends[dividends_paid]
 
     def log_discount(self, time: float) -> float:
+        if self.payment_lags:
+            time += self.payment_lags.at(time)
         flat = -self.rate * time
         if not self.discount_curves:
             return flat
@@ -95,6 +117,7 @@ class MarketCurves:
             discount_curves=tuple(curve.postponed(years) for curve in self.discount_curves),
             growth_curves=tuple(curve.postponed(years) for curve in self.growth_curves),
             ex_dates=tuple(date + years for date in self.ex_dates),
+            payment_lags=self.payment_lags.postponed(years) if self.payment_lags else None,
         )
 
     @cached_property

@@ -1,6 +1,5 @@
 """One file for each payoff family: what it pays on a path, and how it puts itself to Fourier and the PDE."""
 
-from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.american import AmericanPayoff
 from heston_core.contract.payoffs.asian import AsianPayoff
@@ -10,7 +9,6 @@ from heston_core.contract.payoffs.barrier import (
     DoubleBarrierPayoff,
     KnockOption,
     TouchPayoff,
-    Watched,
 )
 from heston_core.contract.payoffs.base import Product
 from heston_core.contract.payoffs.european import EuropeanPayoff
@@ -21,10 +19,10 @@ from heston_core.pricing.payoffs.american import American, is_never_exercised_ea
 from heston_core.pricing.payoffs.asian import Asian
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
-from heston_core.pricing.payoffs.breached import KnockedIn, SettledInCash
 from heston_core.pricing.payoffs.cliquet import Cliquet
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.forward_start import ForwardStart
+from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla, leaves_a_vanilla
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_payoff
 from heston_core.pricing.payoffs.touch import Touch
@@ -50,8 +48,8 @@ def instrument_for(market: MarketCurves, dynamics: Dynamics, payoff: AnyPayoff) 
         return European(market, dynamics, vanilla_payoff(payoff, payoff.strike))
     if isinstance(payoff, ForwardStartPayoff) and payoff.start_fixing:
         return European(market, dynamics, vanilla_payoff(payoff, payoff.moneyness * payoff.start_fixing))
-    if isinstance(payoff, Watched) and payoff.is_breached_at(market.spot):
-        if isinstance(payoff, KnockOption) and payoff.knock is Knock.IN:
-            return KnockedIn(market, dynamics, payoff)
-        return SettledInCash(market, dynamics, payoff)
+    if isinstance(payoff, KnockOption | TouchPayoff) and payoff.is_past_its_barriers_at(market.spot):
+        if isinstance(payoff, KnockOption) and leaves_a_vanilla(payoff):
+            return LeftAsVanilla(market, dynamics, payoff)
+        return LeftAsCash(market, dynamics, payoff)
     return _INSTRUMENTS[type(payoff)](market, dynamics, payoff)

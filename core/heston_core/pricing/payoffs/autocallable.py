@@ -40,6 +40,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
         payoff = self.payoff
         note = aligned_zeros(4, paths.lanes)
         note[_ALIVE] = 1.0
+        note[_PAID] = payoff.today.paid * self.market.discount(0.0)
         note[_OWED] = payoff.missed_coupons or 0
         monitor = KnockOutMonitor(paths, self.market, self.knock_in_levels, self.knock_in_checks)
         called = []
@@ -72,10 +73,11 @@ class Autocallable(Instrument[AutocallablePayoff]):
 
     @property
     def is_knocked_in(self) -> bool:
+        """Today's spot has had its say in the terms. A shifted one can only add a breach."""
         if self.payoff.already_knocked_in:
             return True
         is_continuous = self.payoff.knock_in_watch is KnockInWatch.CONTINUOUS
-        return is_continuous and self.market.spot <= self.knock_in_levels[0].price
+        return is_continuous and self.payoff.is_at_or_below_knock_in(self.market.spot)
 
     @property
     def knock_in_checks(self) -> list[float] | None:

@@ -28,12 +28,14 @@ class BarrierOption(MonitoredInstrument[KnockOption]):
 
         forward = self.market.forward(payoff.maturity)
         vanilla = paid_vanilla(paths, OptionTerms.vanilla(forward, payoff.strike, self.sign, self.discount))
-        if payoff.knock is Knock.OUT:
-            alive = monitor.survival
+        breached = 1 - monitor.survival
+        alive, dead = (
+            (monitor.survival, breached) if payoff.knock is Knock.OUT else (breached, monitor.survival)
+        )
+        if payoff.pays_at_the_touch:
             rebates = payoff.rebate * monitor.discounted_breach
         else:
-            alive = 1 - monitor.survival
-            rebates = payoff.rebate * self.discount * monitor.survival
+            rebates = payoff.rebate * self.discount * dead
         in_the_money = self._paths_that_carry_the_price(alive, vanilla.values)
         return Payout(alive * vanilla.values + rebates, in_the_money, similar_vanilla=vanilla)
 
@@ -56,7 +58,7 @@ class BarrierOption(MonitoredInstrument[KnockOption]):
 
     def pde_claim(self) -> pde.PdeClaim:
         vanilla = vanilla_problem(self.market, self.dynamics, self.payoff)
-        if self.payoff.knock is Knock.OUT:
+        if self.payoff.pays_at_the_touch:
             knock_out = vanilla._replace(barriers=self._pde_barriers(self.payoff.rebate))
             return pde.PdeClaim(self.market.spot, ((1.0, knock_out),))
         # Paths that stay clear give back the vanilla and get the rebate. On one mesh their errors cancel.
@@ -65,7 +67,12 @@ class BarrierOption(MonitoredInstrument[KnockOption]):
             above=self._rebate_less(vanilla.above),
             barriers=self._pde_barriers(rebate=0.0),
         )
-        return pde.PdeClaim(self.market.spot, ((1.0, stays_clear), (1.0, vanilla)))
+        if self.payoff.knock is Knock.IN:
+            return pde.PdeClaim(self.market.spot, ((1.0, stays_clear), (1.0, vanilla)))
+        # A knock-out is then the reverse: they give back the rebate, and get the vanilla.
+        cash = self._rebate_less(pde.NOTHING)
+        rebate = vanilla._replace(below=cash, above=cash)
+        return pde.PdeClaim(self.market.spot, ((-1.0, stays_clear), (1.0, rebate)))
 
     def _rebate_less(self, payment: pde.Line) -> pde.Line:
         return pde.Line(-payment.slope, self.discount * self.payoff.rebate - payment.intercept)

@@ -64,6 +64,12 @@ class VarianceSwap(PeriodicInstrument[VarianceSwapPayoff]):
         )
         return self._realised + self._weight * math.fsum(mean_squares)
 
+    def _forward_of_returns(self, time: float) -> float:
+        """A cash dividend takes one share from every path, so to adjust is to undo the forward's drop."""
+        if self.payoff.dividend_adjusted:
+            return self.market.spot * math.exp(self.market.log_growth(time))
+        return self.market.forward(time)
+
     @cached_property
     def _return_count(self) -> int:
         """Past and future."""

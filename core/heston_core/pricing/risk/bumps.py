@@ -25,7 +25,7 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
             usual = share * _log_price_scale(instrument) * instrument.market.net_spot(horizon)
             return min(usual, _largest_spot_bump(instrument))
         case "rate" | "dividend":
-            return float(share * _log_price_scale(instrument) / instrument.payoff.maturity)
+            return float(share * _log_price_scale(instrument) / max(instrument.payoff.maturity, horizon))
         case "maturity":
             first_date = min([instrument.dates[0], *instrument.market.ex_dates[:1]])
             return min(share * horizon, LARGEST_DATE_SHARE * first_date)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from heston_core.contract.requests import StudyRequest
 from heston_core.pricing.accuracy.estimates import MonteCarloEstimate
-from heston_core.pricing.accuracy.input_warnings import terms_warnings
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.accuracy.sample_warnings import noise_warnings
 from heston_core.pricing.calculations.base import ChunkOutcome, Part, Report, State
@@ -66,7 +65,7 @@ class SampledStudy(Study):
         finest = begun[-1]
         is_final = len(begun) == len(plan.stages) and finest.paths == plan.stages[-1].paths
         levels = [self._measure(statistics, reference) for statistics in begun]
-        warnings = [*terms_warnings(self._instrument), *noise_warnings(finest, _PRICE, self._estimator)]
+        warnings = noise_warnings(finest, _PRICE, self._estimator)
         result = self._result(levels, reference, plan.limits, is_final, warnings)
         progress = self._work_of([statistics.paths for statistics in begun]) / self.work(plan)
         return Report(result, progress, is_final)

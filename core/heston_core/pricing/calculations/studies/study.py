@@ -9,7 +9,7 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
-from heston_core.pricing.accuracy.input_warnings import unit_warnings
+from heston_core.pricing.accuracy.input_warnings import terms_warnings, unit_warnings
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.accuracy.sample_warnings import scheme_warnings
 from heston_core.pricing.calculations.base import Calculation, State
@@ -19,7 +19,7 @@ from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
 from heston_core.pricing.estimators import estimator_for
-from heston_core.pricing.inputs.instruments import instruments_for
+from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.solves import Solver
@@ -62,7 +62,8 @@ class Study(Calculation):
     def __init__(self, request: StudyRequest) -> None:
         self._request = request
         self._scheme = SCHEMES[request.scheme]
-        (self._instrument,) = instruments_for(request.model, request.located_payoffs())
+        (self._trade,) = trades_of(request.model, request.located_payoffs())
+        self._instrument = self._trade.instrument
         self._estimator = estimator_for(self._instrument, request.variance_reduction)
         self._price = Measure(self._instrument)
         self.solver = Solver([self._price])
@@ -97,6 +98,7 @@ class Study(Calculation):
             *unit_warnings(self._request.model, [self._instrument]),
             *scheme_warnings(self._estimator.valuation(self._scheme, self._grids[0])),
             *self.solver.references.warnings({self._price: reference} if reference else {}),
+            *terms_warnings(self._trade),
             *own_warnings,
         ]
         if is_final:
@@ -106,6 +108,7 @@ class Study(Calculation):
         gaps_before = [None, *(level.gap for level in levels[:-1])]
         return StudyResult(
             **maturity_fields(self._instrument),
+            schedules=self._trade.schedules,
             order=fit.order if fit else None,
             order_standard_error=fit.standard_error if fit and paths else None,
             theoretical_order=self._theoretical_order,

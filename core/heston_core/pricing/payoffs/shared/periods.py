@@ -29,8 +29,12 @@ class PeriodicInstrument(Instrument[PeriodicT]):
         level_before = self.payoff.last_fixing or self.market.spot
         counts = not self.payoff.starts_later
         for end in self.payoff.times:
-            level = self.market.forward(end)
+            level = self._forward_of_returns(end)
             periods.append(Period(end, math.log(level / level_before), counts))
             level_before = level
             counts = True
         return periods
+
+    def _forward_of_returns(self, time: float) -> float:
+        """The forward of the price whose returns count."""
+        return self.market.forward(time)

@@ -1,11 +1,11 @@
-"""A barrier that has been reached leaves a vanilla option, or cash."""
+"""A barrier that has been reached, or whose checks are all past, leaves a vanilla option or cash."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.contract.choices import PaymentTime
+from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim
@@ -16,8 +16,17 @@ from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_payoff
 
 
-class KnockedIn(Instrument[KnockOption]):
-    """A knock-in that has started. It is estimated as its `vanilla`."""
+def is_breached(payoff: KnockOption | TouchPayoff) -> bool:
+    """Of a barrier that no longer matters. If it is not breached, its checks are all past."""
+    return payoff.already_breached or payoff.monitoring_times != []
+
+
+def leaves_a_vanilla(payoff: KnockOption) -> bool:
+    return payoff.knock is (Knock.IN if is_breached(payoff) else Knock.OUT)
+
+
+class LeftAsVanilla(Instrument[KnockOption]):
+    """A knock-in that has started, or a knock-out that can no longer end. Its `vanilla` is estimated."""
 
     is_path_dependent = False
 
@@ -45,20 +54,20 @@ class Settlement(NamedTuple):
     in_words: str
 
 
-class SettledInCash(Instrument[KnockOption | TouchPayoff]):
-    """A knock-out that has ended, or a touch whose barrier was reached."""
+class LeftAsCash(Instrument[KnockOption | TouchPayoff]):
+    """A knock-out that has ended, a knock-in that can no longer start, or a touch that is decided."""
 
     is_path_dependent = False
 
     @property
     def settlement(self) -> Settlement:
-        if isinstance(self.payoff, KnockOption):
-            return Settlement(self.payoff.rebate, "its rebate, paid now")
-        if self.payoff.type == "no_touch":
-            return Settlement(0.0, "nothing")
-        if self.payoff.pay_at is PaymentTime.TOUCH:
-            return Settlement(1.0, "1, paid now")
-        return Settlement(self.discount, "a bond")
+        payoff = self.payoff
+        discount = self.market.discount(0.0) if payoff.pays_at_the_touch else self.discount
+        due = "due now" if payoff.pays_at_the_touch else "due at maturity"
+        if isinstance(payoff, KnockOption):
+            return Settlement(payoff.rebate * discount, f"its rebate, {due}")
+        pays = is_breached(payoff) if payoff.type == "one_touch" else not is_breached(payoff)
+        return Settlement(discount, f"1, {due}") if pays else Settlement(0.0, "nothing")
 
     @property
     def dates(self) -> list[float]:

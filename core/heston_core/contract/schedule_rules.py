@@ -1,0 +1,167 @@
+"""From a schedule's rule to its dates.
+
+The regular dates run from the start by whole periods. The end is then made the last date, and last of all
+each date is rolled to a business day.
+"""
+
+from calendar import SATURDAY
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+from heston_core.contract.calendar import Calendar, Moment, add_tenor
+from heston_core.contract.choices import Roll
+from heston_core.contract.fields import Location, refuse
+from heston_core.contract.schedules import BUSINESS_DAYS, WEEKDAYS, Schedule, check_not_after
+from heston_core.contract.times import SAME_DATE, Tenor
+
+MOST_DATES = 10_000  # of one schedule
+_LONGEST_SHORT_STUB = Tenor(months=0, days=7)  # and it is at most half a period
+
+
+class Expansion(NamedTuple):
+    moments: list[Moment]
+    has_stub: bool = False  # whether the last period is clearly shorter than the others
+    has_moved_last_date: bool = False  # to the end, from hours or days beside it
+
+
+class ScheduleRule:
+    def __init__(self, schedule: Schedule, maturity: Moment, calendar: Calendar, at: Location) -> None:
+        self._schedule = schedule
+        self._maturity = maturity
+        self._calendar = calendar
+        self._at = at
+        self._end = self._checked_end()
+
+    def expand(self, may_move_last_date: bool) -> Expansion:
+        regular, first_beyond = self._regular_dates()
+        expansion = self._with_moved_end(regular, first_beyond) if may_move_last_date else None
+        if expansion is None:
+            expansion = self._with_added_end(regular, first_beyond)
+        if self._schedule.roll is not None:
+            expansion = expansion._replace(moments=self._rolled(expansion.moments, self._schedule.roll))
+        return expansion
+
+    def _checked_end(self) -> Moment:
+        """The end must lie between the start and the maturity."""
+        schedule, at = self._schedule, self._at
+        end = self._maturity
+        if schedule.end is not None:
+            end = self._calendar.moment(schedule.end, (*at, "end"))
+        check_not_after(end, self._maturity, (*at, "end"))
+        if schedule.start is not None:
+            start = self._calendar.moment(schedule.start, (*at, "start"))
+            if start.years > end.years + SAME_DATE:
+                refuse((*at, "start"), f"{schedule.start} is after the end, {end}. Swap them.")
+        return end
+
+    def _regular_dates(self) -> tuple[list[Moment], Moment]:
+        """Those up to the end, and the first one after it."""
+        moments: list[Moment] = []
+        for moment in self._unending():
+            if moment.years > self._end.years + SAME_DATE:
+                break
+            if not self._is_skipped(moment):
+                moments.append(moment)
+            if len(moments) > MOST_DATES:
+                refuse(
+                    self._at, f"Comes to over {MOST_DATES} times. Use a longer frequency, or a shorter span."
+                )
+        return moments, moment
+
+    def _with_moved_end(self, regular: list[Moment], first_beyond: Moment) -> Expansion | None:
+        """Put the end in the place of a regular date that is only hours or days from it, if there is one."""
+        if regular and self._ends_on(regular[-1]):
+            return None
+        if self._is_on_the_last_day(first_beyond) and not self._is_skipped(first_beyond):
+            return Expansion([*regular, self._end], has_moved_last_date=self._skips_days)
+        # A start that is stated stays where it is.
+        movable = regular if self._schedule.start is None else regular[1:]
+        if not movable:
+            return None
+        is_short_stub = not self._skips_days and self._end.years - movable[-1].years <= self._short_stub
+        if is_short_stub or self._is_on_the_last_day(movable[-1]):
+            return Expansion([*regular[:-1], self._end], has_moved_last_date=True)
+        return None
+
+    def _with_added_end(self, regular: list[Moment], first_beyond: Moment) -> Expansion:
+        if self._skips_days:
+            return Expansion(regular or [self._end_as_only_date()])
+        if regular and self._ends_on(regular[-1]):
+            return Expansion(regular)
+        lacks_of_a_period = first_beyond.years - self._end.years
+        return Expansion([*regular, self._end], has_stub=lacks_of_a_period > self._short_stub)
+
+    def _end_as_only_date(self) -> Moment:
+        """On the last day itself, a schedule that starts by default tomorrow has no regular date."""
+        if self._is_skipped(self._end._replace(when=self._calendar.datetime_of(self._end, self._at))):
+            day = "weekday" if self._schedule.frequency == WEEKDAYS else "business day"
+            refuse(self._at, f"Has no {day}. Widen it.")
+        return self._end
+
+    def _rolled(self, moments: list[Moment], roll: Roll) -> list[Moment]:
+        """Dates that roll onto one day become one. None rolls past the maturity."""
+        calendar, at = self._calendar, (*self._at, "roll")
+        if calendar.now is None:
+            refuse(at, "Needs model.valuation_date, to know the days of the week. Add it, or leave this out.")
+        by_day = {}
+        for moment in moments:
+            unrolled = calendar.datetime_of(moment, at)
+            day = calendar.business_days.rolled(unrolled, roll, at)
+            if day != unrolled:
+                moment = Moment(calendar.years_to(day), written=day, when=day)
+            if moment.years > self._maturity.years:
+                moment = self._maturity
+                day = calendar.datetime_of(moment, at)
+            by_day[day.date()] = moment
+        return list(by_day.values())
+
+    def _unending(self) -> Iterator[Moment]:
+        """The regular dates, as if there were no end and no day were skipped."""
+        schedule, calendar, at = self._schedule, self._calendar, self._at
+        start: float | str = "0D" if schedule.start is None else schedule.start
+        first_period = 1 if schedule.start is None else 0  # now itself is left out
+        # Each is counted from the start, so that a short month does not shift all that follow.
+        period = schedule.period
+        spans = (Tenor(months=n * period.months, days=n * period.days) for n in count(first_period))
+
+        if isinstance(start, str) and calendar.now is not None:
+            anchor, offset = calendar.anchored(start, at)
+            for span in spans:
+                from_anchor = Tenor(months=offset.months + span.months, days=offset.days + span.days)
+                day = add_tenor(anchor, from_anchor, at)
+                yield Moment(calendar.years_to(day), written=day, when=day)
+        elif self._skips_days:
+            needs = "needs model.valuation_date, and a date or a tenor as its start."
+            refuse((*at, "frequency"), f"{schedule.frequency} {needs}")
+        else:
+            start_years = calendar.years(start, at)
+            for span in spans:
+                years = start_years + calendar.nominal_years(span)
+                yield Moment(years, written=years)
+
+    @property
+    def _skips_days(self) -> bool:
+        return self._schedule.frequency in (WEEKDAYS, BUSINESS_DAYS)
+
+    def _is_skipped(self, moment: Moment) -> bool:
+        if moment.when is None:
+            return False
+        if self._schedule.frequency == BUSINESS_DAYS:
+            return not self._calendar.business_days.is_open(moment.when, self._at)
+        return self._schedule.frequency == WEEKDAYS and moment.when.weekday() >= SATURDAY
+
+    @property
+    def _short_stub(self) -> float:
+        """The longest stub that is no period of its own, in years."""
+        half_a_period = self._calendar.nominal_years(self._schedule.period) / 2
+        a_week = self._calendar.nominal_years(_LONGEST_SHORT_STUB)
+        return min(half_a_period, a_week) + SAME_DATE
+
+    def _ends_on(self, moment: Moment) -> bool:
+        return moment.years >= self._end.years - SAME_DATE
+
+    def _is_on_the_last_day(self, moment: Moment) -> bool:
+        if moment.when is None:
+            return False
+        return moment.when.date() == self._calendar.datetime_of(self._end, self._at).date()

@@ -1,0 +1,147 @@
+"""Reads one payoff's dates as of today, and keeps what a result should say about them."""
+
+from typing import Any, NamedTuple
+
+from heston_core.contract.calendar import Calendar, Moment
+from heston_core.contract.fields import Location, refuse
+from heston_core.contract.results import ResultWarning, ScheduleDates
+from heston_core.contract.schedule_rules import Expansion, ScheduleRule
+from heston_core.contract.schedules import BUSINESS_DAYS, Schedule, check_not_after, check_order
+from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
+
+# Dates that end sooner than this before the maturity raise no doubt, and those that end later always do.
+_FEW_DAYS = 4 / 365
+_A_MONTH = 31 / 365
+
+
+class Dates(NamedTuple):
+    """One schedule's dates, in order. One that falls today has exactly 0 years."""
+
+    field: str
+    moments: list[Moment]
+    has_stub: bool
+
+    @property
+    def past(self) -> list[Moment]:
+        return [moment for moment in self.moments if moment.years < 0]
+
+    @property
+    def has_today(self) -> bool:
+        return any(moment.years == 0 for moment in self.moments)
+
+    @property
+    def future(self) -> list[float]:
+        return [moment.years for moment in self.moments if moment.years > 0]
+
+
+class TermsReader:
+    def __init__(
+        self, calendar: Calendar, spot: float, maturity: float | str, at: Location, keeps_stubs: bool = False
+    ) -> None:
+        """`at` is the payoff's place in the request. `keeps_stubs` gives every stub a date of its own."""
+        self.calendar = calendar
+        self.spot = spot
+        self.at = at
+        self.schedules: list[ScheduleDates] = []
+        self.warnings: list[ResultWarning] = []
+        self.has_moved_a_date = False
+        self._keeps_stubs = keeps_stubs
+        self.maturity = self._as_today(calendar.moment(maturity, (*at, "maturity")))
+        if self.maturity.years < 0:
+            refuse(
+                (*at, "maturity"),
+                f"The option has expired: {self.maturity} is before the valuation date. If it expires today, "
+                "give the date alone, or a later time.",
+            )
+
+    def read(self, field: str, times: list[Any] | Schedule) -> Dates:
+        """None of the dates is after the maturity."""
+        at = (*self.at, field)
+        if isinstance(times, Schedule):
+            moments, has_stub, _ = self._expand(field, times)
+        else:
+            moments, has_stub = self._listed(times, at), False
+        up_to_now = sum(moment.years < SHORTEST_YEARS for moment in moments)
+        if up_to_now:
+            moments[up_to_now - 1] = self._as_today(moments[up_to_now - 1])
+        dates = Dates(field, moments, has_stub)
+        if moments:
+            self.schedules.append(_summary(dates))
+        return dates
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(ResultWarning(code=code, message=message))
+
+    def question_last_period(self, dates: Dates, earns: str | None) -> None:
+        """Warn of a stub that `earns` something in full, and of dates that stop well short of the end."""
+        last = dates.moments[-1]
+        if dates.has_stub and earns:
+            self.warn(
+                "stub_period",
+                f"The last period of {dates.field}, up to {last}, is shorter than the others, yet counts "
+                f"for a whole {earns}. If that is not meant, give the schedule the trade's own start, or "
+                "list the dates.",
+            )
+        start_of_last_period = dates.moments[-2].years if len(dates.moments) > 1 else 0.0
+        half_a_period = (last.years - start_of_last_period) / 2
+        if self.maturity.years - last.years > min(max(half_a_period, _FEW_DAYS), _A_MONTH) + SAME_DATE:
+            self.warn(
+                "schedule_ends_early",
+                f"{dates.field} ends on {last}, and nothing is observed from then to the maturity, "
+                f"{self.maturity}. If that is one more period, add the maturity to the dates. If it is only "
+                "the wait for payment, use payment_lag.",
+            )
+
+    def _listed(self, times: list[Any], at: Location) -> list[Moment]:
+        moments = [self.calendar.moment(time, (*at, index)) for index, time in enumerate(times)]
+        check_order(moments, at)
+        for index, moment in enumerate(moments):
+            check_not_after(moment, self.maturity, (*at, index))
+        return moments
+
+    def _expand(self, field: str, schedule: Schedule) -> Expansion:
+        rule = ScheduleRule(schedule, self.maturity, self.calendar, (*self.at, field))
+        expansion = rule.expand(may_move_last_date=True)
+        self.has_moved_a_date |= expansion.has_moved_last_date
+        if self._keeps_stubs and expansion.has_moved_last_date:
+            expansion = rule.expand(may_move_last_date=False)
+            self.warn(
+                "stub_period",
+                f"The last regular date of {field} lies only hours or days from its end. It is not moved "
+                f"there, since the other terms count on {len(expansion.moments)} dates. List the dates to "
+                "be sure.",
+            )
+        self._question_business_days(field, schedule, expansion.moments[-1])
+        return expansion
+
+    def _question_business_days(self, field: str, schedule: Schedule, last: Moment) -> None:
+        business_days = self.calendar.business_days
+        if not business_days.knows_holidays and (schedule.roll or schedule.frequency == BUSINESS_DAYS):
+            self.warn(
+                "no_calendar",
+                f"{field} skips weekends but no holidays. Add model.calendar, such as XNYS, or "
+                "model.holidays.",
+            )
+        at = (*self.at, field, "roll")
+        if schedule.roll and not business_days.is_open(self.calendar.datetime_of(last, at), at):
+            self.warn(
+                "maturity_not_a_business_day",
+                f"The maturity, {self.maturity}, is not rolled, so the last date of {field} stays on it. "
+                "Give the maturity as the business day that it rolls to.",
+            )
+
+    def _as_today(self, moment: Moment) -> Moment:
+        return moment._replace(years=0.0) if self.calendar.is_today(moment) else moment
+
+
+def _summary(dates: Dates) -> ScheduleDates:
+    first, last = dates.moments[0], dates.moments[-1]
+    return ScheduleDates(
+        field=dates.field,
+        dates=len(dates.moments),
+        future_dates=len(dates.future),
+        first=first.iso_text,
+        last=last.iso_text,
+        first_year_fraction=first.years,
+        last_year_fraction=last.years,
+    )

@@ -1,0 +1,83 @@
+"""Warnings where the way that we treat a cash dividend moves the price."""
+
+import math
+from collections.abc import Iterator
+from statistics import NormalDist
+
+from heston_core.contract.payoffs.base import Option
+from heston_core.contract.results import ResultWarning
+from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
+
+_NOTABLE = 0.004  # of the price: a little under half a percent, as the estimates are rough
+_NOTE_ELASTICITY = 0.3  # most of a note's value is its notional
+_FARTHEST = 6.0  # deviations from the strike, beyond which an option counts as that far
+
+
+def dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
+    if not instrument.market.ex_dates_by(instrument.dates[-1]) or instrument.tails.is_certain:
+        return
+    if isinstance(instrument, VarianceSwap):
+        yield from _unadjusted_warnings(instrument)
+        return
+    change = _widening_by_fixed_drops(instrument) * _elasticity(instrument)
+    if change > _NOTABLE:
+        yield ResultWarning(
+            code="proportional_dividends",
+            message="Each cash dividend takes the same share from every path. A pricer that takes the same "
+            f"amount has a wider distribution, and may differ by up to roughly {100 * change:.2g}% of this "
+            "price. Use parameters that were calibrated here, with these dividends.",
+        )
+
+
+def _unadjusted_warnings(swap: VarianceSwap) -> Iterator[ResultWarning]:
+    if swap.payoff.dividend_adjusted:
+        return
+    adjusted_terms = swap.payoff.model_copy(update={"dividend_adjusted": True})
+    adjusted = VarianceSwap(swap.market, swap.dynamics, adjusted_terms).fair_strike
+    if abs(swap.fair_strike - adjusted) > _NOTABLE * adjusted:
+        yield ResultWarning(
+            code="dividends_in_variance",
+            message="The drops of cash dividends count as returns, which takes the fair strike from "
+            f"{adjusted:.4g} to {swap.fair_strike:.4g}. If the term sheet leaves them out, set "
+            "dividend_adjusted.",
+        )
+
+
+def _widening_by_fixed_drops(instrument: AnyInstrument) -> float:
+    """By what share fixed drops would raise the deviation of the last price.
+
+    Until its ex-date, a dividend that takes a share d of the forward gears the rest by 1 / (1 - d). To first
+    order that counts for the share of the total variance that comes before the ex-date.
+    """
+    market, dynamics = instrument.market, instrument.dynamics
+    horizon = instrument.dates[-1]
+    widening = 0.0
+    for ex_date in market.ex_dates_by(horizon):
+        gearing = market.net_spot(ex_date, before_drop=True) / market.net_spot(ex_date)
+        widening += (gearing - 1) * expected_total_variance(dynamics, ex_date)
+    return widening / expected_total_variance(dynamics, horizon)
+
+
+def _elasticity(instrument: AnyInstrument) -> float:
+    """About by what share the price moves, for each share by which the deviation does."""
+    if isinstance(instrument, Autocallable):
+        return _NOTE_ELASTICITY
+    if not isinstance(instrument.payoff, Option):
+        return 1.0
+    horizon = instrument.dates[-1]
+    deviation = math.sqrt(expected_total_variance(instrument.dynamics, horizon))
+    distance = instrument.sign * math.log(instrument.market.forward(horizon) / instrument.payoff.strike)
+    of_vanilla = _normal_elasticity(min(max(distance / deviation, -_FARTHEST), _FARTHEST))
+    # A barrier keeps an option sensitive, however deep in the money it is.
+    return max(of_vanilla, 1.0) if isinstance(instrument, BarrierOption) else of_vanilla
+
+
+def _normal_elasticity(deviations_in_the_money: float) -> float:
+    """An option on a normal quantity is worth deviation * (n(d) + d N(d)), and its vega is n(d)."""
+    d = deviations_in_the_money
+    density = NormalDist().pdf(d)
+    return density / (density + d * math.erfc(-d / math.sqrt(2)) / 2)
