@@ -6,6 +6,7 @@ each date is rolled to a business day.
 
 from calendar import SATURDAY
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from itertools import count
 from typing import NamedTuple
 
@@ -22,7 +23,6 @@ _LONGEST_SHORT_STUB = Tenor(months=0, days=7)  # and it is at most half a period
 class Expansion(NamedTuple):
     moments: list[Moment]
     has_stub: bool = False  # whether the last period is clearly shorter than the others
-    has_moved_last_date: bool = False  # to the end, from hours or days beside it
 
 
 class ScheduleRule:
@@ -31,16 +31,27 @@ class ScheduleRule:
         self._maturity = maturity
         self._calendar = calendar
         self._at = at
+        self._start = None if schedule.start is None else calendar.moment(schedule.start, (*at, "start"))
         self._end = self._checked_end()
 
-    def expand(self, may_move_last_date: bool) -> Expansion:
+    def expand(self, may_move_last_date: bool = True) -> Expansion:
         regular, first_beyond = self._regular_dates()
-        expansion = self._with_moved_end(regular, first_beyond) if may_move_last_date else None
-        if expansion is None:
-            expansion = self._with_added_end(regular, first_beyond)
-        if self._schedule.roll is not None:
-            expansion = expansion._replace(moments=self._rolled(expansion.moments, self._schedule.roll))
-        return expansion
+        moved = self._with_moved_end(regular, first_beyond) if may_move_last_date else None
+        expansion = Expansion(moved) if moved else self._with_added_end(regular, first_beyond)
+        if self._schedule.roll is None:
+            return expansion
+        rolled = self._rolled(expansion.moments, self._schedule.roll)
+        is_stub_left = expansion.has_stub and len(rolled) == len(expansion.moments)
+        return Expansion(rolled, is_stub_left)
+
+    def in_its_zone(self, moment: Moment) -> datetime:
+        """A schedule's days are those of its start's offset. UTC names no place, so there now's counts."""
+        when = self._calendar.datetime_of(moment, self._at)
+        start = self._start.when if self._start else None
+        if start is not None and start.tzinfo != UTC:
+            return when.astimezone(start.tzinfo)
+        assert self._calendar.now is not None
+        return when.astimezone(self._calendar.now.tzinfo)
 
     def _checked_end(self) -> Moment:
         """The end must lie between the start and the maturity."""
@@ -49,10 +60,8 @@ class ScheduleRule:
         if schedule.end is not None:
             end = self._calendar.moment(schedule.end, (*at, "end"))
         check_not_after(end, self._maturity, (*at, "end"))
-        if schedule.start is not None:
-            start = self._calendar.moment(schedule.start, (*at, "start"))
-            if start.years > end.years + SAME_DATE:
-                refuse((*at, "start"), f"{schedule.start} is after the end, {end}. Swap them.")
+        if self._start and self._start.years > end.years + SAME_DATE:
+            refuse((*at, "start"), f"{self._start} is after the end, {end}. Swap them.")
         return end
 
     def _regular_dates(self) -> tuple[list[Moment], Moment]:
@@ -69,19 +78,20 @@ class ScheduleRule:
                 )
         return moments, moment
 
-    def _with_moved_end(self, regular: list[Moment], first_beyond: Moment) -> Expansion | None:
+    def _with_moved_end(self, regular: list[Moment], first_beyond: Moment) -> list[Moment] | None:
         """Put the end in the place of a regular date that is only hours or days from it, if there is one."""
         if regular and self._ends_on(regular[-1]):
             return None
         if self._is_on_the_last_day(first_beyond) and not self._is_skipped(first_beyond):
-            return Expansion([*regular, self._end], has_moved_last_date=self._skips_days)
-        # A start that is stated stays where it is.
-        movable = regular if self._schedule.start is None else regular[1:]
-        if not movable:
+            return [*regular, self._end]
+        if not regular:
             return None
-        is_short_stub = not self._skips_days and self._end.years - movable[-1].years <= self._short_stub
-        if is_short_stub or self._is_on_the_last_day(movable[-1]):
-            return Expansion([*regular[:-1], self._end], has_moved_last_date=True)
+        last = regular[-1]
+        if len(regular) == 1 and last.years <= 0:
+            return None  # it is the start, and has happened
+        is_short_stub = not self._skips_days and self._end.years - last.years <= self._short_stub
+        if is_short_stub or self._is_on_the_last_day(last):
+            return [*regular[:-1], self._end]
         return None
 
     def _with_added_end(self, regular: list[Moment], first_beyond: Moment) -> Expansion:
@@ -94,7 +104,7 @@ class ScheduleRule:
 
     def _end_as_only_date(self) -> Moment:
         """On the last day itself, a schedule that starts by default tomorrow has no regular date."""
-        if self._is_skipped(self._end._replace(when=self._calendar.datetime_of(self._end, self._at))):
+        if self._is_skipped(self._end):
             day = "weekday" if self._schedule.frequency == WEEKDAYS else "business day"
             refuse(self._at, f"Has no {day}. Widen it.")
         return self._end
@@ -106,13 +116,13 @@ class ScheduleRule:
             refuse(at, "Needs model.valuation_date, to know the days of the week. Add it, or leave this out.")
         by_day = {}
         for moment in moments:
-            unrolled = calendar.datetime_of(moment, at)
+            unrolled = self.in_its_zone(moment)
             day = calendar.business_days.rolled(unrolled, roll, at)
             if day != unrolled:
                 moment = Moment(calendar.years_to(day), written=day, when=day)
             if moment.years > self._maturity.years:
                 moment = self._maturity
-                day = calendar.datetime_of(moment, at)
+                day = self.in_its_zone(moment)
             by_day[day.date()] = moment
         return list(by_day.values())
 
@@ -145,11 +155,9 @@ class ScheduleRule:
         return self._schedule.frequency in (WEEKDAYS, BUSINESS_DAYS)
 
     def _is_skipped(self, moment: Moment) -> bool:
-        if moment.when is None:
-            return False
         if self._schedule.frequency == BUSINESS_DAYS:
-            return not self._calendar.business_days.is_open(moment.when, self._at)
-        return self._schedule.frequency == WEEKDAYS and moment.when.weekday() >= SATURDAY
+            return not self._calendar.business_days.is_open(self.in_its_zone(moment), self._at)
+        return self._schedule.frequency == WEEKDAYS and self.in_its_zone(moment).weekday() >= SATURDAY
 
     @property
     def _short_stub(self) -> float:
@@ -164,4 +172,4 @@ class ScheduleRule:
     def _is_on_the_last_day(self, moment: Moment) -> bool:
         if moment.when is None:
             return False
-        return moment.when.date() == self._calendar.datetime_of(self._end, self._at).date()
+        return self.in_its_zone(moment).date() == self.in_its_zone(self._end).date()

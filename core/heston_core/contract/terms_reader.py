@@ -1,5 +1,6 @@
 """Reads one payoff's dates as of today, and keeps what a result should say about them."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from heston_core.contract.calendar import Calendar, Moment
@@ -30,22 +31,23 @@ class Dates(NamedTuple):
         return any(moment.years == 0 for moment in self.moments)
 
     @property
+    def up_to_now(self) -> int:
+        """How many are past or today."""
+        return len(self.moments) - len(self.future)
+
+    @property
     def future(self) -> list[float]:
         return [moment.years for moment in self.moments if moment.years > 0]
 
 
 class TermsReader:
-    def __init__(
-        self, calendar: Calendar, spot: float, maturity: float | str, at: Location, keeps_stubs: bool = False
-    ) -> None:
-        """`at` is the payoff's place in the request. `keeps_stubs` gives every stub a date of its own."""
+    def __init__(self, calendar: Calendar, spot: float, maturity: float | str, at: Location) -> None:
+        """`at` is the payoff's place in the request."""
         self.calendar = calendar
         self.spot = spot
         self.at = at
         self.schedules: list[ScheduleDates] = []
         self.warnings: list[ResultWarning] = []
-        self.has_moved_a_date = False
-        self._keeps_stubs = keeps_stubs
         self.maturity = self._as_today(calendar.moment(maturity, (*at, "maturity")))
         if self.maturity.years < 0:
             refuse(
@@ -54,20 +56,32 @@ class TermsReader:
                 "give the date alone, or a later time.",
             )
 
-    def read(self, field: str, times: list[Any] | Schedule) -> Dates:
-        """None of the dates is after the maturity."""
-        at = (*self.at, field)
+    def read(
+        self, field: str, times: list[Any] | Schedule, fits_the_terms: Callable[[Dates], bool] | None = None
+    ) -> Dates:
+        """None of the dates is after the maturity.
+
+        Terms with an entry for each date can show that a short stub is meant as a period. So where only
+        that reading `fits_the_terms`, it is taken.
+        """
         if isinstance(times, Schedule):
-            moments, has_stub, _ = self._expand(field, times)
+            dates = self._expand(field, times, fits_the_terms)
         else:
-            moments, has_stub = self._listed(times, at), False
-        up_to_now = sum(moment.years < SHORTEST_YEARS for moment in moments)
-        if up_to_now:
-            moments[up_to_now - 1] = self._as_today(moments[up_to_now - 1])
-        dates = Dates(field, moments, has_stub)
-        if moments:
+            dates = self._dates(field, Expansion(self._listed(times, (*self.at, field))))
+        if dates.moments:
             self.schedules.append(_summary(dates))
         return dates
+
+    def question_earlier_today(self, dates: Dates, consequence: str) -> None:
+        """Warn of a date that is past only by hours, as it is in a run just after the close."""
+        now = self.calendar.now
+        latest = dates.past[-1].when if dates.past else None
+        if now and latest and latest.astimezone(now.tzinfo).date() == now.date():
+            self.warn(
+                "earlier_today",
+                f"{dates.past[-1]} in {dates.field} is earlier today, so it is past and {consequence}. To "
+                "have it count as now, give the date without its time.",
+            )
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(ResultWarning(code=code, message=message))
@@ -89,7 +103,7 @@ class TermsReader:
                 "schedule_ends_early",
                 f"{dates.field} ends on {last}, and nothing is observed from then to the maturity, "
                 f"{self.maturity}. If that is one more period, add the maturity to the dates. If it is only "
-                "the wait for payment, use payment_lag.",
+                f"the wait for payment, make {last} the maturity and give the wait as payment_lag.",
             )
 
     def _listed(self, times: list[Any], at: Location) -> list[Moment]:
@@ -99,22 +113,35 @@ class TermsReader:
             check_not_after(moment, self.maturity, (*at, index))
         return moments
 
-    def _expand(self, field: str, schedule: Schedule) -> Expansion:
+    def _expand(
+        self, field: str, schedule: Schedule, fits_the_terms: Callable[[Dates], bool] | None
+    ) -> Dates:
         rule = ScheduleRule(schedule, self.maturity, self.calendar, (*self.at, field))
-        expansion = rule.expand(may_move_last_date=True)
-        self.has_moved_a_date |= expansion.has_moved_last_date
-        if self._keeps_stubs and expansion.has_moved_last_date:
-            expansion = rule.expand(may_move_last_date=False)
-            self.warn(
-                "stub_period",
-                f"The last regular date of {field} lies only hours or days from its end. It is not moved "
-                f"there, since the other terms count on {len(expansion.moments)} dates. List the dates to "
-                "be sure.",
-            )
-        self._question_business_days(field, schedule, expansion.moments[-1])
-        return expansion
+        dates = self._dates(field, rule.expand())
+        if fits_the_terms and not fits_the_terms(dates):
+            unmoved = self._dates(field, Expansion(rule.expand(may_move_last_date=False).moments))
+            if fits_the_terms(unmoved):
+                dates = unmoved
+                self.warn(
+                    "stub_period",
+                    f"The last regular date of {field} lies only hours or days from its end. It is not "
+                    f"moved there, since the other terms count on {len(dates.moments)} dates. List the "
+                    "dates to be sure.",
+                )
+        self._question_business_days(field, schedule, rule, dates.moments[-1])
+        return dates
 
-    def _question_business_days(self, field: str, schedule: Schedule, last: Moment) -> None:
+    def _dates(self, field: str, expansion: Expansion) -> Dates:
+        """Of the dates up to now, only the latest can be today's."""
+        moments = list(expansion.moments)
+        up_to_now = sum(moment.years < SHORTEST_YEARS for moment in moments)
+        if up_to_now:
+            moments[up_to_now - 1] = self._as_today(moments[up_to_now - 1])
+        return Dates(field, moments, expansion.has_stub)
+
+    def _question_business_days(
+        self, field: str, schedule: Schedule, rule: ScheduleRule, last: Moment
+    ) -> None:
         business_days = self.calendar.business_days
         if not business_days.knows_holidays and (schedule.roll or schedule.frequency == BUSINESS_DAYS):
             self.warn(
@@ -123,7 +150,7 @@ class TermsReader:
                 "model.holidays.",
             )
         at = (*self.at, field, "roll")
-        if schedule.roll and not business_days.is_open(self.calendar.datetime_of(last, at), at):
+        if schedule.roll and not business_days.is_open(rule.in_its_zone(last), at):
             self.warn(
                 "maturity_not_a_business_day",
                 f"The maturity, {self.maturity}, is not rolled, so the last date of {field} stays on it. "

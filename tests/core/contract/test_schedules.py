@@ -213,3 +213,34 @@ def test_a_roll_says_what_it_cannot_do(market, maturity, code):
     schedule = {"frequency": "quarterly", "roll": "following"}
     read = trade(TODAY | market, ASIAN | {"maturity": maturity, "fixing_times": schedule})
     assert (date_codes(read), read.schedules[0].last) == ({code}, maturity)
+
+
+def test_a_stub_that_the_call_levels_keep_leaves_the_other_schedule_alone():
+    note = NOTE | {"maturity": "2027-03-05", "observation_times": {"frequency": "3M"}, "call_levels": [1] * 5}
+    watch = {"knock_in_watch": "dates", "knock_in_times": {"frequency": "weekdays"}}
+    read = trade(AT_THE_CLOSE, note | watch)
+    assert [each.last for each in read.schedules] == ["2027-03-05"] * 2
+    assert [warning.code for warning in read.date_warnings] == ["stub_period"]
+
+
+def test_an_observed_fixing_keeps_its_date_beside_a_short_stub():
+    schedule = {"start": "2026-01-02", "frequency": "1M"}
+    asian = ASIAN | {"maturity": "2026-03-04", "fixing_times": schedule, "observed_fixings": [97, 98, 99]}
+    read = trade(TODAY, asian)
+    assert (read.instrument.payoff.fixing_count, date_codes(read)) == (4, {"stub_period"})
+
+
+@pytest.mark.parametrize("maturity", ["2027-03-06T16:00", "2027-03-08"])
+def test_a_start_that_is_the_only_regular_date_moves_too(maturity):
+    note = ONE_LEVEL | {"maturity": maturity, "observation_times": {"start": "2027-03-06", "frequency": "1Y"}}
+    assert trade(TODAY, note).schedules[0].dates == 1
+
+
+@pytest.mark.parametrize("frequency", ["weekdays", "business_days"])
+@pytest.mark.parametrize("start", ["2026-03-02T23:00Z", "2026-03-03T10:00+11:00"])
+@pytest.mark.parametrize("maturity", ["2026-03-26T22:00Z", "2026-03-27T09:00+11:00"])
+def test_an_instant_is_the_same_day_in_utc_and_at_the_exchange(frequency, start, maturity):
+    sydney = MODEL_1 | {"valuation_date": "2026-03-02T10:00+11:00", "calendar": "XASX"}
+    asian = ASIAN | {"maturity": maturity, "fixing_times": {"start": start, "frequency": frequency}}
+    read = trade(sydney, asian).instrument.payoff
+    assert (len(read.fixing_times), read.fixing_times[-1]) == (19, read.maturity)

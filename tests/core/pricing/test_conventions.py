@@ -196,3 +196,22 @@ def test_two_dividends_on_one_date_are_their_sum():
 def test_one_number_serves_for_all_call_levels():
     bare, listed = (price(payoff=NOTE | {"call_levels": levels}, **QUICK) for levels in (1.05, [1.05]))
     assert bare == listed
+
+
+@pytest.mark.parametrize("maturity", ["7D", "10D"])
+def test_a_short_swap_on_every_calendar_day_is_questioned_too(maturity):
+    swap = DAILY_SWAP | {"maturity": maturity, "fixing_times": {"frequency": "daily"}}
+    assert codes(reference_result(FLAT, [swap])) == {"annualisation_differs"}
+
+
+def test_252_suits_an_exchange_with_many_holidays():
+    assert not reference_result(FLAT | {"calendar": "XSHG"}, [ON_THE_EXCHANGES_DAYS]).warnings
+
+
+@pytest.mark.parametrize(
+    "payoff",
+    [BARRIER | {"barrier": 145, "knock": "in"}, {"type": "one_touch", "maturity": 1, "upper_barrier": 140}],
+)
+def test_a_far_barrier_that_must_be_reached_feels_a_small_dividend(payoff):
+    model = black_scholes(0.04, cash_dividends=[{"time": 0.5, "amount": 0.7}])
+    assert "proportional_dividends" in codes(price(model=model, payoff=payoff, **QUICK))

@@ -182,3 +182,30 @@ def test_a_barrier_whose_checks_are_all_past_is_what_it_leaves():
         assert result.reference == pytest.approx(expected, rel=1e-14)
         assert abs(result.price - expected) <= 4 * result.standard_error + 1e-14
         assert "barrier_checks_past" in codes(result)
+
+
+def test_a_schedule_that_starts_on_the_strike_date_is_not_observed_on_it():
+    from_today = RUNNING_NOTE | {"call_levels": 1, "observation_times": {"start": TODAY, "frequency": "6M"}}
+    result = price(model=DATED, payoff=from_today, **QUICK)
+    assert result.price == price(model=DATED, payoff=RUNNING_NOTE | {"call_levels": 1}, **QUICK).price
+    assert "decided_today" in codes(result)
+
+
+AT_THE_CLOSE = f"{TODAY}T16:00"
+
+
+@pytest.mark.parametrize(
+    ("payoff", "code"),
+    [
+        (RUNNING_NOTE | {"observation_times": [AT_THE_CLOSE, *LATER], "missed_coupons": 0}, "earlier_today"),
+        (AMERICAN | {"exercise_times": [AT_THE_CLOSE, LATER[0]]}, "earlier_today"),
+        (
+            CLIQUET | {"reset_times": [*PAST, TODAY, *LATER], "accrued": 0.01, "last_fixing": 95},
+            "fixed_today",
+        ),
+        (RUNNING_NOTE | {"initial_price": 200, "knock_in_watch": "dates"}, "spot_beyond_barrier"),
+    ],
+)
+def test_what_the_terms_may_not_yet_know_of_is_questioned(payoff, code):
+    after_the_close = MODEL | {"valuation_date": f"{TODAY}T16:15"}
+    assert code in codes(price(model=after_the_close, payoff=payoff, **QUICK))

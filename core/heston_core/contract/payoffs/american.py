@@ -41,6 +41,7 @@ class AmericanPayoff(Option):
         if self.exercise_times is None:
             return self
         dates = reader.read("exercise_times", self.exercise_times)
+        reader.question_earlier_today(dates, "is no chance to exercise")
         chances = [0.0, *dates.future] if dates.has_today else dates.future
         early = [time for time in chances if time < reader.maturity.years - SAME_DATE]
         return self.model_copy(update={"exercise_times": early})

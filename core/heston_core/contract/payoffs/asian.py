@@ -39,9 +39,11 @@ class AsianPayoff(Option):
         return self
 
     def _what_is_left(self, reader: TermsReader) -> Self:
-        fixings = reader.read("fixing_times", self.fixing_times)
-        fixed = len(fixings.moments) - len(fixings.future)
         observed = len(self.observed_fixings)
+        fixings = reader.read(
+            "fixing_times", self.fixing_times, lambda dates: dates.up_to_now in (0, observed)
+        )
+        fixed = fixings.up_to_now
         at = (*reader.at, "observed_fixings")
         counts = f"Fixings up to now: {fixed}. Prices, in their order: {observed}."
         if observed < fixed:

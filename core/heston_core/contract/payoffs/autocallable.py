@@ -119,28 +119,43 @@ class AutocallablePayoff(Product):
         return price <= self.knock_in_barrier * self.initial_price * (1 + _TOUCHING)
 
     def _what_is_left(self, reader: TermsReader) -> Self:
-        observations = reader.read("observation_times", self.observation_times)
+        observations = reader.read("observation_times", self.observation_times, self._has_a_level_for_each)
         checks = reader.read("knock_in_times", self.knock_in_times) if self.knock_in_times else observations
         call_levels = self._call_level_of_each(len(observations.moments), reader.at)
         self._check_past(observations, checks, reader.at)
         reader.question_last_period(observations, earns="coupon" if self.coupon else None)
+        reader.question_earlier_today(observations, "neither its coupon nor a call is in the price")
         self._question_pending_coupon(observations, reader)
 
         is_on_dates = self.knock_in_watch is KnockInWatch.DATES
-        first_future = len(observations.moments) - len(observations.future)
         note = self.model_copy(
             update={
                 "initial_price": self.initial_price or reader.spot,
                 "observation_times": observations.future,
-                "call_levels": call_levels[first_future:],
+                "call_levels": call_levels[observations.up_to_now :],
                 "knock_in_times": checks.future if is_on_dates else None,
             }
         )
         if self.knock_in_watch is KnockInWatch.CONTINUOUS or (is_on_dates and checks.has_today):
             note = note._after_todays_check(reader)
-        if observations.has_today:
-            note = note._after_todays_observation(call_levels[first_future - 1], reader)
-        return note
+        if not observations.has_today:
+            return note
+        if self._starts_on_its_strike_date(observations, reader):
+            reader.warn(
+                "decided_today",
+                "The schedule starts today, at a spot that is the initial price. That is taken for the "
+                "strike date and not for an observation. To have it observed, list the dates.",
+            )
+            return note
+        return note._after_todays_observation(call_levels[len(observations.past)], reader)
+
+    def _has_a_level_for_each(self, observations: Dates) -> bool:
+        return len(self.call_levels) in (1, len(observations.moments))
+
+    def _starts_on_its_strike_date(self, observations: Dates, reader: TermsReader) -> bool:
+        is_a_rule = not isinstance(self.observation_times, list)
+        is_first_of_several = not observations.past and bool(observations.future)
+        return is_a_rule and is_first_of_several and self.initial_price == reader.spot
 
     def _check_past(self, observations: Dates, checks: Dates, at: Location) -> None:
         has_begun = any(dates.past or dates.has_today for dates in (observations, checks))
@@ -150,7 +165,7 @@ class AutocallablePayoff(Product):
             refuse((*at, "missed_coupons"), "Observations are past. Say how many coupons are owed, or 0.")
 
     def _question_pending_coupon(self, observations: Dates, reader: TermsReader) -> None:
-        if not (self.payment_lag and observations.past):
+        if not (self.payment_lag and self.coupon and observations.past):
             return
         latest = observations.past[-1]
         if payment_time(self.payment_lag, latest.years, reader.calendar, (*reader.at, "payment_lag")) > 0:

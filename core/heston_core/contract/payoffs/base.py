@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from pydantic import ValidationError
-
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Amount, Input, Location, described, refuse
 from heston_core.contract.results import ResultWarning, ScheduleDates
@@ -69,18 +67,6 @@ class Product(Input):
     def as_of_today(self, calendar: Calendar, spot: float, at: Location) -> AsOfToday[Self]:
         """`at` is its place in the request, for an error to name."""
         reader = TermsReader(calendar, spot, self.maturity, at)
-        try:
-            return self._read_by(reader)
-        except ValidationError as refusal:
-            if not reader.has_moved_a_date:
-                raise
-            # Terms with an entry for each date, such as call levels, can show that a short stub is meant.
-            try:
-                return self._read_by(TermsReader(calendar, spot, self.maturity, at, keeps_stubs=True))
-            except ValidationError:
-                raise refusal from None
-
-    def _read_by(self, reader: TermsReader) -> AsOfToday[Self]:
         left = self._what_is_left(reader)
         if left.maturity != reader.maturity.years:
             left = left.model_copy(update={"maturity": reader.maturity.years})

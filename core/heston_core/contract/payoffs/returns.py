@@ -1,5 +1,6 @@
 """Payoffs on returns between dates, whose strikes are set on the way."""
 
+from calendar import SATURDAY
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -7,15 +8,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, read_number, refuse
 from heston_core.contract.payment_lags import Lag
 from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Product, check_fraction
-from heston_core.contract.schedules import Times
+from heston_core.contract.schedules import BUSINESS_DAYS, Times
 from heston_core.contract.terms_reader import Dates, TermsReader
 from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
 
 _Return = Annotated[float, Field(ge=-1e4, le=1e4), BeforeValidator(read_number)]
 _VARIANCE = "variance per year, so 0.04 is a volatility of 20%"
-# The time that a swap's returns stand for may differ from their real time by either of these, unremarked.
-_ANNUALISATION_SLACK = 0.03
+_ANNUALISATION_SLACK = 0.03  # by which the time that a swap's returns stand for may differ from their own
 _A_LONG_WEEKEND = 5 / 365
+_TRADING_DAYS_A_YEAR = range(240, 263)
 _LARGEST_ACCRUED = 0.5  # more looks like percentage points
 _PERIODS = described(
     "A list or a schedule. Each time ends a period, but a first one that is not after now only starts one.",
@@ -106,9 +107,11 @@ class Periodic(Product):
         """
         (times_field,) = self.schedules
         at = reader.at
-        dates = reader.read(times_field, self.times)
+        dates = reader.read(
+            times_field, self.times, lambda each: len(each.moments) > 1 or not self.starts_later
+        )
         moments, future = dates.moments, dates.future
-        past = moments[: len(moments) - len(future)]  # today's too: the terms give its outcome
+        past = moments[: dates.up_to_now]  # today's too: the terms give its outcome
         starts_later = self.starts_later and not past
 
         if past:
@@ -122,10 +125,18 @@ class Periodic(Product):
         if starts_later and (has_history or self.last_fixing):
             refuse((*at, "starts_later"), "A trade that starts later has no past. Leave one of the two out.")
 
-        # A period that starts just now is not running yet: the spot is its first price.
-        is_running = not dates.has_today if past else has_history
+        is_running = has_history
+        if past:
+            is_running = not dates.has_today  # a period that starts today has the spot for its first price
         if future and is_running and not self.last_fixing:
             refuse((*at, "last_fixing"), "A period is running. Give the price at which it started.")
+        if dates.has_today and self.last_fixing not in (None, reader.spot):
+            reader.warn(
+                "fixed_today",
+                f"{times_field} has a date today, and last_fixing is not the spot. Today's fixing is taken "
+                "as made: last_fixing must be its price, and the past returns must include it. If it is "
+                "still to come, give it as a timestamp.",
+            )
 
         boundaries = [moment.years for moment in moments]
         if not (past or starts_later or has_history or self.last_fixing):
@@ -174,7 +185,7 @@ class VarianceSwapPayoff(Periodic):
                 cure = "A running trade needs it: 252 for daily fixings, usually."
                 refuse((*reader.at, "returns_per_year"), cure)
             returns_per_year = periods.periods_per_year()
-        else:
+        elif not self._counts_an_exchanges_days(returns_per_year):
             _question_annualisation(returns_per_year, periods, reader)
         # Where the schedule gives its own annualisation, that allows for a stub.
         reader.question_last_period(periods.dates, earns="return" if self.returns_per_year else None)
@@ -186,6 +197,11 @@ class VarianceSwapPayoff(Periodic):
             "returns_per_year": returns_per_year,
         }
         return self.model_copy(update=changes)
+
+    def _counts_an_exchanges_days(self, returns_per_year: float) -> bool:
+        """A term sheet's 252 stands, however many days its exchange is really open."""
+        frequency = getattr(self.fixing_times, "frequency", None)
+        return frequency == BUSINESS_DAYS and round(returns_per_year) in _TRADING_DAYS_A_YEAR
 
     def _count_realised_returns(self, listed: int, at: Location) -> int:
         """Counts the past returns. `fixing_times` lists `listed` of them, and the other terms must agree."""
@@ -208,7 +224,13 @@ def _question_annualisation(returns_per_year: float, periods: _PeriodsLeft, read
         return
     years = periods.boundaries[-1] - periods.boundaries[0]
     years_implied = returns / returns_per_year
-    if abs(years_implied - years) > max(_ANNUALISATION_SLACK * years, _A_LONG_WEEKEND):
+    slack = _ANNUALISATION_SLACK * years
+    # Months differ in length, and a few trading days may or may not span a weekend.
+    is_on_weekdays = all(each.when and each.when.weekday() < SATURDAY for each in periods.dates.moments)
+    are_trading_days = is_on_weekdays and round(returns_per_year) in _TRADING_DAYS_A_YEAR
+    if are_trading_days or 1 / returns_per_year > _A_LONG_WEEKEND:
+        slack = max(slack, _A_LONG_WEEKEND)
+    if abs(years_implied - years) > slack:
         own_rate = periods.periods_per_year()
         reader.warn(
             "annualisation_differs",

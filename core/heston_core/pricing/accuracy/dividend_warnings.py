@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator
 from statistics import NormalDist
 
+from heston_core.contract.choices import Knock
+from heston_core.contract.payoffs.barrier import KnockOption
 from heston_core.contract.payoffs.base import Option
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 
 _NOTABLE = 0.004  # of the price: a little under half a percent, as the estimates are rough
@@ -66,18 +69,29 @@ def _elasticity(instrument: AnyInstrument) -> float:
     """About by what share the price moves, for each share by which the deviation does."""
     if isinstance(instrument, Autocallable):
         return _NOTE_ELASTICITY
-    if not isinstance(instrument.payoff, Option):
-        return 1.0
+    payoff = instrument.payoff
     horizon = instrument.dates[-1]
     deviation = math.sqrt(expected_total_variance(instrument.dynamics, horizon))
-    distance = instrument.sign * math.log(instrument.market.forward(horizon) / instrument.payoff.strike)
-    of_vanilla = _normal_elasticity(min(max(distance / deviation, -_FARTHEST), _FARTHEST))
-    # A barrier keeps an option sensitive, however deep in the money it is.
-    return max(of_vanilla, 1.0) if isinstance(instrument, BarrierOption) else of_vanilla
+
+    def deviations_above(level: float) -> float:
+        return math.log(instrument.market.forward(horizon) / level) / deviation
+
+    elasticity = 1.0
+    if isinstance(payoff, Option):
+        elasticity = _normal_elasticity(instrument.sign * deviations_above(payoff.strike))
+    if isinstance(instrument, BarrierOption | Touch):
+        elasticity = max(elasticity, 1.0)  # a barrier keeps it sensitive, however deep in the money it is
+        needs_a_breach = (
+            payoff.knock is Knock.IN if isinstance(payoff, KnockOption) else payoff.type == "one_touch"
+        )
+        if needs_a_breach:
+            nearest = min(abs(deviations_above(level.price)) for level in instrument.payoff.levels)
+            elasticity = max(elasticity, _normal_elasticity(-nearest))
+    return elasticity
 
 
 def _normal_elasticity(deviations_in_the_money: float) -> float:
     """An option on a normal quantity is worth deviation * (n(d) + d N(d)), and its vega is n(d)."""
-    d = deviations_in_the_money
+    d = min(max(deviations_in_the_money, -_FARTHEST), _FARTHEST)
     density = NormalDist().pdf(d)
     return density / (density + d * math.erfc(-d / math.sqrt(2)) / 2)

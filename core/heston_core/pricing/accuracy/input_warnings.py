@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.model import HestonModel
+from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
+from heston_core.contract.payoffs.returns import CliquetPayoff, VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.dividend_warnings import dividend_warnings
 from heston_core.pricing.inputs.instruments import Trade
-from heston_core.pricing.payoffs.asian import Asian
+from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
-from heston_core.pricing.payoffs.cliquet import Cliquet
-from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla, is_breached
+from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla, ended_in_a_breach
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
@@ -71,39 +73,47 @@ def model_unit_warnings(model: HestonModel, maturities: Sequence[float]) -> Iter
 def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:
     """On how a trade's terms were read, and on what they may have meant instead."""
     yield from trade.date_warnings
-    yield from _family_warnings(trade.instrument)
+    yield from _terms_unit_warnings(trade.instrument)
+    yield from _barrier_warnings(trade.instrument)
     yield from dividend_warnings(trade.instrument)
 
 
-def _family_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
+def _terms_unit_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     payoff = instrument.payoff
     spot = instrument.market.spot
-    match instrument:
-        case Asian():
+    match payoff:
+        case AsianPayoff():
             far = [price for price in payoff.observed_fixings if not 0.1 < price / spot < 10]
             if far:
                 yield _wrong_unit(f"an observed fixing is {far[0]:g} and spot is {spot:g}.")
-        case Cliquet():
+        case CliquetPayoff():
             for field in ("local_floor", "local_cap", "global_floor", "global_cap"):
                 limit = getattr(payoff, field)
                 if limit is not None and abs(limit) > 1:
                     yield _wrong_unit(f"{field} is {limit:g}. Write 0.05 for 5%.")
-        case VarianceSwap():
+        case VarianceSwapPayoff():
             yield from _variance_unit_warnings(instrument)
+
+
+def _barrier_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
+    payoff = instrument.payoff
+    spot = instrument.market.spot
+    match instrument:
         case BarrierOption() | Touch() if payoff.is_beyond(spot):
-            yield ResultWarning(
-                code="spot_beyond_barrier",
-                message="The spot is beyond the barrier, but that counts only on a monitoring date. "
-                "If it was beyond on a past date, set already_breached.",
-            )
+            yield _beyond_the_barrier(flag="already_breached")
+        case Autocallable() if payoff.knock_in_watch is KnockInWatch.DATES and not instrument.is_knocked_in:
+            if payoff.is_at_or_below_knock_in(spot):
+                yield _beyond_the_barrier(flag="already_knocked_in")
         case LeftAsVanilla():
             yield _past_its_barriers(payoff, priced_as="the vanilla option")
         case LeftAsCash():
             yield _past_its_barriers(payoff, priced_as=instrument.settlement.in_words)
 
 
-def _variance_unit_warnings(swap: VarianceSwap) -> Iterator[ResultWarning]:
-    strike, fair = swap.payoff.strike, swap.fair_strike
+def _variance_unit_warnings(swap: AnyInstrument) -> Iterator[ResultWarning]:
+    strike = swap.payoff.strike
+    # On the day of its expiry it is cash, and all of its variance is realised.
+    fair = swap.fair_strike if isinstance(swap, VarianceSwap) else swap.payoff.realised_variance
     if strike > _LOOKS_LIKE_A_VOLATILITY * fair:
         yield _wrong_unit(f"strike is {strike:g} and the fair one {fair:.3g}. Square a volatility.")
     realised = swap.payoff.realised_variance or 0.0
@@ -136,8 +146,16 @@ def _wrong_unit(doubt: str) -> ResultWarning:
     return ResultWarning(code="suspicious_unit", message=f"Check the unit: {doubt}")
 
 
+def _beyond_the_barrier(flag: str) -> ResultWarning:
+    return ResultWarning(
+        code="spot_beyond_barrier",
+        message="The spot is beyond the barrier, but that counts only on a monitoring date. "
+        f"If it was beyond on a past date, set {flag}.",
+    )
+
+
 def _past_its_barriers(payoff: KnockOption | TouchPayoff, priced_as: str) -> ResultWarning:
-    if is_breached(payoff):
+    if ended_in_a_breach(payoff):
         message = f"The barrier is already breached, so this is priced as {priced_as}."
         return ResultWarning(code="barrier_breached", message=message)
     message = (

@@ -16,13 +16,13 @@ from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_payoff
 
 
-def is_breached(payoff: KnockOption | TouchPayoff) -> bool:
+def ended_in_a_breach(payoff: KnockOption | TouchPayoff) -> bool:
     """Of a barrier that no longer matters. If it is not breached, its checks are all past."""
     return payoff.already_breached or payoff.monitoring_times != []
 
 
 def leaves_a_vanilla(payoff: KnockOption) -> bool:
-    return payoff.knock is (Knock.IN if is_breached(payoff) else Knock.OUT)
+    return payoff.knock is (Knock.IN if ended_in_a_breach(payoff) else Knock.OUT)
 
 
 class LeftAsVanilla(Instrument[KnockOption]):
@@ -66,7 +66,7 @@ class LeftAsCash(Instrument[KnockOption | TouchPayoff]):
         due = "due now" if payoff.pays_at_the_touch else "due at maturity"
         if isinstance(payoff, KnockOption):
             return Settlement(payoff.rebate * discount, f"its rebate, {due}")
-        pays = is_breached(payoff) if payoff.type == "one_touch" else not is_breached(payoff)
+        pays = ended_in_a_breach(payoff) if payoff.type == "one_touch" else not ended_in_a_breach(payoff)
         return Settlement(discount, f"1, {due}") if pays else Settlement(0.0, "nothing")
 
     @property
