@@ -13,7 +13,7 @@ from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.jobs.keys import FORMAT_VERSION
 from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, REQUEST, SMALL
 from tests.support.processes import Service, eventually
-from tests.support.products import PRODUCTS
+from tests.support.products import NOTE, PRODUCTS
 
 POSITIONS = [{"label": "Zürich", "quantity": -2, "payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)]
 BOOK = {"model": MODEL_1, "scheme": "QE", "seed": 1, "steps": 16, "positions": POSITIONS}
@@ -22,6 +22,11 @@ DATED = MODEL_1 | {
     "valuation_date": "2026-03-02",
     "rate_curve": [{"time": "6M", "rate": 0.04}],
     "cash_dividends": [{"time": "2026-05-11", "amount": 1}],
+}
+ROLLED_NOTE = NOTE | {
+    "maturity": "2027-03-02",
+    "observation_times": {"frequency": "quarterly", "roll": "modified_following"},
+    "payment_lag": "2B",
 }
 ENDED = [
     ("prices", SMALL | {"greeks": ["delta"]}),
@@ -44,6 +49,7 @@ ENDED = [
         SMALL | {"model": DATED, "payoff": ASIAN | {"maturity": "1Y", "fixing_times": {"frequency": "3M"}}},
     ),
     ("prices", {"model": MODEL_1, "payoff": ASIAN, "seed": 1, "target_error": 0.05}),
+    ("prices", SMALL | {"model": DATED | {"calendar": "XNYS"}, "payoff": ROLLED_NOTE}),
 ]
 UNFINISHED = [
     ("prices", REQUEST | {"paths": 4e6, "greeks": ["gamma"]}),

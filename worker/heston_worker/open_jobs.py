@@ -54,7 +54,10 @@ class OpenJob:
 
     def renew_plan(self, checkpoint: Checkpoint) -> Merge:
         """Replaces an earlier release's plan. The job begins again: its sums may be another estimator's."""
-        plan = self._calculation.plan(JobLimits(paths=self.plan.stages[0].paths))
+        limits = self.plan.limits
+        if self.plan.version == 1:  # it stored no limits, but its paths were within them
+            limits = JobLimits(paths=self.plan.stages[0].paths)
+        plan = self._calculation.plan(limits)
         return _under(plan.replacing(self.plan), State(), result="", progress=0.0)
 
 
