@@ -1,12 +1,13 @@
 """Each measure and total of a book, with its error, from all that a job has found so far."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
 
-from heston_core.pricing.accuracy.coupled_levels import CoupledLevels, LevelBias
-from heston_core.pricing.accuracy.estimates import BoundedEstimate, MonteCarloEstimate
+from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
+from heston_core.pricing.accuracy.estimates import BoundedEstimate, Gap, MonteCarloEstimate, OnLevels
 from heston_core.pricing.accuracy.references import Reference
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.risk.book import Book, Total
 from heston_core.pricing.risk.greeks import Measure
@@ -14,9 +15,30 @@ from heston_core.pricing.risk.greeks import Measure
 _BUMP_ERROR = 1e-4  # relative: what a small bump leaves in a Greek is no bias of the scheme
 
 
+class BiasChecks(NamedTuple):
+    """How a plan finds the bias of the numbers that no reference serves."""
+
+    by_rough_price: list[Measure]  # prices with an exercise boundary, whose error coupled levels cannot see
+    by_levels: list[Measure]
+    parts_by_levels: dict[Total, Total]  # of each total that has such a part
+
+    @classmethod
+    def of(cls, book: Book, totals: Sequence[Total], unreferenced: Sequence[Measure]) -> Self:
+        by_rough_price = [each for each in unreferenced if has_rough_price(each)]
+        by_levels = [each for each in unreferenced if not has_rough_price(each)]
+        chosen = set(by_levels)
+        parts = {total: book.part_of(total, chosen) for total in totals}
+        return cls(by_rough_price, by_levels, {total: part for total, part in parts.items() if part})
+
+
+def has_rough_price(measure: Measure) -> bool:
+    return measure.greek is None and measure.instrument.has_exercise_boundary
+
+
 class SampledLevels(NamedTuple):
     levels: CoupledLevels
     statistics: Statistics
+    parts: Mapping[Total, Total]  # of each total, the part that ran on them
 
 
 class BookEstimates:
@@ -25,30 +47,50 @@ class BookEstimates:
         book: Book,
         statistics: Statistics,
         references: Mapping[Measure, Reference],
+        rough_prices: Mapping[Measure, Approximation],
         sampled_levels: SampledLevels | None,
     ) -> None:
         self.book = book
         self.statistics = statistics
         self.references = references
+        self._rough_prices = rough_prices
         self._sampled_levels = sampled_levels
         self._sampled: dict[Measure, MonteCarloEstimate] = {}
 
     def of(self, measure: Measure) -> BoundedEstimate:
-        return BoundedEstimate(
-            self._estimate(measure), self.references.get(measure), self._level_bias(measure)
-        )
+        sampled = self._estimate(measure)
+        on_levels = self._on_levels(measure, sampled)
+        gap = None if on_levels else self._gap({measure: 1.0}, sampled.standard_error)
+        return BoundedEstimate(sampled, self.references.get(measure), gap, on_levels)
 
     def of_total(self, total: Total) -> BoundedEstimate:
-        terms = [(weight, self._estimate(measure)) for measure, weight in total.terms.items()]
-        sampled = MonteCarloEstimate(
+        sampled = self._total(total)
+        reference = self._reference_of(total)
+        part = self._sampled_levels.parts.get(total) if self._sampled_levels else None
+        if part is None:
+            return BoundedEstimate(sampled, reference, self._gap(total.terms, sampled.standard_error), None)
+
+        sampled_part = self._total(part)
+        others = {measure: weight for measure, weight in total.terms.items() if measure not in part.terms}
+        # The other terms have no sum of their own. Each of these is at least their standard error.
+        by_difference = sampled.standard_error + sampled_part.standard_error
+        by_terms = sum(abs(weight) * self._estimate(each).standard_error for each, weight in others.items())
+        gap = self._gap(others, min(by_difference, by_terms)) if others else None
+        return BoundedEstimate(sampled, reference, gap, self._on_levels(part, sampled_part))
+
+    def _total(self, total: Total) -> MonteCarloEstimate:
+        # From the total's own value on each path, so that the positions' covariance counts.
+        return self._sum(total.terms, self.statistics.estimate(total).standard_error)
+
+    def _sum(self, weights: Mapping[Measure, float], standard_error: float) -> MonteCarloEstimate:
+        terms = [(weight, self._estimate(measure)) for measure, weight in weights.items()]
+        return MonteCarloEstimate(
             value=math.fsum(weight * each.value for weight, each in terms),
-            # From the total's own value on each path, so that the positions' covariance counts.
-            standard_error=self.statistics.estimate(total).standard_error,
+            standard_error=standard_error,
             rounding=sum(abs(weight) * each.rounding for weight, each in terms),
             # Rare outcomes of different positions are not all missed at once.
             unseen=max(abs(weight) * each.unseen for weight, each in terms),
         )
-        return BoundedEstimate(sampled, self._reference_of(total), self._level_bias(total))
 
     def _estimate(self, measure: Measure) -> MonteCarloEstimate:
         if measure not in self._sampled:
@@ -64,10 +106,28 @@ class BookEstimates:
         rounding = self._estimate(Measure(greek.instrument)).rounding * largest_weight
         return MonteCarloEstimate(value, standard_error, rounding + _BUMP_ERROR * abs(value))
 
-    def _level_bias(self, name: Measure | Total) -> LevelBias | None:
+    def _gap(self, weights: Mapping[Measure, float], standard_error: float) -> Gap:
+        """Of a weighted sum of measures that each have a reference or a rough price."""
+        sampled = self._sum(weights, standard_error)
+        terms = [(weight, self._unsampled(measure)) for measure, weight in weights.items()]
+        value = math.fsum(weight * each.value for weight, each in terms)
+        return Gap(
+            size=abs(sampled.value - value),
+            standard_error=standard_error,
+            error=sum(abs(weight) * each.error for weight, each in terms),
+            leeway=sampled.unseen + sampled.rounding,
+        )
+
+    def _unsampled(self, measure: Measure) -> Reference | Approximation:
+        if measure in self._rough_prices:
+            return self._rough_prices[measure]
+        return self.references[measure]
+
+    def _on_levels(self, name: Measure | Total, sampled: MonteCarloEstimate) -> OnLevels | None:
         if self._sampled_levels is None:
             return None
-        return self._sampled_levels.levels.bias(self._sampled_levels.statistics, name)
+        bias = self._sampled_levels.levels.bias(self._sampled_levels.statistics, name)
+        return OnLevels(sampled, bias) if bias else None
 
     def _reference_of(self, total: Total) -> Reference | None:
         if any(measure not in self.references for measure in total.terms):

@@ -63,27 +63,58 @@ class MonteCarloEstimate(NamedTuple):
         return SIGNIFICANCE * self.standard_error + self.unseen + self.rounding
 
 
-class BoundedEstimate(NamedTuple):
-    """An estimate beside what shows its bias: a reference, coupled levels, or both."""
+class Gap(NamedTuple):
+    """How far the paths are from values that were found without sampling: references, or rough prices."""
+
+    size: float
+    standard_error: float
+    error: float  # of those values
+    leeway: float  # what rare outcomes and rounding could explain of the size
+
+    @property
+    def error_bound(self) -> float:
+        return self.size + self.error
+
+    @property
+    def is_significant(self) -> bool:
+        return self.size > SIGNIFICANCE * self.standard_error + self.leeway + self.error
+
+
+class OnLevels(NamedTuple):
+    """A number whose bias only coupled levels show."""
 
     sampled: MonteCarloEstimate
-    reference: Reference | None
-    level_bias: LevelBias | None
+    bias: LevelBias
+
+    @property
+    def error_bound(self) -> float:
+        noise = INTERVAL * math.hypot(self.sampled.standard_error, self.bias.standard_error)
+        return self.bias.size + noise + self.sampled.unseen + self.sampled.rounding
+
+    @property
+    def is_significant(self) -> bool:
+        """Whether the bias stands out from the noise of the levels."""
+        return self.bias.size > SIGNIFICANCE * self.bias.standard_error + self.sampled.rounding
+
+
+class BoundedEstimate(NamedTuple):
+    """An estimate beside what shows its error: a gap, coupled levels or, in a total, each for some terms."""
+
+    sampled: MonteCarloEstimate
+    reference: Reference | None  # of the whole
+    gap: Gap | None
+    rest: OnLevels | None  # the terms that the gap leaves out
 
     @property
     def error_bound(self) -> float:
         """How far the estimate may be from the model's own value, with noise and bias together."""
-        sampled = self.sampled
-        bound = math.inf
-        if self.level_bias:
-            noise = INTERVAL * math.hypot(sampled.standard_error, self.level_bias.standard_error)
-            bound = self.level_bias.size + noise + sampled.unseen + sampled.rounding
-        if self.reference:
-            # The real error lies within the reference's own error of the gap to it.
-            gap = abs(sampled.value - self.reference.value)
-            bound = min(max(bound, gap - self.reference.error), gap + self.reference.error)
+        bound = sum(part.error_bound for part in (self.gap, self.rest) if part)
+        if self.reference and self.rest:
+            # Levels stand in for a rough reference. The real error still lies within its error of the gap.
+            distance = abs(self.sampled.value - self.reference.value)
+            bound = min(max(bound, distance - self.reference.error), distance + self.reference.error)
         # A price that is near the truth by luck is no better than its confidence interval.
-        return max(bound, INTERVAL * sampled.standard_error)
+        return max(bound, INTERVAL * self.sampled.standard_error)
 
     @property
     def is_bias_significant(self) -> bool:
@@ -94,8 +125,12 @@ class BoundedEstimate(NamedTuple):
 
     @property
     def hidden_bias(self) -> float | None:
-        """The bias that the coupled levels show, where it outweighs the noise and no reference shows it."""
-        if self.level_bias is None or self.is_bias_significant:
+        """The bias that outweighs the noise, where no reference of the whole shows it."""
+        if self.is_bias_significant:
             return None
-        noise = max(SIGNIFICANCE * self.level_bias.standard_error, INTERVAL * self.sampled.standard_error)
-        return self.level_bias.size if self.level_bias.size > noise + self.sampled.rounding else None
+        bias = 0.0
+        if self.gap and self.gap.is_significant and not self.reference:
+            bias += self.gap.size
+        if self.rest and self.rest.is_significant:
+            bias += self.rest.bias.size
+        return bias if bias > INTERVAL * self.sampled.standard_error + self.sampled.rounding else None

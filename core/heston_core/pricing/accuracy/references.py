@@ -1,5 +1,6 @@
 """References: the model's own prices and Greeks, found without sampling by Fourier inversion or a PDE."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -12,6 +13,7 @@ from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.pde.exercise import better_today
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.refinement import Combination, Tolerance, refine, work_by_mesh
 from heston_core.pricing.risk.differences import REFERENCE_BUMPS, reference_stencil
@@ -45,7 +47,7 @@ class References:
     def __init__(self, measures: Sequence[Measure], target: float | None = None) -> None:
         """`target` is an error that the prices' references must be able to vouch for."""
         self.measures = measures
-        self._target = target
+        self._wanted_error = _TARGET_SHARE * target if target else math.inf
         self._meshes: dict[AnyInstrument, Mesh] = {}
 
     @cached_property
@@ -75,17 +77,52 @@ class References:
         return work_by_mesh(self._mesh(measure.instrument), _combination(measure))
 
     def solve_pde(self, measure: Measure, most_size: float, checkpoint: Checkpoint) -> Reference:
+        claim = measure.instrument.pde_claim()
+        assert claim is not None
+        if claim.exercise_today is None:
+            return self._solve_terms(measure, most_size, checkpoint)
+        return self._solve_with_choice(measure, claim.exercise_today, most_size, checkpoint)
+
+    def _solve_with_choice(
+        self, measure: Measure, exercising: float, most_size: float, checkpoint: Checkpoint
+    ) -> Reference:
+        """A Bermudan with a date today is the better of waiting and exercising, and has that one's Greeks."""
+        size_for_price = most_size / len(_terms_of(measure))
+        waiting = self._solve_terms(Measure(measure.instrument), size_for_price, checkpoint)
+        is_surely_exercised = exercising > waiting.value + waiting.error
+        if measure.greek is None:
+            value, error = better_today(Approximation(waiting.value, waiting.error), exercising)
+            return Reference(value, error, "pde", is_accurate=waiting.is_accurate or is_surely_exercised)
+
+        if_exercised = _greek_of_exercise(measure.greek, _combination(measure))
+        if is_surely_exercised:
+            return if_exercised
+        if_held = self._solve_terms(measure, most_size, checkpoint)
+        if exercising <= max(waiting.value - waiting.error, 0.0):
+            return if_held
+        # The choice is too close to call, so the Greek may be that of either.
+        likelier = if_exercised if exercising > waiting.value else if_held
+        return likelier._replace(
+            error=if_held.error + abs(if_held.value - if_exercised.value), is_accurate=False
+        )
+
+    def _solve_terms(self, measure: Measure, most_size: float, checkpoint: Checkpoint) -> Reference:
+        """Leaves out any chance to exercise today."""
         combination = _combination(measure)
         usual = _pde_tolerance(measure, combination)
-        wanted = usual
-        if self._target and not measure.greek:
-            wanted = usual._replace(at_most=_TARGET_SHARE * self._target)
+        wanted = usual if measure.greek else usual._replace(at_most=self._wanted_error)
         found, gross = refine(self._mesh(measure.instrument), combination, wanted, most_size, checkpoint)
         is_accurate = found.error <= usual.of(found.value, gross)
         if measure.greek:
             error = found.error + _stencil_error(measure.greek, found.value)
             return Reference(found.value, error, "pde", is_accurate)
         return Reference(max(found.value, 0.0), found.error, "pde", is_accurate)
+
+    def rough_price(self, price: Measure) -> Approximation:
+        """Stands in for the reference of an option with an exercise boundary. It is never reported."""
+        found = price.instrument.rough_price(self._wanted_error)
+        assert found is not None
+        return found
 
     def warnings(self, found: Mapping[Measure, Reference]) -> Iterator[ResultWarning]:
         inexact = [each for each in self.measures if each in found and not found[each].is_accurate]
@@ -157,6 +194,13 @@ def _fourier_reference(
 def _combination(measure: Measure) -> Combination:
     claims = [(term.weight, term.instrument.pde_claim()) for term in _terms_of(measure)]
     return [(weight, claim) for weight, claim in claims if claim]
+
+
+def _greek_of_exercise(greek: Greek, combination: Combination) -> Reference:
+    terms = [weight * (claim.exercise_today or 0.0) for weight, claim in combination]
+    value = sum(terms)
+    rounding = _CANCELLATION * sum(abs(weight) * claim.start for weight, claim in combination)
+    return Reference(value, rounding + _stencil_error(greek, value), "pde", is_accurate=True)
 
 
 def _pde_tolerance(measure: Measure, combination: Combination) -> Tolerance:

@@ -8,9 +8,15 @@ from typing import NamedTuple
 from heston_core.contract.jobs import JobResult
 from heston_core.contract.requests import DEFAULT_STEPS, PortfolioRequest, PriceRequest
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.accuracy.book_estimates import BookEstimates, SampledLevels
+from heston_core.pricing.accuracy.book_estimates import (
+    BiasChecks,
+    BookEstimates,
+    SampledLevels,
+    has_rough_price,
+)
 from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Part, Report, State
 from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.experiment import Coefficients, Slice
@@ -23,10 +29,13 @@ from heston_core.pricing.planning.steps import check_steps, default_steps
 from heston_core.pricing.planning.targets import Decision, ErrorTarget, NoiseTarget
 from heston_core.pricing.planning.workload import Workload
 from heston_core.pricing.risk.book import Book, Total
+from heston_core.pricing.risk.greeks import Measure
 from heston_core.pricing.schemes import SCHEMES
 
 # The keys of a stored part. Each holds moments: of the priced paths, and of the coupled levels.
 _PRICED, _COUPLED = "priced", "ladder"
+# The first span's part also holds rough prices, by the index of their measure.
+_ROUGH_PRICES = "rough_prices"
 _SPANS_TO_A_COUPLED_RUN = 4  # coupled levels have few paths, so they run for several spans at once
 _OPENING_SECONDS = 0.25  # a job with a target is taken for small until it has had this long
 
@@ -48,11 +57,13 @@ class Simulation(Calculation):
         self._has_default_steps = request.steps is None and request.target_error is None
         # A job with a target error may try several counts of steps.
         self.workload_at = cache(self._new_workload)
+        self._checks_for = cache(self._new_checks)
+        self._priced_for = cache(self._new_priced)
         self._coupled_for = cache(self._new_coupled)
 
         self._target: NoiseTarget | ErrorTarget | None = None
         if request.target_error:
-            self._target = ErrorTarget(request.target_error, self.workload_at)
+            self._target = ErrorTarget(request.target_error, self.workload_at, self._prices_for_levels)
             self._first_steps = self._target.first_steps()
             gross_quantity = sum(abs(holding.quantity) for holding in book.holdings) or 1
             self.solver = Solver(book.measures, target=request.target_error / gross_quantity)
@@ -99,19 +110,32 @@ class Simulation(Calculation):
 
     def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
         (stage,) = plan.stages
-        priced = self.workload_at(plan.steps)
+        priced = self._priced(plan)
         only = priced.slice_of(stage, chunk.slice)
         coefficients = priced.coefficients(stage, checkpoint, only)
         moments = priced.run(stage.span(chunk.span), coefficients, checkpoint, only)
         part = {_PRICED: moments.to_json()}
         path_steps = moments.paths * priced.experiment.steps_per_path
 
+        checks = self._checks(plan)
+        if checks.by_rough_price and chunk.span == 0:
+            part[_ROUGH_PRICES] = self._find_rough_prices(checks.by_rough_price, only, checkpoint)
         spans_after_opening = max(chunk.span - len(stage.opening), 0)
-        if plan.on_coupled_levels and spans_after_opening % _SPANS_TO_A_COUPLED_RUN == 0:
+        if checks.by_levels and spans_after_opening % _SPANS_TO_A_COUPLED_RUN == 0:
             coupled = self._run_coupled(plan, chunk, coefficients, only, checkpoint)
             part[_COUPLED] = coupled.part
             path_steps += coupled.path_steps
         return ChunkOutcome(part, path_steps // len(stage.slices))
+
+    def _find_rough_prices(self, prices: Sequence[Measure], only: Slice, checkpoint: Checkpoint) -> Part:
+        """Of those in this slice. They are stored, so that no merge and no report has to solve a PDE."""
+        wanted = {price for price in prices if only is None or price in only}
+        found = {}
+        for index, measure in enumerate(self._book.measures):
+            if measure in wanted:
+                checkpoint()
+                found[str(index)] = self.solver.references.rough_price(measure)
+        return found
 
     def _run_coupled(
         self, plan: Plan, chunk: Chunk, coefficients: Coefficients, only: Slice, checkpoint: Checkpoint
@@ -132,10 +156,14 @@ class Simulation(Calculation):
         return merged
 
     def _join_slices(self, before: Part, later: Part, is_last: bool) -> Part:
-        return {
-            key: Moments.from_json(before[key]).joined(Moments.from_json(later[key]), is_last).to_json()
-            for key in later
-        }
+        joined = {}
+        for key in later:
+            if key == _ROUGH_PRICES:
+                joined[key] = before[key] | later[key]
+            else:
+                moments = Moments.from_json(before[key]).joined(Moments.from_json(later[key]), is_last)
+                joined[key] = moments.to_json()
+        return joined
 
     def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
         if self._target is None:
@@ -151,14 +179,19 @@ class Simulation(Calculation):
 
     def _estimates(self, plan: Plan, state: State, checkpoint: Checkpoint) -> BookEstimates:
         (merged,) = state.stages
-        statistics = Statistics(self.workload_at(plan.steps).experiment, Moments.from_json(merged[_PRICED]))
+        statistics = Statistics(self._priced(plan).experiment, Moments.from_json(merged[_PRICED]))
+        checks = self._checks(plan)
         sampled_levels = None
-        if plan.on_coupled_levels:
+        if checks.by_levels:
             levels = self._coupled(plan).levels
             level_statistics = Statistics(levels.experiment, Moments.from_json(merged[_COUPLED]))
-            sampled_levels = SampledLevels(levels, level_statistics)
+            sampled_levels = SampledLevels(levels, level_statistics, checks.parts_by_levels)
+        rough_prices = {
+            self._book.measures[int(index)]: Approximation(*fields)
+            for index, fields in merged.get(_ROUGH_PRICES, {}).items()
+        }
         references = self.solver.complete(state.references, checkpoint)
-        return BookEstimates(self._book, statistics, references, sampled_levels)
+        return BookEstimates(self._book, statistics, references, rough_prices, sampled_levels)
 
     def _decide(self, plan: Plan, estimates: BookEstimates) -> Decision:
         paths = estimates.statistics.paths
@@ -170,16 +203,42 @@ class Simulation(Calculation):
     def _new_workload(self, steps: int) -> Workload:
         return Workload(self._book.experiment(self._scheme, steps, self._seed, self._totals))
 
+    def _prices_for_levels(self) -> tuple[int, ...]:
+        """The indices of today's prices for which coupled levels can stand in for a rough reference."""
+        of_today = {holding.price for holding in self._book.holdings}
+        by_pde = of_today.difference(self.solver.references.by_fourier)
+        return tuple(
+            index
+            for index, measure in enumerate(self._book.measures)
+            if measure in by_pde and not has_rough_price(measure)
+        )
+
+    def _checks(self, plan: Plan) -> BiasChecks:
+        return self._checks_for(plan.on_coupled_levels)
+
+    def _new_checks(self, unreferenced: tuple[int, ...]) -> BiasChecks:
+        return BiasChecks.of(self._book, self._totals, [self._book.measures[index] for index in unreferenced])
+
+    def _priced(self, plan: Plan) -> Workload:
+        return self._priced_for(plan.steps, plan.on_coupled_levels)
+
+    def _new_priced(self, steps: int, unreferenced: tuple[int, ...]) -> Workload:
+        """The part of a total that is on coupled levels needs a standard error, and so a sum, of its own."""
+        workload = self.workload_at(steps)
+        parts = self._checks_for(unreferenced).parts_by_levels
+        proper_parts = [part for total, part in parts.items() if part is not total]
+        if not proper_parts:
+            return workload
+        return Workload(self._book.with_totals(workload.experiment, proper_parts))
+
     def _coupled(self, plan: Plan) -> _Coupled:
         return self._coupled_for(plan.steps, plan.on_coupled_levels, plan.stages[0].paths)
 
-    def _new_coupled(self, steps: int, indices: tuple[int, ...], paths: int) -> _Coupled:
-        """For these measures, and for each total that has one of them in it."""
-        measures = [self._book.measures[index] for index in indices]
+    def _new_coupled(self, steps: int, unreferenced: tuple[int, ...], paths: int) -> _Coupled:
+        checks = self._checks_for(unreferenced)
         # A position's price in a scenario is reported only as part of the total.
         of_today = {holding.instrument for holding in self._book.holdings}
-        names: list[Name] = [measure for measure in measures if measure.instrument in of_today]
-        chosen = set(measures)
-        names += [total for total in self._totals if not chosen.isdisjoint(total.terms)]
-        levels = CoupledLevels(self.workload_at(steps).experiment, names, paths)
+        names: list[Name] = [measure for measure in checks.by_levels if measure.instrument in of_today]
+        names += checks.parts_by_levels.values()
+        levels = CoupledLevels(self._priced_for(steps, unreferenced).experiment, names, paths)
         return _Coupled(levels, Workload(levels.experiment))

@@ -1,7 +1,8 @@
 """Options with early exercise. Paths follow the PDE's boundary, so nothing is regressed or stored.
 
 A path can only stop at the end of a step. That costs a little value, which shows as bias. A bumped option
-keeps the boundary: the value is flat in it at the optimum.
+keeps the boundary: the value is flat in it at the optimum. It also keeps a Bermudan's choice of today, where
+the value has a kink that a bump must not reach across.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from heston_core.contract.payoffs.american import AmericanPayoff
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import OptionTerms
@@ -21,7 +23,8 @@ from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Tails
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla, vanilla_problem
 from heston_core.pricing.pde import problem as pde
-from heston_core.pricing.pde.exercise import exercise_boundary
+from heston_core.pricing.pde.exercise import better_today, exercise_boundary
+from heston_core.pricing.pde.rough_value import rough_value
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 
@@ -51,13 +54,15 @@ def is_never_exercised_early(market: MarketCurves, payoff: AmericanPayoff) -> bo
 
 
 class American(Instrument[AmericanPayoff]):
-    """With exercise times, it is a Bermudan."""
+    """With exercise times, it is a Bermudan. A first time of 0 is a chance to exercise today."""
 
+    has_exercise_boundary = True
     boundary_delay = 0.0  # by how much a bump has moved its dates past those of its boundary
+    _unbumped: "American | None" = None
 
     @cached_property
     def dates(self) -> list[float]:
-        return self._dates_for(self.payoff.exercise_times)
+        return self._dates_for(self._later_exercise_times)
 
     @property
     def size(self) -> float:
@@ -66,10 +71,12 @@ class American(Instrument[AmericanPayoff]):
     def payout(self, paths: Paths) -> Walk[Payout]:
         payoff = self.payoff
         holders = _Holders(self, paths)
-        if payoff.exercise_times:
-            yield from holders.decide_on(payoff.exercise_times)
-        else:
+        if self._later_exercise_times is None:
             yield from holders.decide_at_every_step()
+        elif self._is_exercised_today:
+            holders.exercise_today(self._intrinsic_value)
+        else:
+            yield from holders.decide_on(self._later_exercise_times)
         yield paths.grid.step_at(payoff.maturity)
 
         forward = self.market.forward(payoff.maturity)
@@ -85,7 +92,7 @@ class American(Instrument[AmericanPayoff]):
 
     def observations(self, grid: Grid) -> Observations:
         return Observations(
-            self.dates, is_path_dependent=True, watches_every_step=not self.payoff.exercise_times
+            self.dates, is_path_dependent=True, watches_every_step=self.payoff.exercise_times is None
         )
 
     @property
@@ -93,10 +100,18 @@ class American(Instrument[AmericanPayoff]):
         return Tails(is_certain=self.has_no_variance, is_unbounded=self.payoff.is_call)
 
     def pde_claim(self) -> pde.PdeClaim:
-        return pde.PdeClaim(self.market.spot, ((1.0, self._problem(self.payoff)),))
+        exercise_today = self._intrinsic_value if self._has_date_today else None
+        return pde.PdeClaim(self.market.spot, ((1.0, self._problem(self.payoff)),), exercise_today)
+
+    def rough_price(self, wanted_error: float) -> Approximation:
+        waiting = self._rough_price_of_waiting(wanted_error)
+        if self._has_date_today or self.payoff.exercise_times is None:
+            return better_today(waiting, self._intrinsic_value)
+        return waiting
 
     def bumped(self, parameter: str, amount: float) -> Self:
         bumped = super().bumped(parameter, amount)
+        bumped._unbumped = self
         bumped.boundary_problem = self.boundary_problem
         if parameter == "maturity":
             bumped.boundary_delay = amount
@@ -107,8 +122,40 @@ class American(Instrument[AmericanPayoff]):
         """The problem whose exercise boundary the paths follow. With a strike of 1 it serves every strike."""
         return self._problem(self.payoff.model_copy(update={"strike": 1.0}))
 
+    @cached_property
+    def _later_exercise_times(self) -> list[float] | None:
+        """Those after today. None is at any time."""
+        times = self.payoff.exercise_times
+        return None if times is None else [time for time in times if time > 0]
+
+    @property
+    def _has_date_today(self) -> bool:
+        times = self.payoff.exercise_times
+        return times is not None and 0.0 in times[:1]
+
+    @property
+    def _intrinsic_value(self) -> float:
+        """What exercise today pays, discounted from the day of its payment."""
+        return self.sign * self.market.discount(0.0) * (self.market.spot - self.payoff.strike)
+
+    @cached_property
+    def _is_exercised_today(self) -> bool:
+        """On a Bermudan's date. All paths are still at the spot, so they make the same choice."""
+        if self._unbumped:
+            return self._unbumped._is_exercised_today
+        if not self._has_date_today or self._intrinsic_value <= 0:
+            return False
+        return self._intrinsic_value > self._rough_price_of_waiting().value
+
+    def _rough_price_of_waiting(self, wanted_error: float = math.inf) -> Approximation:
+        """Without a Bermudan's chance of today."""
+        strike = self.payoff.strike
+        per_strike = rough_value(self.boundary_problem, self.market.spot / strike, wanted_error / strike)
+        return Approximation(strike * per_strike.value, strike * per_strike.error)
+
     def _problem(self, payoff: AmericanPayoff) -> pde.PdeProblem:
-        times = tuple(payoff.exercise_times) if payoff.exercise_times else None
+        later = self._later_exercise_times
+        times = None if later is None else tuple(later)
         exercise = pde.Exercise(pde.Line(self.sign, -self.sign * payoff.strike), times)
         return vanilla_problem(self.market, self.dynamics, payoff)._replace(exercise=exercise)
 
@@ -122,6 +169,11 @@ class _Holders:
         self._boundary = exercise_boundary(option.boundary_problem)
         self.state = aligned_zeros(6, paths.lanes)
         self.state[_ALIVE] = 1.0
+
+    def exercise_today(self, intrinsic_value: float) -> None:
+        self.state[_ALIVE] = 0.0
+        self.state[_PAID] = intrinsic_value
+        self.state[_STOPPED_PRICE] = 1.0
 
     def decide_on(self, times: list[float]) -> Walk[None]:
         for time in times:

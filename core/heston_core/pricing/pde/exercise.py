@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heston_core.contract.times import SAME_DATE
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.pde.march import ExerciseChoice, march
 from heston_core.pricing.pde.mesh import Mesh, mean_variance
@@ -62,6 +63,13 @@ def exercise_boundary(problem: PdeProblem) -> Boundary:
     with np.errstate(all="ignore"):
         march(problem, nodes, carry_on, record)
     return boundary
+
+
+def better_today(waiting: Approximation, exercising: float) -> Approximation:
+    """Gives the value to a holder who may exercise now. It is exact where exercise is surely better."""
+    if waiting.value >= exercising:
+        return waiting
+    return Approximation(exercising, error=max(waiting.value + waiting.error - exercising, 0.0))
 
 
 def _region(choice: ExerciseChoice, columns: Indices) -> Doubles:

@@ -5,6 +5,7 @@ Feller indices from 0.04 and maturities from a day to 15 years. The optimum is f
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.moments import expected_total_variance, peak_width
+from heston_core.pricing.model.turns import sharp_turns
 from heston_core.pricing.pde.axis import Axis, Focus
 from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
@@ -59,12 +61,11 @@ class Mesh:
         problem = claim.first_problem
         self.start = claim.start
         self.v0 = problem.dynamics.v0
-        self.has_drops = bool(problem.market.ex_dates_by(problem.maturity))
+        self.has_drops = bool(problem.market.ex_dates_by(problem.maturity) or _watched_turns(problem))
         self._barrier_levels = [barrier.level for barrier in problem.barriers]
 
-        highest_variance = _highest_variance(problem)
-        self._log_states = _log_state_axis(problem, claim.start, highest_variance)
-        self._variances = _variance_axis(problem, highest_variance)
+        self._log_states = _log_state_axis(problem, claim.start)
+        self._variances = _variance_axis(problem)
         self._times = _TimeAxis(problem)
 
     def work(self, fineness: int) -> int:
@@ -88,9 +89,11 @@ def mean_variance(problem: PdeProblem) -> float:
     return max(total / problem.maturity, _LEAST_VARIANCE)
 
 
-def _variance_axis(problem: PdeProblem, highest_variance: float) -> Axis:
+def _variance_axis(problem: PdeProblem) -> Axis:
     at_zero = Focus(0.0, _VARIANCE_WIDTH * mean_variance(problem))
-    return Axis(0.0, highest_variance, anchors=[0.0], foci=[at_zero], cells_per_unit=_VARIANCE_CELLS)
+    return Axis(
+        0.0, _highest_variance(problem), anchors=[0.0], foci=[at_zero], cells_per_unit=_VARIANCE_CELLS
+    )
 
 
 def _highest_variance(problem: PdeProblem) -> float:
@@ -107,10 +110,10 @@ def _highest_variance(problem: PdeProblem) -> float:
     return 2 * mean + (math.sqrt(mean) + _DEVIATIONS * sigma * math.sqrt(memory) / 2) ** 2
 
 
-def _log_state_axis(problem: PdeProblem, start: float, highest_variance: float) -> Axis:
+def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
     """Crowds the nodes at the barriers, the strike and the start, and anchors them in that order."""
     centre = math.log(start)
-    reach = _log_state_reach(problem, highest_variance)
+    reach = log_state_reach(problem)
     deviation = _log_state_deviation(problem, reach)
 
     kinks = [
@@ -126,13 +129,13 @@ def _log_state_axis(problem: PdeProblem, start: float, highest_variance: float) 
     return Axis(centre - reach, centre + reach, anchors, foci, _STATE_CELLS)
 
 
-def _log_state_reach(problem: PdeProblem, highest_variance: float) -> float:
+def log_state_reach(problem: PdeProblem) -> float:
     """Gives how far the axis runs on each side of the start: as far as noise, growth and drops can go."""
     market, maturity = problem.market, problem.maturity
     turning_points = (*_bend_dates(problem), *market.ex_dates_by(maturity), maturity)
     growth = max(abs(market.log_growth(time)) for time in turning_points)
     drops = -math.log(market.net_spot(maturity) / market.spot)
-    noise = min(_DEVIATIONS * math.sqrt(highest_variance * maturity / 2), _WIDEST)
+    noise = min(_DEVIATIONS * math.sqrt(_highest_variance(problem) * maturity / 2), _WIDEST)
     return noise + (growth + drops)
 
 
@@ -149,12 +152,15 @@ def _log_state_deviation(problem: PdeProblem, reach: float) -> float:
 class _TimeAxis:
     """Cuts the time to maturity into intervals, and shares the steps among them.
 
-    An interval ends on every jump of the solution: a check, an exercise date or a drop. Fixings and pillars
-    only bend the solution, so intervals end on just some of those.
+    An interval ends on every jump of the solution: a check, an exercise date or a drop. Where the price is
+    always watched, a sharp turn of a curve counts as one. Fixings and other pillars only bend the solution,
+    so intervals end on just some of those.
     """
 
     def __init__(self, problem: PdeProblem) -> None:
-        jumps = _jump_dates(problem)
+        self._maturity = problem.maturity
+        self._turns = _watched_turns(problem)
+        jumps = _jump_dates(problem, self._turns)
         self._bends_hit = _bends_worth_hitting(problem, jumps)
         jumps_before_maturity = len(jumps) > 1
         hits_pillars = bool(self._bends_hit) and not problem.pivots
@@ -180,13 +186,22 @@ class _TimeAxis:
         return np.concatenate(intervals[::-1])
 
     def _interval_ends(self, problem: PdeProblem) -> list[float]:
+        # A bump of the maturity moves the mesh's own turns, as a new choice might fall on other pillars.
+        delay = problem.maturity - self._maturity
+        jumps = _jump_dates(problem, [time + delay for time in self._turns])
         bends = _bend_dates(problem)
-        return sorted([*_jump_dates(problem), *(bends[index] for index in self._bends_hit)])
+        return sorted([*jumps, *(bends[index] for index in self._bends_hit)])
 
 
-def _jump_dates(problem: PdeProblem) -> list[float]:
-    """Lists the distinct dates of checks, exercise and drops, with the maturity last."""
-    dates = sorted([*problem.decision_times, *problem.market.ex_dates_by(problem.maturity), problem.maturity])
+def _watched_turns(problem: PdeProblem) -> Sequence[float]:
+    """Between two dates only the whole growth counts, so a dated contract needs none."""
+    return sharp_turns(problem.market, problem.maturity) if problem.is_always_watched else ()
+
+
+def _jump_dates(problem: PdeProblem, turns: Sequence[float]) -> list[float]:
+    """Lists the distinct dates of checks, exercise, drops and these turns, with the maturity last."""
+    ex_dates = problem.market.ex_dates_by(problem.maturity)
+    dates = sorted([*problem.decision_times, *ex_dates, *turns, problem.maturity])
     return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
 
 

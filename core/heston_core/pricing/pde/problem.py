@@ -35,7 +35,7 @@ class Exercise(NamedTuple):
     """The holder's right to end the contract early."""
 
     pays: Line  # at once
-    times: tuple[float, ...] | None  # before maturity; None is at any time
+    times: tuple[float, ...] | None  # after today and before maturity; None is at any time
 
 
 class PdeProblem(NamedTuple):
@@ -72,6 +72,11 @@ class PdeProblem(NamedTuple):
         return self.exercise is not None and self.exercise.times is None
 
     @property
+    def is_always_watched(self) -> bool:
+        """Whether exercise or a barrier can end it at any time."""
+        return self.is_american or any(barrier.times is None for barrier in self.barriers)
+
+    @property
     def exercise_dates(self) -> tuple[float, ...]:
         """The dates of Bermudan exercise. Any other contract has none."""
         if self.exercise is None or self.exercise.times is None:
@@ -90,6 +95,9 @@ class PdeClaim(NamedTuple):
 
     start: float
     terms: tuple[tuple[float, PdeProblem], ...]  # each is a weight and a problem
+    # What a Bermudan's holder can take today in place of the terms. A march would blur that choice over a
+    # cell, so it is made afterwards, by `better_today`.
+    exercise_today: float | None = None
 
     @property
     def first_problem(self) -> PdeProblem:

@@ -9,7 +9,7 @@ Tested against Fourier prices, exact identities, and solvers that were written a
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
 
 _FINENESSES = (2, 3, 4, 6, 8, 11, 16, 22, 32, 45)
 _FEWEST_EXTRAPOLANTS = 3  # as two can agree by accident
-_FEWEST_MESHES = _FEWEST_EXTRAPOLANTS + 1
+FEWEST_MESHES = _FEWEST_EXTRAPOLANTS + 1
 # Beside a barrier the extrapolants can converge at first order, and 2.5 changes are then still to come.
 _CHANGES_TO_COME = 2.5
 _NEXT_TERM = 3.0  # the error's term of fourth order, beside that of second, however well extrapolants agree
@@ -54,7 +54,7 @@ class Refined(NamedTuple):
     gross: float  # the sum of the terms' absolute values
 
 
-class _OnMesh(NamedTuple):
+class OnMesh(NamedTuple):
     """A combination's value at one fineness."""
 
     fineness: int
@@ -66,39 +66,44 @@ def work_by_mesh(mesh: Mesh, combination: Combination) -> list[int]:
     """Counts the nodes times steps that it takes to stop at each mesh that has an error estimate."""
     problems = len({problem for _, claim in combination for _, problem in claim.terms})
     work_so_far = list(accumulate(problems * mesh.work(fineness) for fineness in _FINENESSES))
-    return work_so_far[_FEWEST_MESHES - 1 :]
+    return work_so_far[FEWEST_MESHES - 1 :]
 
 
 def refine(
     mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float, checkpoint: Checkpoint
 ) -> Refined:
     """Values a combination to the tolerance. `most_work` stops it short, but not before an error estimate."""
-    coarsest, *finer = _affordable_finenesses(mesh, combination, most_work)
-    fine = _solve(mesh, combination, coarsest, checkpoint)
-    extrapolants = []
-    for fineness in finer:
-        coarse = fine
-        fine = _solve(mesh, combination, fineness, checkpoint)
-        correction = (fine.value - coarse.value) / ((fine.fineness / coarse.fineness) ** 2 - 1)
-        value = fine.value + correction
-        extrapolants.append(value)
-        if len(extrapolants) < _FEWEST_EXTRAPOLANTS:
+    solved = []
+    for fineness in affordable_finenesses(mesh, combination, most_work):
+        finest = _solve(mesh, combination, fineness, checkpoint)
+        solved.append(finest)
+        if len(solved) < FEWEST_MESHES:
             continue
-        error = _error_estimate(extrapolants, correction, fine)
-        if mesh.has_drops:
-            error *= _MARGIN_FOR_DROPS
-        if error <= tolerance.of(value, fine.gross) and fineness >= _TRUSTED_FINENESS:
+        found = extrapolate(mesh, solved)
+        if found.error <= tolerance.of(found.value, finest.gross) and fineness >= _TRUSTED_FINENESS:
             break
-    return Refined(Approximation(value, error), fine.gross)
+    return Refined(found, finest.gross)
 
 
-def _affordable_finenesses(mesh: Mesh, combination: Combination, most_work: float) -> tuple[int, ...]:
+def extrapolate(mesh: Mesh, solved: Sequence[OnMesh]) -> Approximation:
+    """Gives the limit of values on ever finer meshes, with its error."""
+    extrapolants = []
+    for coarse, fine in pairwise(solved):
+        correction = (fine.value - coarse.value) / ((fine.fineness / coarse.fineness) ** 2 - 1)
+        extrapolants.append(fine.value + correction)
+    error = _error_estimate(extrapolants, correction, solved[-1])
+    if mesh.has_drops:
+        error *= _MARGIN_FOR_DROPS
+    return Approximation(extrapolants[-1], error)
+
+
+def affordable_finenesses(mesh: Mesh, combination: Combination, most_work: float) -> tuple[int, ...]:
     _, *optional = work_by_mesh(mesh, combination)
     affordable = [work for work in optional if work <= most_work]
-    return _FINENESSES[: _FEWEST_MESHES + len(affordable)]
+    return _FINENESSES[: FEWEST_MESHES + len(affordable)]
 
 
-def _error_estimate(extrapolants: list[float], correction: float, finest: _OnMesh) -> float:
+def _error_estimate(extrapolants: list[float], correction: float, finest: OnMesh) -> float:
     """Estimates the error of the latest extrapolant, as the largest of four signs of it."""
     earlier, previous, latest = extrapolants[-_FEWEST_EXTRAPOLANTS:]
     return max(
@@ -109,7 +114,7 @@ def _error_estimate(extrapolants: list[float], correction: float, finest: _OnMes
     )
 
 
-def _solve(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Checkpoint) -> _OnMesh:
+def _solve(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Checkpoint) -> OnMesh:
     solutions: dict[PdeProblem, Solution] = {}  # a bump of the spot only moves where the solution is read
     terms = []
     for claim_weight, claim in combination:
@@ -121,7 +126,7 @@ def _solve(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Chec
                     solutions[problem] = march(problem, nodes, checkpoint)
             claim_value += weight * _value_at(solutions[problem], claim.start, problem.dynamics.v0, mesh)
         terms.append(claim_weight * claim_value)
-    return _OnMesh(fineness, value=sum(terms), gross=sum(map(abs, terms)))
+    return OnMesh(fineness, value=sum(terms), gross=sum(map(abs, terms)))
 
 
 def _value_at(solution: Solution, state: float, variance: float, mesh: Mesh) -> float:

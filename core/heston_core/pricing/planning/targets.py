@@ -5,6 +5,7 @@ Each decision rests on the merged moments alone, so it falls at the same chunk o
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from heston_core.contract.results import ResultWarning
@@ -13,13 +14,15 @@ from heston_core.pricing.planning.plan import Plan
 from heston_core.pricing.planning.workload import Workload
 
 _FEWEST_STEPS = 8
+_AMPLE_STEPS = 512  # for a job whose target is out of reach
 _MOST_STEPS_FOR_REVERSION = 2048
 # The share of the target that the bias may take. A bound from coupled levels adds bias and noise. One from a
 # reference takes the larger of the two, so there the bias may take more.
 _BIAS_SHARE_BY_LEVELS = 0.5
 _BIAS_SHARE_BY_REFERENCE = 0.75
 _COARSEST_REFERENCE = 0.25  # as a share of the target: coupled levels stand in for one that is worse
-_FIRST_PRICE = 0  # its index among the measures
+# No steps or paths lessen the error of a gap's own values. Beyond this share, it leaves them no room.
+_MOST_FIXED_SHARE = 0.75
 
 # The job's experiment on a count of steps.
 WorkloadAt = Callable[[int], Workload]
@@ -47,6 +50,20 @@ def _fell_short(message: str) -> Decision:
     return _REACHED._replace(warnings=(ResultWarning(code="target_not_reached", message=message),))
 
 
+def _shown_bias(estimate: BoundedEstimate, room: float) -> _ShownBias:
+    """By the gap and by coupled levels together. `room` is the error that bias and noise may come to."""
+    gap, rest = estimate.gap, estimate.rest
+    if rest is None:
+        assert gap is not None
+        allowed = _BIAS_SHARE_BY_REFERENCE * room + estimate.sampled.unseen
+        return _ShownBias(gap.size, gap.standard_error, allowed)
+    allowed = _BIAS_SHARE_BY_LEVELS * room
+    if gap is None:
+        return _ShownBias(rest.bias.size, rest.bias.standard_error, allowed)
+    noise = math.hypot(gap.standard_error, rest.bias.standard_error)
+    return _ShownBias(gap.size + rest.bias.size, noise, allowed + gap.leeway)
+
+
 class NoiseTarget:
     """`target_standard_error`: adds paths until the noise is small enough."""
 
@@ -72,9 +89,13 @@ class ErrorTarget:
     While the bias is large, it takes few paths to show.
     """
 
-    def __init__(self, target: float, workload_at: WorkloadAt) -> None:
+    def __init__(
+        self, target: float, workload_at: WorkloadAt, prices_for_levels: Callable[[], tuple[int, ...]]
+    ) -> None:
+        """`prices_for_levels` gives the measures, by index, whose references coupled levels can replace."""
         self._target = target
         self._workload_at = workload_at
+        self._prices_for_levels = cache(prices_for_levels)
 
     def first_steps(self) -> int:
         """The fewest that follow the mean reversion, and that the scheme can take."""
@@ -92,12 +113,19 @@ class ErrorTarget:
         if estimate.error_bound <= self._target:
             return _REACHED
         share_run = paths / plan.stages[0].paths
-        bias = self._shown_bias(estimate, share_run)
-        if bias is None:
-            # Coupled levels on any price give them to the book's total as well.
-            with_levels = self._begin_again(plan, paths, plan.steps, (_FIRST_PRICE, *plan.on_coupled_levels))
-            return with_levels or self._at_the_limit(paths, estimate)
+        # Where the limit puts the target out of reach, aim for what it allows.
+        least_noise = INTERVAL * sampled.standard_error * math.sqrt(share_run)
+        aim = max(self._target, 2 * least_noise)
 
+        fixed_error = estimate.gap.error if estimate.gap else 0.0
+        if fixed_error > _COARSEST_REFERENCE * aim:
+            with_levels = self._replace_references(plan, paths)
+            if with_levels:
+                return with_levels
+        if fixed_error > _MOST_FIXED_SHARE * self._target:
+            return self._out_of_reach(plan, paths, estimate, fixed_error)
+
+        bias = _shown_bias(estimate, room=aim - fixed_error)
         noise = bias.standard_error
         if bias.size > max(SIGNIFICANCE * noise, bias.allowed + noise) + sampled.rounding:
             with_more_steps = self._take_more_steps(plan, paths, bias)
@@ -111,18 +139,30 @@ class ErrorTarget:
             return self._at_the_limit(paths, estimate)
         return Decision(progress=max(share_run, (self._target / estimate.error_bound) ** 2))
 
-    def _shown_bias(self, estimate: BoundedEstimate, share_run: float) -> _ShownBias | None:
-        """By a reference that is sharp enough, or else by coupled levels. None without either."""
-        sampled, reference, level_bias = estimate
-        # Where the limit puts the target out of reach, aim for what it allows.
-        least_noise = INTERVAL * sampled.standard_error * math.sqrt(share_run)
-        aim = max(self._target, 2 * least_noise)
-        if reference and reference.error <= _COARSEST_REFERENCE * aim:
-            allowed = _BIAS_SHARE_BY_REFERENCE * aim - reference.error + sampled.unseen
-            return _ShownBias(abs(sampled.value - reference.value), sampled.standard_error, allowed)
-        if level_bias:
-            return _ShownBias(level_bias.size, level_bias.standard_error, _BIAS_SHARE_BY_LEVELS * aim)
-        return None
+    def _out_of_reach(
+        self, plan: Plan, paths: int, estimate: BoundedEstimate, fixed_error: float
+    ) -> Decision:
+        """Adds no paths. It only leaves steps whose bias is plain, so that the price is still of use."""
+        assert plan.steps is not None
+        bias = _shown_bias(estimate, room=fixed_error)
+        is_plain = bias.size > SIGNIFICANCE * bias.standard_error + fixed_error + estimate.sampled.rounding
+        if is_plain and plan.steps < _AMPLE_STEPS:
+            with_more_steps = self._take_more_steps(plan, paths, bias)
+            if with_more_steps:
+                return with_more_steps
+        return _fell_short(
+            f"Stopped with {paths} paths and an error_bound of {estimate.error_bound:.2g}, short of "
+            f"target_error. Of that, {fixed_error:.2g} is the numerical error of an exercise boundary or a "
+            "reference, which more paths and steps cannot lessen. Ask for less."
+        )
+
+    def _replace_references(self, plan: Plan, paths: int) -> Decision | None:
+        """Begins again with coupled levels in their place. None if there are none left to replace."""
+        assert plan.steps is not None
+        on_coupled_levels = tuple(sorted({*plan.on_coupled_levels, *self._prices_for_levels()}))
+        if len(on_coupled_levels) == len(plan.on_coupled_levels):
+            return None
+        return self._begin_again(plan, paths, plan.steps, on_coupled_levels)
 
     def _take_more_steps(self, plan: Plan, paths: int, bias: _ShownBias) -> Decision | None:
         # The bias falls at about first order, but too unevenly to leap far.

@@ -6,13 +6,13 @@ The experiment knows each by a name from this file:
     a bumped one   Bump(instrument, ...)         a valuation
     a Greek        Measure(instrument, greek)    a sum of those two kinds, by its finite difference
     its check      HalvedBump(measure)           likewise
-    a total        Total                         a sum over the positions
+    a total        Total                         a sum over the positions, or over some of them
 
 A single option is a book of one position, without totals.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -98,7 +98,12 @@ class Book:
         if self.greeks:
             for holding in holdings:
                 check_differentiable(holding.instrument)
-        self._instruments = [each for held in holdings for each in (held.instrument, *held.in_scenarios)]
+        self._positions = {
+            each: position
+            for position, held in enumerate(holdings)
+            for each in (held.instrument, *held.in_scenarios)
+        }
+        self._instruments = list(self._positions)
         self._estimators = {each: estimator_for(each, variance_reduction) for each in self._instruments}
         self.finite_differences = self._finite_differences()
 
@@ -132,6 +137,28 @@ class Book:
             changes.append(Total(shifted | less_the_value))
         return BookTotals(Total(value), greeks, changes)
 
+    def part_of(self, total: Total, measures: Set[Measure]) -> Total | None:
+        """The terms of the positions that have one of these measures in the total. None if there are none.
+
+        A position's two prices in a scenario change stay together, since either alone has far more noise.
+        """
+        positions = {self._positions[each.instrument] for each in total.terms if each in measures}
+        terms = {
+            measure: weight
+            for measure, weight in total.terms.items()
+            if self._positions[measure.instrument] in positions
+        }
+        if len(terms) == len(total.terms):
+            return total
+        return Total(terms) if terms else None
+
+    def with_totals(self, experiment: Experiment, totals: Iterable[Total]) -> Experiment:
+        """The same valuations, with a sum for each of these as well."""
+        sums = dict(experiment.sums)
+        for total in totals:
+            sums[total] = self._weights_of_total(total)
+        return Experiment(experiment.valuations, sums, experiment.seed)
+
     def experiment(
         self, scheme: Discretization, steps: int, seed: int, totals: Iterable[Total]
     ) -> Experiment:
@@ -145,8 +172,7 @@ class Book:
             bumped = name.instrument.bumped(name.parameter, name.amount)
             own_grid = postponed(name.amount) if name.parameter == "maturity" else grid
             valuations[name] = estimator_for(bumped, self._variance_reduction).valuation(scheme, own_grid)
-        sums = self._sums | {total: self._weights_of_total(total) for total in totals}
-        return Experiment(valuations, sums, seed)
+        return self.with_totals(Experiment(valuations, self._sums, seed), totals)
 
     def _finite_differences(self) -> dict[Measure, FiniteDifference]:
         estimators = [self.estimator(held.instrument) for held in self.holdings]

@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 from heston_core.contract.payoffs.base import Product
 from heston_core.contract.times import SAME_DATE
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.model.turns import sharp_turns
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import CALL, PUT
 from heston_core.pricing.montecarlo.paths import Paths, Walk
@@ -24,6 +27,7 @@ class Instrument(ABC, Generic[PayoffT]):
     """A family must give `dates`, `size` and `payout`. It knows nothing of schemes or variance reduction."""
 
     is_path_dependent = True  # whether it looks at the price before its last date
+    has_exercise_boundary = False  # if so, coupled levels miss a part of its bias, and it has a `rough_price`
     fourier_method = "fourier"  # the name of the method behind its `fourier_claim`
 
     def __init__(self, market: MarketCurves, dynamics: Dynamics, payoff: PayoffT) -> None:
@@ -73,6 +77,10 @@ class Instrument(ABC, Generic[PayoffT]):
         """The same trade as the PDE engine sees it, where that can price it."""
         return None
 
+    def rough_price(self, wanted_error: float) -> Approximation | None:
+        """What the PDE of its exercise boundary makes it worth, if it has one. That takes a solve."""
+        return None
+
     def bumped(self, parameter: str, amount: float) -> Self:
         """Move a parameter of the market or of the dynamics. "maturity" moves every future date."""
         market, dynamics, payoff = self.market, self.dynamics, self.payoff
@@ -83,16 +91,29 @@ class Instrument(ABC, Generic[PayoffT]):
             dynamics = dynamics._replace(**{parameter: getattr(dynamics, parameter) + amount})
         else:
             market = replace(market, **{parameter: getattr(market, parameter) + amount})
-        return type(self)(market, dynamics, payoff)
+        bumped = type(self)(market, dynamics, payoff)
+        if parameter == "maturity":
+            # It runs on this one's grid, postponed, and a choice of its own might fall on other pillars.
+            bumped._sharp_turns = tuple(time + amount for time in self._sharp_turns)
+        return bumped
 
     @property
     def has_no_variance(self) -> bool:
         return expected_total_variance(self.dynamics, self.dates[-1]) == 0
 
+    @cached_property
+    def _sharp_turns(self) -> tuple[float, ...]:
+        return sharp_turns(self.market, self.payoff.maturity)
+
     def _dates_for(self, checks: list[float] | None) -> list[float]:
-        """These checks and the maturity. None is a check at all times, which must see each cash dividend."""
+        """These checks and the maturity.
+
+        None is a check at all times, which must see each cash dividend and each sharp turn of a curve.
+        """
         maturity = self.payoff.maturity
-        times = list(self.market.ex_dates_by(maturity)) if checks is None else checks
+        times = checks
+        if times is None:
+            times = sorted({*self.market.ex_dates_by(maturity), *self._sharp_turns})
         if times and times[-1] >= maturity - SAME_DATE:
             return times
         return [*times, maturity]

@@ -1,0 +1,86 @@
+"""The value of an option with early exercise, from the PDE that its exercise boundary is read from.
+
+Paths that follow a wrong boundary lose value on every time grid alike, so coupled levels cannot see that
+loss. This value shows it. It is rougher than a reference, but one solve serves a whole range of strikes.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.pricing.approximation import Approximation
+from heston_core.pricing.checkpoint import carry_on
+from heston_core.pricing.pde.axis import interpolation
+from heston_core.pricing.pde.march import march
+from heston_core.pricing.pde.mesh import Mesh, log_state_reach
+from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
+from heston_core.pricing.pde.refinement import FEWEST_MESHES, OnMesh, affordable_finenesses, extrapolate
+from heston_core.pricing.simd.compiler import Doubles
+
+_MESHES_TO_A_REACH = 2  # so that a value is read far from the edges, whose own values are only guessed
+_ACCURACY = 2e-4  # relative
+_TINY_ERROR = 1e-7  # of the strike
+_MOST_WORK = 3e7  # nodes times steps: about 0.2 s
+
+
+class _Today(NamedTuple):
+    """Today's values at today's variance, on one mesh."""
+
+    fineness: int
+    states: Doubles
+    values: Doubles
+
+    def at(self, state: float) -> OnMesh:
+        nearby, weights = interpolation(self.states, at=state, near=state)
+        value = float(weights @ self.values[nearby])
+        return OnMesh(self.fineness, value, gross=abs(value))
+
+    def nodes_around(self, state: float) -> list[float]:
+        above = int(np.searchsorted(self.states, state))
+        nodes: list[float] = self.states[above - 1 : above + 1].tolist()
+        return nodes
+
+
+def rough_value(problem: PdeProblem, moneyness: float, wanted_error: float = math.inf) -> Approximation:
+    """Values a problem with a strike of 1, from a spot of `moneyness`.
+
+    `wanted_error` asks for more than the usual accuracy, as far as the same limit on work allows.
+    """
+    spacing = log_state_reach(problem) / _MESHES_TO_A_REACH
+    centre = math.exp(spacing * round(math.log(moneyness) / spacing))
+    claim = PdeClaim(start=centre, terms=((1.0, problem),))
+    mesh = _mesh(claim)
+    solved = []
+    for fineness in affordable_finenesses(mesh, [(1.0, claim)], _MOST_WORK):
+        solved.append(_solve(claim, fineness))
+        if len(solved) < FEWEST_MESHES:
+            continue
+        found = _read(mesh, solved, moneyness)
+        if found.error <= min(max(_ACCURACY * found.value, _TINY_ERROR), wanted_error):
+            break
+    return found
+
+
+def _read(mesh: Mesh, solved: list[_Today], state: float) -> Approximation:
+    """Meshes can agree at one state by accident, so the error is the largest there and on either side."""
+    at_state, *beside = (
+        extrapolate(mesh, [today.at(each) for today in solved])
+        for each in (state, *solved[-1].nodes_around(state))
+    )
+    return Approximation(at_state.value, error=max(each.error for each in (at_state, *beside)))
+
+
+@lru_cache(maxsize=32)
+def _mesh(claim: PdeClaim) -> Mesh:
+    return Mesh(claim)
+
+
+@lru_cache(maxsize=1024)
+def _solve(claim: PdeClaim, fineness: int) -> _Today:
+    mesh = _mesh(claim)
+    with np.errstate(all="ignore"):
+        solution = march(claim.first_problem, mesh.nodes(claim, fineness), carry_on)
+    columns, weights = interpolation(solution.variances, at=mesh.v0, near=mesh.v0)
+    return _Today(fineness, solution.states, solution.values[:, columns] @ weights)
