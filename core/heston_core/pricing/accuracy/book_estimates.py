@@ -116,7 +116,17 @@ class BookEstimates:
             standard_error=standard_error,
             error=sum(abs(weight) * each.error for weight, each in terms),
             leeway=sampled.unseen + sampled.rounding,
+            of_early_exercise=self._gap_of_early_exercise(weights),
         )
+
+    def _gap_of_early_exercise(self, weights: Mapping[Measure, float]) -> float:
+        gap = noise = 0.0
+        for measure, weight in weights.items():
+            if has_rough_price(measure):
+                sampled = self._estimate(measure)
+                gap += weight * (sampled.value - self._unsampled(measure).value)
+                noise += abs(weight) * sampled.noise
+        return abs(gap) if abs(gap) > noise else 0.0
 
     def _unsampled(self, measure: Measure) -> Reference | Approximation:
         if measure in self._rough_prices:

@@ -70,6 +70,7 @@ class Gap(NamedTuple):
     standard_error: float
     error: float  # of those values
     leeway: float  # what rare outcomes and rounding could explain of the size
+    of_early_exercise: float  # the gap of those prices alone that follow a boundary, if it is more than noise
 
     @property
     def error_bound(self) -> float:

@@ -77,7 +77,7 @@ class Plan(_Stored, frozen=True):
     stages: tuple[Stage, ...]
     limits: JobLimits = JobLimits()
     steps: int | None = None  # of a price or a book
-    # The measures, by index, that get coupled levels since no reference will show their bias.
+    # The measures, by index, whose bias no reference will show. Each gets coupled levels or a rough price.
     on_coupled_levels: tuple[int, ...] = Field(
         default=(), validation_alias="on_ladder", serialization_alias="on_ladder"
     )

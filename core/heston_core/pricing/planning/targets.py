@@ -21,8 +21,9 @@ _MOST_STEPS_FOR_REVERSION = 2048
 _BIAS_SHARE_BY_LEVELS = 0.5
 _BIAS_SHARE_BY_REFERENCE = 0.75
 _COARSEST_REFERENCE = 0.25  # as a share of the target: coupled levels stand in for one that is worse
-# No steps or paths lessen the error of a gap's own values. Beyond this share, it leaves them no room.
-_MOST_FIXED_SHARE = 0.75
+_MOST_FIXED_SHARE = 0.75  # of the target: a fixed error beyond it leaves no room for bias and noise
+# On this many steps of QE, what an early exercise still loses is put down to its boundary.
+_NEARLY_CONTINUOUS_STEPS = 2048
 
 # The job's experiment on a count of steps.
 WorkloadAt = Callable[[int], Workload]
@@ -117,7 +118,7 @@ class ErrorTarget:
         least_noise = INTERVAL * sampled.standard_error * math.sqrt(share_run)
         aim = max(self._target, 2 * least_noise)
 
-        fixed_error = estimate.gap.error if estimate.gap else 0.0
+        fixed_error = self._fixed_error(plan, estimate)
         if fixed_error > _COARSEST_REFERENCE * aim:
             with_levels = self._replace_references(plan, paths)
             if with_levels:
@@ -138,6 +139,16 @@ class ErrorTarget:
         if has_no_noise or paths == plan.stages[0].paths:
             return self._at_the_limit(paths, estimate)
         return Decision(progress=max(share_run, (self._target / estimate.error_bound) ** 2))
+
+    def _fixed_error(self, plan: Plan, estimate: BoundedEstimate) -> float:
+        """The part of the bound that no steps and no paths lessen."""
+        assert plan.steps is not None
+        if estimate.gap is None:
+            return 0.0
+        scheme = self._workload_at(plan.steps).experiment.first.scheme
+        if plan.steps >= _NEARLY_CONTINUOUS_STEPS and not scheme.explicit_drift:
+            return estimate.gap.error + estimate.gap.of_early_exercise
+        return estimate.gap.error
 
     def _out_of_reach(
         self, plan: Plan, paths: int, estimate: BoundedEstimate, fixed_error: float
