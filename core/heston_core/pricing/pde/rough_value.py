@@ -22,7 +22,10 @@ from heston_core.pricing.simd.compiler import Doubles
 _MESHES_TO_A_REACH = 2  # so that a value is read far from the edges, whose own values are only guessed
 _ACCURACY = 2e-4  # relative
 _TINY_ERROR = 1e-7  # of the strike
-_MOST_WORK = 3e7  # nodes times steps: about 0.2 s
+_POOR_ACCURACY = 3e-3  # relative: an error beyond it would swamp the bound, so it is worth more work
+# In nodes times steps: about 0.2 s, and 1 s.
+_USUAL_WORK = 3e7
+_MOST_WORK = 1.5e8
 
 
 class _Today(NamedTuple):
@@ -52,13 +55,18 @@ def rough_value(problem: PdeProblem, moneyness: float, wanted_error: float = mat
     centre = math.exp(spacing * round(math.log(moneyness) / spacing))
     claim = PdeClaim(start=centre, terms=((1.0, problem),))
     mesh = _mesh(claim)
+    *_, usual_fineness = affordable_finenesses(mesh, [(1.0, claim)], _USUAL_WORK)
     solved = []
     for fineness in affordable_finenesses(mesh, [(1.0, claim)], _MOST_WORK):
         solved.append(_solve(claim, fineness))
         if len(solved) < FEWEST_MESHES:
             continue
         found = _read(mesh, solved, moneyness)
-        if found.error <= min(max(_ACCURACY * found.value, _TINY_ERROR), wanted_error):
+        if fineness < usual_fineness:
+            tolerance = min(_ACCURACY * found.value + _TINY_ERROR, wanted_error)
+        else:
+            tolerance = _POOR_ACCURACY * found.value + _TINY_ERROR
+        if found.error <= tolerance:
             break
     return found
 
