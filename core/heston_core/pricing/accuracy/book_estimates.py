@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
-from heston_core.pricing.accuracy.estimates import BoundedEstimate, Gap, MonteCarloEstimate, OnLevels
+from heston_core.pricing.accuracy.estimates import BoundedEstimate, MonteCarloEstimate, OnLevels, ReferenceGap
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.montecarlo.statistics import Statistics
@@ -106,12 +106,12 @@ class BookEstimates:
         rounding = self._estimate(Measure(greek.instrument)).rounding * largest_weight
         return MonteCarloEstimate(value, standard_error, rounding + _BUMP_ERROR * abs(value))
 
-    def _gap(self, weights: Mapping[Measure, float], standard_error: float) -> Gap:
+    def _gap(self, weights: Mapping[Measure, float], standard_error: float) -> ReferenceGap:
         """Of a weighted sum of measures that each have a reference or a rough price."""
         sampled = self._sum(weights, standard_error)
         terms = [(weight, self._unsampled(measure)) for measure, weight in weights.items()]
         value = math.fsum(weight * each.value for weight, each in terms)
-        return Gap(
+        return ReferenceGap(
             size=abs(sampled.value - value),
             standard_error=standard_error,
             error=sum(abs(weight) * each.error for weight, each in terms),

@@ -63,7 +63,7 @@ class MonteCarloEstimate(NamedTuple):
         return SIGNIFICANCE * self.standard_error + self.unseen + self.rounding
 
 
-class Gap(NamedTuple):
+class ReferenceGap(NamedTuple):
     """How far the paths are from values that were found without sampling: references, or rough prices."""
 
     size: float
@@ -103,7 +103,7 @@ class BoundedEstimate(NamedTuple):
 
     sampled: MonteCarloEstimate
     reference: Reference | None  # of the whole
-    gap: Gap | None
+    gap: ReferenceGap | None
     rest: OnLevels | None  # the terms that the gap leaves out
 
     @property

@@ -49,7 +49,7 @@ def position_warnings(estimates: BookEstimates, holding: Holding) -> Iterator[Re
     book = estimates.book
     yield from noise_warnings(estimates.statistics, holding.price, book.estimator(holding.instrument))
     for greek in book.greeks:
-        yield from _bump_warnings(estimates.statistics, holding, greek)
+        yield from _bump_warnings(estimates, holding, greek)
     yield from bias_warnings("the price", estimates.of(holding.price))
     for greek in book.greeks:
         yield from bias_warnings(greek, estimates.of(holding.greek(greek)))
@@ -72,17 +72,18 @@ def bias_warnings(what: str, estimate: BoundedEstimate) -> Iterator[ResultWarnin
     if estimate.hidden_bias:
         yield ResultWarning(
             code="bias_outweighs_noise",
-            message=f"Other step counts show a bias of up to about {estimate.hidden_bias:.2g} in {what}, "
+            message=f"Checks beside the job show a bias of up to about {estimate.hidden_bias:.2g} in {what}, "
             "more than its noise. The standard error does not show it, and more paths will not help. "
             "Use more steps.",
         )
 
 
-def _bump_warnings(statistics: Statistics, holding: Holding, greek: Greek) -> Iterator[ResultWarning]:
-    value = statistics.estimate(holding.greek(greek)).mean
-    halving = statistics.estimate(HalvedBump(holding.greek(greek)))
+def _bump_warnings(estimates: BookEstimates, holding: Holding, greek: Greek) -> Iterator[ResultWarning]:
+    sampled = estimates.of(holding.greek(greek)).sampled
+    halving = estimates.statistics.estimate(HalvedBump(holding.greek(greek)))
     change = abs(halving.mean)
-    if change > max(_BUMP_STANDARD_ERRORS * halving.standard_error, _BUMP_SHARE * abs(value)):
+    noise = _BUMP_STANDARD_ERRORS * halving.standard_error + sampled.rounding
+    if change > max(noise, _BUMP_SHARE * abs(sampled.value)):
         yield ResultWarning(
             code="greek_bump_error",
             message=f"The price bends sharply here: halving the bump moves {greek} by {change:.2g}. "
