@@ -25,6 +25,7 @@ from heston_core.contract.scenarios import Scenario
 
 DEFAULT_PATHS = 1_000_000
 DEFAULT_STEPS = 128
+MOST_DEFAULT_STEPS = 4096
 
 _MODEL = {"spot": 100, "v0": 0.04, "kappa": 5, "theta": 0.04, "sigma": 0.61, "rho": -0.7, "rate": 0.0319}
 _CALL = {"type": "call", "strike": 100, "maturity": 1}
@@ -68,7 +69,7 @@ class _SimulationRequest(_OnModel):
         """
         given = self.model_dump(exclude_defaults=True)
         given["scheme"] = self.scheme  # even the default one
-        if given.get("steps") == DEFAULT_STEPS:
+        if given.get("steps") == DEFAULT_STEPS:  # stored keys do not tell this count from none
             del given["steps"]
         in_field_order = {name: given[name] for name in type(self).model_fields if name in given}
         return to_json(in_field_order).decode()
@@ -76,8 +77,10 @@ class _SimulationRequest(_OnModel):
 
 class _OnOneGrid(_SimulationRequest):
     steps: PositiveCount | None = described(
-        f"Time steps to the last date of each option: {DEFAULT_STEPS} if neither this nor `target_error` is "
-        "given. Dates can add some: the result has the number used.",
+        "Time steps to the last date of each option. If neither this nor `target_error` is given, the "
+        f"service takes {DEFAULT_STEPS}, or up to {MOST_DEFAULT_STEPS} where the model and the dates need "
+        "them and its limits allow. The job's request has that choice. Dates can add some: the result has "
+        "the number used.",
         DEFAULT_STEPS,
         "steps",
         default=None,

@@ -1,18 +1,96 @@
-"""How many steps a job takes where its request does not say, and which counts a scheme can take."""
+"""How many steps a job takes where its request does not say, and which counts a scheme can take.
 
+QE's bias is small while a step is short beside the two times in which the variance changes:
+
+    1 / kappa                     in which it reverts
+    mean variance / sigma^2       in which its noise moves it by its own size: the swing time
+
+The default is 128 steps, doubled until these hold for each trade:
+
+    any trade                                   4 steps in 1 / kappa
+    barrier, touch, American, variance swap     1 step in a swing time
+    cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
+
+The counts are measured, for a bias of about 0.5% at Feller indices from 0.05 to 0.5.
+"""
+
+from bisect import bisect_left
 from collections.abc import Iterable
 
 from heston_core.contract.fields import refuse
-from heston_core.contract.requests import DEFAULT_STEPS
+from heston_core.contract.requests import DEFAULT_PATHS, DEFAULT_STEPS, MOST_DEFAULT_STEPS
+from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.payoffs.american import American
+from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.forward_start import ForwardStart
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.targets import WorkloadAt
 from heston_core.pricing.risk.book import Book
 
+_STEPS_IN_A_REVERSION = 4
+_STEPS_IN_A_SWING = 1
+_STEPS_IN_A_SWING_FOR_RETURNS = 6
+_FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
+_MOST_STEPS_IN_A_PERIOD = 32
+# In the unit of costs.py: at the default paths, about 100 s of one core. A dearer job gets no more steps.
+_MOST_COST_PER_PATH = 1e5
+
 
 def default_steps(book: Book, workload_at: WorkloadAt, paths: int | None, limits: JobLimits) -> int:
-    """`paths` is None for a job that runs to a standard error."""
-    return DEFAULT_STEPS
+    """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
+    needed = max(_steps_needed(holding.instrument) for holding in book.holdings)
+    steps = DEFAULT_STEPS
+    while steps < min(needed, MOST_DEFAULT_STEPS):
+        if workload_at(2 * steps).cost_per_path > _MOST_COST_PER_PATH:
+            break
+        steps *= 2
+
+    def is_over_a_limit(count: int) -> bool:
+        workload = workload_at(count)
+        work = (paths or DEFAULT_PATHS) * workload.cost_per_path
+        return workload.experiment.first.grid.steps > limits.steps or work > limits.work
+
+    if not is_over_a_limit(steps):
+        return steps
+    extra_steps_that_fit = bisect_left(range(DEFAULT_STEPS + 1, steps), True, key=is_over_a_limit)
+    return DEFAULT_STEPS + extra_steps_that_fit
+
+
+def _steps_needed(instrument: AnyInstrument) -> float:
+    """Up to its last date."""
+    for_reversion = _STEPS_IN_A_REVERSION * instrument.dynamics.kappa * instrument.dates[-1]
+    if instrument.has_no_variance or instrument.dynamics.sigma == 0:
+        return for_reversion
+    match instrument:
+        case BarrierOption() | Touch() | American() | VarianceSwap():
+            return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument))
+        case Cliquet() | ForwardStart():
+            periods = _periods(instrument)
+            in_a_period = _STEPS_IN_A_SWING_FOR_RETURNS * _swings(instrument) / periods
+            in_a_period = min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
+            return max(for_reversion, in_a_period * periods)
+    return for_reversion
+
+
+def _swings(instrument: AnyInstrument) -> float:
+    """Its life, in swing times."""
+    life = instrument.dates[-1]
+    mean_variance = expected_total_variance(instrument.dynamics, life) / life
+    return life * instrument.dynamics.sigma**2 / mean_variance
+
+
+def _periods(instrument: AnyInstrument) -> float:
+    """Its life, in mean periods. The time to its first date may be a wait or a stub, so it is left out."""
+    dates = instrument.dates
+    if len(dates) == 1:
+        return 1.0
+    mean_period = (dates[-1] - dates[0]) / (len(dates) - 1)
+    return dates[-1] / mean_period
 
 
 def check_steps(valuations: Iterable[Valuation]) -> None:
