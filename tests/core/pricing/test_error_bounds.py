@@ -6,6 +6,7 @@ from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, MODEL_1, MODEL_2, MODEL_4
+from tests.support.cliquets import HUMPED_CLIQUET, exact_cliquet
 from tests.support.coverage import bound_trial, coverage, limit_trial
 from tests.support.in_process import NO_PDE, book, codes, price, reference
 
@@ -29,6 +30,15 @@ def test_study_limits_cover_the_truth_or_say_why_not():
     trials = [limit_trial(seed, 30_000) for seed in range(200, 240)]
     assert sum(trial.claim is not None for trial in trials) > 15
     assert coverage(trials)[0] >= 0.95
+
+
+def test_a_finer_level_shows_a_bias_on_which_coarser_ones_agree():
+    """The bias is 4.5e-4 at 3 steps a period, 3.7e-4 at the 6 priced here, and 1.7e-4 at 12."""
+    exact = exact_cliquet(**HUMPED_CLIQUET).value
+    assert exact == pytest.approx(0.1651898, abs=1e-7)
+    result = price(**HUMPED_CLIQUET, scheme="QE", steps=128)
+    miss = abs(result.price - exact)
+    assert 5 * result.standard_error < miss < result.error_bound < 3 * miss
 
 
 def test_a_bound_is_never_inside_the_confidence_interval():

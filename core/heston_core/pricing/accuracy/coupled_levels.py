@@ -1,14 +1,16 @@
 """Coupled levels show how large a bias may be, where no reference does.
 
-They value the same trades on a fine, a middle and a coarse grid under QE, with 1, 2 and 4 steps joined into
-one. All share their noise, so their differences are sharp on few paths. If the priced grid and scheme are not
-the fine level itself, they run as one more level: an Euler scheme's bias can fall too slowly for coarser
-levels of its own to show it. With P a level's price:
+They value the same trades under QE on a fine grid, on a finer one with its steps halved, and on a middle and
+a coarse one with 2 and 4 of its steps joined. All share their noise, so their differences are sharp on few
+paths. If the priced grid and scheme are not the fine level itself, they run as one more level: an Euler
+scheme's bias can fall too slowly for levels of its own to show it. With P a level's price:
 
-    bias <= |P(priced) - P(fine)| + max(|P(fine) - P(middle)|, |P(middle) - P(coarse)| / 2)
+    bias <= |P(priced) - P(fine)|
+            + max(2 |P(finer) - P(fine)|, |P(fine) - P(middle)|, |P(middle) - P(coarse)| / 2)
 
-At first order, both terms of the max are the fine level's bias, but one can be small by accident. QE's bias
-changes sign as steps are added, so the differences only bound it, and are never extrapolated.
+At first order, each term of the max is the fine level's bias. But QE's bias is not monotone in the step: on
+a hump of it, the coarser levels agree while all are wrong, and only the finer one tells. For the same reason
+the differences only bound the bias, and are never extrapolated.
 """
 
 import math
@@ -26,12 +28,13 @@ from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.base import Discretization
 
 _QE = SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]
-_STEPS_JOINED = {"fine": 1, "middle": 2, "coarse": 4}
 _STREAM = 1  # the priced paths have stream 0
 _FEWEST_FINE_STEPS = 32
 # Refined levels get fewer paths, and must keep some.
 _MOST_REFINEMENT = 64
 _PATHS_TO_A_REFINEMENT = 1024
+# A fine level this far past the priced grid has looked beyond a hump, and a finer one would only add noise.
+_AMPLE_REFINEMENT = 4
 
 
 class LevelBias(NamedTuple):
@@ -40,11 +43,20 @@ class LevelBias(NamedTuple):
     size: float
     standard_error: float
 
+    def scaled(self, factor: float) -> "LevelBias":
+        return LevelBias(factor * self.size, factor * self.standard_error)
+
 
 class _Level(NamedTuple):
     name: str
     scheme: Discretization
-    steps_joined: int  # of the fine grid
+    step: float  # its length, in fine steps
+
+
+_FINER = _Level("finer", _QE, step=0.5)
+_FINE = _Level("fine", _QE, step=1)
+_MIDDLE = _Level("middle", _QE, step=2)
+_COARSE = _Level("coarse", _QE, step=4)
 
 
 class _OnLevel(NamedTuple):
@@ -56,7 +68,7 @@ class _OnLevel(NamedTuple):
 
 @dataclass(frozen=True)
 class _Difference:
-    """The name of a priced number on one level, less the same on the next."""
+    """The name of a priced number on one level, less the same on the level that it is compared with."""
 
     level: str
     name: Name
@@ -66,20 +78,28 @@ class CoupledLevels:
     def __init__(self, priced: Experiment, names: Sequence[Name], paths: int) -> None:
         """`names` are of the numbers whose bias is wanted in `priced`, which is to have `paths`."""
         refinement = _refinement(priced.one_per_path_set, paths)
-        self._levels = _levels(priced.first.scheme, refinement)
+        self._qe_levels = _qe_levels(refinement)
+        self._priced_level = _priced_level(priced.first.scheme, refinement)
+        self._levels = [*self._qe_levels, self._priced_level] if self._priced_level else self._qe_levels
         self._names = set(names)
         needed = {valuation for name in names for valuation in priced.weights_of(name)}
         self._needed = [name for name in priced.valuations if name in needed]
 
+        finest = self._qe_levels[0]
+        originals = [priced.valuations[name] for name in self._needed]
         valuations: dict[Name, Valuation] = {}
         for level in self._levels:
-            on_level = _on_level([priced.valuations[name] for name in self._needed], level, refinement)
+            on_level = _on_level(originals, level, finest, refinement)
             for name, valuation in zip(self._needed, on_level, strict=True):
                 valuations[_OnLevel(level.name, name)] = valuation
+
+        pairs = list(pairwise(self._qe_levels))
+        if self._priced_level:
+            pairs.append((self._priced_level, _FINE))
         differences: dict[Name, Weights] = {
             _Difference(level.name, name): _difference(priced.weights_of(name), level, following)
             for name in names
-            for level, following in pairwise(self._levels)
+            for level, following in pairs
         }
         self.experiment = Experiment(valuations, differences, priced.seed, _STREAM)
 
@@ -102,31 +122,43 @@ class CoupledLevels:
         if name not in self._names:
             return None
 
-        def gap_below(level: str) -> LevelBias:
-            difference = statistics.estimate(_Difference(level, name))
+        def gap_from(level: _Level) -> LevelBias:
+            difference = statistics.estimate(_Difference(level.name, name))
             return LevelBias(abs(difference.mean), difference.standard_error)
 
-        middle_gap = gap_below("middle")
-        of_fine = max(gap_below("fine"), LevelBias(middle_gap.size / 2, middle_gap.standard_error / 2))
-        if self._levels[0].name == "fine":
+        # At first order, a level's gap to the next coarser is its own bias, which is as its step.
+        of_fine = max(gap_from(level).scaled(1 / level.step) for level in self._qe_levels[:-1])
+        if self._priced_level is None:
             return of_fine
-        to_fine = gap_below("priced")
+        to_fine = gap_from(self._priced_level)
         return LevelBias(
             to_fine.size + of_fine.size, math.hypot(to_fine.standard_error, of_fine.standard_error)
         )
 
 
-def _levels(priced_scheme: Discretization, refinement: int) -> list[_Level]:
-    on_qe = [_Level(name, _QE, joined) for name, joined in _STEPS_JOINED.items()]
-    if priced_scheme is _QE and refinement == 1:
-        return on_qe
-    return [_Level("priced", priced_scheme, steps_joined=refinement), *on_qe]
+def _qe_levels(refinement: int) -> list[_Level]:
+    """From the shortest step to the longest."""
+    if refinement >= _AMPLE_REFINEMENT:
+        return [_FINE, _MIDDLE, _COARSE]
+    return [_FINER, _FINE, _MIDDLE, _COARSE]
 
 
-def _on_level(valuations: Sequence[Valuation], level: _Level, refinement: int) -> list[Valuation]:
+def _priced_level(scheme: Discretization, refinement: int) -> _Level | None:
+    """None where that would be the fine level over again."""
+    if scheme is _QE and refinement == 1:
+        return None
+    return _Level("priced", scheme, step=refinement)
+
+
+def _on_level(
+    valuations: Sequence[Valuation], level: _Level, finest: _Level, refinement: int
+) -> list[Valuation]:
+    """Each level joins steps of the finest, and so has its noise."""
+    split = round(refinement / finest.step)
+    joined = round(level.step / finest.step)
     # Valuations that shared a grid must share the new one, or they would no longer share their paths.
     grids = {id(each.grid): each.grid for each in valuations}
-    new_grids = {key: grid.refined(refinement).coarsened(level.steps_joined) for key, grid in grids.items()}
+    new_grids = {key: grid.refined(split).coarsened(joined) for key, grid in grids.items()}
     return [each._replace(grid=new_grids[id(each.grid)], scheme=level.scheme) for each in valuations]
 
 
@@ -140,13 +172,12 @@ def _difference(weights: Weights, level: _Level, following: _Level) -> Weights:
 
 def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
     """Fine steps to a priced step: 1, unless the priced grid is too coarse to join or follow the model."""
-    coarse_level = _Level("coarse", _QE, _STEPS_JOINED["coarse"])
-    most = min(max(paths / _PATHS_TO_A_REFINEMENT, coarse_level.steps_joined), _MOST_REFINEMENT)
+    most = min(max(paths / _PATHS_TO_A_REFINEMENT, _COARSE.step), _MOST_REFINEMENT)
     first = valuations[0]
     factor = 1
     while True:
         fine_grid = first.grid.refined(factor)
-        coarse = _on_level(valuations, coarse_level, factor)
+        coarse = _on_level(valuations, _COARSE, _FINE, factor)
         # Steps are not joined across a date, so close dates can keep the coarse grid nearly as fine.
         can_join = (
             fine_grid.steps >= _FEWEST_FINE_STEPS and coarse[0].grid.mean_step >= 3 * fine_grid.mean_step
