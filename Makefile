@@ -4,7 +4,7 @@ BIN := .venv/bin
 SYNC := $(UV) sync --frozen --inexact --compile-bytecode --python $(PYTHON)
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: install run test lint openapi sdk test-delivery bench bench-avx2 soak
+.PHONY: install run test test-sweeps lint openapi sdk test-delivery bench bench-avx2 soak
 
 install: .venv/.installed
 
@@ -25,6 +25,10 @@ run: .venv/.runnable
 
 test: install
 	$(PYTEST)
+
+# Seeded trials over many trades, too slow for `make test`. They are shared out test by test.
+test-sweeps: install
+	$(PYTEST) --dist load tests/sweeps
 
 lint: install
 	$(BIN)/ruff check .

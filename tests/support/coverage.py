@@ -1,19 +1,34 @@
-"""Whether error bounds and study limits cover the truth, on seeded market trades."""
+"""Whether error bounds and study limits cover the truth, on seeded trades and books."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.contract.choices import Scheme
-from heston_core.contract.requests import PriceRequest, ReferenceRequest
+from heston_core.contract.requests import PortfolioRequest, PriceRequest, ReferenceRequest
+from heston_core.pricing.accuracy.estimates import INTERVAL
+from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.checkpoint import carry_on
+from heston_core.pricing.montecarlo.experiment import Span
+from heston_core.pricing.montecarlo.statistics import Statistics
+from heston_core.pricing.planning.plan import JobLimits
+from tests.support.cliquets import exact_cliquet
+from tests.support.desk_trades import PAYOFF_FAMILIES, desk_book, desk_trade
 from tests.support.in_process import NO_PDE, price, study
 from tests.support.markets import FAMILIES, log_uniform, market_trade
 
 SCHEMES = [*Scheme, *[Scheme.QUADRATIC_EXPONENTIAL] * 3]  # half are QE
+COVERED_FAMILIES = (*PAYOFF_FAMILIES, "book")
+# The references that a trial has. Without PDEs, a book keeps those of only some of its positions.
+GIVEN, WITHOUT_PDES, WITHHELD = "with references", "with references but for PDEs", "without references"
+
+_SHARE_ON_DEFAULT_STEPS = 0.15
+# Of the run that stands in for the truth, over the trial's steps and paths.
+_TIMES_FINER = 8
+_TIMES_LONGER = 8
 
 
 class Trial(NamedTuple):
@@ -27,28 +42,41 @@ class Trial(NamedTuple):
         return self.miss <= self.claim + self.doubt
 
 
-def _request(seed, most_paths, family=None):
-    rng, trade = np.random.default_rng(seed), market_trade(seed, family)
-    scheme = SCHEMES[rng.integers(len(SCHEMES))]
-    request = trade | {
-        "scheme": scheme,
+def _sampling(rng, seed, most_paths):
+    return {
+        "scheme": SCHEMES[rng.integers(len(SCHEMES))],
         "seed": seed,
         "paths": int(log_uniform(rng, most_paths / 10, most_paths)),
     }
-    # An Euler variance explodes over steps longer than 2 / kappa, and the job then fails with that reason.
-    reversion = trade["model"]["kappa"] * trade["payoff"]["maturity"]
-    fewest_steps = 8 if scheme is Scheme.QUADRATIC_EXPONENTIAL else max(8, int(reversion / 2) + 1)
-    calculation = ReferenceCalculation(ReferenceRequest(model=trade["model"], payoffs=[trade["payoff"]]))
-    # As much work for the truth as the trial's own noise calls for.
-    (truth,) = calculation.run(calculation.usual_work + 5e3 * most_paths).prices
-    return rng, request, fewest_steps, truth
+
+
+def _fewest_steps(request, horizon):
+    """An Euler variance explodes over steps longer than 2 / kappa, and the job then fails."""
+    if request["scheme"] is Scheme.QUADRATIC_EXPONENTIAL:
+        return 8
+    return max(8, int(request["model"]["kappa"] * horizon / 2) + 1)
+
+
+def _reference(model, payoff, paths):
+    """With as much work as the noise of these paths calls for."""
+    calculation = ReferenceCalculation(ReferenceRequest(model=model, payoffs=[payoff]))
+    (found,) = calculation.run(calculation.usual_work + 5e3 * paths).prices
+    return Approximation(found.price, found.error_estimate)
+
+
+def _request(seed, most_paths, family=None):
+    rng, trade = np.random.default_rng(seed), market_trade(seed, family)
+    request = trade | _sampling(rng, seed, most_paths)
+    fewest_steps = _fewest_steps(request, trade["payoff"]["maturity"])
+    return rng, request, fewest_steps, _reference(**trade, paths=most_paths)
 
 
 def _on_coupled_levels(request):
-    """As a price with no reference of any kind, though a European always has one."""
-    calculation, state = calculation_for(PriceRequest(**request)), State()
+    """As a price or a book with no reference of any kind, though a European always has one."""
+    calculation, state = calculation_for(request), State()
     calculation.solver.complete = lambda *_: {}
-    plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": (0,)})
+    every_price = tuple(range(len(request.located_payoffs())))
+    plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": every_price})
     calculation.merge(
         plan, state, 0, (calculation.run(plan, n, carry_on)[0] for n in range(plan.end)), carry_on
     )
@@ -61,10 +89,10 @@ def bound_trial(seed, most_paths, withheld):
         "steps": max(fewest_steps, int(log_uniform(rng, 8, 300))),
         "variance_reduction": rng.random() < 0.85,
     }
-    result = _on_coupled_levels(request) if withheld else price(**request)
+    result = _on_coupled_levels(PriceRequest(**request)) if withheld else price(**request)
     assert (result.reference is None) == withheld
     is_qe = request["scheme"] is Scheme.QUADRATIC_EXPONENTIAL
-    return Trial(is_qe, abs(result.price - truth.price), result.error_bound, truth.error_estimate)
+    return Trial(is_qe, abs(result.price - truth.value), result.error_bound, truth.error)
 
 
 def limit_trial(seed, most_paths):
@@ -75,7 +103,78 @@ def limit_trial(seed, most_paths):
     if limit is None:
         assert result.reference is not None or "limit_unresolved" in {each.code for each in result.warnings}
         return Trial(is_qe, 0.0, None, 0.0)
-    return Trial(is_qe, abs(limit.price - truth.price), 2 * limit.uncertainty, truth.error_estimate)
+    return Trial(is_qe, abs(limit.price - truth.value), 2 * limit.uncertainty, truth.error)
+
+
+def family_trials(family, seed, most_paths):
+    """One desk trade or book of `COVERED_FAMILIES`, as a trial for each way of giving it references."""
+    if family == "book":
+        return _book_trials(seed, most_paths)
+    trade = desk_trade(seed, family)
+    request = _sized(PriceRequest, trade, seed, most_paths)
+    truth = _truth(trade["model"], trade["payoff"], request)
+    result = calculation_for(request).run_here()
+    withheld = result if result.reference is None else _on_coupled_levels(request)
+    return {GIVEN: _trial(request, result, truth), WITHHELD: _trial(request, withheld, truth)}
+
+
+def _book_trials(seed, most_paths):
+    book = desk_book(seed)
+    request = _sized(PortfolioRequest, book, seed, most_paths)
+    value = error = 0.0
+    for position in book["positions"]:
+        of_one = _truth(book["model"], position["payoff"], request)
+        value += position["quantity"] * of_one.value
+        error += abs(position["quantity"]) * of_one.error
+    results = {
+        GIVEN: calculation_for(request).run_here(),
+        WITHOUT_PDES: calculation_for(request).run_here(NO_PDE),
+        WITHHELD: _on_coupled_levels(request),
+    }
+    truth = Approximation(value, error)
+    return {references: _trial(request, result.total, truth) for references, result in results.items()}
+
+
+def _sized(request_type, trade, seed, most_paths):
+    """With a scheme, paths and steps. Some have the default steps, written in so that no limit cuts them."""
+    rng = np.random.default_rng([10, seed, int(1e9 * trade["model"]["v0"])])  # unlike in each family
+    fields = trade | _sampling(rng, seed, most_paths) | {"variance_reduction": rng.random() < 0.85}
+    request = request_type(**fields)
+    if rng.random() < _SHARE_ON_DEFAULT_STEPS:
+        steps = calculation_for(request).plan(JobLimits()).steps
+    else:
+        steps = int(log_uniform(rng, 8, 300))
+    horizon = max(payoff.maturity for _, payoff in request.located_payoffs())
+    return request.model_copy(update={"steps": max(steps, _fewest_steps(fields, horizon))})
+
+
+def _trial(request, estimate, truth):
+    is_qe = request.scheme is Scheme.QUADRATIC_EXPONENTIAL
+    return Trial(is_qe, abs(estimate.price - truth.value), estimate.error_bound, truth.error)
+
+
+def _truth(model, payoff, request):
+    """Never from an `error_bound`, which is on trial."""
+    has_global_limit = "global_floor" in payoff or "global_cap" in payoff
+    if payoff["type"] == "autocallable" or has_global_limit:
+        return _finer_and_longer(model, payoff, request)
+    if payoff["type"] == "cliquet":
+        return exact_cliquet(model, payoff)
+    return _reference(model, payoff, request.paths)
+
+
+def _finer_and_longer(model, payoff, request):
+    """A QE price on other random numbers, with its 95% interval as its error. Its bias excuses no miss."""
+    calculation = calculation_for(PriceRequest(model=model, payoff=payoff, seed=request.seed + 10**9))
+    grid_steps = calculation.workload_at(request.steps).experiment.first.grid.steps
+    default_steps = calculation.plan(JobLimits()).steps
+    workload = calculation.workload_at(max(_TIMES_FINER * grid_steps, 2 * default_steps))
+    paths = _TIMES_LONGER * request.paths
+    coefficients = workload.coefficients(workload.stage(paths), carry_on)
+    moments = workload.run(Span(0, paths), coefficients, carry_on)
+    (name,) = workload.experiment.valuations
+    mean, standard_error = Statistics(workload.experiment, moments).estimate(name)
+    return Approximation(mean, INTERVAL * standard_error)
 
 
 def coverage(trials):
