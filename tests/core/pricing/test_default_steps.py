@@ -41,6 +41,10 @@ def test_the_papers_cases_keep_128():
     assert {steps_of(model=case["model"], payoff=case["payoff"]) for case in PAPER_CASES} == {128}
 
 
+def test_a_long_call_on_a_mild_model_keeps_128():
+    assert steps_of(model=MODEL_1, payoff=CALL | {"maturity": 10}) == 128
+
+
 @pytest.mark.parametrize("model", [MODEL_1, MODEL_2, MODEL_3, MODEL_4])
 def test_short_trades_on_mild_models_keep_128(model):
     payoffs = [ASIAN, BARRIER, CALL | {"type": "american_put"}, CLIQUET | {"maturity": 1}]

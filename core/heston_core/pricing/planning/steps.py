@@ -7,7 +7,7 @@ QE's bias is small while a step is short beside the two times in which the varia
 
 The default is 128 steps, doubled until these hold for each trade:
 
-    any trade                                   4 steps in 1 / kappa
+    any trade                                   4 steps in 1 / kappa, or 2 from a Feller index of 1
     barrier, touch, American, variance swap     1 step in a swing time
     cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
 
@@ -33,6 +33,7 @@ from heston_core.pricing.planning.targets import WorkloadAt
 from heston_core.pricing.risk.book import Book
 
 _STEPS_IN_A_REVERSION = 4
+_STEPS_IN_A_MILD_REVERSION = 2
 _STEPS_IN_A_SWING = 1
 _STEPS_IN_A_SWING_FOR_RETURNS = 6
 _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
@@ -63,7 +64,7 @@ def default_steps(book: Book, workload_at: WorkloadAt, paths: int | None, limits
 
 def _steps_needed(instrument: AnyInstrument) -> float:
     """Up to its last date."""
-    for_reversion = _STEPS_IN_A_REVERSION * instrument.dynamics.kappa * instrument.dates[-1]
+    for_reversion = _steps_for_reversion(instrument)
     if instrument.has_no_variance or instrument.dynamics.sigma == 0:
         return for_reversion
     match instrument:
@@ -75,6 +76,13 @@ def _steps_needed(instrument: AnyInstrument) -> float:
             in_a_period = min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
             return max(for_reversion, in_a_period * periods)
     return for_reversion
+
+
+def _steps_for_reversion(instrument: AnyInstrument) -> float:
+    feller_index = instrument.dynamics.feller_index
+    is_mild = feller_index is None or feller_index >= 1
+    in_a_reversion = _STEPS_IN_A_MILD_REVERSION if is_mild else _STEPS_IN_A_REVERSION
+    return in_a_reversion * instrument.dynamics.kappa * instrument.dates[-1]
 
 
 def _swings(instrument: AnyInstrument) -> float:
