@@ -7,7 +7,7 @@ from multiprocessing import Pool
 from benchmarks.measure import Row
 from tests.support.coverage import COVERED_FAMILIES, Trial, coverage, family_trials
 
-TRIALS = 60  # of each family
+TRIALS = 120  # of each family
 _FIRST_SEED = 10_000  # past those that the bound was tuned on
 _PATHS = 100_000
 
