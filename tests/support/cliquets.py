@@ -5,7 +5,7 @@ import math
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierOption, Underlying, price_claims
-from heston_core.pricing.inputs.instruments import instruments_for
+from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.montecarlo.option_terms import CALL, PUT
 
 _MARKET = {"spot": 100, "rate": 0.04, "dividend": 0.015}
@@ -29,7 +29,8 @@ def exact_cliquet(model, payoff):
     G - 1 + max(1 + floor - G, 0) - max(G - 1 - cap, 0)
     """
     request = ReferenceRequest(model=model, payoffs=[payoff])
-    (cliquet,) = instruments_for(request.model, request.located_payoffs())
+    (trade,) = trades_of(request.model, request.located_payoffs())
+    cliquet = trade.instrument
     terms = cliquet.payoff
     assert terms.global_floor is terms.global_cap is None
     value, error = terms.accrued or 0.0, 0.0

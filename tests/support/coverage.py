@@ -177,8 +177,12 @@ def _finer_and_longer(model, payoff, request):
     return Approximation(mean, INTERVAL * standard_error)
 
 
+class Coverage(NamedTuple):
+    share: float  # that is covered
+    size: float  # the median of the claim over the miss
+
+
 def coverage(trials):
-    """The share that is covered, and the median of the claim over the miss."""
     answered = [trial for trial in trials if trial.claim is not None]
     ratios = [trial.claim / trial.miss for trial in answered if trial.miss]
-    return np.mean([trial.is_covered for trial in answered]), np.median(ratios)
+    return Coverage(np.mean([trial.is_covered for trial in answered]), np.median(ratios))

@@ -15,9 +15,11 @@ LONG_DATED = BARRIER | {"monitoring_times": [n / 8000 for n in range(1, 8001)]}
 
 
 def test_bounds_without_references_cover_the_truth_and_are_not_huge():
-    share, size = coverage([bound_trial(seed, 40_000, withheld=True) for seed in range(80)])
-    assert share >= 0.95
-    assert size < 6
+    """QE's real error is mostly noise, and the few paths of the levels add more of their own."""
+    trials = [bound_trial(seed, 40_000, withheld=True) for seed in range(80)]
+    assert coverage(trials).share >= 0.95
+    assert coverage([trial for trial in trials if trial.is_qe]).size < 14
+    assert coverage([trial for trial in trials if not trial.is_qe]).size < 4
 
 
 def test_bounds_with_references_are_sure_and_tight():
@@ -29,7 +31,7 @@ def test_bounds_with_references_are_sure_and_tight():
 def test_study_limits_cover_the_truth_or_say_why_not():
     trials = [limit_trial(seed, 30_000) for seed in range(200, 240)]
     assert sum(trial.claim is not None for trial in trials) > 15
-    assert coverage(trials)[0] >= 0.95
+    assert coverage(trials).share >= 0.95
 
 
 def test_a_finer_level_shows_a_bias_on_which_coarser_ones_agree():

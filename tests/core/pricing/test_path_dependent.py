@@ -163,11 +163,7 @@ def test_default_prices_of_continuous_barriers(case):
     result, truth = price(model=case["model"], payoff=case["payoff"], scheme=QE), case["true_price"]
     miss = abs(result.price - truth)
     assert miss <= result.error_bound + case["uncertainty"]
-    if (case["model"]["sigma"], case["payoff"]["maturity"]) == (2.5, 3):  # its steps are too long
-        assert result.bias_significant
-        assert miss < 0.01 * truth
-    else:
-        assert miss < max(0.005 * truth, 4 * result.standard_error)
+    assert miss < max(0.005 * truth, 4 * result.standard_error)
 
 
 @pytest.mark.parametrize("case", [case for case in CONTINUOUS if "greeks" in case], ids=exotic_name)

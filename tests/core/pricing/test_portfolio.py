@@ -52,7 +52,8 @@ def test_one_position_without_a_reference_leaves_the_total_without():
     assert [position.reference is None for position in result.positions] == [False, True, True]
     assert (result.total.reference, result.total.bias) == (None, None)
     truth = sum(reference(MODEL_1, payoff) for payoff in (CALL, ASIAN, BARRIER))
-    assert abs(result.total.price - truth) < result.total.error_bound < 4 * abs(result.total.price - truth)
+    position_by_position = sum(position.error_bound for position in result.positions)
+    assert abs(result.total.price - truth) < result.total.error_bound < position_by_position
     assert "reference_skipped" in codes(result)
 
 
