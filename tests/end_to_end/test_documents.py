@@ -45,9 +45,8 @@ def test_the_market_page_has_working_requests(service):
     assert seasoned["result"]["steps"] >= 64
     assert 100.4 < curves["prices"][0]["forward"] < 102.7
     assert abs(dividends["result"]["bias"]) < 4 * dividends["result"]["standard_error"]
-    assert [each.get("result", each)["warnings"] for each in (half_a_day, seasoned, curves, dividends)] == [
-        []
-    ] * 4
+    assert half_a_day["result"]["warnings"] == seasoned["result"]["warnings"] == curves["warnings"] == []
+    assert [each["code"] for each in dividends["result"]["warnings"]] == ["proportional_dividends"]
 
 
 def test_the_calibration_page_has_working_requests_and_every_setting(service):

@@ -87,9 +87,10 @@ def test_a_book_takes_the_steps_of_its_neediest_position():
     assert steps_of(model=INDEX, positions=[{"payoff": CALL}, {"payoff": CLIQUET}]) == 2048
 
 
-def test_a_book_that_is_dear_already_gets_no_more():
-    barriers = [{"payoff": BARRIER | {"maturity": 7, "strike": 80 + n / 10}} for n in range(300)]
-    assert steps_of(model=INDEX, positions=barriers) == 128
+def test_many_positions_or_scenarios_leave_the_choice_alone():
+    one = [{"payoff": CLIQUET}]
+    assert steps_of(model=INDEX, positions=50 * one) == 2048
+    assert steps_of(model=INDEX, positions=one, scenarios=[{"v0": n / 100} for n in range(1, 31)]) == 2048
 
 
 @pytest.mark.parametrize("size", [{}, {"paths": 5000}, {"target_standard_error": 1e-4}])

@@ -9,6 +9,7 @@ from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.payoffs.american import American
+from heston_core.pricing.planning.plan import JobLimits
 from tests.support.americans import (
     CALLS_OVER_THE_DROP,
     CALLS_OVER_THE_DROP_VALUE,
@@ -117,6 +118,36 @@ def test_a_target_stops_where_the_boundary_alone_is_too_rough(pde_budget):
     (warning,) = (each for each in result.warnings if each.code == "target_not_reached")
     assert "exercise boundary" in warning.message
     assert abs(result.price - NEAR_THE_BOUNDARY_VALUE) <= result.error_bound + 0.006
+
+
+def test_a_target_out_of_reach_gives_no_worse_a_price_than_one_within_it():
+    limits = JobLimits(work=1e9)
+    loose, tight = (
+        price(limits, model=INDEX, payoff=AMERICAN, scheme="QE", target_error=target)
+        for target in (0.02, 1e-5)
+    )
+    assert "target_not_reached" in codes(tight) - codes(loose)
+    assert tight.error_bound <= loose.error_bound
+
+
+@pytest.mark.parametrize("limits", [None, NO_PDE])
+def test_the_errors_of_positions_that_cancel_do_too(limits):
+    total = book([AMERICAN, AMERICAN], [1000, -1000], limits, model=INDEX, steps=8, paths=1000).total
+    assert (total.price, total.error_bound) == pytest.approx((0, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "exact"),
+    [
+        ({}, 0),
+        ({"strike": 120}, 20),
+        ({"strike": 120, "exercise_times": QUARTERS}, 120 * math.exp(-0.05 / 4) - 100),
+    ],
+)
+def test_without_variance_the_rough_price_is_exact(terms, exact):
+    still = {"spot": 100, "v0": 0, "kappa": 2, "theta": 0, "sigma": 0.6, "rho": -0.7, "rate": 0.05}
+    result = price(NO_PDE, model=still, payoff=AMERICAN | terms, scheme="QE", steps=32, paths=1000)
+    assert result.error_bound == pytest.approx(abs(result.price - exact), abs=1e-3)
 
 
 def test_a_target_is_reached_with_an_exercise_boundary(pde_budget):

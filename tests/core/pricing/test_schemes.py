@@ -152,5 +152,6 @@ def test_overflow_is_reported_not_priced(kind, variance_reduction):
         price(
             model=MODEL_1 | {"kappa": 2000},
             payoff=CALL | {"type": kind},
+            steps=128,
             variance_reduction=variance_reduction,
         )

@@ -88,6 +88,16 @@ def test_a_bump_of_the_maturity_moves_the_turns():
     assert abs(greek.bias) <= 4 * greek.standard_error + 0.01 * greek.reference
 
 
+def test_an_overnight_pillar_leaves_the_maturitys_bump_wide():
+    smooth = [{"time": "1M", "forward": 100.4}, {"time": 1, "forward": 105}]
+    errors = []
+    for pillars in (smooth, [{"time": "1D", "forward": 100.03}, *smooth]):
+        model = INDEX | {"forward_curve": pillars}
+        result = price(NO_PDE, model=model, payoff=UP_AND_OUT, paths=4000, greeks=["d_price_d_maturity"])
+        errors.append(result.greeks[0].standard_error)
+    assert errors[1] < 1.5 * errors[0]
+
+
 def test_a_bump_keeps_a_turn_that_is_barely_sharp():
     for kink in (0.0375, 0.038, 0.0383, 0.0385, 0.039):
         pillars = [{"time": 0.5, "forward": 100}, {"time": 1, "forward": 100 * math.exp(-kink / 4)}]

@@ -1,6 +1,7 @@
 """Each measure and total of a book, with its error, from all that a job has found so far."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
@@ -33,6 +34,14 @@ class BiasChecks(NamedTuple):
 
 def has_rough_price(measure: Measure) -> bool:
     return measure.greek is None and measure.instrument.has_exercise_boundary
+
+
+def _error_of_sum(terms: Sequence[tuple[float, Reference | Approximation]]) -> float:
+    """Equal values come from one solve, so where their weights cancel, so do their errors."""
+    net_weights: defaultdict[Reference | Approximation, float] = defaultdict(float)
+    for weight, found in terms:
+        net_weights[found] += weight
+    return sum(abs(weight) * found.error for found, weight in net_weights.items())
 
 
 class SampledLevels(NamedTuple):
@@ -114,7 +123,7 @@ class BookEstimates:
         return ReferenceGap(
             size=abs(sampled.value - value),
             standard_error=standard_error,
-            error=sum(abs(weight) * each.error for weight, each in terms),
+            error=_error_of_sum(terms),
             leeway=sampled.unseen + sampled.rounding,
             of_early_exercise=self._gap_of_early_exercise(weights),
         )
@@ -147,7 +156,7 @@ class BookEstimates:
         least_exact = next(method for method in ("pde", "fourier", "closed_form") if method in methods)
         return Reference(
             value=math.fsum(weight * each.value for weight, each in terms),
-            error=sum(abs(weight) * each.error for weight, each in terms),
+            error=_error_of_sum(terms),
             method=least_exact,
             is_accurate=all(each.is_accurate for _, each in terms),
         )

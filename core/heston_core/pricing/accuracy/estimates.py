@@ -99,18 +99,27 @@ class OnLevels(NamedTuple):
 
 
 class BoundedEstimate(NamedTuple):
-    """An estimate beside what shows its error: a gap, coupled levels or, in a total, each for some terms."""
+    """An estimate beside what shows its error.
+
+                                          reference   gap   on_levels
+        each term has a reference         yes         yes
+        some have only a rough price                  yes
+        none has either                                     yes
+        some have neither                             yes   yes
+
+    For a tight target, levels can also stand in for references that are too coarse.
+    """
 
     sampled: MonteCarloEstimate
     reference: Reference | None  # of the whole
     gap: ReferenceGap | None
-    rest: OnLevels | None  # the terms that the gap leaves out
+    on_levels: OnLevels | None  # the terms that the gap leaves out
 
     @property
     def error_bound(self) -> float:
         """How far the estimate may be from the model's own value, with noise and bias together."""
-        bound = sum(part.error_bound for part in (self.gap, self.rest) if part)
-        if self.reference and self.rest:
+        bound = sum(part.error_bound for part in (self.gap, self.on_levels) if part)
+        if self.reference and self.on_levels:
             # Levels stand in for a rough reference. The real error still lies within its error of the gap.
             distance = abs(self.sampled.value - self.reference.value)
             bound = min(max(bound, distance - self.reference.error), distance + self.reference.error)
@@ -132,6 +141,6 @@ class BoundedEstimate(NamedTuple):
         bias = 0.0
         if self.gap and self.gap.is_significant and not self.reference:
             bias += self.gap.size
-        if self.rest and self.rest.is_significant:
-            bias += self.rest.bias.size
+        if self.on_levels and self.on_levels.is_significant:
+            bias += self.on_levels.bias.size
         return bias if bias > INTERVAL * self.sampled.standard_error + self.sampled.rounding else None

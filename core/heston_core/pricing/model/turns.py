@@ -15,6 +15,9 @@ from heston_core.pricing.simd.compiler import Doubles
 
 # In the log of a forward or a discount factor. Forwards near 100 that were rounded to cents stay within it.
 _NEGLIGIBLE = 1.5e-4
+# Early in a trade's life nobody exercises for a small drop, and a date there narrows the maturity's bump.
+_NEGLIGIBLE_EARLY = 2e-3
+_EARLY_SHARE = 0.1
 _USUAL_STEPS = 128
 
 
@@ -41,7 +44,8 @@ def _sharp_turns_of(curves: tuple[Curve, ...], horizon: float) -> tuple[float, .
     before, after = np.maximum(times - step, 0.0), np.minimum(times + step, horizon)
     at_before, at_after = np.interp(before, times, values), np.interp(after, times, values)
     chords = at_before + (at_after - at_before) * (times - before) / (after - before)
-    stands_out = np.abs(values - chords) > _NEGLIGIBLE / 2  # the chord passes through the middle of a drop
+    negligible = np.where(times < _EARLY_SHARE * horizon, _NEGLIGIBLE_EARLY, _NEGLIGIBLE)
+    stands_out = np.abs(values - chords) > negligible / 2  # the chord passes through the middle of a drop
     if not stands_out.any():
         return ()
     return tuple(float(times[index]) for index in _corners(times, values) if stands_out[index])

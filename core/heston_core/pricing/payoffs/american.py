@@ -34,6 +34,8 @@ _ALIVE, _PAID, _STOPPED_PRICE, _VOLATILITY, _LOW, _HIGH = range(6)
 # In a step's deviations: how much sooner to stop where the next chance is a step away (Broadie, Glasserman
 # and Kou's shift of a barrier, 1997).
 _SOONER = 0.5826
+_TIMES_ALONG_THE_FORWARD = 1024
+_ERROR_ALONG_THE_FORWARD = 1e-6  # of the strike: the best time may lie between two of those
 
 
 def is_never_exercised_early(market: MarketCurves, payoff: AmericanPayoff) -> bool:
@@ -149,9 +151,24 @@ class American(Instrument[AmericanPayoff]):
 
     def _rough_price_of_waiting(self, wanted_error: float = math.inf) -> Approximation:
         """Without a Bermudan's chance of today."""
+        if self.has_no_variance:
+            return self._best_along_the_forward()
         strike = self.payoff.strike
         per_strike = rough_value(self.boundary_problem, self.market.spot / strike, wanted_error / strike)
         return Approximation(strike * per_strike.value, strike * per_strike.error)
+
+    def _best_along_the_forward(self) -> Approximation:
+        """Without variance the PDE is at its worst, but the holder knows the whole path."""
+        market, payoff = self.market, self.payoff
+        chances = [(time, False) for time in self.dates]
+        if self._later_exercise_times is None:
+            times = [*self.dates, *np.linspace(0.0, payoff.maturity, _TIMES_ALONG_THE_FORWARD).tolist()]
+            chances += [(time, True) for time in times]
+        best = max(
+            self.sign * market.discount(time) * (market.forward(time, before_drop) - payoff.strike)
+            for time, before_drop in chances
+        )
+        return Approximation(max(best, 0.0), error=_ERROR_ALONG_THE_FORWARD * payoff.strike)
 
     def _problem(self, payoff: AmericanPayoff) -> pde.PdeProblem:
         later = self._later_exercise_times

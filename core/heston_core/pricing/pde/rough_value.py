@@ -49,7 +49,7 @@ class _Today(NamedTuple):
 def rough_value(problem: PdeProblem, moneyness: float, wanted_error: float = math.inf) -> Approximation:
     """Values a problem with a strike of 1, from a spot of `moneyness`.
 
-    `wanted_error` asks for more than the usual accuracy, as far as the same limit on work allows.
+    `wanted_error` asks for more than the usual accuracy, as far as the usual work allows.
     """
     spacing = log_state_reach(problem) / _MESHES_TO_A_REACH
     centre = math.exp(spacing * round(math.log(moneyness) / spacing))
@@ -62,13 +62,16 @@ def rough_value(problem: PdeProblem, moneyness: float, wanted_error: float = mat
         if len(solved) < FEWEST_MESHES:
             continue
         found = _read(mesh, solved, moneyness)
-        if fineness < usual_fineness:
-            tolerance = min(_ACCURACY * found.value + _TINY_ERROR, wanted_error)
-        else:
-            tolerance = _POOR_ACCURACY * found.value + _TINY_ERROR
-        if found.error <= tolerance:
+        if found.error <= _tolerance(found.value, wanted_error, is_cheap=fineness < usual_fineness):
             break
     return found
+
+
+def _tolerance(value: float, wanted_error: float, is_cheap: bool) -> float:
+    """While meshes are cheap, refine to the usual accuracy. After that, only a poor value is worth more."""
+    if is_cheap:
+        return min(_ACCURACY * value + _TINY_ERROR, wanted_error)
+    return _POOR_ACCURACY * value + _TINY_ERROR
 
 
 def _read(mesh: Mesh, solved: list[_Today], state: float) -> Approximation:

@@ -38,8 +38,6 @@ _STEPS_IN_A_SWING = 1
 _STEPS_IN_A_SWING_FOR_RETURNS = 6
 _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
 _MOST_STEPS_IN_A_PERIOD = 32
-# In the unit of costs.py: at the default paths, about 100 s of one core. A dearer job gets no more steps.
-_MOST_COST_PER_PATH = 1e5
 
 
 def default_steps(book: Book, workload_at: WorkloadAt, paths: int | None, limits: JobLimits) -> int:
@@ -47,8 +45,6 @@ def default_steps(book: Book, workload_at: WorkloadAt, paths: int | None, limits
     needed = max(_steps_needed(holding.instrument) for holding in book.holdings)
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
-        if workload_at(2 * steps).cost_per_path > _MOST_COST_PER_PATH:
-            break
         steps *= 2
 
     def is_over_a_limit(count: int) -> bool:

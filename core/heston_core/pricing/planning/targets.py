@@ -14,7 +14,6 @@ from heston_core.pricing.planning.plan import Plan
 from heston_core.pricing.planning.workload import Workload
 
 _FEWEST_STEPS = 8
-_AMPLE_STEPS = 512  # for a job whose target is out of reach
 _MOST_STEPS_FOR_REVERSION = 2048
 # The share of the target that the bias may take. A bound from coupled levels adds bias and noise. One from a
 # reference takes the larger of the two, so there the bias may take more.
@@ -53,16 +52,16 @@ def _fell_short(message: str) -> Decision:
 
 def _shown_bias(estimate: BoundedEstimate, room: float) -> _ShownBias:
     """By the gap and by coupled levels together. `room` is the error that bias and noise may come to."""
-    gap, rest = estimate.gap, estimate.rest
-    if rest is None:
+    gap, on_levels = estimate.gap, estimate.on_levels
+    if on_levels is None:
         assert gap is not None
         allowed = _BIAS_SHARE_BY_REFERENCE * room + estimate.sampled.unseen
         return _ShownBias(gap.size, gap.standard_error, allowed)
     allowed = _BIAS_SHARE_BY_LEVELS * room
     if gap is None:
-        return _ShownBias(rest.bias.size, rest.bias.standard_error, allowed)
-    noise = math.hypot(gap.standard_error, rest.bias.standard_error)
-    return _ShownBias(gap.size + rest.bias.size, noise, allowed + gap.leeway)
+        return _ShownBias(on_levels.bias.size, on_levels.bias.standard_error, allowed)
+    noise = math.hypot(gap.standard_error, on_levels.bias.standard_error)
+    return _ShownBias(gap.size + on_levels.bias.size, noise, allowed + gap.leeway)
 
 
 class NoiseTarget:
@@ -114,17 +113,19 @@ class ErrorTarget:
         if estimate.error_bound <= self._target:
             return _REACHED
         share_run = paths / plan.stages[0].paths
-        # Where the limit puts the target out of reach, aim for what it allows.
         least_noise = INTERVAL * sampled.standard_error * math.sqrt(share_run)
-        aim = max(self._target, 2 * least_noise)
+        within_the_limit = 2 * least_noise
 
         fixed_error = self._fixed_error(plan, estimate)
-        if fixed_error > _COARSEST_REFERENCE * aim:
+        if fixed_error > _COARSEST_REFERENCE * max(self._target, within_the_limit):
             with_levels = self._replace_references(plan, paths)
             if with_levels:
                 return with_levels
-        if fixed_error > _MOST_FIXED_SHARE * self._target:
-            return self._out_of_reach(plan, paths, estimate, fixed_error)
+        # Where the fixed error or the limit on work puts the target out of reach, aim for what they allow.
+        reachable = max(self._target, fixed_error / _MOST_FIXED_SHARE)
+        if estimate.error_bound <= reachable:
+            return self._at_the_fixed_error(paths, estimate, fixed_error)
+        aim = max(reachable, within_the_limit)
 
         bias = _shown_bias(estimate, room=aim - fixed_error)
         noise = bias.standard_error
@@ -132,13 +133,13 @@ class ErrorTarget:
             with_more_steps = self._take_more_steps(plan, paths, bias)
             if with_more_steps:
                 return with_more_steps
-            if bias.size > 10 * noise + self._target:  # more paths would change little
+            if bias.size > 10 * noise + reachable:  # more paths would change little
                 return self._at_the_limit(paths, estimate)
 
         has_no_noise = sampled.standard_error + sampled.unseen + noise <= sampled.rounding
         if has_no_noise or paths == plan.stages[0].paths:
             return self._at_the_limit(paths, estimate)
-        return Decision(progress=max(share_run, (self._target / estimate.error_bound) ** 2))
+        return Decision(progress=max(share_run, (reachable / estimate.error_bound) ** 2))
 
     def _fixed_error(self, plan: Plan, estimate: BoundedEstimate) -> float:
         """The part of the bound that no steps and no paths lessen."""
@@ -150,17 +151,7 @@ class ErrorTarget:
             return estimate.gap.error + estimate.gap.of_early_exercise
         return estimate.gap.error
 
-    def _out_of_reach(
-        self, plan: Plan, paths: int, estimate: BoundedEstimate, fixed_error: float
-    ) -> Decision:
-        """Adds no paths. It only leaves steps whose bias is plain, so that the price is still of use."""
-        assert plan.steps is not None
-        bias = _shown_bias(estimate, room=fixed_error)
-        is_plain = bias.size > SIGNIFICANCE * bias.standard_error + fixed_error + estimate.sampled.rounding
-        if is_plain and plan.steps < _AMPLE_STEPS:
-            with_more_steps = self._take_more_steps(plan, paths, bias)
-            if with_more_steps:
-                return with_more_steps
+    def _at_the_fixed_error(self, paths: int, estimate: BoundedEstimate, fixed_error: float) -> Decision:
         return _fell_short(
             f"Stopped with {paths} paths and an error_bound of {estimate.error_bound:.2g}, short of "
             f"target_error. Of that, {fixed_error:.2g} is the numerical error of an exercise boundary or a "
