@@ -24,11 +24,11 @@ run: .venv/.runnable
 	@$(BIN)/heston serve
 
 test: install
-	$(PYTEST)
+	$(PYTEST) -m "not sweep"
 
-# Seeded trials over many trades, too slow for `make test`. They are shared out test by test.
+# Long statistical tests, too slow for `make test`. They are shared out test by test.
 test-sweeps: install
-	$(PYTEST) --dist load tests/sweeps
+	$(PYTEST) --dist load -m sweep
 
 lint: install
 	$(BIN)/ruff check .

@@ -41,6 +41,7 @@ MANY_CHUNKS = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("case", PAPER_CASES, ids=case_name)
 def test_the_papers_cases(http, case):
     request = paper_request(case) | {"seed": 100 + PAPER_CASES.index(case)}

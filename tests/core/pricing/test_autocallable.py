@@ -73,6 +73,7 @@ def test_its_delta_has_under_two_percent_of_noise():
     assert delta.standard_error < 0.02 * delta.value
 
 
+@pytest.mark.sweep
 def test_the_error_bound_covers_a_much_finer_run():
     covered = []
     for seed in range(4):

@@ -14,6 +14,7 @@ WORTH_FIVE = {name: EXOTIC_CASES[1][name] for name in ("model", "payoff")} | {"s
 LONG_DATED = BARRIER | {"monitoring_times": [n / 8000 for n in range(1, 8001)]}
 
 
+@pytest.mark.sweep
 def test_bounds_without_references_cover_the_truth_and_are_not_huge():
     """QE's real error is mostly noise, and the few paths of the levels add more of their own."""
     trials = [bound_trial(seed, 40_000, withheld=True) for seed in range(80)]
@@ -22,12 +23,14 @@ def test_bounds_without_references_cover_the_truth_and_are_not_huge():
     assert coverage([trial for trial in trials if not trial.is_qe]).size < 4
 
 
+@pytest.mark.sweep
 def test_bounds_with_references_are_sure_and_tight():
     share, size = coverage([bound_trial(seed, 20_000, withheld=False) for seed in range(100, 124)])
     assert share == 1
     assert size < 2
 
 
+@pytest.mark.sweep
 def test_study_limits_cover_the_truth_or_say_why_not():
     trials = [limit_trial(seed, 30_000) for seed in range(200, 240)]
     assert sum(trial.claim is not None for trial in trials) > 15

@@ -31,6 +31,7 @@ def exact_price(payoff, model=MODEL_1):
     return study(model=model, payoff=payoff, steps=[8], method="deterministic").levels[0].price
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("variance_reduction", [True, False])
 @pytest.mark.parametrize("case", [PAPER_CASES[0], PAPER_CASES[23]], ids=["call", "digital"])
 def test_intervals_cover_the_schemes_true_price(case, variance_reduction):
@@ -42,6 +43,7 @@ def test_intervals_cover_the_schemes_true_price(case, variance_reduction):
     assert 0.93 <= np.mean([low <= truth <= high for low, high in intervals]) <= 0.97
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("payoff", [ASIAN, BARRIER], ids=["asian", "barrier"])
 def test_intervals_cover_path_dependent_prices(payoff):
     truth = price(payoff=payoff, steps=8, paths=20_000_000, seed=10**6)

@@ -37,6 +37,7 @@ def test_noise_free_biases_of_the_papers_cases(case):
     assert codes(result) <= {"low_feller_index", "coarse_step"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(20))
 def test_recursion_agrees_with_monte_carlo_on_random_models(seed):
     rng = np.random.default_rng(500 + seed)
@@ -54,6 +55,7 @@ def test_recursion_agrees_with_monte_carlo_on_random_models(seed):
         assert level.error_estimate < sampled.standard_error
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(18))
 def test_on_market_models_it_agrees_with_sampling_and_two_resolutions_agree_or_it_warns(seed):
     request = market_trade(seed, "european") | {"scheme": NEWER[seed % 3], "steps": [[5, 16, 48][seed // 6]]}

@@ -112,6 +112,7 @@ def test_the_bound_with_an_exercise_boundary_holds_and_is_tight(terms):
     )
 
 
+@pytest.mark.sweep
 def test_a_target_stops_where_the_boundary_alone_is_too_rough(pde_budget):
     pde_budget(0)
     result = price(model=LONG_DATED, payoff=NEAR_PUT, scheme="QE", target_error=1e-4)

@@ -158,6 +158,7 @@ CONTINUOUS = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("case", CONTINUOUS, ids=exotic_name)
 def test_default_prices_of_continuous_barriers(case):
     result, truth = price(model=case["model"], payoff=case["payoff"], scheme=QE), case["true_price"]
@@ -166,6 +167,7 @@ def test_default_prices_of_continuous_barriers(case):
     assert miss < max(0.005 * truth, 4 * result.standard_error)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("case", [case for case in CONTINUOUS if "greeks" in case], ids=exotic_name)
 def test_gamma_beside_a_barrier(case):
     request = {"model": case["model"], "payoff": case["payoff"], "scheme": QE}

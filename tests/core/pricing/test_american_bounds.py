@@ -18,6 +18,8 @@ from tests.support.americans import (
 from tests.support.coverage import log_uniform
 from tests.support.in_process import NO_PDE, book, price, references
 
+pytestmark = pytest.mark.sweep
+
 
 def market_trade(seed):
     """Most are in the money, so that many start near their boundary or beyond it."""

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.coverage import COVERED_FAMILIES, family_trials
 
+pytestmark = pytest.mark.sweep
+
 SEEDS = range(10)
 
 

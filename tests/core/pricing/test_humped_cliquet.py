@@ -5,6 +5,8 @@ import pytest
 from tests.support.cliquets import HUMPED_CLIQUET, exact_cliquet
 from tests.support.in_process import price
 
+pytestmark = pytest.mark.sweep
+
 
 @pytest.mark.parametrize("seed", range(2, 6))
 @pytest.mark.parametrize("size", [{"steps": 128}, {"paths": 200_000}, {"target_error": 5e-4}], ids=str)
