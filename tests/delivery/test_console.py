@@ -240,7 +240,7 @@ def test_errors_stand_beside_their_field_and_as_text(page):
 
 
 def test_a_failed_job_and_a_dead_link_say_why(page, service):
-    run(page, **{"model.kappa": "5000"})
+    run(page, steps="128", **{"model.kappa": "5000"})
     expect(page.locator("#warnings")).to_contain_text("overflowed")
     page.goto(f"{service.url}/#jobs={'0' * 32}")
     expect(page.locator("#problem")).to_contain_text("No job has this id")

@@ -16,6 +16,7 @@ from tests.support.cases import (
     DATA,
     ENDLESS,
     MODEL_1,
+    OVERFLOWING,
     RELEASED_DOCUMENTS,
     ROOT,
     SMALL,
@@ -80,17 +81,18 @@ def listed_ids(client, **query):
     return {job.id for job in client.call("jobs.list_jobs", limit=1000, **query).jobs}
 
 
-def assert_same(read, expected):
+def assert_same(read, expected, added_later=None):
     """What the client read is, field for field, what the library gives."""
-    assert read.to_dict() == expected.model_dump(mode="json")
+    assert read.to_dict() == expected.model_dump(mode="json", exclude=added_later)
 
 
 def test_it_lists_and_reads_what_newer_clients_stored(client):
     assert "calibration" in {job["kind"] for job in STORED}
     listed = listed_ids(client)
     hidden = [job for job in STORED if job["id"] not in listed]
-    assert {job["kind"] for job in hidden} == {"calibration", "portfolio"}
-    assert all(job["kind"] == "calibration" or "autocallable" in json.dumps(job) for job in hidden)
+    assert hidden == [
+        job for job in STORED if job["kind"] == "calibration" or "autocallable" in json.dumps(job)
+    ]
     for job in (job for job in STORED if job not in hidden):
         # A newer client's request comes back as it was sent, perhaps with a date where a number was promised.
         read = client.call_unchecked("jobs.get_job", job["id"], wait=60)
@@ -130,7 +132,7 @@ def test_it_reads_refusals_and_jobs_without_a_result(client):
     invalid = client.body("PriceRequest", SMALL | {"model": MODEL_1 | {"rho": -2}})
     refused = client.call("pricing.create_price", body=invalid)
     assert (refused.status, [error.field for error in refused.errors]) == (422, ["model.rho"])
-    overflowing = client.body("PriceRequest", SMALL | {"model": MODEL_1 | {"kappa": 5000}})
+    overflowing = client.body("PriceRequest", OVERFLOWING)
     failed = client.call("pricing.create_price", body=overflowing, wait=60)
     assert failed.status == "failed"
     assert "overflowed" in failed.error.message
@@ -212,7 +214,8 @@ def test_the_second_calibrates_and_prices_with_the_fitted_model(second):
     constraints = {"fixed": {"kappa": 2}, "bounds": {"upper": {"sigma": 2}}, "start": {"rho": -0.5}}
     body = second.body("CalibrationRequest", EXAMPLE_CALIBRATION | constraints)
     job = finished(second, "calibration.create_calibration", body)
-    assert_same(job.result, in_process.calibrate(EXAMPLE_CALIBRATION, **constraints))
+    expected = in_process.calibrate(EXAMPLE_CALIBRATION, **constraints)
+    assert_same(job.result, expected, added_later={"model": {"calendar", "holidays"}})
     assert [parameter.name for parameter in job.result.parameters if parameter.fixed] == ["kappa"]
     assert second.call("jobs.get_job", job.id).result == job.result
     assert "model_volatility" in second.call("jobs.get_csv", job.id)
@@ -245,6 +248,12 @@ def test_the_second_lists_every_job_of_a_kind(second, kind):
     jobs = second.call("jobs.list_jobs", kind=[second.models.ListJobsKindItem(kind)], limit=1000).jobs
     assert {job.kind for job in jobs} == {kind}
     assert {job.id for job in jobs} >= {job["id"] for job in STORED if job["kind"] == kind}
+
+
+def test_the_second_reads_every_job_that_newer_clients_stored(second):
+    for job in STORED:
+        read = second.call("jobs.get_job", job["id"], wait=60)
+        assert (read.kind, read.status) == (job["kind"], job["status"])
 
 
 def test_the_second_pages_through_several_kinds(second):

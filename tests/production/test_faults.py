@@ -15,7 +15,7 @@ import pytest
 
 from heston_core.jobs.keys import PREFIX, QUEUE, QUICK_QUEUE, WORKER_GROUP, job_key
 from tests.support import in_process
-from tests.support.cases import CALL, ENDLESS, MODEL_1, REQUEST, SMALL
+from tests.support.cases import CALL, ENDLESS, MODEL_1, OVERFLOWING, REQUEST, SMALL
 from tests.support.processes import RedisServer, Service, eventually, is_gone
 
 LONG = REQUEST | {"paths": 12_000_000}
@@ -214,7 +214,7 @@ def test_a_chunk_that_keeps_killing_workers_fails_its_job(deployment):
 
 
 def test_overflow_fails_the_job_with_its_cause(deployment):
-    job = deployment.http.job(deployment.http.submit(SMALL | {"model": MODEL_1 | {"kappa": 5000}}), wait=30)
+    job = deployment.http.job(deployment.http.submit(OVERFLOWING), wait=30)
     assert (job["status"], job["error"]["code"]) == ("failed", "overflow")
     assert "use more steps" in job["error"]["message"]
 

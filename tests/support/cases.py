@@ -22,6 +22,7 @@ ASIAN = CALL | {"type": "asian_call", "fixing_times": QUARTERS}
 BARRIER = CALL | {"type": "barrier_call", "barrier": 130, "direction": "up", "knock": "out"}
 REQUEST = {"model": MODEL_1, "payoff": CALL, "scheme": "symmetrized_euler", "seed": 1}
 SMALL = REQUEST | {"paths": 10_000}
+OVERFLOWING = SMALL | {"model": MODEL_1 | {"kappa": 5000}, "steps": 128}
 ENDLESS = REQUEST | {"paths": 10**10}  # a quarter of an hour
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.jobs.keys import FORMAT_VERSION
-from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, REQUEST, SMALL
+from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, OVERFLOWING, REQUEST, SMALL
 from tests.support.processes import Service, eventually
 from tests.support.products import NOTE, PRODUCTS
 
@@ -30,7 +30,7 @@ ROLLED_NOTE = NOTE | {
 }
 ENDED = [
     ("prices", SMALL | {"greeks": ["delta"]}),
-    ("prices", SMALL | {"model": MODEL_1 | {"kappa": 5000}}),
+    ("prices", OVERFLOWING),
     ("convergence-studies", SMALL | {"steps": [8, 16, 32], "method": "deterministic", "target_bias": 0.3}),
     ("portfolios", BOOK | {"paths": 1000}),
     (
@@ -80,6 +80,7 @@ def main():
         worker.send_signal(signal.SIGCONT)
         ended = [http.job(job_id, wait=60) for job_id in ids]
     assert [job["status"] for job in stored[-len(begun) - 2 :]] == ["running"] * len(begun) + ["queued"] * 2
+    assert {job["status"] for job in ended} == {"succeeded", "failed", "cancelled"}
     pairs = (
         json.dumps({"stored": before, "ended": after}) for before, after in zip(stored, ended, strict=True)
     )
