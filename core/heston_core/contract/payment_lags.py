@@ -26,6 +26,11 @@ def _read_lag(value: object) -> str:
 Lag = Annotated[str, PlainValidator(_read_lag, json_schema_input_type=str)]
 
 
+def counts_business_days(lag: str) -> bool:
+    business_days = _BUSINESS_DAYS.fullmatch(lag)
+    return business_days is not None and int(business_days[1]) > 0
+
+
 def payment_time(lag: str, decided: float, calendar: Calendar, at: Location) -> float:
     """When a payment that is decided at this time is made. Both are in years from now."""
     tenor = tenor_of(lag)

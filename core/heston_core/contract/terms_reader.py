@@ -86,6 +86,15 @@ class TermsReader:
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(ResultWarning(code=code, message=message))
 
+    def question_missing_calendar(self, field: str) -> None:
+        """`field` counts business days."""
+        if not self.calendar.business_days.knows_holidays:
+            self.warn(
+                "no_calendar",
+                f"{field} skips weekends but no holidays. Add model.calendar, such as XNYS, or "
+                "model.holidays.",
+            )
+
     def question_last_period(self, dates: Dates, earns: str | None) -> None:
         """Warn of a stub that `earns` something in full, and of dates that stop well short of the end."""
         last = dates.moments[-1]
@@ -143,12 +152,8 @@ class TermsReader:
         self, field: str, schedule: Schedule, rule: ScheduleRule, last: Moment
     ) -> None:
         business_days = self.calendar.business_days
-        if not business_days.knows_holidays and (schedule.roll or schedule.frequency == BUSINESS_DAYS):
-            self.warn(
-                "no_calendar",
-                f"{field} skips weekends but no holidays. Add model.calendar, such as XNYS, or "
-                "model.holidays.",
-            )
+        if schedule.roll or schedule.frequency == BUSINESS_DAYS:
+            self.question_missing_calendar(field)
         at = (*self.at, field, "roll")
         if schedule.roll and not business_days.is_open(rule.in_its_zone(last), at):
             self.warn(

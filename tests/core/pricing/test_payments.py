@@ -44,6 +44,14 @@ def test_a_lag_counts_the_exchanges_days(maturity, lag, days):
     assert call.discount_factor == pytest.approx(math.exp(-INDEX["rate"] * days / 365), rel=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("lag", "calendar", "is_warned"), [("2B", None, True), ("2B", "XNYS", False), ("2D", None, False)]
+)
+def test_a_lag_in_business_days_says_when_it_knows_no_holidays(lag, calendar, is_warned):
+    result = price(model=NYSE | {"calendar": calendar}, payoff=CALL | {"payment_lag": lag}, **QUICK)
+    assert ("no_calendar" in codes(result)) == is_warned
+
+
 def test_each_coupon_of_a_note_waits_for_its_own_payment_date():
     days_to_payment = {"2026-04-02": 36, "2026-06-03": 95, "2026-07-02": 127}
     bond = NOTE | {"call_levels": [None], "coupon_barrier": 0, "knock_in_barrier": None}
