@@ -4,10 +4,11 @@ import math
 
 import pytest
 
+from heston_core.contract.choices import Greek
 from heston_core.pricing.model.turns import sharp_turns
 from tests.support.americans import DAY, ONE_DAY_DROP, daily_forwards
 from tests.support.cases import CALL, QUARTERS
-from tests.support.in_process import NO_PDE, assert_agrees, market, price, reference
+from tests.support.in_process import NO_PDE, assert_agrees, book, codes, market, price, reference, references
 from tests.support.products import AMERICAN, INDEX, NOTE
 
 DEEP_CALL = {"type": "american_call", "strike": 80, "maturity": 0.5}
@@ -96,6 +97,30 @@ def test_an_overnight_pillar_leaves_the_maturitys_bump_wide():
         result = price(NO_PDE, model=model, payoff=UP_AND_OUT, paths=4000, greeks=["d_price_d_maturity"])
         errors.append(result.greeks[0].standard_error)
     assert errors[1] < 1.5 * errors[0]
+
+
+@pytest.mark.parametrize("payoff", [UP_AND_OUT, AMERICAN], ids=lambda payoff: payoff["type"])
+def test_a_pillar_minutes_away_gives_the_maturitys_greek_its_carry(payoff):
+    """The pricing equation: the forward's first rate adds that rate times spot times delta."""
+    first_rate, minutes = 0.05, 1e-5
+    level = [{"time": 1, "forward": 100}]
+    growing = [{"time": minutes, "forward": 100 * math.exp(first_rate * minutes)}, *level]
+    greeks = [Greek.DELTA, Greek.D_PRICE_D_MATURITY]
+    delta, without_carry = references(INDEX | {"forward_curve": level}, [payoff], greeks)[0].greeks
+    _, with_carry = references(INDEX | {"forward_curve": growing}, [payoff], greeks)[0].greeks
+    assert with_carry.value - without_carry.value == pytest.approx(first_rate * 100 * delta.value, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("overnight", "greek", "is_warned"),
+    [(99.9, "d_price_d_maturity", True), (100.01, "d_price_d_maturity", False), (99.9, "delta", False)],
+)
+def test_a_gap_between_spot_and_first_forward_is_not_taken_for_carry_in_silence(overnight, greek, is_warned):
+    pillars = [{"time": "1D", "forward": overnight}, {"time": 1, "forward": 103}]
+    fields = {"model": INDEX | {"forward_curve": pillars}, "paths": 100, "greeks": [greek]}
+    lagged = CALL | {"payment_lag": "1M"}
+    for result in (price(payoff=lagged, **fields), book([lagged], **fields)):
+        assert ("steep_first_forward" in codes(result)) == is_warned
 
 
 def test_a_bump_keeps_a_turn_that_is_barely_sharp():

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from heston_core.contract.choices import KnockInWatch
+from heston_core.contract.choices import Greek, KnockInWatch
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
@@ -12,6 +13,7 @@ from heston_core.contract.payoffs.returns import CliquetPayoff, VarianceSwapPayo
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.dividend_warnings import dividend_warnings
 from heston_core.pricing.inputs.instruments import Trade
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla, ended_in_a_breach
@@ -20,6 +22,7 @@ from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 
 _LARGEST_RATE = 0.5
+_LARGEST_FIRST_YIELD = 0.1
 _LOOKS_LIKE_A_VOLATILITY = 3.0  # a variance over what the model expects
 _ENTRIES_NAMED = 5  # beside the first, in one warning
 _AS_FRACTION = "Rates are fractions: write 0.05 for 5%."
@@ -68,6 +71,24 @@ def model_unit_warnings(model: HestonModel, maturities: Sequence[float]) -> Iter
         if years > 30 or (years > 15 and years.is_integer()):
             yield _wrong_unit(f"maturity is {years:g}. It is in years: {years:g} days are {years / 365:.4g}.")
             return
+
+
+def carry_warnings(
+    model: HestonModel, market: MarketCurves, greeks: Sequence[Greek]
+) -> Iterator[ResultWarning]:
+    """A small gap between the spot and a near forward hardly moves a price, but is a large rate."""
+    if not model.forward_curve or Greek.D_PRICE_D_MATURITY not in greeks:
+        return
+    time = market.pillars[0]
+    log_discount = replace(market, payment_lags=None).log_discount(time)
+    first_yield = -(log_discount + market.log_growth(time)) / time
+    if abs(first_yield) > _LARGEST_FIRST_YIELD:
+        yield ResultWarning(
+            code="steep_first_forward",
+            message=f"From the spot to forward_curve[0] is a yield of {first_yield:.0%} a year, which "
+            "d_price_d_maturity takes for today's. If it is only a gap between their quotes, correct the "
+            "spot or leave that pillar out. If it is a dividend, add a pillar before its ex-date.",
+        )
 
 
 def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:

@@ -7,7 +7,12 @@ from heston_core.contract.results import Estimate, PortfolioResult, PositionResu
 from heston_core.contract.scenarios import Scenario, ScenarioResult
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
-from heston_core.pricing.accuracy.input_warnings import one_of_each_kind, terms_warnings, unit_warnings
+from heston_core.pricing.accuracy.input_warnings import (
+    carry_warnings,
+    one_of_each_kind,
+    terms_warnings,
+    unit_warnings,
+)
 from heston_core.pricing.accuracy.sample_warnings import bias_warnings, position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import (
     estimate_fields,
@@ -47,6 +52,7 @@ class PortfolioCalculation(Simulation):
         ]
         warnings = [
             *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
+            *carry_warnings(request.model, book.holdings[0].instrument.market, book.greeks),
             *scheme_warnings(estimates.statistics.experiment.first),
             *one_of_each_kind("positions", by_position),
             *bias_warnings("the total", value),

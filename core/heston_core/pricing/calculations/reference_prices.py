@@ -6,7 +6,12 @@ from typing import NoReturn
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
-from heston_core.pricing.accuracy.input_warnings import one_of_each_kind, terms_warnings, unit_warnings
+from heston_core.pricing.accuracy.input_warnings import (
+    carry_warnings,
+    one_of_each_kind,
+    terms_warnings,
+    unit_warnings,
+)
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
 from heston_core.pricing.checkpoint import Checkpoint, carry_on
@@ -56,6 +61,7 @@ class ReferenceCalculation:
             prices=[self._price(trade, found) for trade in self._trades],
             warnings=[
                 *unit_warnings(self._request.model, self._instruments),
+                *carry_warnings(self._request.model, self._instruments[0].market, self._request.greeks),
                 *one_of_each_kind("payoffs", map(terms_warnings, self._trades)),
                 *self._solver.references.warnings(found),
             ],

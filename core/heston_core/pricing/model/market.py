@@ -105,6 +105,12 @@ class MarketCurves:
         """Where the forward's growth changes."""
         return sorted({time for curve in self.growth_curves for time in curve.times[1:]})
 
+    @property
+    def first_pillar(self) -> float:
+        """Of any curve. Infinite if there is none."""
+        curves = (*self.discount_curves, *self.growth_curves)
+        return min((curve.times[1] for curve in curves), default=math.inf)
+
     @cached_property
     def per_unit(self) -> Self:
         """The same growth, drops and discounts, from a spot of 1."""
