@@ -13,22 +13,23 @@ _BUSINESS_DAYS = re.compile(r"(\d{1,3})BD?", re.ASCII)
 _MOST_BUSINESS_DAYS = 30
 
 
+def business_days_of(lag: str) -> int | None:
+    """None if the lag is not written in business days."""
+    match = _BUSINESS_DAYS.fullmatch(lag)
+    return int(match[1]) if match else None
+
+
 def _read_lag(value: object) -> str:
     text = value.replace(" ", "").upper() if isinstance(value, str) else ""
-    business_days = _BUSINESS_DAYS.fullmatch(text)
-    if business_days and int(business_days[1]) > _MOST_BUSINESS_DAYS:
+    business_days = business_days_of(text)
+    if business_days and business_days > _MOST_BUSINESS_DAYS:
         raise ValueError(f"Is over {_MOST_BUSINESS_DAYS} business days. Write a longer lag as a tenor: 2M.")
-    if not business_days and tenor_of(text) is None:
+    if business_days is None and tenor_of(text) is None:
         raise ValueError(f"{quoted(value)} is not a lag. Write business days (2B), or a tenor (5D, 1W, 1M).")
     return text
 
 
 Lag = Annotated[str, PlainValidator(_read_lag, json_schema_input_type=str)]
-
-
-def counts_business_days(lag: str) -> bool:
-    business_days = _BUSINESS_DAYS.fullmatch(lag)
-    return business_days is not None and int(business_days[1]) > 0
 
 
 def payment_time(lag: str, decided: float, calendar: Calendar, at: Location) -> float:
@@ -40,7 +41,7 @@ def payment_time(lag: str, decided: float, calendar: Calendar, at: Location) -> 
         return decided + calendar.nominal_years(tenor)
     moment = calendar.datetime_at(decided, at)
     if tenor is None:
-        paid = calendar.business_days.after(moment, int(lag.rstrip("BD")), at)
+        paid = calendar.business_days.after(moment, business_days_of(lag) or 0, at)
     else:
         paid = add_tenor(moment, tenor, at)
     return calendar.years_to(paid)

@@ -102,9 +102,9 @@ def test_an_overnight_pillar_leaves_the_maturitys_bump_wide():
 @pytest.mark.parametrize("payoff", [UP_AND_OUT, AMERICAN], ids=lambda payoff: payoff["type"])
 def test_a_pillar_minutes_away_gives_the_maturitys_greek_its_carry(payoff):
     """The pricing equation: the forward's first rate adds that rate times spot times delta."""
-    first_rate, minutes = 0.05, 1e-5
+    first_rate, soon = 0.05, 1e-5
     level = [{"time": 1, "forward": 100}]
-    growing = [{"time": minutes, "forward": 100 * math.exp(first_rate * minutes)}, *level]
+    growing = [{"time": soon, "forward": 100 * math.exp(first_rate * soon)}, *level]
     greeks = [Greek.DELTA, Greek.D_PRICE_D_MATURITY]
     delta, without_carry = references(INDEX | {"forward_curve": level}, [payoff], greeks)[0].greeks
     _, with_carry = references(INDEX | {"forward_curve": growing}, [payoff], greeks)[0].greeks

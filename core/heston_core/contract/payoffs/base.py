@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Amount, Input, Location, described, refuse
-from heston_core.contract.payment_lags import counts_business_days
+from heston_core.contract.payment_lags import business_days_of
 from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
@@ -71,7 +71,7 @@ class Product(Input):
         left = self._what_is_left(reader)
         if left.maturity != reader.maturity.years:
             left = left.model_copy(update={"maturity": reader.maturity.years})
-        if self.payment_lag and counts_business_days(self.payment_lag):
+        if self.payment_lag and business_days_of(self.payment_lag):
             reader.question_missing_calendar("payment_lag")
         if reader.maturity.years == 0:
             reader.warn(

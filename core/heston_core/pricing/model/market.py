@@ -106,8 +106,8 @@ class MarketCurves:
         return sorted({time for curve in self.growth_curves for time in curve.times[1:]})
 
     @property
-    def first_pillar(self) -> float:
-        """Of any curve. Infinite if there is none."""
+    def first_pillar_of_any_curve(self) -> float:
+        """Infinite if there is no curve."""
         curves = (*self.discount_curves, *self.growth_curves)
         return min((curve.times[1] for curve in curves), default=math.inf)
 

@@ -46,12 +46,13 @@ class FiniteDifference(NamedTuple):
 
 
 def reference_stencil(greek: Greek, instrument: AnyInstrument) -> Stencil:
-    stencil = _stencil(greek, instrument, REFERENCE_BUMPS[DEFINITIONS[greek].order])
+    share = REFERENCE_BUMPS[DEFINITIONS[greek].order]
+    shrink = 1.0
     if greek is Greek.D_PRICE_D_MATURITY:
-        # A PDE starts from the spot, which a curve no longer does once a pillar has moved before today.
-        room = LARGEST_DATE_SHARE * instrument.market.first_pillar
-        return _shrunk(stencil, min(room / max(stencil), 1.0))
-    return stencil
+        # No pillar may move before today: its curve would then not start from the spot, as a PDE does.
+        room = LARGEST_DATE_SHARE * instrument.market.first_pillar_of_any_curve
+        shrink = min(room / bump_size("maturity", instrument, share), 1.0)
+    return _stencil(greek, instrument, share, shrink)
 
 
 def finite_differences(greek: Greek, estimators: Sequence[AnyEstimator]) -> list[FiniteDifference]:
@@ -120,11 +121,8 @@ def _combined(first_weight: float, first: Stencil, second_weight: float, second:
 def _within(room: float, difference: FiniteDifference) -> FiniteDifference:
     """Shrink a first derivative's bumps until none is larger than `room`."""
     factor = min(room / difference.reach, 1.0)
-    return FiniteDifference(
-        difference.method, _shrunk(difference.stencil, factor), _shrunk(difference.halved_bump, factor)
-    )
 
+    def shrunk(stencil: Stencil) -> Stencil:
+        return {bump * factor: weight / factor for bump, weight in stencil.items()}
 
-def _shrunk(stencil: Stencil, factor: float) -> Stencil:
-    """The same first derivative, from smaller bumps."""
-    return {bump * factor: weight / factor for bump, weight in stencil.items()}
+    return FiniteDifference(difference.method, shrunk(difference.stencil), shrunk(difference.halved_bump))
