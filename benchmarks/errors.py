@@ -8,7 +8,6 @@ from statistics import median
 from benchmarks.measure import Race, Row, at_most
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
-from heston_core.pricing.checkpoint import carry_on
 from tests.support.cases import ASIAN, BARRIER, EXOTIC_CASES, MODEL_3
 from tests.support.coverage import bound_trial, coverage, limit_trial
 from tests.support.in_process import NO_PDE, price
@@ -54,7 +53,7 @@ def _chunks(scheme: str, payoff: dict, on_coupled_levels: tuple[int, ...]) -> Ca
             PortfolioRequest(model=MODEL_3, scheme=scheme, positions=[{"payoff": payoff}])
         )
         plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": on_coupled_levels})
-        return [calculation.run(plan, chunk, carry_on) for chunk in range(plan.end)]
+        return [calculation.run(plan, chunk) for chunk in range(plan.end)]
 
     return run
 

@@ -16,7 +16,6 @@ from heston_core.contract.requests import PriceRequest
 from heston_core.jobs.keys import job_key
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.planning.plan import JobLimits
 from heston_worker.main import run_worker
 from tests.support.cases import REQUEST
@@ -52,7 +51,7 @@ def _real_chunk() -> tuple[object, float]:
     plan = calculation.plan(JobLimits())
     for chunk in range(9):
         started = time.perf_counter()
-        outcome = calculation.run(plan, chunk, carry_on)
+        outcome = calculation.run(plan, chunk)
         times.append(time.perf_counter() - started)
     return outcome, median(times)
 

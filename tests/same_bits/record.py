@@ -29,16 +29,16 @@ def _run_job(case):
     limits = get_type_hints(calculation.plan)["limits"](**case.limits)
     run_chunk, report, plans, parts, reports = calculation.run, calculation.report, [], [], []
 
-    def recorded_run(plan, chunk, checkpoint):
+    def recorded_run(plan, chunk, *others):
         if chunk == plan.first_chunk:
             plans.append(
                 [json.loads(plan.model_dump_json()), calculation.work(plan), calculation.quick_seconds(plan)]
             )
-        parts.append(run_chunk(plan, chunk, checkpoint))
+        parts.append(run_chunk(plan, chunk, *others))
         return parts[-1]
 
-    def recorded_report(plan, state, checkpoint):
-        made = report(plan, state, checkpoint)
+    def recorded_report(plan, state, *others):
+        made = report(plan, state, *others)
         reports.append([json.loads(state.model_dump_json()), made.progress])
         return made
 

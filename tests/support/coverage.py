@@ -11,7 +11,6 @@ from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.montecarlo.experiment import Span
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.planning.plan import JobLimits
@@ -77,10 +76,8 @@ def _on_coupled_levels(request):
     calculation.solver.complete = lambda *_: {}
     every_price = tuple(range(len(request.located_payoffs())))
     plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": every_price})
-    calculation.merge(
-        plan, state, 0, (calculation.run(plan, n, carry_on)[0] for n in range(plan.end)), carry_on
-    )
-    return calculation.report(plan, state, carry_on).result
+    calculation.merge(plan, state, 0, (calculation.run(plan, n)[0] for n in range(plan.end)))
+    return calculation.report(plan, state).result
 
 
 def bound_trial(seed, most_paths, withheld):
@@ -170,8 +167,8 @@ def _finer_and_longer(model, payoff, request):
     default_steps = calculation.plan(JobLimits()).steps
     workload = calculation.workload_at(max(_TIMES_FINER * grid_steps, 2 * default_steps))
     paths = _TIMES_LONGER * request.paths
-    coefficients = workload.coefficients(workload.stage(paths), carry_on)
-    moments = workload.run(Span(0, paths), coefficients, carry_on)
+    coefficients = workload.coefficients(workload.stage(paths))
+    moments = workload.run(Span(0, paths), coefficients)
     (name,) = workload.experiment.valuations
     mean, standard_error = Statistics(workload.experiment, moments).estimate(name)
     return Approximation(mean, INTERVAL * standard_error)

@@ -14,7 +14,7 @@ from heston_core.contract.jobs import JobError
 from heston_core.jobs.broker import CHUNKS_AT_ONCE
 from heston_core.jobs.ledger import Backlog, ChunkLedger, JobDefinition
 from heston_core.jobs.outage import OutageLog
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.planning.plan import PLAN_VERSION
 from heston_worker.open_jobs import OpenJob, OpenJobs
@@ -26,10 +26,6 @@ _MOST_EXCEPTIONS = 3
 # Of workers that repeat a chunk. It is higher, since any restart can cost a blameless chunk a worker.
 _MOST_DEATHS = 7
 _CANCELLATION_CHECK_SECONDS = 0.5
-
-
-class _AbandonedError(Exception):
-    """The job ended while its chunk ran."""
 
 
 class ChunkRunner:
@@ -58,7 +54,7 @@ class ChunkRunner:
                 message = f"Chunk {chunk} was lost with {_MOST_DEATHS + 1} workers. See their logs."
                 raise CalculationError("worker_lost", message)
             await self._run_and_merge(job_id, job, chunk, count, attempt.backlog)
-        except _AbandonedError:
+        except AbandonedError:
             self._jobs.close(job_id)
         except CalculationError as failure:
             await self._fail(job_id, failure.code, failure.message)
@@ -91,15 +87,11 @@ class ChunkRunner:
                 self._jobs.close(job_id)
                 logger.info("Job succeeded.", extra={"job_id": job_id})
 
-    async def _compute(self, job_id: str, work: Callable[[Checkpoint], Outcome]) -> Outcome:
+    async def _compute(self, job_id: str, work: Callable[[], Outcome]) -> Outcome:
         """Does the work in a thread, so that a long chunk keeps its lease and notices a cancellation."""
         abandoned = threading.Event()
-
-        def checkpoint() -> None:
-            if abandoned.is_set():
-                raise _AbandonedError
-
-        running = asyncio.get_running_loop().run_in_executor(self._threads, work, checkpoint)
+        loop = asyncio.get_running_loop()
+        running = loop.run_in_executor(self._threads, run_unless, abandoned.is_set, work)
         while True:
             await asyncio.wait([running], timeout=_CANCELLATION_CHECK_SECONDS)
             if running.done():

@@ -10,7 +10,6 @@ from heston_core.contract.jobs import REQUEST_BY_KIND
 from heston_core.jobs.ledger import Backlog, JobDefinition, Merge, Run
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.planning.plan import JobLimits, Plan
 
 _MOST_JOBS = 128
@@ -33,26 +32,24 @@ class OpenJob:
     def plan(self) -> Plan:
         return Plan.model_validate_json(self.definition.plan)
 
-    def run(self, first: int, count: int, checkpoint: Checkpoint) -> Run:
+    def run(self, first: int, count: int) -> Run:
         started = time.perf_counter()
-        outcomes = [
-            self._calculation.run(self.plan, chunk, checkpoint) for chunk in range(first, first + count)
-        ]
+        outcomes = [self._calculation.run(self.plan, chunk) for chunk in range(first, first + count)]
         parts = [json.dumps(outcome.part, allow_nan=False) for outcome in outcomes]
         path_steps = sum(outcome.path_steps for outcome in outcomes)
         return Run(time.perf_counter() - started, path_steps, parts)
 
-    def merge(self, backlog: Backlog, checkpoint: Checkpoint) -> Merge:
+    def merge(self, backlog: Backlog) -> Merge:
         state = State.model_validate_json(backlog.state)
         parts = map(json.loads, backlog.parts)
-        merged = self._calculation.merge(self.plan, state, backlog.merged, parts, checkpoint)
-        report = self._calculation.report(self.plan, state, checkpoint)
+        merged = self._calculation.merge(self.plan, state, backlog.merged, parts)
+        report = self._calculation.report(self.plan, state)
         result = report.result.model_dump_json() if report.result else ""
         if report.next_plan:
             return _under(report.next_plan, State(references=state.references), result, report.progress)
         return Merge(merged, state.model_dump_json(), result, report.progress, report.is_final)
 
-    def renew_plan(self, checkpoint: Checkpoint) -> Merge:
+    def renew_plan(self) -> Merge:
         """Replaces an earlier release's plan. The job begins again: its sums may be another estimator's."""
         limits = self.plan.limits
         if self.plan.version == 1:  # it stored no limits, but its paths were within them

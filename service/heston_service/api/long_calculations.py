@@ -8,7 +8,7 @@ from typing import TypeVar
 from fastapi import HTTPException, Request
 from starlette.types import Receive
 
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_service.api.problems import come_back_later
 
 Outcome = TypeVar("Outcome")
@@ -28,18 +28,16 @@ class LongCalculations:
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="solver")
         self._waiting = 0
 
-    async def run(self, calculate: Callable[[Checkpoint], Outcome], request: Request) -> Outcome:
+    async def run(self, calculate: Callable[[], Outcome], request: Request) -> Outcome:
         if self._waiting >= _MOST_WAITING:
             raise come_back_later(429, f"{_MOST_WAITING} long requests are waiting. Try again soon.")
         disconnect = asyncio.create_task(until_disconnect(request.receive))
-
-        def checkpoint() -> None:
-            if disconnect.done():
-                raise HTTPException(400, "The connection closed before the answer was ready.")
-
+        loop = asyncio.get_running_loop()
         self._waiting += 1
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, calculate, checkpoint)
+            return await loop.run_in_executor(self._thread, run_unless, disconnect.done, calculate)
+        except AbandonedError:
+            raise HTTPException(400, "The connection closed before the answer was ready.") from None
         finally:
             self._waiting -= 1
             disconnect.cancel()

@@ -13,7 +13,7 @@ from heston_core.contract.quote_files import (
     QuoteFilesResult,
     QuoteFilters,
 )
-from heston_core.pricing.checkpoint import Checkpoint, carry_on
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.market import market_of
 from heston_service.quotes import snapshot
 from heston_service.quotes.carry import market_for
@@ -31,7 +31,6 @@ def read_quote_files(
     files: Sequence[tuple[str, bytes]],
     settings: QuoteFileSettings,
     limits: TableLimits,
-    checkpoint: Checkpoint = carry_on,
 ) -> QuoteFilesResult:
     """`files` are names and contents. Raises a ValidationError that names each setting that is needed."""
     reading, found = Reading(settings), []

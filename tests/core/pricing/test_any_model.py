@@ -7,7 +7,6 @@ import pytest
 
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import PriceRequest
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.estimators.general import Controlled
 from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.montecarlo.grid import Grid
@@ -35,7 +34,7 @@ class BlackScholesPaths(Paths):
         self._random = np.random.default_rng(batch.seed)
         self._log_price = np.zeros(self.lanes)
 
-    def advance_to(self, step, checkpoint):
+    def advance_to(self, step):
         while self.step < step:
             integral = VARIANCE * (self.grid.times[self.step + 1] - self.grid.times[self.step])
             self._log_price += self._random.normal(-integral / 2, math.sqrt(integral), self.lanes)
@@ -70,7 +69,7 @@ def sample_on_black_scholes_paths(payoff):
     walk = valuation.estimator.sample(paths)
     while True:
         try:
-            paths.advance_to(next(walk), carry_on)
+            paths.advance_to(next(walk))
         except StopIteration as finished:
             return finished.value
 

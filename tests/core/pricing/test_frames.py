@@ -8,7 +8,6 @@ import pytest
 
 from heston_core.contract.choices import Scheme
 from heston_core.contract.payoffs.barrier import BarrierLevel
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.estimators.conditional.averages import HedgedAverages
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
@@ -35,14 +34,14 @@ def paths_on(grid, scheme=QE, frame_size=FULL_FRAME, count=1300, watched=True):
 
 def follow(paths, follower):
     for step in follower:
-        paths.advance_to(step, carry_on)
+        paths.advance_to(step)
 
 
 def history(paths, steps):
     """The log-price, LOG_MEAN and INTEGRAL, now and after each of these steps."""
     rows = [np.zeros((3, paths.lanes))]
     for step in steps:
-        paths.advance_to(step, carry_on)
+        paths.advance_to(step)
         rows.append(np.array([paths.log_price(), paths.state[LOG_MEAN], paths.state[INTEGRAL]]))
     return np.array(rows).swapaxes(0, 1)
 

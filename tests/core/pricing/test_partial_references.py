@@ -7,7 +7,6 @@ import pytest
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support.americans import (
@@ -163,10 +162,10 @@ def test_no_merge_or_report_solves_for_a_rough_price(monkeypatch):
     request = PortfolioRequest(model=INDEX, positions=positions, steps=8, paths=500, seed=1)
     plan, state = calculation_for(request).plan(NO_PDE), State()
     assert len(plan.stages[0].slices) > 1
-    parts = [calculation_for(request).run(plan, chunk, carry_on).part for chunk in range(plan.end)]
+    parts = [calculation_for(request).run(plan, chunk).part for chunk in range(plan.end)]
 
     monkeypatch.delattr(American, "rough_price")
     merger = calculation_for(request)
-    merger.merge(plan, state, 0, parts, carry_on)
+    merger.merge(plan, state, 0, parts)
     stored = State.model_validate_json(state.model_dump_json())
-    assert math.isfinite(merger.report(plan, stored, carry_on).result.total.error_bound)
+    assert math.isfinite(merger.report(plan, stored).result.total.error_bound)

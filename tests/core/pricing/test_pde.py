@@ -10,7 +10,7 @@ from heston_core.contract.choices import Greek
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
-from heston_core.pricing.checkpoint import carry_on
+from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_problem
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import PdeClaim
@@ -41,7 +41,7 @@ def test_europeans_match_fourier_within_the_estimate(seed):
     model, payoff = market_trade(seed, "european").values()
     payoff["type"] = payoff["type"].removeprefix("digital_")
     claim = PdeClaim(100, ((1, vanilla_problem(market(model), dynamics(model), EuropeanPayoff(**payoff))),))
-    plain, _ = refine(Mesh(claim), [(1, claim)], Tolerance(1e-4, 1e-6), 3e8, carry_on)
+    plain, _ = refine(Mesh(claim), [(1, claim)], Tolerance(1e-4, 1e-6), 3e8)
     (average,) = references(
         model, [payoff | {"type": f"asian_{payoff['type']}", "fixing_times": [payoff["maturity"]]}]
     )
@@ -159,9 +159,5 @@ def test_a_solve_can_be_abandoned_midway():
     calls = iter(range(8))
     calculation = ReferenceCalculation(ReferenceRequest(model=HARDEST["model"], payoffs=[HARDEST["payoff"]]))
 
-    def checkpoint():
-        if next(calls) == 7:
-            raise InterruptedError
-
-    with pytest.raises(InterruptedError):
-        calculation.run(checkpoint=checkpoint)
+    with pytest.raises(AbandonedError):
+        run_unless(lambda: next(calls) == 7, calculation.run)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
@@ -65,30 +64,28 @@ class References:
                 alike[claim, measure.greek].append(measure)
         return {measures[0]: measures for measures in alike.values()}
 
-    def invert(self, measures: Sequence[Measure], checkpoint: Checkpoint) -> dict[Measure, Reference]:
+    def invert(self, measures: Sequence[Measure]) -> dict[Measure, Reference]:
         """Find several by Fourier inversion. Options on one underlying share their integral."""
         terms = {measure: _terms_of(measure) for measure in measures}
         instruments = [term.instrument for own in terms.values() for term in own]
-        prices = fourier_prices(instruments, checkpoint)
+        prices = fourier_prices(instruments)
         return {measure: _fourier_reference(measure, own, prices) for measure, own in terms.items()}
 
     def pde_sizes(self, measure: Measure) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
         return work_by_mesh(self._mesh(measure.instrument), _combination(measure))
 
-    def solve_pde(self, measure: Measure, most_size: float, checkpoint: Checkpoint) -> Reference:
+    def solve_pde(self, measure: Measure, most_size: float) -> Reference:
         claim = measure.instrument.pde_claim()
         assert claim is not None
         if claim.exercise_today is None:
-            return self._solve_terms(measure, most_size, checkpoint)
-        return self._solve_with_choice(measure, claim.exercise_today, most_size, checkpoint)
+            return self._solve_terms(measure, most_size)
+        return self._solve_with_choice(measure, claim.exercise_today, most_size)
 
-    def _solve_with_choice(
-        self, measure: Measure, exercising: float, most_size: float, checkpoint: Checkpoint
-    ) -> Reference:
+    def _solve_with_choice(self, measure: Measure, exercising: float, most_size: float) -> Reference:
         """A Bermudan with a date today is the better of waiting and exercising, and has that one's Greeks."""
         size_for_price = most_size / len(_terms_of(measure))
-        waiting = self._solve_terms(Measure(measure.instrument), size_for_price, checkpoint)
+        waiting = self._solve_terms(Measure(measure.instrument), size_for_price)
         is_surely_exercised = exercising > waiting.value + waiting.error
         if measure.greek is None:
             value, error = better_today(Approximation(waiting.value, waiting.error), exercising)
@@ -97,7 +94,7 @@ class References:
         if_exercised = _greek_of_exercise(measure.greek, _combination(measure))
         if is_surely_exercised:
             return if_exercised
-        if_held = self._solve_terms(measure, most_size, checkpoint)
+        if_held = self._solve_terms(measure, most_size)
         if exercising <= max(waiting.value - waiting.error, 0.0):
             return if_held
         # The choice is too close to call, so the Greek may be that of either.
@@ -106,12 +103,12 @@ class References:
             error=if_held.error + abs(if_held.value - if_exercised.value), is_accurate=False
         )
 
-    def _solve_terms(self, measure: Measure, most_size: float, checkpoint: Checkpoint) -> Reference:
+    def _solve_terms(self, measure: Measure, most_size: float) -> Reference:
         """Leaves out any chance to exercise today."""
         combination = _combination(measure)
         usual = _pde_tolerance(measure, combination)
         wanted = usual if measure.greek else usual._replace(at_most=self._wanted_error)
-        found, gross = refine(self._mesh(measure.instrument), combination, wanted, most_size, checkpoint)
+        found, gross = refine(self._mesh(measure.instrument), combination, wanted, most_size)
         is_accurate = found.error <= usual.of(found.value, gross)
         if measure.greek:
             error = found.error + _stencil_error(measure.greek, found.value)
@@ -150,9 +147,7 @@ class References:
         return self._meshes[instrument]
 
 
-def fourier_prices(
-    instruments: Sequence[AnyInstrument], checkpoint: Checkpoint
-) -> dict[AnyInstrument, Approximation]:
+def fourier_prices(instruments: Sequence[AnyInstrument]) -> dict[AnyInstrument, Approximation]:
     """Of those that have a Fourier price."""
     by_dynamics: defaultdict[Dynamics, dict[AnyInstrument, FourierClaim]] = defaultdict(dict)
     for instrument in instruments:
@@ -161,7 +156,7 @@ def fourier_prices(
             by_dynamics[instrument.dynamics][instrument] = claim
     prices: dict[AnyInstrument, Approximation] = {}
     for dynamics, claims in by_dynamics.items():
-        prices.update(zip(claims, price_claims(dynamics, list(claims.values()), checkpoint), strict=True))
+        prices.update(zip(claims, price_claims(dynamics, list(claims.values())), strict=True))
     return prices
 
 

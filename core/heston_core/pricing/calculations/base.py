@@ -8,7 +8,6 @@ from pydantic import BaseModel
 
 from heston_core.contract.jobs import JobResult
 from heston_core.pricing.accuracy.references import Reference
-from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import Chunk, JobLimits, Plan, Solve
 from heston_core.pricing.planning.solves import Solver
@@ -66,16 +65,14 @@ class Calculation(ABC):
         is_small = self.work(plan) + costs.USUAL_SOLVE * len(plan.solves) <= _SMALL_WORK
         return _SMALL_SECONDS if is_small else 0.0
 
-    def run(self, plan: Plan, chunk: int, checkpoint: Checkpoint) -> ChunkOutcome:
+    def run(self, plan: Plan, chunk: int) -> ChunkOutcome:
         located = plan.locate(chunk)
         if isinstance(located, Solve):
-            found = self.solver.run(located, checkpoint)
+            found = self.solver.run(located)
             return ChunkOutcome({str(index): reference for index, reference in found.items()})
-        return self._run_stage_chunk(plan, located, checkpoint)
+        return self._run_stage_chunk(plan, located)
 
-    def merge(
-        self, plan: Plan, state: State, first: int, parts: Iterable[Part], checkpoint: Checkpoint
-    ) -> int:
+    def merge(self, plan: Plan, state: State, first: int, parts: Iterable[Part]) -> int:
         """Fold in the parts from chunk `first` on, as far as they are needed. Returns the next chunk.
 
         They go in the order of the chunks, so that the bits never depend on who ran them, or when.
@@ -86,12 +83,12 @@ class Calculation(ABC):
                 state.references |= {int(index): Reference(*fields) for index, fields in part.items()}
                 continue
             is_span_whole = self._fold_in(plan, state, located, part)
-            if is_span_whole and self._has_enough(plan, state, checkpoint):
+            if is_span_whole and self._has_enough(plan, state):
                 break
         return chunk + 1
 
-    def report(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        report = self._report_stages(plan, state, checkpoint) if state.stages else Report(None, progress=0.0)
+    def report(self, plan: Plan, state: State) -> Report:
+        report = self._report_stages(plan, state) if state.stages else Report(None, progress=0.0)
         progress = 1.0 if report.is_final else self._whole_progress(plan, state, report.progress)
         return report._replace(progress=progress)
 
@@ -101,7 +98,7 @@ class Calculation(ABC):
         state = State()
         while True:
             self._run_plan_here(plan, state)
-            report = self.report(plan, state, carry_on)
+            report = self.report(plan, state)
             if report.next_plan is None:
                 assert report.result is not None
                 return report.result
@@ -109,10 +106,10 @@ class Calculation(ABC):
             state = State(references=state.references)
 
     @abstractmethod
-    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome: ...
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome: ...
 
     @abstractmethod
-    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+    def _report_stages(self, plan: Plan, state: State) -> Report:
         """Its progress is that of the stages alone."""
 
     def _merge_spans(self, before: Part, later: Part) -> Part:
@@ -123,7 +120,7 @@ class Calculation(ABC):
         """For a job whose spans have several slices."""
         raise NotImplementedError
 
-    def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
+    def _has_enough(self, plan: Plan, state: State) -> bool:
         """Whether the plan's remaining chunks are not needed."""
         return False
 
@@ -155,6 +152,6 @@ class Calculation(ABC):
 
     def _run_plan_here(self, plan: Plan, state: State) -> None:
         for chunk in range(plan.first_chunk, plan.end):
-            self.merge(plan, state, chunk, [self.run(plan, chunk, carry_on).part], carry_on)
-            if state.stages and self._has_enough(plan, state, carry_on):
+            self.merge(plan, state, chunk, [self.run(plan, chunk).part])
+            if state.stages and self._has_enough(plan, state):
                 return

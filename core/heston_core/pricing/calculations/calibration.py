@@ -22,7 +22,6 @@ from heston_core.pricing.accuracy.input_warnings import model_unit_warnings
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Report, State
 from heston_core.pricing.calibration.fit import ModelFit, Pull, calibrate
 from heston_core.pricing.calibration.surface import Surface
-from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.fourier.black import time_values
 from heston_core.pricing.inputs.parameter_limits import limits_of
 from heston_core.pricing.inputs.quotes import Quotes, quotes_of
@@ -57,13 +56,13 @@ class Calibration(Calculation):
         maturities = self._quotes.maturities
         return costs.calibration_cost(expiries=len(np.unique(maturities)), quotes=len(maturities))
 
-    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
-        return ChunkOutcome(self.result(checkpoint).model_dump(mode="json"))
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
+        return ChunkOutcome(self.result().model_dump(mode="json"))
 
-    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
+    def _report_stages(self, plan: Plan, state: State) -> Report:
         return Report(CalibrationResult.model_validate(state.stages[0]), 1.0, is_final=True)
 
-    def result(self, checkpoint: Checkpoint = carry_on) -> CalibrationResult:
+    def result(self) -> CalibrationResult:
         """Fits the model, and reports how well it fits: in all, at each expiry and at each quote."""
         request, quotes = self._request, self._quotes
         # The surface is sorted, while the answer keeps the request's order.
@@ -75,7 +74,7 @@ class Calibration(Calculation):
             quotes.weights[order],
         )
         pull = Pull(towards=request.previous.given(), strength=request.pull)
-        fit = calibrate(surface, self._limits, request.start.given(), pull, checkpoint)
+        fit = calibrate(surface, self._limits, request.start.given(), pull)
         errors = fit.errors[np.argsort(order)]
         within_bid_ask = _within_bid_ask(quotes, errors)
 

@@ -14,7 +14,6 @@ from heston_core.pricing.accuracy.input_warnings import (
 )
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
-from heston_core.pricing.checkpoint import Checkpoint, carry_on
 from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
@@ -47,7 +46,7 @@ class ReferenceCalculation:
     def is_quick(self) -> bool:
         return not self._solver.plan(self.usual_work)
 
-    def run(self, most_work: float = 1e300, checkpoint: Checkpoint = carry_on) -> ReferenceResult:
+    def run(self, most_work: float = 1e300) -> ReferenceResult:
         """`most_work` is at least the usual."""
         solves = self._solver.plan(most_work)
         left_out = self._solver.left_out(solves)
@@ -55,8 +54,8 @@ class ReferenceCalculation:
             self._refuse(self._measures[left_out[0]])
         solved: dict[int, Reference] = {}
         for solve in solves:
-            solved |= self._solver.run(solve, checkpoint)
-        found = self._solver.complete(solved, checkpoint)
+            solved |= self._solver.run(solve)
+        found = self._solver.complete(solved)
         return ReferenceResult(
             prices=[self._price(trade, found) for trade in self._trades],
             warnings=[
@@ -103,6 +102,6 @@ def _implied_volatility(option: AnyInstrument, price: Reference) -> float | None
         # Deep in the money the time value is lost in rounding. It is the other side's whole price.
         other_side = option.payoff.model_copy(update={"type": "put" if option.payoff.is_call else "call"})
         other = European(option.market, option.dynamics, other_side)
-        other_price = fourier_prices([other], carry_on)[other]
+        other_price = fourier_prices([other])[other]
         return other.implied_volatility(other_price.value, _ENOUGH_DIGITS * other_price.error)
     return option.implied_volatility(price.value, _ENOUGH_DIGITS * price.error)

@@ -18,7 +18,7 @@ from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Part, Report, State
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.montecarlo.experiment import Coefficients, Slice
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.montecarlo.shared_paths import Name
@@ -108,26 +108,26 @@ class Simulation(Calculation):
     def quick_seconds(self, plan: Plan) -> float:
         return _OPENING_SECONDS if self._target else super().quick_seconds(plan)
 
-    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
         (stage,) = plan.stages
         priced = self._priced(plan)
         only = priced.slice_of(stage, chunk.slice)
-        coefficients = priced.coefficients(stage, checkpoint, only)
-        moments = priced.run(stage.span(chunk.span), coefficients, checkpoint, only)
+        coefficients = priced.coefficients(stage, only)
+        moments = priced.run(stage.span(chunk.span), coefficients, only)
         part = {_PRICED: moments.to_json()}
         path_steps = moments.paths * priced.experiment.steps_per_path
 
         checks = self._checks(plan)
         if checks.by_rough_price and chunk.span == 0:
-            part[_ROUGH_PRICES] = self._find_rough_prices(checks.by_rough_price, only, checkpoint)
+            part[_ROUGH_PRICES] = self._find_rough_prices(checks.by_rough_price, only)
         spans_after_opening = max(chunk.span - len(stage.opening), 0)
         if checks.by_levels and spans_after_opening % _SPANS_TO_A_COUPLED_RUN == 0:
-            coupled = self._run_coupled(plan, chunk, coefficients, only, checkpoint)
+            coupled = self._run_coupled(plan, chunk, coefficients, only)
             part[_COUPLED] = coupled.part
             path_steps += coupled.path_steps
         return ChunkOutcome(part, path_steps // len(stage.slices))
 
-    def _find_rough_prices(self, prices: Sequence[Measure], only: Slice, checkpoint: Checkpoint) -> Part:
+    def _find_rough_prices(self, prices: Sequence[Measure], only: Slice) -> Part:
         """Of those in this slice. They are stored, so that no merge and no report has to solve a PDE."""
         wanted = {price for price in prices if only is None or price in only}
         found = {}
@@ -137,16 +137,12 @@ class Simulation(Calculation):
                 found[str(index)] = self.solver.references.rough_price(measure)
         return found
 
-    def _run_coupled(
-        self, plan: Plan, chunk: Chunk, coefficients: Coefficients, only: Slice, checkpoint: Checkpoint
-    ) -> ChunkOutcome:
+    def _run_coupled(self, plan: Plan, chunk: Chunk, coefficients: Coefficients, only: Slice) -> ChunkOutcome:
         """`coefficients` and `only` are those of the priced paths."""
         levels, workload = self._coupled(plan)
         priced_span = plan.stages[0].span(chunk.span, _SPANS_TO_A_COUPLED_RUN)
         span = self.workload_at(plan.steps).coupled_span(workload, priced_span)
-        moments = workload.run(
-            span, levels.coefficients_from(coefficients), checkpoint, levels.slice_from(only)
-        )
+        moments = workload.run(span, levels.coefficients_from(coefficients), levels.slice_from(only))
         return ChunkOutcome(moments.to_json(), moments.paths * workload.experiment.steps_per_path)
 
     def _merge_spans(self, before: Part, later: Part) -> Part:
@@ -165,19 +161,19 @@ class Simulation(Calculation):
                 joined[key] = moments.to_json()
         return joined
 
-    def _has_enough(self, plan: Plan, state: State, checkpoint: Checkpoint) -> bool:
+    def _has_enough(self, plan: Plan, state: State) -> bool:
         if self._target is None:
             return False
-        return self._decide(plan, self._estimates(plan, state, checkpoint)).is_over
+        return self._decide(plan, self._estimates(plan, state)).is_over
 
-    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        estimates = self._estimates(plan, state, checkpoint)
+    def _report_stages(self, plan: Plan, state: State) -> Report:
+        estimates = self._estimates(plan, state)
         decision = self._decide(plan, estimates)
         warnings = [*self.solver.references.warnings(estimates.references), *decision.warnings]
         is_final = decision.is_over and decision.next_plan is None
         return Report(self._result(estimates, warnings), decision.progress, is_final, decision.next_plan)
 
-    def _estimates(self, plan: Plan, state: State, checkpoint: Checkpoint) -> BookEstimates:
+    def _estimates(self, plan: Plan, state: State) -> BookEstimates:
         (merged,) = state.stages
         statistics = Statistics(self._priced(plan).experiment, Moments.from_json(merged[_PRICED]))
         checks = self._checks(plan)
@@ -190,7 +186,7 @@ class Simulation(Calculation):
             self._book.measures[int(index)]: Approximation(*fields)
             for index, fields in merged.get(_ROUGH_PRICES, {}).items()
         }
-        references = self.solver.complete(state.references, checkpoint)
+        references = self.solver.complete(state.references)
         return BookEstimates(self._book, statistics, references, rough_prices, sampled_levels)
 
     def _decide(self, plan: Plan, estimates: BookEstimates) -> Decision:

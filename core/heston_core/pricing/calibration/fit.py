@@ -13,7 +13,6 @@ import numpy as np
 from heston_core.pricing.calibration.least_squares import LEAST_CURVATURE, Minimum, Residuals, minimise
 from heston_core.pricing.calibration.surface import Surface
 from heston_core.pricing.calibration.variables import LOWEST, FitVariables, ParameterLimits
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles
@@ -46,19 +45,17 @@ class ModelFit(NamedTuple):
     high: Dynamics
 
 
-def calibrate(
-    surface: Surface, limits: ParameterLimits, start: Mapping[str, float], pull: Pull, checkpoint: Checkpoint
-) -> ModelFit:
+def calibrate(surface: Surface, limits: ParameterLimits, start: Mapping[str, float], pull: Pull) -> ModelFit:
     """Fits the model to a surface, or raises `no_convergence`. `start` is tried beside our own guesses."""
     variables = FitVariables(limits)
-    fitter = _Fitter(variables, pull, checkpoint)
+    fitter = _Fitter(variables, pull)
     few_quotes = surface.thinned()
     guesses = _guesses(few_quotes, start, pull)
     with np.errstate(all="ignore"):
         searches = [fitter.fit_prices(few_quotes, variables.allowed_point(guess)) for guess in guesses]
         fits = [fitter.fit_volatilities(surface, search.x) for search in _worth_fitting(searches)]
         best = min(fits, key=_penalised_error)
-        (errors,) = surface.volatility_errors(variables.models(best.x[None]), checkpoint)
+        (errors,) = surface.volatility_errors(variables.models(best.x[None]))
     if best.is_stalled or not np.isfinite(errors).all():
         raise CalculationError(
             "no_convergence",
@@ -72,9 +69,8 @@ def calibrate(
 class _Fitter:
     """Minimises the weighted squares of a surface's errors, plus those of the pull."""
 
-    def __init__(self, variables: FitVariables, pull: Pull, checkpoint: Checkpoint) -> None:
+    def __init__(self, variables: FitVariables, pull: Pull) -> None:
         self._variables = variables
-        self._checkpoint = checkpoint
         self._pulls = np.array([pull.strength if name in pull.towards else 0.0 for name in variables.names])
         # Where there is no pull, any value will do.
         self._pulled_towards = variables.point(LOWEST._replace(**pull.towards))
@@ -87,7 +83,7 @@ class _Fitter:
 
     def _minimise(
         self,
-        errors_of: Callable[[Doubles, Checkpoint], Doubles],
+        errors_of: Callable[[Doubles], Doubles],
         weights: Doubles,
         start: Doubles,
         accuracy: float,
@@ -97,7 +93,7 @@ class _Fitter:
         def residuals_at(x: Doubles) -> Residuals:
             bumps = np.where(x > 0, -_BUMP, _BUMP)  # towards 0, as rho must stay within 1
             models = self._variables.models(np.vstack([x, x + np.diag(bumps)]))
-            errors = root_weights * errors_of(models, self._checkpoint)
+            errors = root_weights * errors_of(models)
             at_x, bumped = errors[0], errors[1:]
             return Residuals(
                 values=np.append(at_x, self._pulls * (x - self._pulled_towards)),

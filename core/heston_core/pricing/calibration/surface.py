@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.black import implied_deviations, time_values
 from heston_core.pricing.fourier.integral import VALUE
 from heston_core.pricing.fourier.inversion import invert
@@ -65,18 +65,18 @@ class Surface:
             self.maturities[kept], self.log_strikes[kept], self.volatilities[kept], self.weights[kept]
         )
 
-    def price_errors(self, models: Doubles, checkpoint: Checkpoint) -> Doubles:
+    def price_errors(self, models: Doubles) -> Doubles:
         """Gives the errors in price over the market's vegas.
 
         Unlike errors in volatility, they keep a slope where a price underflows.
         """
-        prices, _ = self._quick_prices(models, _SEARCH_ACCURACY, checkpoint)
+        prices, _ = self._quick_prices(models, _SEARCH_ACCURACY)
         errors: Doubles = (prices - self._market_prices) / self._search_vegas
         return errors
 
-    def volatility_errors(self, models: Doubles, checkpoint: Checkpoint) -> Doubles:
+    def volatility_errors(self, models: Doubles) -> Doubles:
         """Gives the errors in volatility: exact for the first model, to first order for its neighbours."""
-        prices = np.maximum(self._accurate_prices(models, checkpoint), _LEAST_VALUE)
+        prices = np.maximum(self._accurate_prices(models), _LEAST_VALUE)
         first_prices = prices[0]
         deviations = implied_deviations(self.log_strikes, first_prices, self._latest_deviations)
         self._latest_deviations = deviations
@@ -85,9 +85,7 @@ class Surface:
         volatilities: Doubles = deviations / self._root_maturities + np.log(prices / first_prices) * slopes
         return volatilities - self.volatilities
 
-    def _quick_prices(
-        self, models: Doubles, accuracy: float, checkpoint: Checkpoint
-    ) -> tuple[Doubles, Doubles]:
+    def _quick_prices(self, models: Doubles, accuracy: float) -> tuple[Doubles, Doubles]:
         """Gives each model's prices, and each quote's absolute error."""
         prices = np.empty((len(models), len(self.maturities)))
         errors = np.empty(len(self.maturities))
@@ -101,9 +99,9 @@ class Surface:
             errors[expiry] = self._root_strikes[expiry] * error
         return prices, errors
 
-    def _accurate_prices(self, models: Doubles, checkpoint: Checkpoint) -> Doubles:
+    def _accurate_prices(self, models: Doubles) -> Doubles:
         """Gives the quick prices, but for those too small to trust, which go to the full inversion."""
-        prices, errors = self._quick_prices(models, _FIT_ACCURACY, checkpoint)
+        prices, errors = self._quick_prices(models, _FIT_ACCURACY)
         is_trusted = prices[0] > _TRUSTED * errors
         if is_trusted.all():
             return prices

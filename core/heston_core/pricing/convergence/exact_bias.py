@@ -13,7 +13,6 @@ import math
 import numpy as np
 
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.recursion import Recursion
 from heston_core.pricing.convergence.transition import Transition
 from heston_core.pricing.convergence.variance_grid import Resolution, Stencils
@@ -40,7 +39,7 @@ _GAUSS_GAIN = 1e-2  # a panel's error in integrating, as a share of its error in
 _TAIL_NODES = 4  # the last of a panel, by which the rest of the integral is judged
 
 
-def exact_bias(option: European, scheme: Discretization, steps: int, checkpoint: Checkpoint) -> Approximation:
+def exact_bias(option: European, scheme: Discretization, steps: int) -> Approximation:
     """The bias of the scheme at this many steps, at finer resolutions until two in a row agree.
 
     Its error is the change from the resolution before, plus the error of the integral.
@@ -60,7 +59,7 @@ def exact_bias(option: European, scheme: Discretization, steps: int, checkpoint:
     for resolution in _RESOLUTIONS:
         with np.errstate(all="ignore"):
             recursion = Recursion(dynamics, payoff.maturity, steps, scheme, resolution)
-            integral = _integrate(recursion, option, tolerance, checkpoint)
+            integral = _integrate(recursion, option, tolerance)
         change = abs(integral.value - previous)
         relative_error = scale * (change + integral.error) + _ROUNDING_PER_STEP * steps
         if size * relative_error < best.error:
@@ -90,9 +89,7 @@ def load_kernels() -> None:
     integrate_panel(series, 1.0, 1.0, 0.0, 0.0)
 
 
-def _integrate(
-    recursion: Recursion, option: European, tolerance: float, checkpoint: Checkpoint
-) -> Approximation:
+def _integrate(recursion: Recursion, option: European, tolerance: float) -> Approximation:
     """The integral over u, on panels that widen until the integrand has died out."""
     dynamics = option.dynamics
     payoff = option.payoff
@@ -112,7 +109,7 @@ def _integrate(
         u = start + half_width * (1 + NODES)
         zs = [complex(0.5, each) for each in u]
         exact = np.exp([log_transform(z, parameters, durations, weights) for z in zs])
-        differences = exact - recursion.transform(u, checkpoint)
+        differences = exact - recursion.transform(u)
         if not np.abs(differences).max() <= 2:  # neither transform can exceed 1: the grid has lost it
             break
         values = differences * [payoff_factor(z, payoff.is_digital) for z in zs]

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.convergence.below_zero import NegativeCells, OneStep, ReturningPaths
 from heston_core.pricing.convergence.transition import Transition
 from heston_core.pricing.convergence.variance_grid import Resolution, grid_for
@@ -69,7 +69,7 @@ class Recursion:
         self._transition = Transition(grid.stencils(next_variances), weights, phases, dampings)
         self.products = 0  # complex multiplications so far, in steps that were taken one by one
 
-    def transform(self, u: Doubles, checkpoint: Checkpoint) -> Complexes:
+    def transform(self, u: Doubles) -> Complexes:
         """The transform at z = 1/2 + iu, for the nodes u of one Fourier panel."""
         returning = None if self._below_zero is None else self._below_zero.at(u)
         results = []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import Checkpoint, carry_on
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.inversion import invert
 from heston_core.pricing.model.characteristic import parameters_of
 from heston_core.pricing.model.dynamics import Dynamics
@@ -35,9 +35,7 @@ class FourierOption(NamedTuple):
 FourierClaim = FourierOption | Approximation
 
 
-def price_claims(
-    dynamics: Dynamics, claims: Sequence[FourierClaim], checkpoint: Checkpoint = carry_on
-) -> list[Approximation]:
+def price_claims(dynamics: Dynamics, claims: Sequence[FourierClaim]) -> list[Approximation]:
     """Prices the claims, in their order. Options that differ only in strike and side share one inversion."""
     prices: dict[int, Approximation] = {}
     groups: defaultdict[tuple[Underlying, bool], dict[int, FourierOption]] = defaultdict(dict)

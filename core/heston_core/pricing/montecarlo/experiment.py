@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls
@@ -76,11 +75,11 @@ class Experiment:
     def weights_of(self, name: Name) -> Weights:
         return self.sums.get(name, {name: 1.0})
 
-    def coefficients(self, pilot_paths: int, checkpoint: Checkpoint, only: Slice = None) -> Coefficients:
+    def coefficients(self, pilot_paths: int, only: Slice = None) -> Coefficients:
         """Fit the controls on a pilot, which is run once."""
         if only not in self._coefficients:
             with np.errstate(all="ignore"):
-                self._coefficients[only] = self._run_pilot(pilot_paths, only, checkpoint)
+                self._coefficients[only] = self._run_pilot(pilot_paths, only)
         return self._coefficients[only]
 
     def run(
@@ -88,7 +87,6 @@ class Experiment:
         span: Span,
         batch_paths: int,
         coefficients: Coefficients,
-        checkpoint: Checkpoint,
         only: Slice = None,
     ) -> Moments:
         total = None
@@ -98,17 +96,17 @@ class Experiment:
                 batch = Batch(
                     self.seed, self._sampling_stream, first_path, min(batch_paths, end - first_path)
                 )
-                moments = self._run_batch(batch, only, coefficients, checkpoint)
+                moments = self._run_batch(batch, only, coefficients)
                 total = total.merged(moments) if total else moments
         if total is None or not np.isfinite(total.squares).all():
             raise overflow()
         return total
 
-    def _run_pilot(self, paths: int, only: Slice, checkpoint: Checkpoint) -> Coefficients:
+    def _run_pilot(self, paths: int, only: Slice) -> Coefficients:
         if not any(each.estimator.reduces_variance for each in self.valuations.values()):
             return {}
         coefficients = {}
-        for name, sample in self._samples(Batch(self.seed, self._pilot_stream, 0, paths), only, checkpoint):
+        for name, sample in self._samples(Batch(self.seed, self._pilot_stream, 0, paths), only):
             valuation = self.valuations[name]
             # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
             is_enough = paths >= _LEAST_PILOT * variance_dispersion(valuation.dynamics, valuation.horizon)
@@ -116,15 +114,13 @@ class Experiment:
                 coefficients[name] = fit_coefficients(sample.values, sample.controls)
         return coefficients
 
-    def _run_batch(
-        self, batch: Batch, only: Slice, coefficients: Coefficients, checkpoint: Checkpoint
-    ) -> Moments:
+    def _run_batch(self, batch: Batch, only: Slice, coefficients: Coefficients) -> Moments:
         means, squares, in_the_money = np.zeros((3, len(self.rows)))
         tallies = {}
         # A sum holds a value for each path, so it is dropped as soon as its last term is in.
         open_sums: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
         terms_left = dict(self._term_counts)
-        for name, sample in self._samples(batch, only, checkpoint):
+        for name, sample in self._samples(batch, only):
             row = self.rows[name]
             if sample.controls is not None and name in coefficients:
                 subtract_controls(sample.values, sample.controls, coefficients[name])
@@ -141,9 +137,9 @@ class Experiment:
                     means[sum_row], squares[sum_row] = mean_and_squares(open_sums.pop(sum_row))
         return Moments(batch.paths, means, squares, in_the_money, tallies, dict(open_sums))
 
-    def _samples(self, batch: Batch, only: Slice, checkpoint: Checkpoint) -> Iterator[tuple[Name, Sample]]:
+    def _samples(self, batch: Batch, only: Slice) -> Iterator[tuple[Name, Sample]]:
         for shared in self.shared_paths:
-            yield from shared.samples(batch, only, checkpoint)
+            yield from shared.samples(batch, only)
 
     @cached_property
     def _terms_by_valuation(self) -> dict[Name, list[_Term]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.arrays import exponentials
 from heston_core.pricing.montecarlo.lognormal import Lognormal
@@ -61,7 +61,7 @@ class HestonPaths(Paths):
         self._conditional_price: Lognormal | None = None
         self._martingales: Doubles | None = None
 
-    def advance_to(self, step: int, checkpoint: Checkpoint) -> None:
+    def advance_to(self, step: int) -> None:
         while self.step < step:
             checkpoint()
             if self.step < self.path_set.watched_steps:

@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.montecarlo.path_set import Batch, Memo, PathSet
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_empty
 from heston_core.pricing.simd.normals import TILE
@@ -47,7 +46,7 @@ class Paths(ABC):
         self.memo = Memo()  # for this batch; that of `path_set` lasts for all batches
 
     @abstractmethod
-    def advance_to(self, step: int, checkpoint: Checkpoint) -> None:
+    def advance_to(self, step: int) -> None:
         """Only the engine moves the paths. A payoff yields the step that it wants.
 
         Each watched step must fill the log-price and the integrated variance of its frame. A step must sum

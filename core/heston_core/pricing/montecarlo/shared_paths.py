@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterator, Mapping, Set
 from functools import cached_property
 from typing import NamedTuple
 
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
@@ -51,9 +50,7 @@ class SharedPaths:
         frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
         return PathSet(self.first.dynamics, self.first.scheme, grid, watched_steps, frame_sizes)
 
-    def samples(
-        self, batch: Batch, only: Set[Name] | None, checkpoint: Checkpoint
-    ) -> Iterator[tuple[Name, Sample]]:
+    def samples(self, batch: Batch, only: Set[Name] | None) -> Iterator[tuple[Name, Sample]]:
         """Yield each valuation's sample as soon as the paths have passed its last date."""
         chosen = [name for name in self._valuations if only is None or name in only]
         if not chosen:
@@ -68,7 +65,7 @@ class SharedPaths:
 
         while queue:
             step, turn, name, walk = queue[0]
-            paths.advance_to(step, checkpoint)
+            paths.advance_to(step)
             try:
                 heapq.heapreplace(queue, _Waiting(next(walk), turn, name, walk))
             except StopIteration as finished:

@@ -7,7 +7,6 @@ import numpy as np
 from heston_core.contract.choices import Scheme
 from heston_core.contract.payoffs.base import Product
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid
@@ -85,7 +84,7 @@ def payout_at_the_spot(instrument: AnyInstrument) -> float:
 class _AtTheSpot(Paths):
     """Paths that take no step."""
 
-    def advance_to(self, step: int, checkpoint: Checkpoint) -> None:
+    def advance_to(self, step: int) -> None:
         assert step == 0
 
     def has_overflowed(self) -> bool:

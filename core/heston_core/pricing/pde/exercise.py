@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.pde.march import ExerciseChoice, march
 from heston_core.pricing.pde.mesh import Mesh, mean_variance
 from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
@@ -61,7 +60,7 @@ def exercise_boundary(problem: PdeProblem) -> Boundary:
             boundary.regions.insert(0, region)
 
     with np.errstate(all="ignore"):
-        march(problem, nodes, carry_on, record)
+        march(problem, nodes, record)
     return boundary
 
 

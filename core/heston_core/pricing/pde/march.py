@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import Checkpoint
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.pde.adi import advance
 from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.cells import better_of, payoff_at_maturity, share_above
@@ -49,9 +49,7 @@ class ExerciseChoice(NamedTuple):
 Recorder = Callable[[ExerciseChoice], None]
 
 
-def march(
-    problem: PdeProblem, nodes: Nodes, checkpoint: Checkpoint, record: Recorder | None = None
-) -> Solution:
+def march(problem: PdeProblem, nodes: Nodes, record: Recorder | None = None) -> Solution:
     """Rolls the payoff back to now. `record` hears of every chance of early exercise, the latest first."""
     rollback = _Rollback(problem, nodes, record)
     for step, next_stop in pairwise(rollback.stops()):

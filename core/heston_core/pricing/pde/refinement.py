@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.march import Solution, march
 from heston_core.pricing.pde.mesh import Mesh
@@ -69,13 +68,11 @@ def work_by_mesh(mesh: Mesh, combination: Combination) -> list[int]:
     return work_so_far[FEWEST_MESHES - 1 :]
 
 
-def refine(
-    mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float, checkpoint: Checkpoint
-) -> Refined:
+def refine(mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float) -> Refined:
     """Values a combination to the tolerance. `most_work` stops it short, but not before an error estimate."""
     solved = []
     for fineness in affordable_finenesses(mesh, combination, most_work):
-        finest = _solve(mesh, combination, fineness, checkpoint)
+        finest = _solve(mesh, combination, fineness)
         solved.append(finest)
         if len(solved) < FEWEST_MESHES:
             continue
@@ -114,7 +111,7 @@ def _error_estimate(extrapolants: list[float], correction: float, finest: OnMesh
     )
 
 
-def _solve(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Checkpoint) -> OnMesh:
+def _solve(mesh: Mesh, combination: Combination, fineness: int) -> OnMesh:
     solutions: dict[PdeProblem, Solution] = {}  # a bump of the spot only moves where the solution is read
     terms = []
     for claim_weight, claim in combination:
@@ -123,7 +120,7 @@ def _solve(mesh: Mesh, combination: Combination, fineness: int, checkpoint: Chec
         for weight, problem in claim.terms:
             if problem not in solutions:
                 with np.errstate(all="ignore"):
-                    solutions[problem] = march(problem, nodes, checkpoint)
+                    solutions[problem] = march(problem, nodes)
             claim_value += weight * _value_at(solutions[problem], claim.start, problem.dynamics.v0, mesh)
         terms.append(claim_weight * claim_value)
     return OnMesh(fineness, value=sum(terms), gross=sum(map(abs, terms)))

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import carry_on
 from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.march import march
 from heston_core.pricing.pde.mesh import Mesh, log_state_reach
@@ -92,6 +91,6 @@ def _mesh(claim: PdeClaim) -> Mesh:
 def _solve(claim: PdeClaim, fineness: int) -> _Today:
     mesh = _mesh(claim)
     with np.errstate(all="ignore"):
-        solution = march(claim.first_problem, mesh.nodes(claim, fineness), carry_on)
+        solution = march(claim.first_problem, mesh.nodes(claim, fineness))
     columns, weights = interpolation(solution.variances, at=mesh.v0, near=mesh.v0)
     return _Today(fineness, solution.states, solution.values[:, columns] @ weights)

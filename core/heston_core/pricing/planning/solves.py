@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from heston_core.pricing.accuracy.references import Reference, References
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Solve
 from heston_core.pricing.risk.greeks import Measure
@@ -62,19 +61,19 @@ class Solver:
         solved.update(self._indices[measure] for measure in self._fourier_work)
         return tuple(index for index in range(len(self._measures)) if index not in solved)
 
-    def run(self, solve: Solve, checkpoint: Checkpoint) -> dict[int, Reference]:
+    def run(self, solve: Solve) -> dict[int, Reference]:
         measures = [self._measures[index] for index in solve.measures]
         if measures[0] in self._fourier_work:
-            found = self.references.invert(measures, checkpoint)
+            found = self.references.invert(measures)
             return {self._indices[measure]: reference for measure, reference in found.items()}
-        reference = self.references.solve_pde(measures[0], solve.work / costs.PDE_NODE_STEP, checkpoint)
+        reference = self.references.solve_pde(measures[0], solve.work / costs.PDE_NODE_STEP)
         return dict.fromkeys(solve.measures, reference)
 
-    def complete(self, solved: Mapping[int, Reference], checkpoint: Checkpoint) -> dict[Measure, Reference]:
+    def complete(self, solved: Mapping[int, Reference]) -> dict[Measure, Reference]:
         """Add to what the solves found the Fourier prices that needed no chunk. Those are found once."""
         if self._unchunked is None:
             measures = [] if self._fourier_solves else self.references.by_fourier
-            self._unchunked = self.references.invert(measures, checkpoint)
+            self._unchunked = self.references.invert(measures)
         return self._unchunked | {self._measures[index]: reference for index, reference in solved.items()}
 
     def _solve_of(self, measures: Sequence[Measure], work: float) -> Solve:

@@ -9,7 +9,6 @@ from collections.abc import Hashable
 from functools import cached_property
 
 from heston_core.contract.choices import Scheme
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice, Span
 from heston_core.pricing.montecarlo.frame_layout import frame_layout
@@ -112,16 +111,14 @@ class Workload:
             paths = max(paths, min(_FEWEST_COUPLED_PATHS, span.paths))
         return Span(span.first_path, paths)
 
-    def coefficients(self, stage: Stage, checkpoint: Checkpoint, only: Slice = None) -> Coefficients:
+    def coefficients(self, stage: Stage, only: Slice = None) -> Coefficients:
         """Of the controls, from a pilot that is sized by all the paths of the stage."""
         wanted = max(_SMALLEST_BATCH, _PILOT_SHARE * stage.paths, _AMPLE_PILOT * self._largest_dispersion)
         pairs = int(min(self._full_batch, _LARGEST_PILOT, wanted) / 2)
-        return self.experiment.coefficients(2 * pairs, checkpoint, only)
+        return self.experiment.coefficients(2 * pairs, only)
 
-    def run(
-        self, span: Span, coefficients: Coefficients, checkpoint: Checkpoint, only: Slice = None
-    ) -> Moments:
-        return self.experiment.run(span, self._batch_paths, coefficients, checkpoint, only)
+    def run(self, span: Span, coefficients: Coefficients, only: Slice = None) -> Moments:
+        return self.experiment.run(span, self._batch_paths, coefficients, only)
 
     @cached_property
     def _full_batch(self) -> int:

@@ -13,7 +13,6 @@ from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationReq
 from heston_core.contract.fields import refuse
 from heston_core.contract.jobs import CalibrationJob
 from heston_core.contract.quote_files import QuoteFileSettings, QuoteFilesResult
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_service.api.backend import WithBackend
 from heston_service.api.body import JsonBodyRoute, read_body
 from heston_service.api.openapi import problems
@@ -64,8 +63,8 @@ async def read_quotes(request: Request, backend: WithBackend) -> Response:
     settings = _validated_settings(form.fields)
     limits = TableLimits(backend.settings.max_file_rows, backend.settings.max_unpacked_bytes)
 
-    def answer(checkpoint: Checkpoint) -> str:
-        return read_quote_files(form.files, settings, limits, checkpoint).model_dump_json()
+    def answer() -> str:
+        return read_quote_files(form.files, settings, limits).model_dump_json()
 
     return Response(await backend.long_calculations.run(answer, request), media_type="application/json")
 

@@ -10,7 +10,6 @@ from heston_core.pricing.accuracy.estimates import SIGNIFICANCE
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.calculations.base import ChunkOutcome, Part, Report, State
 from heston_core.pricing.calculations.studies.study import MeasuredLevel, Study
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.payoffs.decided_today import DecidedToday
@@ -49,12 +48,12 @@ class DeterministicStudy(Study):
     def work(self, plan: Plan) -> float:
         return costs.NOISE_FREE_LEVEL * len(plan.stages)
 
-    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
-        bias, error = exact_bias(self._option, self._scheme, self._request.steps[chunk.stage], checkpoint)
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
+        bias, error = exact_bias(self._option, self._scheme, self._request.steps[chunk.stage])
         return ChunkOutcome({"bias": bias, "error": error})
 
-    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        reference = self._reference(state, checkpoint)
+    def _report_stages(self, plan: Plan, state: State) -> Report:
+        reference = self._reference(state)
         assert reference is not None
         levels = [
             self._measure(steps, part, reference)

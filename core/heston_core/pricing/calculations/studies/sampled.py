@@ -12,7 +12,6 @@ from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.accuracy.sample_warnings import noise_warnings
 from heston_core.pricing.calculations.base import ChunkOutcome, Part, Report, State
 from heston_core.pricing.calculations.studies.study import MeasuredLevel, Study
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence.order import Gap
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
@@ -47,17 +46,17 @@ class SampledStudy(Study):
         levels = zip(paths_by_level, self._workloads, strict=False)
         return sum(paths * workload.cost_per_path for paths, workload in levels)
 
-    def _run_stage_chunk(self, plan: Plan, chunk: Chunk, checkpoint: Checkpoint) -> ChunkOutcome:
+    def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
         workload = self._workloads[chunk.stage]
         stage = plan.stages[chunk.stage]
-        moments = workload.run(stage.span(chunk.span), workload.coefficients(stage, checkpoint), checkpoint)
+        moments = workload.run(stage.span(chunk.span), workload.coefficients(stage))
         return ChunkOutcome(moments.to_json(), moments.paths * workload.experiment.steps_per_path)
 
     def _merge_spans(self, before: Part, later: Part) -> Part:
         return Moments.from_json(before).merged(Moments.from_json(later)).to_json()
 
-    def _report_stages(self, plan: Plan, state: State, checkpoint: Checkpoint) -> Report:
-        reference = self._reference(state, checkpoint)
+    def _report_stages(self, plan: Plan, state: State) -> Report:
+        reference = self._reference(state)
         begun = [
             Statistics(workload.experiment, Moments.from_json(merged))
             for workload, merged in zip(self._workloads, state.stages, strict=False)

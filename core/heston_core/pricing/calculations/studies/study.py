@@ -14,7 +14,6 @@ from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.accuracy.sample_warnings import scheme_warnings
 from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.calculations.result_fields import maturity_fields
-from heston_core.pricing.checkpoint import Checkpoint
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
@@ -74,8 +73,8 @@ class Study(Calculation):
     def steps(self) -> int:
         return self._grids[-1].steps
 
-    def _reference(self, state: State, checkpoint: Checkpoint) -> Reference | None:
-        return self.solver.complete(state.references, checkpoint).get(self._price)
+    def _reference(self, state: State) -> Reference | None:
+        return self.solver.complete(state.references).get(self._price)
 
     def _result(
         self,
