@@ -1,19 +1,18 @@
 """A set of paths is one model, stepped by one scheme on one grid. It is simulated a batch at a time."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.pricing.memo import Memo
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.frame_layout import frame_layout
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.schemes.stepping import Advance
 from heston_core.pricing.simd.compiler import Doubles
-
-Kept = TypeVar("Kept")
 
 
 class Batch(NamedTuple):
@@ -28,19 +27,6 @@ class Batch(NamedTuple):
     def lanes(self) -> int:
         """Box-Muller draws for two independent paths at once, so an odd batch has one lane to spare."""
         return self.paths + self.paths % 2
-
-
-class Memo:
-    """Lets the payoffs on the same paths share a thing, without the paths knowing what it is."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Hashable, Any] = {}
-
-    def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        kept = self._kept.get(key)
-        if kept is None:
-            kept = self._kept[key] = make()
-        return cast(Kept, kept)
 
 
 class PathSet:
