@@ -33,6 +33,9 @@ _PAYOFFS = [
     {"type": "cliquet", "maturity": 1, "reset_times": [1]},
     {"type": "autocallable", "maturity": 1, "observation_times": [1], "call_levels": [1], "coupon": 0},
 ]
+_ON_A_SHARP_CURVE = EXAMPLE_REQUEST["model"] | {
+    "forward_curve": [{"time": 0.5, "forward": 100}, {"time": 0.51, "forward": 95}]
+}
 _ALL_BUT_V0 = {"kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
 _NO_PDE = JobLimits(work=0)
 
@@ -85,6 +88,7 @@ USUAL: list[WarmUp] = [
     _calibrate,
     load_kernels,
     partial(_reference, _ASIAN),
+    partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=_BARRIER, model=_ON_A_SHARP_CURVE),
     *(partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff) for payoff in _PAYOFFS),
 ]
 RARER: list[WarmUp] = [

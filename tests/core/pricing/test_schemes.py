@@ -26,7 +26,7 @@ def simulate(scheme, model, maturity, steps, paths):
     batch = HestonPaths(
         PathSet(dynamics(model), SCHEMES[scheme], Grid.through([[maturity]], steps)), Batch(1, 0, 0, paths)
     )
-    batch.advance_to(steps, lambda: None)
+    batch.advance_to(steps)
     return batch
 
 

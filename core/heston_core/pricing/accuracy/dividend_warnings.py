@@ -4,16 +4,21 @@ import math
 from collections.abc import Iterator
 from statistics import NormalDist
 
+import numpy as np
+
 from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs.barrier import KnockOption
 from heston_core.contract.payoffs.base import Option
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.model.term_structure import TermStructure
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
+from heston_core.pricing.simd.compiler import Doubles
 
 _NOTABLE = 0.004  # of the price: a little under half a percent, as the estimates are rough
 _NOTE_ELASTICITY = 0.3  # most of a note's value is its notional
@@ -21,7 +26,7 @@ _FARTHEST = 6.0  # deviations from the strike, beyond which an option counts as 
 
 
 def dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
-    if not instrument.market.ex_dates_by(instrument.dates[-1]) or instrument.tails.is_certain:
+    if not instrument.market.dividends_by(instrument.dates[-1]) or instrument.tails.is_certain:
         return
     if isinstance(instrument, VarianceSwap):
         yield from _unadjusted_warnings(instrument)
@@ -58,11 +63,17 @@ def _widening_by_fixed_drops(instrument: AnyInstrument) -> float:
     """
     market, dynamics = instrument.market, instrument.dynamics
     horizon = instrument.dates[-1]
-    widening = 0.0
-    for ex_date in market.ex_dates_by(horizon):
-        gearing = market.net_spot(ex_date, before_drop=True) / market.net_spot(ex_date)
-        widening += (gearing - 1) * expected_total_variance(dynamics, ex_date)
-    return widening / expected_total_variance(dynamics, horizon)
+    ex_dates = market.term_structure.ex_date_array[: market.dividends_by(horizon)]
+    gearings = market.net_spots(ex_dates, before_drop=True) / market.net_spots(ex_dates)
+    variances = _variances_to_ex_dates(market.term_structure, dynamics)[: len(ex_dates)]
+    return float((gearings - 1) @ variances) / expected_total_variance(dynamics, horizon)
+
+
+def _variances_to_ex_dates(structure: TermStructure, dynamics: Dynamics) -> Doubles:
+    def work_out() -> Doubles:
+        return np.array([expected_total_variance(dynamics, date) for date in structure.ex_dates])
+
+    return structure.memo.get((_variances_to_ex_dates, dynamics), work_out)
 
 
 def _elasticity(instrument: AnyInstrument) -> float:

@@ -79,7 +79,7 @@ def carry_warnings(
     """A small gap between the spot and a near forward hardly moves a price, but is a large rate."""
     if not model.forward_curve or Greek.D_PRICE_D_MATURITY not in greeks:
         return
-    time = market.pillars[0]
+    time = float(market.growth_pillars[0])
     log_discount = replace(market, payment_lags=None).log_discount(time)
     first_yield = -(log_discount + market.log_growth(time)) / time
     if abs(first_yield) > _LARGEST_FIRST_YIELD:

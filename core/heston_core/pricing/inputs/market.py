@@ -12,7 +12,8 @@ from heston_core.contract.scenarios import Scenario
 from heston_core.contract.schedules import check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
 from heston_core.pricing.model.dynamics import Dynamics
-from heston_core.pricing.model.market import Curve, MarketCurves
+from heston_core.pricing.model.market import MarketCurves
+from heston_core.pricing.model.term_structure import Curve, TermStructure
 
 # exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
 _LARGEST_GROWTH = 50
@@ -47,15 +48,13 @@ def market_of(model: HestonModel | Market, horizon: float, owner: str = "model")
     else:
         growth_curves, flat_yield = (*rates, *map(_negated, yields)), model.dividend
     dividends = _dividends(model, horizon, owner)
-    market = MarketCurves(
-        spot=model.spot,
-        rate=model.rate,
-        dividend=flat_yield,
+    term_structure = TermStructure(
         discount_curves=rates,
         growth_curves=growth_curves,
         ex_dates=tuple(each.ex_date for each in dividends),
         amounts=tuple(each.amount for each in dividends),
     )
+    market = MarketCurves(model.spot, model.rate, flat_yield, term_structure)
     for each in dividends:
         if market.net_spot(each.ex_date) <= _LEAST_NET_SPOT * model.spot:
             refuse(

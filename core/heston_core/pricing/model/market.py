@@ -8,63 +8,49 @@ a rate moves the flat part: a parallel shift. Tested against QuantLib's term str
 """
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
-from typing import NamedTuple, Self
+from typing import Self
+
+import numpy as np
 
 from heston_core.contract.times import SAME_DATE
+from heston_core.pricing.model.term_structure import FLAT, Curve, TermStructure, sum_along
+from heston_core.pricing.simd.compiler import Doubles
 
 
-class Curve(NamedTuple):
-    """The integral of a rate: linear between pillars, the first of them now, and straight on beyond."""
-
-    times: tuple[float, ...]
-    values: tuple[float, ...]
-
-    def at(self, time: float) -> float:
-        # The first pillar at or after the time. Outside the pillars, the nearest piece is extended.
-        right = min(max(bisect_left(self.times, time), 1), len(self.times) - 1)
-        start, end = self.times[right - 1], self.times[right]
-        at_start, at_end = self.values[right - 1], self.values[right]
-        return at_end + (at_end - at_start) * ((time - end) / (end - start))
-
-    def postponed(self, years: float) -> "Curve":
-        """Moves every pillar later. The first rate fills the gap."""
-        gain = self.values[1] / self.times[1] * years
-        return Curve(tuple(time + years for time in self.times), tuple(value + gain for value in self.values))
-
-
-class PaymentLags(NamedTuple):
-    """How long a payment waits, by the time that decides it: linear between pillars, the first now."""
-
-    times: tuple[float, ...]
-    lags: tuple[float, ...]
+class PaymentLags(Curve):
+    """How long a payment waits, by the time that decides it. They stay level outside their pillars."""
 
     def at(self, time: float) -> float:
         if not self.times[0] < time < self.times[-1]:
-            return self.lags[0] if time <= self.times[0] else self.lags[-1]
-        return Curve(self.times, self.lags).at(time)
+            return self.values[0] if time <= self.times[0] else self.values[-1]
+        return super().at(time)
+
+    def along(self, times: Doubles) -> Doubles:
+        return np.interp(times, *self.as_arrays)
 
     def postponed(self, years: float) -> "PaymentLags":
         """Each future date keeps its lag, and so does today."""
-        later = {time + years: lag for time, lag in zip(self.times[1:], self.lags[1:], strict=True)}
-        pillars = {0.0: self.lags[0]} | {time: lag for time, lag in later.items() if time > 0}
+        later = {time + years: lag for time, lag in zip(self.times[1:], self.values[1:], strict=True)}
+        pillars = {0.0: self.values[0]} | {time: lag for time, lag in later.items() if time > 0}
         return PaymentLags(tuple(pillars), tuple(pillars.values()))
 
 
 @dataclass(frozen=True)
 class MarketCurves:
-    """The spot, the rates and the dividends, from which every forward and discount factor follows."""
+    """The spot, the rates and the dividends, from which every forward and discount factor follows.
+
+    It is a few numbers beside a shared term structure, so that a bump of it costs next to nothing.
+    """
 
     spot: float
     rate: float = 0.0
     dividend: float = 0.0
-    discount_curves: tuple[Curve, ...] = ()  # summed into R
-    growth_curves: tuple[Curve, ...] = ()  # summed into G
-    ex_dates: tuple[float, ...] = ()
-    amounts: tuple[float, ...] = ()
+    term_structure: TermStructure = FLAT
+    delay: float = 0.0  # by which every pillar and ex-date has moved. A curve's first rate fills the gap.
+    dividend_scale: float = 1.0  # multiplies every cash dividend
     payment_lags: PaymentLags | None = None  # of the one payoff that this market is then for
 
     def discount(self, time: float) -> float:
@@ -77,60 +63,81 @@ class MarketCurves:
 
     def net_spot(self, time: float, before_drop: bool = False) -> float:
         """The spot without the cash dividends up to then."""
-        if not self.ex_dates:
+        if not self.term_structure.ex_dates:
             return self.spot
-        cutoff = time - SAME_DATE if before_drop else time + SAME_DATE
-        dividends_paid = bisect_right(self.ex_dates, cutoff)
-        return self.spot - self._value_of_first_dividends[dividends_paid]
+        sums = self.term_structure.dividend_sums(self.rate - self.dividend)
+        return self.spot - self._dividend_factor * float(sums[self.dividends_by(time, before_drop)])
 
     def log_discount(self, time: float) -> float:
         if self.payment_lags:
             time += self.payment_lags.at(time)
-        flat = -self.rate * time
-        if not self.discount_curves:
-            return flat
-        return flat - sum(curve.at(time) for curve in self.discount_curves)
+        return -self.rate * time - self._integral(self.term_structure.discount_curves, time)
 
     def log_growth(self, time: float) -> float:
-        flat = (self.rate - self.dividend) * time
-        if not self.growth_curves:
-            return flat
-        return flat + sum(curve.at(time) for curve in self.growth_curves)
+        return (self.rate - self.dividend) * time + self._integral(self.term_structure.growth_curves, time)
+
+    def net_spots(self, times: Doubles, before_drop: bool = False) -> Doubles:
+        """This and the next two are their namesakes, for many times at once."""
+        if not self.term_structure.ex_dates:
+            return np.full(len(times), self.spot)
+        cutoffs = times - self.delay + (-SAME_DATE if before_drop else SAME_DATE)
+        sums = self.term_structure.dividend_sums(self.rate - self.dividend)
+        paid = np.searchsorted(self.term_structure.ex_date_array, cutoffs, side="right")
+        return self.spot - self._dividend_factor * sums[paid]
+
+    def log_discounts(self, times: Doubles) -> Doubles:
+        if self.payment_lags:
+            times = times + self.payment_lags.along(times)
+        return -self.rate * times - self._integrals(self.term_structure.discount_curves, times)
+
+    def log_growths(self, times: Doubles) -> Doubles:
+        return (self.rate - self.dividend) * times + self._integrals(self.term_structure.growth_curves, times)
+
+    def dividends_by(self, time: float, before_drop: bool = False) -> int:
+        """Counts the cash dividends up to then."""
+        cutoff = time - self.delay + (-SAME_DATE if before_drop else SAME_DATE)
+        return bisect_right(self.term_structure.ex_dates, cutoff)
 
     def ex_dates_by(self, time: float) -> tuple[float, ...]:
-        return self.ex_dates[: bisect_right(self.ex_dates, time + SAME_DATE)]
-
-    @cached_property
-    def pillars(self) -> list[float]:
-        """Where the forward's growth changes."""
-        return sorted({time for curve in self.growth_curves for time in curve.times[1:]})
+        ex_dates = self.term_structure.ex_dates[: self.dividends_by(time)]
+        return tuple(date + self.delay for date in ex_dates) if self.delay else ex_dates
 
     @property
-    def first_pillar_of_any_curve(self) -> float:
-        """Infinite if there is no curve."""
-        curves = (*self.discount_curves, *self.growth_curves)
-        return min((curve.times[1] for curve in curves), default=math.inf)
+    def first_ex_date(self) -> float:
+        """Infinite if there is none."""
+        ex_dates = self.term_structure.ex_dates
+        return ex_dates[0] + self.delay if ex_dates else math.inf
+
+    @property
+    def growth_pillars(self) -> Doubles:
+        """Where the forward's growth changes."""
+        return self.term_structure.growth_pillars + self.delay
+
+    @property
+    def all_pillars(self) -> Doubles:
+        return self.term_structure.all_pillars + self.delay
 
     @cached_property
     def per_unit(self) -> Self:
-        """The same growth, drops and discounts, from a spot of 1."""
-        return replace(self, spot=1.0, amounts=tuple(amount / self.spot for amount in self.amounts))
+        """The same growth, drops and discounts, from a spot of 1. Without drops it is one for all spots."""
+        scale = self.dividend_scale / self.spot if self.term_structure.ex_dates else 1.0
+        return replace(self, spot=1.0, dividend_scale=scale)
 
     def postponed(self, years: float) -> Self:
         """Moves every pillar and ex-date later, as they were that long ago."""
-        return replace(
-            self,
-            discount_curves=tuple(curve.postponed(years) for curve in self.discount_curves),
-            growth_curves=tuple(curve.postponed(years) for curve in self.growth_curves),
-            ex_dates=tuple(date + years for date in self.ex_dates),
-            payment_lags=self.payment_lags.postponed(years) if self.payment_lags else None,
-        )
+        lags = self.payment_lags.postponed(years) if self.payment_lags else None
+        return replace(self, delay=self.delay + years, payment_lags=lags)
 
     @cached_property
-    def _value_of_first_dividends(self) -> list[float]:
-        """Entry n is what the first n cash dividends take from the spot."""
-        values = [
-            amount * math.exp(-self.log_growth(date))
-            for date, amount in zip(self.ex_dates, self.amounts, strict=True)
-        ]
-        return list(accumulate(values, initial=0.0))
+    def _dividend_factor(self) -> float:
+        """A delay lets the forward grow for that much longer before each dividend."""
+        return self.dividend_scale * math.exp(-self.log_growth(self.delay))
+
+    def _integral(self, curves: tuple[Curve, ...], time: float) -> float:
+        total = 0.0
+        for curve in curves:
+            total += curve.at(time - self.delay) + curve.first_slope * self.delay
+        return total
+
+    def _integrals(self, curves: tuple[Curve, ...], times: Doubles) -> Doubles:
+        return sum_along(curves, times - self.delay) + sum(curve.first_slope for curve in curves) * self.delay

@@ -4,14 +4,12 @@ A dividend that is written into a forward curve is a drop between two close pill
 before it, and a barrier is breached in it, so both pillars must end a step. Those of a smooth curve need not.
 """
 
-from collections.abc import Sequence
-from functools import lru_cache
-
 import numpy as np
 
 from heston_core.contract.times import SAME_DATE
-from heston_core.pricing.model.market import Curve, MarketCurves
-from heston_core.pricing.simd.compiler import Doubles
+from heston_core.pricing.model.market import MarketCurves
+from heston_core.pricing.model.term_structure import Curve, TermStructure, sum_along
+from heston_core.pricing.simd.compiler import Doubles, Integers, kernel
 
 # In the log of a forward or a discount factor. Forwards near 100 that were rounded to cents stay within it.
 _NEGLIGIBLE = 1.5e-4
@@ -23,22 +21,29 @@ _USUAL_STEPS = 128
 
 def sharp_turns(market: MarketCurves, horizon: float) -> tuple[float, ...]:
     """Lists those before the horizon, in order. The spot and the flat rates have no part in the choice."""
-    of_growth = _sharp_turns_of(market.growth_curves, horizon)
-    of_discount = _sharp_turns_of(market.discount_curves, horizon)
+    assert market.delay == 0, "a postponed market keeps the turns of today's, postponed"
+    structure = market.term_structure
+    if len(structure.all_pillars) == 0:
+        return ()
+    return structure.memo.get((sharp_turns, horizon), lambda: _turns_of_all_curves(structure, horizon))
+
+
+def _turns_of_all_curves(structure: TermStructure, horizon: float) -> tuple[float, ...]:
+    of_growth = _sharp_turns_of(structure.growth_curves, structure.growth_pillars, horizon)
+    of_discount = _sharp_turns_of(structure.discount_curves, structure.discount_pillars, horizon)
     return tuple(sorted({*of_growth, *of_discount}))
 
 
-@lru_cache(maxsize=256)
-def _sharp_turns_of(curves: tuple[Curve, ...], horizon: float) -> tuple[float, ...]:
+def _sharp_turns_of(curves: tuple[Curve, ...], pillars: Doubles, horizon: float) -> list[float]:
     """A pillar must stand out from the chord of the steps around it, and be a corner of the curve.
 
     The first test alone would take all pillars near a drop, and the second some of any long, gentle bend.
     """
-    pillars = {time for curve in curves for time in curve.times[1:] if SAME_DATE < time < horizon - SAME_DATE}
-    if not pillars:
-        return ()
-    times = np.array([0.0, *sorted(pillars), horizon])
-    values = _sum_of(curves, times)
+    within = pillars[(pillars > SAME_DATE) & (pillars < horizon - SAME_DATE)]
+    if len(within) == 0:
+        return []
+    times = np.concatenate([[0.0], within, [horizon]])
+    values = sum_along(curves, times)
 
     step = horizon / _USUAL_STEPS
     before, after = np.maximum(times - step, 0.0), np.minimum(times + step, horizon)
@@ -47,30 +52,27 @@ def _sharp_turns_of(curves: tuple[Curve, ...], horizon: float) -> tuple[float, .
     negligible = np.where(times < _EARLY_SHARE * horizon, _NEGLIGIBLE_EARLY, _NEGLIGIBLE)
     stands_out = np.abs(values - chords) > negligible / 2  # the chord passes through the middle of a drop
     if not stands_out.any():
-        return ()
-    return tuple(float(times[index]) for index in _corners(times, values) if stands_out[index])
+        return []
+    corners = _corners(times, values)
+    turns: list[float] = times[corners[stands_out[corners]]].tolist()
+    return turns
 
 
-def _sum_of(curves: Sequence[Curve], times: Doubles) -> Doubles:
-    total = np.zeros(len(times))
-    for curve in curves:
-        # Past its last pillar a curve runs straight on, where `interp` would hold it level.
-        beyond = curve.times[-1] + times[-1]
-        total += np.interp(times, [*curve.times, beyond], [*curve.values, curve.at(beyond)])
-    return total
-
-
-def _corners(times: Doubles, values: Doubles) -> list[int]:
+@kernel
+def _corners(times: Doubles, values: Doubles) -> Integers:
     """Picks points until straight lines through them follow the curve (Douglas and Peucker, 1973)."""
-    corners = []
+    is_corner = np.zeros(len(times), np.bool_)
     stretches = [(0, len(times) - 1)]
     while stretches:
         first, last = stretches.pop()
         slope = (values[last] - values[first]) / (times[last] - times[first])
-        chord = values[first] + slope * (times[first:last] - times[first])
-        distances = np.abs(values[first:last] - chord)
-        if distances.max() > _NEGLIGIBLE:
-            furthest = first + int(distances.argmax())
-            corners.append(furthest)
-            stretches += [(first, furthest), (furthest, last)]
-    return corners
+        furthest, greatest = first, _NEGLIGIBLE
+        for i in range(first + 1, last):
+            distance = abs(values[i] - (values[first] + slope * (times[i] - times[first])))
+            if distance > greatest:
+                furthest, greatest = i, distance
+        if furthest > first:
+            is_corner[furthest] = True
+            stretches.append((first, furthest))
+            stretches.append((furthest, last))
+    return np.flatnonzero(is_corner)

@@ -7,8 +7,6 @@ the value has a kink that a bump must not reach across.
 
 import math
 from functools import cached_property
-from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
@@ -42,25 +40,20 @@ def is_never_exercised_early(market: MarketCurves, payoff: AmericanPayoff) -> bo
     """Whether waiting is always better: what exercise gets only gains value, and what it costs loses some."""
     if payoff.exercise_times == []:
         return True
-    if payoff.is_call and market.ex_dates_by(payoff.maturity):
+    if payoff.is_call and market.dividends_by(payoff.maturity):
         return False
-    curves = (*market.discount_curves, *market.growth_curves)
-    pillars = {time for curve in curves for time in curve.times if 0 < time < payoff.maturity}
+    pillars = market.all_pillars
+    times = np.concatenate([[0.0], pillars[pillars < payoff.maturity], [payoff.maturity]])
+    interest = -np.diff(market.log_discounts(times))
+    dividends = interest - np.diff(market.log_growths(times))
     sign = 1 if payoff.is_call else -1
-    for start, end in pairwise([0.0, *sorted(pillars), payoff.maturity]):
-        interest = market.log_discount(start) - market.log_discount(end)
-        dividends = interest - (market.log_growth(end) - market.log_growth(start))
-        if sign * interest < 0 or sign * dividends > 1e-15:
-            return False
-    return True
+    return bool((sign * interest >= 0).all() and (sign * dividends <= 1e-15).all())
 
 
 class American(Instrument[AmericanPayoff]):
     """With exercise times, it is a Bermudan. A first time of 0 is a chance to exercise today."""
 
     has_exercise_boundary = True
-    boundary_delay = 0.0  # by how much a bump has moved its dates past those of its boundary
-    _unbumped: "American | None" = None
 
     @cached_property
     def dates(self) -> list[float]:
@@ -111,17 +104,11 @@ class American(Instrument[AmericanPayoff]):
             return better_today(waiting, self._intrinsic_value)
         return waiting
 
-    def bumped(self, parameter: str, amount: float) -> Self:
-        bumped = super().bumped(parameter, amount)
-        bumped._unbumped = self
-        bumped.boundary_problem = self.boundary_problem
-        if parameter == "maturity":
-            bumped.boundary_delay = amount
-        return bumped
-
     @cached_property
     def boundary_problem(self) -> pde.PdeProblem:
         """The problem whose exercise boundary the paths follow. With a strike of 1 it serves every strike."""
+        if self._unbumped:
+            return self._unbumped.boundary_problem
         return self._problem(self.payoff.model_copy(update={"strike": 1.0}))
 
     @cached_property
@@ -212,7 +199,7 @@ class _Holders:
                 self._decide(self._region_at(time), time, wait=grid.time_at(step + 1) - time)
 
     def _region_at(self, time: float) -> Doubles:
-        return self._boundary.region_at(time - self._option.boundary_delay)
+        return self._boundary.region_at(time - self._option.market.delay)  # its dates are not bumped
 
     def _decide(self, region: Doubles, time: float, wait: float = 0.0, before_drop: bool = False) -> None:
         """`wait` is the time to the next chance, where the boundary takes that chance to come at once."""

@@ -137,7 +137,7 @@ class Asian(Instrument[AsianPayoff]):
         """What a fixing at today's spot adds to the arithmetic average."""
         return self.market.spot / self.payoff.fixing_count
 
-    @cached_property
+    @property
     def forwards(self) -> list[float]:
         return [self.market.forward(time) for time in self.payoff.fixing_times]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.simd.compiler import Doubles
+from heston_core.pricing.simd.compiler import Doubles, Integers, kernel
 
 _INTERPOLATED_NODES = 6  # a second derivative is then still of fourth order
 _TABULATED_DISTANCES = np.sinh(np.linspace(-30, 30, 241))  # from a focus, in its widths
@@ -72,9 +72,30 @@ class Axis:
 
 def interpolation(x: Doubles, at: float, near: float) -> tuple[slice, Doubles]:
     """Picks the nodes around `near`, and gives Lagrange's weights on them for the value at `at`."""
-    centred = int(np.searchsorted(x, near)) - _INTERPOLATED_NODES // 2
-    first = max(min(centred, len(x) - _INTERPOLATED_NODES), 0)
-    nearby = slice(first, first + _INTERPOLATED_NODES)
-    nodes = x[nearby].tolist()
-    weights = [math.prod((at - other) / (node - other) for other in nodes if other != node) for node in nodes]
-    return nearby, np.array(weights)
+    (nearby,) = _nodes_around(x, np.array([near]))
+    (weights,) = _lagrange_weights(x[nearby][None], np.array([at]))
+    return slice(nearby[0], nearby[-1] + 1), weights
+
+
+def interpolations(x: Doubles, at: Doubles) -> tuple[Integers, Doubles]:
+    """The same for many points, each from the nodes around it. Both arrays have a row for each point."""
+    nearby = _nodes_around(x, at)
+    return nearby, _lagrange_weights(x[nearby], at)
+
+
+def _nodes_around(x: Doubles, points: Doubles) -> Integers:
+    count = min(_INTERPOLATED_NODES, len(x))
+    firsts = (np.searchsorted(x, points) - _INTERPOLATED_NODES // 2).clip(0, len(x) - count)
+    nearby: Integers = firsts[:, None] + np.arange(count)
+    return nearby
+
+
+@kernel
+def _lagrange_weights(nodes: Doubles, points: Doubles) -> Doubles:
+    weights = np.ones_like(nodes)
+    for row, point in enumerate(points):
+        for column, node in enumerate(nodes[row]):
+            for other in nodes[row]:
+                if other != node:
+                    weights[row, column] *= (point - other) / (node - other)
+    return weights

@@ -14,7 +14,7 @@ import numpy as np
 
 from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.pde.adi import advance
-from heston_core.pricing.pde.axis import interpolation
+from heston_core.pricing.pde.axis import interpolations
 from heston_core.pricing.pde.cells import better_of, payoff_at_maturity, share_above
 from heston_core.pricing.pde.coefficients import state_table, step_table, variance_table
 from heston_core.pricing.pde.edges import edge_at
@@ -203,8 +203,6 @@ def _exercise_value(problem: PdeProblem, timeline: PdeTimeline) -> LineOverTime:
 
 def _interpolated(values: Doubles, states: Doubles, wanted: Doubles) -> Doubles:
     """Reads the values at other states. One below the grid gets the lowest state's."""
-    rows = []
-    for state in np.maximum(wanted, states[0]).tolist():
-        nearby, weights = interpolation(states, at=state, near=state)
-        rows.append(weights @ values[nearby])
-    return np.array(rows)
+    nearby, weights = interpolations(states, at=np.maximum(wanted, states[0]))
+    read: Doubles = np.einsum("sn,snv->sv", weights, values[nearby])
+    return read

@@ -61,7 +61,7 @@ class Mesh:
         problem = claim.first_problem
         self.start = claim.start
         self.v0 = problem.dynamics.v0
-        self.has_drops = bool(problem.market.ex_dates_by(problem.maturity) or _watched_turns(problem))
+        self.has_drops = bool(problem.market.dividends_by(problem.maturity) or _watched_turns(problem))
         self._barrier_levels = [barrier.level for barrier in problem.barriers]
 
         self._log_states = _log_state_axis(problem, claim.start)
@@ -132,8 +132,8 @@ def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
 def log_state_reach(problem: PdeProblem) -> float:
     """Gives how far the axis runs on each side of the start: as far as noise, growth and drops can go."""
     market, maturity = problem.market, problem.maturity
-    turning_points = (*_bend_dates(problem), *market.ex_dates_by(maturity), maturity)
-    growth = max(abs(market.log_growth(time)) for time in turning_points)
+    turning_points = np.concatenate([_bend_dates(problem), market.ex_dates_by(maturity), [maturity]])
+    growth = float(np.abs(market.log_growths(turning_points)).max())
     drops = -math.log(market.net_spot(maturity) / market.spot)
     noise = min(_DEVIATIONS * math.sqrt(_highest_variance(problem) * maturity / 2), _WIDEST)
     return noise + (growth + drops)
@@ -189,8 +189,7 @@ class _TimeAxis:
         # A bump of the maturity moves the mesh's own turns, as a new choice might fall on other pillars.
         delay = problem.maturity - self._maturity
         jumps = _jump_dates(problem, [time + delay for time in self._turns])
-        bends = _bend_dates(problem)
-        return sorted([*jumps, *(bends[index] for index in self._bends_hit)])
+        return sorted([*jumps, *_bend_dates(problem)[self._bends_hit].tolist()])
 
 
 def _watched_turns(problem: PdeProblem) -> Sequence[float]:
@@ -205,11 +204,12 @@ def _jump_dates(problem: PdeProblem, turns: Sequence[float]) -> list[float]:
     return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
 
 
-def _bend_dates(problem: PdeProblem) -> list[float]:
+def _bend_dates(problem: PdeProblem) -> Doubles:
     """Lists an average's fixings, or else the pillars of the forward's curve."""
     if problem.pivots:
-        return [time for time, _ in problem.pivots]
-    return [time for time in problem.market.pillars if time < problem.maturity - SAME_DATE]
+        return np.array([time for time, _ in problem.pivots])
+    pillars = problem.market.growth_pillars
+    return pillars[pillars < problem.maturity - SAME_DATE]
 
 
 def _bends_worth_hitting(problem: PdeProblem, jumps: list[float]) -> list[int]:
@@ -218,11 +218,11 @@ def _bends_worth_hitting(problem: PdeProblem, jumps: list[float]) -> list[int]:
     They are given by index. Under a bump of the maturity all bends move with it, so each keeps its index.
     """
     bends = _bend_dates(problem)
-    already_hit = [0.0, *jumps]
+    already_hit = np.array([0.0, *jumps])
     stride = max(math.ceil(len(bends) / _MOST_BENDS_HIT), 1)
     chosen = []
     for index in range(len(bends) - 1, -1, -stride):
-        is_apart = all(abs(bends[index] - date) > _NEAR * problem.maturity for date in already_hit)
+        is_apart = np.abs(bends[index] - already_hit).min() > _NEAR * problem.maturity
         if is_apart and bends[index] < problem.maturity:
             chosen.append(index)
     return chosen

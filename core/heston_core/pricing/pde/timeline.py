@@ -20,8 +20,8 @@ class PdeTimeline:
         market = problem.market
         self.times = times
         self.step_count = len(times) - 1
-        self.log_growths = np.array([market.log_growth(time) for time in times.tolist()])
-        self.discounts = np.array([market.discount(time) for time in times.tolist()])
+        self.log_growths = market.log_growths(times)
+        self.discounts = np.exp(market.log_discounts(times))
 
         # The price just after a dividend over the price just before it. It is 1 at any other time.
         self.drop_factors = np.ones(len(times))

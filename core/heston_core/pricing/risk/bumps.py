@@ -27,7 +27,7 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
         case "rate" | "dividend":
             return float(share * _log_price_scale(instrument) / max(instrument.payoff.maturity, horizon))
         case "maturity":
-            first_date = min([instrument.dates[0], *instrument.market.ex_dates[:1]])
+            first_date = min(instrument.dates[0], instrument.market.first_ex_date)
             return min(share * horizon, LARGEST_DATE_SHARE * first_date)
         case "v0" | "theta":
             return float(share * max(getattr(dynamics, parameter), total_variance / horizon))

@@ -50,8 +50,8 @@ def reference_stencil(greek: Greek, instrument: AnyInstrument) -> Stencil:
     shrink = 1.0
     if greek is Greek.D_PRICE_D_MATURITY:
         # No pillar may move before today: its curve would then not start from the spot, as a PDE does.
-        room = LARGEST_DATE_SHARE * instrument.market.first_pillar_of_any_curve
-        shrink = min(room / bump_size("maturity", instrument, share), 1.0)
+        room = LARGEST_DATE_SHARE * instrument.market.all_pillars.min(initial=math.inf)
+        shrink = min(float(room) / bump_size("maturity", instrument, share), 1.0)
     return _stencil(greek, instrument, share, shrink)
 
 

@@ -28,7 +28,7 @@ class ConditionalCliquet(Estimator[Cliquet, HestonPaths]):
                 expected += _mean_limited_return(law, math.exp(period.drift), cliquet.local_limits)
 
         payout = cliquet.payout_on(returns)
-        controls = np.vstack([returns.sum - expected, paths.martingales]) if cliquet.periods else None
+        controls = np.vstack([returns.sum - expected, paths.martingales]) if cliquet.payoff.times else None
         return Sample(payout.values, payout.in_the_money, controls)
 
 

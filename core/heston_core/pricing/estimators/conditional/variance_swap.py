@@ -22,7 +22,7 @@ class ConditionalVarianceSwap(Estimator[VarianceSwap, HestonPaths]):
             weight = float(period.counts)
             _add_mean_square(sums, log_mean, integral, paths.independent_share, period.drift, weight)
         payout = swap.payout_on(sums[_SUM])
-        return Sample(payout.values, payout.in_the_money, paths.martingales if swap.periods else None)
+        return Sample(payout.values, payout.in_the_money, paths.martingales if swap.payoff.times else None)
 
 
 @kernel

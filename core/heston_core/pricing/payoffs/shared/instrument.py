@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 from heston_core.contract.payoffs.base import Product
@@ -29,6 +28,7 @@ class Instrument(ABC, Generic[PayoffT]):
     is_path_dependent = True  # whether it looks at the price before its last date
     has_exercise_boundary = False  # if so, coupled levels miss a part of its bias, and it has a `rough_price`
     fourier_method = "fourier"  # the name of the method behind its `fourier_claim`
+    _unbumped: Self | None = None
 
     def __init__(self, market: MarketCurves, dynamics: Dynamics, payoff: PayoffT) -> None:
         """The payoff's times are in years from now, and those in the past are gone."""
@@ -92,18 +92,19 @@ class Instrument(ABC, Generic[PayoffT]):
         else:
             market = replace(market, **{parameter: getattr(market, parameter) + amount})
         bumped = type(self)(market, dynamics, payoff)
-        if parameter == "maturity":
-            # It runs on this one's grid, postponed, and a choice of its own might fall on other pillars.
-            bumped._sharp_turns = tuple(time + amount for time in self._sharp_turns)
+        bumped._unbumped = self
         return bumped
 
     @property
     def has_no_variance(self) -> bool:
         return expected_total_variance(self.dynamics, self.dates[-1]) == 0
 
-    @cached_property
+    @property
     def _sharp_turns(self) -> tuple[float, ...]:
-        return sharp_turns(self.market, self.payoff.maturity)
+        if self._unbumped is None:
+            return sharp_turns(self.market, self.payoff.maturity)
+        # It runs on that one's grid, postponed, and a choice of its own might fall on other pillars.
+        return tuple(time + self.market.delay for time in self._unbumped._sharp_turns)
 
     def _dates_for(self, checks: list[float] | None) -> list[float]:
         """These checks and the maturity.

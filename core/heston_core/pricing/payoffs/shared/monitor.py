@@ -9,7 +9,6 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numba import float32 as f32
@@ -109,18 +108,19 @@ class KnockOutMonitor:
 
     @cached_property
     def _market_by_step(self) -> Doubles:
-        return self._paths.path_set.memo.get(self._market, lambda: _market_by_step(self._market, self._paths))
+        return self._paths.memo.get(self._market, lambda: _market_by_step(self._market, self._paths))
 
 
 def _market_by_step(market: MarketCurves, paths: Paths) -> Doubles:
     """A row for each watched step: log(forward / spot) at its start and end, its discount and its skew."""
-    rows = []
-    for start, end in pairwise(paths.grid.times[: paths.path_set.watched_steps + 1].tolist()):
-        start_growth = math.log(market.forward(start) / market.spot) if start else 0.0
-        end_growth = math.log(market.forward(end, before_drop=True) / market.spot)
-        discount = market.discount((start + end) / 2)
-        rows.append((start_growth, end_growth, discount, paths.variance_skew * (end - start)))
-    return np.array(rows)
+    times = paths.grid.times[: paths.path_set.watched_steps + 1]
+    starts, ends = times[:-1], times[1:]
+    log_growths = market.log_growths(times)
+    at_starts = log_growths[:-1] + np.log(market.net_spots(starts) / market.spot)
+    at_starts[0] = 0.0
+    at_ends = log_growths[1:] + np.log(market.net_spots(ends, before_drop=True) / market.spot)
+    discounts = np.exp(market.log_discounts((starts + ends) / 2))
+    return np.column_stack([at_starts, at_ends, discounts, paths.variance_skew * (ends - starts)])
 
 
 @kernel

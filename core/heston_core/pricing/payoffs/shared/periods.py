@@ -1,7 +1,6 @@
 """What payoffs on a row of returns share."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from heston_core.contract.payoffs.returns import Periodic
@@ -23,8 +22,9 @@ class PeriodicInstrument(Instrument[PeriodicT]):
     def dates(self) -> list[float]:
         return self.payoff.times or [self.payoff.maturity]
 
-    @cached_property
+    @property
     def periods(self) -> list[Period]:
+        """Made anew for each use, as a book can have millions."""
         periods = []
         level_before = self.payoff.last_fixing or self.market.spot
         counts = not self.payoff.starts_later
