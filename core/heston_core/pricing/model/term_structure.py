@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from heston_core.pricing.memo import Memo
+from heston_core.memo import Memo
 from heston_core.pricing.simd.compiler import Doubles
 
 _MOST_DIVIDEND_SUMS = 4_000_000  # that are kept, over all flat rates of growth

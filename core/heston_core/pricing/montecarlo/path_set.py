@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.memo import Memo
+from heston_core.memo import Memo
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.frame_layout import frame_layout
 from heston_core.pricing.montecarlo.grid import Grid

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from heston_core.pricing.memo import Memo
+from heston_core.memo import Memo
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_empty
 from heston_core.pricing.simd.normals import TILE
