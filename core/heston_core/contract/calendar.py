@@ -8,6 +8,7 @@ from heston_core.contract.business_days import DAY, BusinessDays
 from heston_core.contract.choices import DayCount
 from heston_core.contract.fields import Location, quoted, refuse
 from heston_core.contract.times import LAST_YEAR, LONGEST_YEARS, SHORTEST_YEARS, Tenor, tenor_of
+from heston_core.memo import Memo
 
 
 class AnchoredTime(NamedTuple):
@@ -41,6 +42,7 @@ class Calendar(NamedTuple):
     day_count: DayCount
     owner: str  # the field of the request that has these
     business_days: BusinessDays
+    memo: Memo  # the trades of a book have many dates in common
 
     @classmethod
     def of(
@@ -54,7 +56,7 @@ class Calendar(NamedTuple):
         now = None
         if valuation_date:
             now = _read_moment(valuation_date, default_zone=UTC)
-        return cls(now, day_count, owner, BusinessDays.of(exchange, holidays, owner))
+        return cls(now, day_count, owner, BusinessDays.of(exchange, holidays, owner), Memo())
 
     def years(self, written: float | str, at: Location) -> float:
         """Returns the years from now to a time, which are not positive if it is past.
@@ -66,6 +68,12 @@ class Calendar(NamedTuple):
     def moment(self, written: float | str, at: Location) -> Moment:
         if not isinstance(written, str):
             return Moment(written, written)
+        return self.memo.get(written, lambda: self._read(written, at))
+
+    def moment_at(self, when: datetime) -> Moment:
+        return Moment(self.years_to(when), written=when, when=when)
+
+    def _read(self, written: str, at: Location) -> Moment:
         tenor = tenor_of(written)
         if self.now is None and tenor is not None:
             moment = Moment(self.nominal_years(tenor), written)

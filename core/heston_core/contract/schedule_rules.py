@@ -6,7 +6,8 @@ each date is rolled to a business day.
 
 from calendar import SATURDAY
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from heston_core.contract.schedules import BUSINESS_DAYS, WEEKDAYS, Schedule, ch
 from heston_core.contract.times import SAME_DATE, Tenor
 
 MOST_DATES = 10_000  # of one schedule
+_FEWEST_OPEN_DAYS = 2 / 3  # as a share of all days
 _LONGEST_SHORT_STUB = Tenor(months=0, days=7)  # and it is at most half a period
 
 
@@ -33,6 +35,16 @@ class ScheduleRule:
         self._at = at
         self._start = None if schedule.start is None else calendar.moment(schedule.start, (*at, "start"))
         self._end = self._checked_end()
+        self._skips_days = schedule.frequency in (WEEKDAYS, BUSINESS_DAYS)
+
+    @property
+    def nominal_count(self) -> int:
+        """About how many dates it has, without working them out."""
+        years = self._end.years - (self._start.years if self._start else 0.0)
+        periods = years / self._calendar.nominal_years(self._schedule.period)
+        if self._skips_days:
+            periods *= _FEWEST_OPEN_DAYS
+        return min(int(periods), MOST_DATES)
 
     def expand(self, may_move_last_date: bool = True) -> Expansion:
         regular, first_beyond = self._regular_dates()
@@ -45,13 +57,16 @@ class ScheduleRule:
         return Expansion(rolled, is_stub_left)
 
     def in_its_zone(self, moment: Moment) -> datetime:
+        return self._calendar.datetime_of(moment, self._at).astimezone(self._zone)
+
+    @cached_property
+    def _zone(self) -> tzinfo | None:
         """A schedule's days are those of its start's offset. UTC names no place, so there now's counts."""
-        when = self._calendar.datetime_of(moment, self._at)
         start = self._start.when if self._start else None
         if start is not None and start.tzinfo != UTC:
-            return when.astimezone(start.tzinfo)
+            return start.tzinfo
         assert self._calendar.now is not None
-        return when.astimezone(self._calendar.now.tzinfo)
+        return self._calendar.now.tzinfo
 
     def _checked_end(self) -> Moment:
         """The end must lie between the start and the maturity."""
@@ -67,8 +82,9 @@ class ScheduleRule:
     def _regular_dates(self) -> tuple[list[Moment], Moment]:
         """Those up to the end, and the first one after it."""
         moments: list[Moment] = []
+        end = self._end.years + SAME_DATE
         for moment in self._unending():
-            if moment.years > self._end.years + SAME_DATE:
+            if moment.years > end:
                 break
             if not self._is_skipped(moment):
                 moments.append(moment)
@@ -119,7 +135,7 @@ class ScheduleRule:
             unrolled = self.in_its_zone(moment)
             day = calendar.business_days.rolled(unrolled, roll, at)
             if day != unrolled:
-                moment = Moment(calendar.years_to(day), written=day, when=day)
+                moment = calendar.moment_at(day)
             if moment.years > self._maturity.years:
                 moment = self._maturity
                 day = self.in_its_zone(moment)
@@ -137,10 +153,11 @@ class ScheduleRule:
 
         if isinstance(start, str) and calendar.now is not None:
             anchor, offset = calendar.anchored(start, at)
-            for span in spans:
-                from_anchor = Tenor(months=offset.months + span.months, days=offset.days + span.days)
-                day = add_tenor(anchor, from_anchor, at)
-                yield Moment(calendar.years_to(day), written=day, when=day)
+            days = (add_tenor(anchor, offset.plus(span), at) for span in spans)
+            if period.months:
+                yield from map(calendar.moment_at, days)
+            else:
+                yield from self._every_few_days(next(days), period.days)
         elif self._skips_days:
             needs = "needs model.valuation_date, and a date or a tenor as its start."
             refuse((*at, "frequency"), f"{schedule.frequency} {needs}")
@@ -150,14 +167,32 @@ class ScheduleRule:
                 years = start_years + calendar.nominal_years(span)
                 yield Moment(years, written=years)
 
-    @property
-    def _skips_days(self) -> bool:
-        return self._schedule.frequency in (WEEKDAYS, BUSINESS_DAYS)
+    def _every_few_days(self, first: datetime, days_apart: int) -> Iterator[Moment]:
+        """These can be thousands, so all schedules at this time of day share them."""
+        calendar = self._calendar
+        by_day_number: dict[int, Moment] = calendar.memo.get(("days", first.time(), first.tzinfo), dict)
+        for day_number in count(first.toordinal(), days_apart):
+            if day_number not in by_day_number:
+                from_first = Tenor(months=0, days=day_number - first.toordinal())
+                by_day_number[day_number] = calendar.moment_at(add_tenor(first, from_first, self._at))
+            yield by_day_number[day_number]
 
     def _is_skipped(self, moment: Moment) -> bool:
-        if self._schedule.frequency == BUSINESS_DAYS:
-            return not self._calendar.business_days.is_open(self.in_its_zone(moment), self._at)
-        return self._schedule.frequency == WEEKDAYS and self.in_its_zone(moment).weekday() >= SATURDAY
+        if not self._skips_days:
+            return False
+        known = self._known_skips
+        if moment.years not in known:
+            day = self.in_its_zone(moment)
+            if self._schedule.frequency == BUSINESS_DAYS:
+                known[moment.years] = not self._calendar.business_days.is_open(day, self._at)
+            else:
+                known[moment.years] = day.weekday() >= SATURDAY
+        return known[moment.years]
+
+    @cached_property
+    def _known_skips(self) -> dict[float, bool]:
+        """By the time in years. All schedules of this frequency and zone share them."""
+        return self._calendar.memo.get(("skips", self._schedule.frequency, self._zone), dict)
 
     @property
     def _short_stub(self) -> float:

@@ -1,7 +1,11 @@
 """Reads one payoff's dates as of today, and keeps what a result should say about them."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from bisect import bisect_left
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
 
 from heston_core.contract.calendar import Calendar, Moment
 from heston_core.contract.fields import Location, refuse
@@ -13,10 +17,15 @@ from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
 # Dates that end sooner than this before the maturity raise no doubt, and those that end later always do.
 _FEW_DAYS = 4 / 365
 _A_MONTH = 31 / 365
+_YEARS = attrgetter("years")
 
 
-class Dates(NamedTuple):
-    """One schedule's dates, in order. One that falls today has exactly 0 years."""
+@dataclass(frozen=True)
+class Dates:
+    """One schedule's dates, in order. One that falls today has exactly 0 years.
+
+    Payoffs with equal schedules share one of these, so its lists must not be changed.
+    """
 
     field: str
     moments: list[Moment]
@@ -24,18 +33,18 @@ class Dates(NamedTuple):
 
     @property
     def past(self) -> list[Moment]:
-        return [moment for moment in self.moments if moment.years < 0]
+        return self.moments[: bisect_left(self.moments, 0.0, key=_YEARS)]
 
     @property
     def has_today(self) -> bool:
-        return any(moment.years == 0 for moment in self.moments)
+        return self.up_to_now > 0 and self.moments[self.up_to_now - 1].years == 0
 
     @property
     def up_to_now(self) -> int:
         """How many are past or today."""
         return len(self.moments) - len(self.future)
 
-    @property
+    @cached_property
     def future(self) -> list[float]:
         return [moment.years for moment in self.moments if moment.years > 0]
 
@@ -67,10 +76,14 @@ class TermsReader:
         if isinstance(times, Schedule):
             dates = self._expand(field, times, fits_the_terms)
         else:
-            dates = self._dates(field, Expansion(self._listed(times, (*self.at, field))))
+            dates = self._shared(field, tuple(times), lambda: Expansion(self._listed(times, field)))
         if dates.moments:
             self.schedules.append(_summary(dates))
         return dates
+
+    def nominal_count(self, field: str, times: list[Any] | Schedule) -> int:
+        """About how many dates `read` would give. It is quick, however many they are."""
+        return self._rule(field, times).nominal_count if isinstance(times, Schedule) else len(times)
 
     def question_earlier_today(self, dates: Dates, consequence: str) -> None:
         """Warn of a date that is past only by hours, as it is in a run just after the close."""
@@ -115,7 +128,8 @@ class TermsReader:
                 f"the wait for payment, make {last} the maturity and give the wait as payment_lag.",
             )
 
-    def _listed(self, times: list[Any], at: Location) -> list[Moment]:
+    def _listed(self, times: list[Any], field: str) -> list[Moment]:
+        at = (*self.at, field)
         moments = [self.calendar.moment(time, (*at, index)) for index, time in enumerate(times)]
         check_order(moments, at)
         for index, moment in enumerate(moments):
@@ -125,8 +139,8 @@ class TermsReader:
     def _expand(
         self, field: str, schedule: Schedule, fits_the_terms: Callable[[Dates], bool] | None
     ) -> Dates:
-        rule = ScheduleRule(schedule, self.maturity, self.calendar, (*self.at, field))
-        dates = self._dates(field, rule.expand())
+        rule = self._rule(field, schedule)
+        dates = self._shared(field, schedule, rule.expand)
         if fits_the_terms and not fits_the_terms(dates):
             unmoved = self._dates(field, Expansion(rule.expand(may_move_last_date=False).moments))
             if fits_the_terms(unmoved):
@@ -140,10 +154,17 @@ class TermsReader:
         self._question_business_days(field, schedule, rule, dates.moments[-1])
         return dates
 
+    def _rule(self, field: str, schedule: Schedule) -> ScheduleRule:
+        return ScheduleRule(schedule, self.maturity, self.calendar, (*self.at, field))
+
+    def _shared(self, field: str, as_written: Hashable, expand: Callable[[], Expansion]) -> Dates:
+        key = (Dates, field, as_written, self.maturity)
+        return self.calendar.memo.get(key, lambda: self._dates(field, expand()))
+
     def _dates(self, field: str, expansion: Expansion) -> Dates:
         """Of the dates up to now, only the latest can be today's."""
         moments = list(expansion.moments)
-        up_to_now = sum(moment.years < SHORTEST_YEARS for moment in moments)
+        up_to_now = bisect_left(moments, SHORTEST_YEARS, key=_YEARS)
         if up_to_now:
             moments[up_to_now - 1] = self._as_today(moments[up_to_now - 1])
         return Dates(field, moments, expansion.has_stub)

@@ -37,6 +37,9 @@ class Tenor(NamedTuple):
     months: int
     days: int
 
+    def plus(self, other: "Tenor") -> "Tenor":
+        return Tenor(self.months + other.months, self.days + other.days)
+
 
 def tenor_of(text: str) -> Tenor | None:
     """Reads a tenor such as 1Y6M. Returns None if the text is not one."""

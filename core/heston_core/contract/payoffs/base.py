@@ -65,6 +65,14 @@ class Product(Input):
         listed = sum(len(times) for times in schedules if times)
         return max(listed, 1)
 
+    def nominal_date_count(self, calendar: Calendar, spot: float, at: Location) -> int:
+        """About how many dates it is written with, past ones included. They are not worked out for this."""
+        written = {name: getattr(self, name) for name in self.schedules if getattr(self, name)}
+        if not written:
+            return 0
+        reader = TermsReader(calendar, spot, self.maturity, at)
+        return sum(reader.nominal_count(name, times) for name, times in written.items())
+
     def as_of_today(self, calendar: Calendar, spot: float, at: Location) -> AsOfToday[Self]:
         """`at` is its place in the request, for an error to name."""
         reader = TermsReader(calendar, spot, self.maturity, at)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff
@@ -12,6 +13,8 @@ from heston_core.contract.payoffs.base import AsOfToday
 from heston_core.contract.payoffs.returns import VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.scenarios import Scenario
+from heston_core.memo import Memo
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
 from heston_core.pricing.inputs.payment_lags import payment_lags_of
 from heston_core.pricing.model.market import PaymentLags
@@ -20,6 +23,7 @@ from heston_core.pricing.payoffs.decided_today import DecidedToday, payout_at_th
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 
 MOST_REQUEST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
+_MOST_DATES_IN_MEMO = 200_000  # it then begins anew, as dates that nobody shares would fill the memory
 
 LocatedPayoffs = Sequence[tuple[Location, AnyPayoff]]
 
@@ -56,18 +60,39 @@ def trades_of(model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[S
 
 def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list[_Terms]:
     calendar = model.calendar_of_dates("model")
+    written_counts = _checked_date_counts(payoffs, calendar, model.spot)
     all_terms = []
-    dates = 0
-    for at, payoff in payoffs:
+    future_dates = dates_in_memo = 0
+    for (at, payoff), written_count in zip(payoffs, written_counts, strict=True):
+        checkpoint()
+        dates_in_memo += written_count
+        if dates_in_memo > _MOST_DATES_IN_MEMO:
+            calendar = calendar._replace(memo=Memo())
+            dates_in_memo = written_count
         if isinstance(payoff, VarianceSwapPayoff) and payoff.dividend_adjusted and model.forward_curve:
             cure = "Give the dividends as cash_dividends, or leave this out."
             refuse((*at, "dividend_adjusted"), f"A forward_curve does not say what is a dividend. {cure}")
         as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)
-        dates += as_of_today.payoff.date_count * markets
-        if dates > MOST_REQUEST_DATES:
-            refuse(at, f"The request comes to over {MOST_REQUEST_DATES} dates by here. Split it.")
+        future_dates += as_of_today.payoff.date_count * markets
+        _check_dates(future_dates, "counted again in each scenario", at)
         all_terms.append(_Terms(as_of_today, payment_lags_of(as_of_today.payoff, calendar, at)))
     return all_terms
+
+
+def _checked_date_counts(payoffs: LocatedPayoffs, calendar: Calendar, spot: float) -> list[int]:
+    """Refuses too many before any time is spent on them."""
+    counts = []
+    total = 0
+    for at, payoff in payoffs:
+        counts.append(payoff.nominal_date_count(calendar, spot, at))
+        total += counts[-1]
+        _check_dates(total, "past ones included", at)
+    return counts
+
+
+def _check_dates(count: int, how_counted: str, at: Location) -> None:
+    if count > MOST_REQUEST_DATES:
+        refuse(at, f"The request comes to over {MOST_REQUEST_DATES} dates by here, {how_counted}. Split it.")
 
 
 def _trade(terms: _Terms, today: ModelInYears, shifted: Sequence[ModelInYears]) -> Trade:
@@ -75,6 +100,7 @@ def _trade(terms: _Terms, today: ModelInYears, shifted: Sequence[ModelInYears]) 
     amount = _amount_if_it_ends_today(payoff, today)
 
     def instrument_in(model: ModelInYears) -> AnyInstrument:
+        checkpoint()
         market = replace(model.market, payment_lags=terms.lags) if terms.lags else model.market
         if amount is None:
             return instrument_for(market, model.dynamics, payoff)

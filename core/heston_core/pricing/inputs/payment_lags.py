@@ -18,13 +18,23 @@ def payment_lags_of(payoff: AnyPayoff, calendar: Calendar, at: Location) -> Paym
     lag = payoff.payment_lag
     if lag is None:
         return None
+    early = None if payoff.early_payment_times is None else tuple(payoff.early_payment_times)
+    key = (PaymentLags, lag, early, payoff.maturity)
+    return calendar.memo.get(key, lambda: _lags(lag, early, payoff.maturity, calendar, (*at, "payment_lag")))
+
+
+def _lags(
+    lag: str, early_times: tuple[float, ...] | None, maturity: float, calendar: Calendar, at: Location
+) -> PaymentLags:
+    known: dict[float, float] = calendar.memo.get(("lags", lag), dict)
 
     def lag_at(time: float) -> float:
-        return payment_time(lag, time, calendar, (*at, "payment_lag")) - time
+        if time not in known:
+            known[time] = payment_time(lag, time, calendar, at) - time
+        return known[time]
 
-    maturity = payoff.maturity
-    lags = {time: lag_at(time) for time in (0.0, *(payoff.early_payment_times or ()), maturity)}
-    if payoff.early_payment_times is None and maturity > 2 * _WEEK:
+    lags = {time: lag_at(time) for time in (0.0, *(early_times or ()), maturity)}
+    if early_times is None and maturity > 2 * _WEEK:
         # The model trades on weekends too, so a payment that can be decided at any time takes the mean lag.
         days = min(7 * int(maturity / _WEEK), _MOST_DAYS_AVERAGED)
         lags[_WEEK] = lags[maturity - _WEEK] = fmean(lag_at(day * _DAY) for day in range(days))

@@ -56,6 +56,10 @@ class TermStructure:
     memo: Memo = field(default_factory=Memo)
     _dividend_sums: dict[float, Doubles] = field(default_factory=dict)
 
+    @property
+    def is_flat(self) -> bool:
+        return not (self.discount_curves or self.growth_curves or self.ex_dates)
+
     @cached_property
     def discount_pillars(self) -> Doubles:
         return _pillars_of(self.discount_curves)

@@ -112,12 +112,22 @@ class Instrument(ABC, Generic[PayoffT]):
         None is a check at all times, which must see each cash dividend and each sharp turn of a curve.
         """
         maturity = self.payoff.maturity
-        times = checks
-        if times is None:
-            times = sorted({*self.market.ex_dates_by(maturity), *self._sharp_turns})
-        if times and times[-1] >= maturity - SAME_DATE:
-            return times
-        return [*times, maturity]
+        if checks is not None:
+            return _ending_at(maturity, checks)
+
+        def drops_and_turns() -> list[float]:
+            return _ending_at(maturity, sorted({*self.market.ex_dates_by(maturity), *self._sharp_turns}))
+
+        structure = self.market.term_structure
+        if structure.is_flat:
+            return [maturity]
+        return structure.memo.get(("drops and turns", maturity, self.market.delay), drops_and_turns)
+
+
+def _ending_at(maturity: float, times: list[float]) -> list[float]:
+    if times and times[-1] >= maturity - SAME_DATE:
+        return times
+    return [*times, maturity]
 
 
 AnyInstrument = Instrument[Any]
