@@ -1,7 +1,13 @@
-"""Keeps what was dear to work out, for as long as its owner lives."""
+"""Keeps what was dear to work out, for as long as its owner lives.
 
+Nothing here takes a lock. Two threads may both work a thing out, and then both use the first to be kept.
+"""
+
+import sys
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+__all__ = ["Memo", "cached_property"]
 
 Kept = TypeVar("Kept")
 
@@ -15,5 +21,22 @@ class Memo:
     def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         kept = self._kept.get(key)
         if kept is None:
-            kept = self._kept[key] = make()
+            kept = self._kept.setdefault(key, make())
         return cast(Kept, kept)
+
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property  # noqa: TID251
+else:
+
+    class cached_property:
+        """Python 3.11's has one lock for all instances, so a small job would wait for a large one's work."""
+
+        def __init__(self, work_out: Callable[[Any], Any]) -> None:
+            self._work_out = work_out
+            self.__doc__ = work_out.__doc__
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self._work_out.__name__, self._work_out(instance))

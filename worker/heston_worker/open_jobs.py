@@ -4,10 +4,10 @@ import gc
 import json
 import time
 from collections import OrderedDict
-from functools import cached_property
 
 from heston_core.contract.jobs import REQUEST_BY_KIND
 from heston_core.jobs.ledger import Backlog, JobDefinition, Merge, Run
+from heston_core.memo import cached_property
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.planning.plan import JobLimits, Plan

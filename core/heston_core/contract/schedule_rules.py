@@ -7,7 +7,6 @@ each date is rolled to a business day.
 from calendar import SATURDAY
 from collections.abc import Iterator
 from datetime import UTC, datetime, tzinfo
-from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from heston_core.contract.choices import Roll
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.schedules import BUSINESS_DAYS, WEEKDAYS, Schedule, check_not_after
 from heston_core.contract.times import SAME_DATE, Tenor
+from heston_core.memo import cached_property
 
 MOST_DATES = 10_000  # of one schedule
 _FEWEST_OPEN_DAYS = 2 / 3  # as a share of all days

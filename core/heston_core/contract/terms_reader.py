@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -13,6 +12,7 @@ from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.schedule_rules import Expansion, ScheduleRule
 from heston_core.contract.schedules import BUSINESS_DAYS, Schedule, check_not_after, check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
+from heston_core.memo import cached_property
 
 # Dates that end sooner than this before the maturity raise no doubt, and those that end later always do.
 _FEW_DAYS = 4 / 365

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Self
 
 from pydantic import TypeAdapter
 
 from heston_core.contract.jobs import JobError, JobResult, JobStatus, JobSummary
+from heston_core.memo import cached_property
 
 _TIMES = ("created_at", "started_at", "finished_at", "expires_at")
 SUMMARY_FIELDS = ("kind", "status", "progress", "error", "compute_seconds", *_TIMES)

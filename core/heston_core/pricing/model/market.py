@@ -10,12 +10,12 @@ a rate moves the flat part: a parallel shift. Tested against QuantLib's term str
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from heston_core.contract.times import SAME_DATE
+from heston_core.memo import cached_property
 from heston_core.pricing.model.term_structure import FLAT, Curve, TermStructure, sum_along
 from heston_core.pricing.simd.compiler import Doubles
 

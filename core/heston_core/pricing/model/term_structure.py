@@ -2,11 +2,10 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from heston_core.memo import Memo
+from heston_core.memo import Memo, cached_property
 from heston_core.pricing.simd.compiler import Doubles
 
 _MOST_DIVIDEND_SUMS = 4_000_000  # that are kept, over all flat rates of growth

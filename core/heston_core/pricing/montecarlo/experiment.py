@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.memo import cached_property
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls

@@ -4,13 +4,13 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
 
 from heston_core.contract.times import SAME_DATE
+from heston_core.memo import cached_property
 from heston_core.pricing.simd.compiler import Doubles, Integers
 
 _SLACK = 1e-3  # of a step: keeps dates that were rounded to six digits from adding a step each

@@ -1,12 +1,11 @@
 """A set of paths is one model, stepped by one scheme on one grid. It is simulated a batch at a time."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.memo import Memo
+from heston_core.memo import Memo, cached_property
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.frame_layout import frame_layout
 from heston_core.pricing.montecarlo.grid import Grid

@@ -8,12 +8,11 @@ mean zero. A payoff's terms are written against this class alone.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from heston_core.memo import Memo
+from heston_core.memo import Memo, cached_property
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_empty
 from heston_core.pricing.simd.normals import TILE

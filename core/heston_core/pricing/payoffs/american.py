@@ -6,11 +6,11 @@ the value has a kink that a bump must not reach across.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from heston_core.contract.payoffs.american import AmericanPayoff
+from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid

@@ -1,13 +1,13 @@
 """Options on an arithmetic or a geometric average."""
 
 import math
-from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from heston_core.contract.choices import Average
 from heston_core.contract.payoffs.asian import AsianPayoff
+from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim, FourierOption, Underlying
 from heston_core.pricing.model.market import MarketCurves

@@ -1,13 +1,13 @@
 """Autocallable notes: coupons until a call repays the notional, and else a put that a barrier starts."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.payoffs.autocallable import AutocallablePayoff
 from heston_core.contract.payoffs.barrier import BELOW, BarrierLevel
+from heston_core.memo import cached_property
 from heston_core.pricing.montecarlo.arrays import exponentials
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms

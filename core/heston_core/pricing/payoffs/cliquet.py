@@ -1,11 +1,11 @@
 """Cliquets: a sum of returns, each within local limits, and the sum within global ones."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.contract.payoffs.returns import CliquetPayoff
+from heston_core.memo import cached_property
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.periods import Period, PeriodicInstrument

@@ -1,12 +1,12 @@
 """A barrier that has been reached, or whose checks are all past, leaves a vanilla option or cash."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
+from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim
 from heston_core.pricing.montecarlo.paths import Paths, Walk

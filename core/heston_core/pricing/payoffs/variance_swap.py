@@ -1,9 +1,9 @@
 """Variance swaps. Their model price is a closed form, from the first two moments of each log-return."""
 
 import math
-from functools import cached_property
 
 from heston_core.contract.payoffs.returns import VarianceSwapPayoff
+from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.model.returns import return_moments

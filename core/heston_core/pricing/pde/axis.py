@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.memo import cached_property
 from heston_core.pricing.simd.compiler import Doubles, Integers, kernel
 
 _INTERPOLATED_NODES = 6  # a second derivative is then still of fourth order

@@ -5,8 +5,8 @@ A stored plan and a stored state know a measure by its index in the job's list o
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
+from heston_core.memo import cached_property
 from heston_core.pricing.accuracy.references import Reference, References
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Solve

@@ -6,9 +6,9 @@ the request.
 
 import math
 from collections.abc import Hashable
-from functools import cached_property
 
 from heston_core.contract.choices import Scheme
+from heston_core.memo import cached_property
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice, Span
 from heston_core.pricing.montecarlo.frame_layout import frame_layout

@@ -5,10 +5,10 @@ the scheme itself. The Fourier price of the geometric option would hide the sche
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from heston_core.memo import cached_property
 from heston_core.pricing.estimators.conditional.averages import HedgedAverages
 from heston_core.pricing.estimators.conditional.smoothing import conditional_smoothness
 from heston_core.pricing.estimators.general import Estimator, unless_heavy_tailed

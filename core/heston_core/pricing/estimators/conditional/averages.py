@@ -7,12 +7,12 @@ LOG_MEAN and INTEGRAL, that average is Gaussian given the variance path:
 """
 
 from bisect import bisect_left
-from functools import cached_property
 
 import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
+from heston_core.memo import cached_property
 from heston_core.pricing.estimators.conditional.hedges import (
     HEDGES,
     HOLDING_SIZE,

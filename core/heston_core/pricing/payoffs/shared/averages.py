@@ -5,13 +5,13 @@ written into a frame of its own, so that one kernel serves both.
 """
 
 import weakref
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
+from heston_core.memo import cached_property
 from heston_core.pricing.montecarlo.arrays import exponentials
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Block, Paths, Walk

@@ -8,7 +8,6 @@ exp(-width^2 / the step's variance). A knock-in is what a knock-out leaves.
 import math
 from collections import deque
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numba import float32 as f32
@@ -16,6 +15,7 @@ from numba import uint64 as u64
 
 from heston_core.contract.payoffs.barrier import BarrierLevel
 from heston_core.contract.times import SAME_DATE
+from heston_core.memo import cached_property
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.bridge import BridgeStep, cross
 from heston_core.pricing.montecarlo.paths import Block, Paths, Walk

@@ -1,9 +1,9 @@
 """What barrier options and touches share."""
 
-from functools import cached_property
 from typing import TypeVar
 
 from heston_core.contract.payoffs.barrier import Watched
+from heston_core.memo import cached_property
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Paths
 from heston_core.pricing.montecarlo.valuation import Observations
