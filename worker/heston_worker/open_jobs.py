@@ -43,7 +43,10 @@ class OpenJob:
         state = State.model_validate_json(backlog.state)
         parts = map(json.loads, backlog.parts)
         merged = self._calculation.merge(self.plan, state, backlog.merged, parts)
-        report = self._calculation.report(self.plan, state)
+        if state.slices >= merged - backlog.merged:
+            report = self._calculation.report_within_span(self.plan, state, merged)
+        else:
+            report = self._calculation.report(self.plan, state)
         result = report.result.model_dump_json() if report.result else ""
         if report.next_plan:
             return _under(report.next_plan, State(references=state.references), result, report.progress)

@@ -1,12 +1,14 @@
 import math
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.checkpoint import run_unless
+from heston_core.pricing.montecarlo.open_sums import GROUPS, OpenSum
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.workload import Workload
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
@@ -131,8 +133,26 @@ def test_slices_of_the_valuations_give_the_result_of_the_whole(monkeypatch, requ
             [whole.get("total", whole), *whole.get(rows, ())],
             strict=True,
         ):
-            for name in ours.keys() & {"price", "value", "standard_error", "error_bound"}:
+            for name in ours.keys() & {"price", "value"}:
                 assert ours[name] == pytest.approx(theirs[name], rel=1e-9)
+            # A sum over several slices has its standard error from groups of paths.
+            closeness = 1e-9 if "quantity" in ours else 3 / math.sqrt(2 * (GROUPS - 1))
+            for name in ours.keys() & {"standard_error", "error_bound"}:
+                assert ours[name] == pytest.approx(theirs[name], rel=closeness)
+
+
+@pytest.mark.parametrize("paths", [2, 63, 65, 1000])
+def test_groups_of_paths_give_a_sums_variance_without_bias(paths):
+    rng, trials = np.random.default_rng(1), 4000
+    variances = []
+    for _ in range(trials):
+        first = rng.normal(5, 1, paths)
+        second = rng.normal(0, 0.5, paths) - first  # they all but cancel
+        whole = OpenSum.of(first, terms_in=1, terms_left=1).with_more_terms(OpenSum.of(second, 1, 1))
+        mean, squares = whole.mean_and_squares(paths)
+        assert (whole.terms_left, mean) == (0, pytest.approx(np.mean(first + second), abs=1e-12))
+        variances.append(squares / (paths - 1))
+    assert np.mean(variances) == pytest.approx(0.25, abs=4 * np.std(variances) / math.sqrt(trials))
 
 
 @pytest.mark.parametrize(

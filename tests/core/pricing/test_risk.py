@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from heston_core.contract.choices import Greek, Scheme
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.montecarlo.open_sums import GROUPS
 from heston_core.pricing.planning.workload import Workload
 from tests.support.cases import ASIAN, BARRIER, CALL
 from tests.support.in_process import NO_PDE, book, price, reference, study
@@ -92,14 +93,17 @@ def test_slices_leave_the_risk_as_it_is(monkeypatch):
         result = book(
             BOOK, HELD, greeks=["gamma", "d_price_d_v0"], scenarios=[{"spot": 5}], **RUN | {"paths": 2000}
         )
-        risk = [(each.value, each.standard_error) for each in result.total.greeks]
-        return [*sum(risk, ()), result.scenarios[0].standard_error, result.positions[3].expected_life]
+        greeks, (scenario,) = result.total.greeks, result.scenarios
+        values = [*(each.value for each in greeks), scenario.change, result.positions[3].expected_life]
+        return values, [each.standard_error for each in (*greeks, scenario)]
 
-    whole = numbers()
+    whole_values, whole_errors = numbers()
     monkeypatch.setattr(
         Workload, "slices", lambda self, paths: tuple(range(0, len(self.experiment.valuations), 4))
     )
-    assert numbers() == pytest.approx(whole, rel=1e-9)
+    values, errors = numbers()
+    assert values == pytest.approx(whole_values, rel=1e-9)
+    assert errors == pytest.approx(whole_errors, rel=3 / math.sqrt(2 * (GROUPS - 1)))  # 3 of their own errors
 
 
 @pytest.mark.parametrize("payoff", PRODUCTS, ids=name)

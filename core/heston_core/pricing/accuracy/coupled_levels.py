@@ -20,10 +20,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from heston_core.contract.choices import Scheme
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice, Weights
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
-from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.montecarlo.valuation import Kept, Valuation
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.base import Discretization
 
@@ -89,6 +90,7 @@ class CoupledLevels:
         originals = [priced.valuations[name] for name in self._needed]
         valuations: dict[Name, Valuation] = {}
         for level in self._levels:
+            checkpoint()
             on_level = _on_level(originals, level, finest, refinement)
             for name, valuation in zip(self._needed, on_level, strict=True):
                 valuations[_OnLevel(level.name, name)] = valuation
@@ -159,7 +161,10 @@ def _on_level(
     # Valuations that shared a grid must share the new one, or they would no longer share their paths.
     grids = {id(each.grid): each.grid for each in valuations}
     new_grids = {key: grid.refined(split).coarsened(joined) for key, grid in grids.items()}
-    return [each._replace(grid=new_grids[id(each.grid)], scheme=level.scheme) for each in valuations]
+    return [
+        each._replace(grid=new_grids[id(each.grid)], scheme=level.scheme, kept=Kept.NOTHING)
+        for each in valuations
+    ]
 
 
 def _difference(weights: Weights, level: _Level, following: _Level) -> Weights:

@@ -31,7 +31,7 @@ def scheme_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
             message=f"The Feller index is {feller_index:.3g}, at most 1, so the variance keeps returning to "
             f"zero. Expect {expect}. quadratic_exponential usually has far less bias here.",
         )
-    longest_step = max(grid.step_lengths)
+    longest_step = grid.longest_step
     if longest_step * dynamics.kappa >= 1 - 1e-12:
         harm = (
             "the Euler variance overshoots its mean" if scheme.explicit_drift else "mean reversion is missed"

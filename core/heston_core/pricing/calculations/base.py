@@ -92,6 +92,11 @@ class Calculation(ABC):
         progress = 1.0 if report.is_final else self._whole_progress(plan, state, report.progress)
         return report._replace(progress=progress)
 
+    def report_within_span(self, plan: Plan, state: State, merged: int) -> Report:
+        """For slices that have made no span whole. The result is dear to write, and is as it was."""
+        whole_chunks = merged - plan.first_chunk - len(plan.solves) - state.slices
+        return Report(None, self._whole_progress(plan, state, whole_chunks / plan.stages[0].chunks))
+
     def run_here(self, limits: JobLimits | None = None) -> JobResult:
         """Run the whole job in this process, with the same bits as workers give."""
         plan = self.plan(limits or JobLimits())
@@ -116,7 +121,7 @@ class Calculation(ABC):
         """For a job whose stages have several spans of paths."""
         raise NotImplementedError
 
-    def _join_slices(self, before: Part, later: Part, is_last: bool) -> Part:
+    def _join_slices(self, before: Part, later: Part) -> Part:
         """For a job whose spans have several slices."""
         raise NotImplementedError
 
@@ -129,7 +134,7 @@ class Calculation(ABC):
         slices_in = chunk.slice + 1
         is_last = slices_in == len(plan.stages[chunk.stage].slices)
         if chunk.slice > 0:
-            part = self._join_slices(state.unfinished, part, is_last)
+            part = self._join_slices(state.unfinished, part)
         if not is_last:
             state.unfinished = part
             state.slices = slices_in

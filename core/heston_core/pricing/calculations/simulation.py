@@ -19,7 +19,7 @@ from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Part, Report, State
 from heston_core.pricing.checkpoint import checkpoint
-from heston_core.pricing.montecarlo.experiment import Coefficients, Slice
+from heston_core.pricing.montecarlo.experiment import Coefficients, Slice, checked
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
@@ -151,14 +151,14 @@ class Simulation(Calculation):
             merged[key] = Moments.from_json(before[key]).merged(Moments.from_json(later[key])).to_json()
         return merged
 
-    def _join_slices(self, before: Part, later: Part, is_last: bool) -> Part:
+    def _join_slices(self, before: Part, later: Part) -> Part:
         joined = {}
         for key in later:
             if key == _ROUGH_PRICES:
                 joined[key] = before[key] | later[key]
             else:
-                moments = Moments.from_json(before[key]).joined(Moments.from_json(later[key]), is_last)
-                joined[key] = moments.to_json()
+                moments = Moments.from_json(before[key]).joined(Moments.from_json(later[key]))
+                joined[key] = checked(moments).to_json()
         return joined
 
     def _has_enough(self, plan: Plan, state: State) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Paths, Walk
-from heston_core.pricing.montecarlo.valuation import Sample, Valuation
+from heston_core.pricing.montecarlo.valuation import Kept, Sample, Valuation
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import PaidVanilla, Smoothness, Tails
 from heston_core.pricing.schemes.base import Discretization
@@ -38,8 +38,11 @@ class Estimator(ABC, Generic[InstrumentT, PathsT]):
         """Of its own values, where those are not the payout's."""
         return self.instrument.tails
 
-    def valuation(self: "AnyEstimator", scheme: Discretization, grid: Grid) -> Valuation:
-        return Valuation(self, self.instrument.observations(grid), self.instrument.dynamics, scheme, grid)
+    def valuation(
+        self: "AnyEstimator", scheme: Discretization, grid: Grid, kept: Kept = Kept.MOMENTS
+    ) -> Valuation:
+        instrument = self.instrument
+        return Valuation(self, instrument.observations(grid), instrument.dynamics, scheme, grid, kept)
 
 
 AnyEstimator = Estimator[Any, Any]

@@ -55,7 +55,15 @@ def trades_of(model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[S
         shifted_model(model, today.market, horizon, scenario, ("scenarios", index))
         for index, scenario in enumerate(scenarios)
     ]
-    return [_trade(terms, today, shifted) for terms in all_terms]
+    trades = []
+    dates = 0
+    for (at, _), terms in zip(payoffs, all_terms, strict=True):
+        trade = _trade(terms, today, shifted)
+        for instrument in (trade.instrument, *trade.in_scenarios):
+            dates += len(instrument.dates)
+            _check_dates(dates, "with each dividend that a trade watches for, in each scenario", at)
+        trades.append(trade)
+    return trades
 
 
 def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list[_Terms]:

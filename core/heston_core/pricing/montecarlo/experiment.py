@@ -11,12 +11,14 @@ from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
+from heston_core.pricing.montecarlo.open_sums import OpenSum
 from heston_core.pricing.montecarlo.path_set import Batch
 from heston_core.pricing.montecarlo.shared_paths import Name, SharedPaths, overflow
-from heston_core.pricing.montecarlo.valuation import Sample, Valuation
+from heston_core.pricing.montecarlo.valuation import Kept, Sample, Valuation
 from heston_core.pricing.simd.compiler import Doubles
 
 _LEAST_PILOT = 60  # paths for each unit of `variance_dispersion`, below which controls are left out
+_MOST_LOOKS_WITH_TABLES = 500_000  # over all valuations: a path set's tables take up to 100 bytes for each
 
 # A weighted sum of valuations.
 Weights = Mapping[Name, float]
@@ -40,6 +42,12 @@ class _Term(NamedTuple):
     weight: float
 
 
+def checked(moments: Moments) -> Moments:
+    if not np.isfinite(moments.squares).all():
+        raise overflow()
+    return moments
+
+
 class Experiment:
     def __init__(
         self, valuations: Mapping[Name, Valuation], sums: Mapping[Name, Weights], seed: int, stream: int = 0
@@ -50,7 +58,8 @@ class Experiment:
         self.seed = seed
         self.first = next(iter(valuations.values()))
         # Where each stands in the moments. Jobs store those, so the order is part of the stored format.
-        self.rows = {name: row for row, name in enumerate([*valuations, *sums])}
+        with_rows = [name for name, each in valuations.items() if each.kept is not Kept.NOTHING]
+        self.rows = {name: row for row, name in enumerate([*with_rows, *sums])}
         self._sampling_stream = 2 * stream
         self._pilot_stream = 2 * stream + 1
         self._coefficients: dict[Slice, Coefficients] = {}
@@ -61,7 +70,8 @@ class Experiment:
         groups: defaultdict[Hashable, dict[Name, Valuation]] = defaultdict(dict)
         for name, valuation in self.valuations.items():
             groups[valuation.path_set_key][name] = valuation
-        return [SharedPaths(group) for group in groups.values()]
+        keeps_tables = sum(each.looks for each in self.valuations.values()) <= _MOST_LOOKS_WITH_TABLES
+        return [SharedPaths(group, keeps_tables) for group in groups.values()]
 
     @property
     def one_per_path_set(self) -> list[Valuation]:
@@ -98,9 +108,8 @@ class Experiment:
                 )
                 moments = self._run_batch(batch, only, coefficients)
                 total = total.merged(moments) if total else moments
-        if total is None or not np.isfinite(total.squares).all():
-            raise overflow()
-        return total
+        assert total is not None
+        return checked(total)
 
     def _run_pilot(self, paths: int, only: Slice) -> Coefficients:
         if not any(each.estimator.reduces_variance for each in self.valuations.values()):
@@ -118,24 +127,31 @@ class Experiment:
         means, squares, in_the_money = np.zeros((3, len(self.rows)))
         tallies = {}
         # A sum holds a value for each path, so it is dropped as soon as its last term is in.
-        open_sums: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
+        sums: defaultdict[int, Doubles] = defaultdict(lambda: np.zeros(batch.paths))
         terms_left = dict(self._term_counts)
         for name, sample in self._samples(batch, only):
-            row = self.rows[name]
             if sample.controls is not None and name in coefficients:
                 subtract_controls(sample.values, sample.controls, coefficients[name])
             values = sample.values[: batch.paths]
-            means[row], squares[row] = mean_and_squares(values)
-            in_the_money[row] = sample.in_the_money * batch.paths / batch.lanes
-            if sample.tallies is not None:
-                tallies[row] = sample.tallies * (batch.paths / batch.lanes)
+            kept = self.valuations[name].kept
+            if kept is not Kept.NOTHING:
+                row = self.rows[name]
+                means[row], squares[row] = mean_and_squares(values)
+                in_the_money[row] = sample.in_the_money * batch.paths / batch.lanes
+                if kept is Kept.MOMENTS_AND_TALLIES and sample.tallies is not None:
+                    tallies[row] = sample.tallies * (batch.paths / batch.lanes)
 
             for sum_row, weight in self._terms_by_valuation[name]:
-                add_multiple(open_sums[sum_row], values, weight)
+                add_multiple(sums[sum_row], values, weight)
                 terms_left[sum_row] -= 1
                 if terms_left[sum_row] == 0:
-                    means[sum_row], squares[sum_row] = mean_and_squares(open_sums.pop(sum_row))
-        return Moments(batch.paths, means, squares, in_the_money, tallies, dict(open_sums))
+                    means[sum_row], squares[sum_row] = mean_and_squares(sums.pop(sum_row))
+
+        open_sums = {
+            row: OpenSum.of(values, self._term_counts[row] - terms_left[row], terms_left[row])
+            for row, values in sums.items()
+        }
+        return Moments(batch.paths, means, squares, in_the_money, tallies, open_sums)
 
     def _samples(self, batch: Batch, only: Slice) -> Iterator[tuple[Name, Sample]]:
         for shared in self.shared_paths:

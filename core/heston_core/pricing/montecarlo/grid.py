@@ -32,8 +32,9 @@ class Grid:
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
         """The fewest steps that hit every date, and give each schedule at least `steps` to its last date."""
+        distinct = {id(schedule): schedule for schedule in schedules}  # most of a book's are shared
         ends: list[float] = []
-        for date in sorted({date for schedule in schedules for date in schedule}):
+        for date in sorted(set().union(*distinct.values())):
             if not ends or date > ends[-1] + SAME_DATE:
                 ends.append(date)
         horizons = sorted(schedule[-1] for schedule in schedules)
@@ -84,12 +85,16 @@ class Grid:
         steps_left = self.last_steps[segment] - step
         return self.dates[segment] - steps_left * self.step_lengths[segment]
 
-    @property
+    @cached_property
     def extra_draws(self) -> int:
         """The normals that a path draws beyond one a step."""
         return sum(count * (draws - 1) for count, draws in zip(self.counts, self.draws, strict=True))
 
-    @property
+    @cached_property
+    def longest_step(self) -> float:
+        return max(self.step_lengths)
+
+    @cached_property
     def mean_step(self) -> float:
         """The length of the step in which a random moment lies."""
         segments = zip(self.counts, self.step_lengths, strict=True)

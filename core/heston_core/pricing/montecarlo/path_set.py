@@ -49,6 +49,11 @@ class PathSet:
         self.watched_steps = watched_steps
         self.layout = frame_layout(frame_sizes)
         self.memo = Memo()
+        self._frame_sizes = frame_sizes
+
+    def without_tables(self) -> "PathSet":
+        """The same paths, with nothing worked out yet."""
+        return PathSet(self.dynamics, self.scheme, self.grid, self.watched_steps, self._frame_sizes)
 
     @cached_property
     def advance(self) -> Advance:

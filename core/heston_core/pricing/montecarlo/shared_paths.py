@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping, Set
 from typing import NamedTuple
 
 from heston_core.memo import cached_property
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
@@ -35,8 +36,10 @@ class _Waiting(NamedTuple):
 class SharedPaths:
     """The valuations that have one model, scheme and grid."""
 
-    def __init__(self, valuations: Mapping[Name, Valuation]) -> None:
+    def __init__(self, valuations: Mapping[Name, Valuation], keeps_tables: bool) -> None:
+        """Without `keeps_tables`, what a path set has worked out for one batch is forgotten after it."""
         self._valuations = valuations
+        self._keeps_tables = keeps_tables
         self.first = next(iter(valuations.values()))
 
     @cached_property
@@ -55,7 +58,8 @@ class SharedPaths:
         chosen = [name for name in self._valuations if only is None or name in only]
         if not chosen:
             return
-        paths = HestonPaths(self.path_set, batch)
+        path_set = self.path_set if self._keeps_tables else self.path_set.without_tables()
+        paths = HestonPaths(path_set, batch)
         queue = [
             _Waiting(0, turn, name, self._valuations[name].estimator.sample(paths))
             for turn, name in enumerate(chosen)
@@ -64,6 +68,7 @@ class SharedPaths:
             queue.insert(0, _Waiting(0, -1, None, self._draw_for_all(paths)))
 
         while queue:
+            checkpoint()
             step, turn, name, walk = queue[0]
             paths.advance_to(step)
             try:
@@ -87,17 +92,16 @@ class SharedPaths:
         return is_slice and any(each.observations.is_path_dependent for each in self._valuations.values())
 
     def _draw_for_all(self, paths: Paths) -> Walk[None]:
-        for step in self._steps_to_draw_at:
+        for step in paths.path_set.memo.get("steps to draw at", self._steps_to_draw_at):
             yield step
             paths.log_price()
 
-    @cached_property
     def _steps_to_draw_at(self) -> list[int]:
         grid = self.first.grid
         valuations = self._valuations.values()
         steps = {step for step in map(grid.step_at, grid.events) if step > self.path_set.watched_steps}
-        dates = {date for each in valuations for date in each.observations.dates}
-        steps.update(map(grid.step_at, dates))
+        schedules = {id(each.observations.dates): each.observations.dates for each in valuations}
+        steps.update(map(grid.step_at, set().union(*schedules.values())))
         stopping_at_each = [each.watched_steps for each in valuations if not each.observations.frame_size]
         steps.update(range(1, max(stopping_at_each, default=0) + 1))
         return sorted(steps)

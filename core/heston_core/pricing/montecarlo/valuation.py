@@ -1,6 +1,7 @@
 """What the Monte Carlo engine needs to know of a payoff."""
 
 from collections.abc import Hashable, Sequence
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from heston_core.pricing.model.dynamics import Dynamics
@@ -38,6 +39,14 @@ class Observations(NamedTuple):
     frame_size: int = 0
 
 
+class Kept(Enum):
+    """What is stored of a valuation. A book can have 20,000, so each keeps no more than is read."""
+
+    NOTHING = auto()  # it is only a term of sums
+    MOMENTS = auto()
+    MOMENTS_AND_TALLIES = auto()
+
+
 class Valuation(NamedTuple):
     """One estimator, on the paths of one model, scheme and grid."""
 
@@ -46,6 +55,7 @@ class Valuation(NamedTuple):
     dynamics: Dynamics
     scheme: Discretization
     grid: Grid
+    kept: Kept = Kept.MOMENTS
 
     @property
     def path_set_key(self) -> Hashable:
@@ -64,7 +74,12 @@ class Valuation(NamedTuple):
         return self.grid.step_at(self.horizon) if self.observations.watches_every_step else 0
 
     @property
+    def looks(self) -> int:
+        """How often, at most, it looks at a batch."""
+        return len(self.observations.dates) + self.watched_steps
+
+    @property
     def obstacle(self) -> str | None:
         """Why the scheme cannot take this grid's steps, if it cannot."""
         known_variance = self.dynamics.v0 if self.grid.steps == 1 else None
-        return self.scheme.obstacle(self.dynamics, max(self.grid.step_lengths), known_variance)
+        return self.scheme.obstacle(self.dynamics, self.grid.longest_step, known_variance)

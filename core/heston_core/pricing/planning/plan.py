@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from heston_core.pricing.montecarlo.experiment import Span
 
 # Of what a plan, a part and a state mean. A job with an older plan begins again under a new one.
-PLAN_VERSION = 3
+PLAN_VERSION = 4
 
 
 class _Stored(BaseModel, frozen=True, validate_by_name=True, serialize_by_alias=True):

@@ -102,7 +102,7 @@ def check_steps(valuations: Iterable[Valuation]) -> None:
     for valuation in valuations:
         if valuation.obstacle:
             horizon = valuation.grid.dates[-1]
-            enough = max(2, round(horizon / max(valuation.grid.step_lengths)))
+            enough = max(2, round(horizon / valuation.grid.longest_step))
             while valuation.scheme.obstacle(valuation.dynamics, horizon / enough, None):
                 enough += 1 + enough // 10
             refuse(("steps",), f"{valuation.obstacle} Use at least {enough} steps, or an Euler scheme.")

@@ -66,30 +66,36 @@ class Workload:
         return batches * self._full_batch
 
     def slices(self, paths: int) -> tuple[int, ...]:
-        """The first valuation of each slice. There are several where one batch of all would take too long."""
+        """The first valuation of each slice.
+
+        There are several where one batch of all would take too long, or too much memory.
+        """
         lanes = min(self._full_batch, paths)
         stepping = self._stepping_cost(lanes)
         # Each slice steps its paths anew, so it should be long beside that.
         most_work = max(_SLICE_WORK, 3 * stepping)
         firsts = [0]
         work = 0.0
+        live_lanes = 0
         # What this slice has paid for already.
         path_sets: set[Hashable] = set()
         boundaries: set[Hashable] = set()
         for index, valuation in enumerate(self.experiment.valuations.values()):
-            looks = len(valuation.observations.dates) + valuation.watched_steps
-            own_work = lanes * costs.valuation_cost(valuation) + costs.PYTHON_LOOK * looks
+            own_work = lanes * costs.valuation_cost(valuation) + costs.PYTHON_LOOK * valuation.looks
             boundary = costs.exercise_boundary_of(valuation)
             if boundary is not None and boundary not in boundaries:
                 own_work += costs.EXERCISE_BOUNDARY
-            if work > 0 and work + own_work > most_work:
+            if work > 0 and (work + own_work > most_work or live_lanes >= _MOST_LIVE_LANES):
                 firsts.append(index)
                 work = 0.0
+                live_lanes = 0
                 path_sets.clear()
                 boundaries.clear()
             if valuation.path_set_key not in path_sets:
                 own_work += stepping
             work += own_work
+            if valuation.observations.is_path_dependent:
+                live_lanes += lanes
             path_sets.add(valuation.path_set_key)
             boundaries.add(boundary)
         return tuple(firsts)

@@ -19,13 +19,15 @@ from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
+from heston_core.memo import Memo
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.inputs.instruments import MOST_REQUEST_DATES
 from heston_core.pricing.montecarlo.experiment import Experiment, Weights
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.shared_paths import Name
-from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.montecarlo.valuation import Kept, Valuation
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.risk.differences import FiniteDifference, Stencil, finite_differences
 from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differentiable
@@ -105,14 +107,17 @@ class Book:
         }
         self._instruments = list(self._positions)
         self._estimators = {each: estimator_for(each, variance_reduction) for each in self._instruments}
+        self._bumped_estimators = Memo()
         self.finite_differences = self._finite_differences()
 
         # Stored jobs know measures, valuations and sums by their positions in these three.
         self.measures: list[Measure] = []
-        self._valued: list[Measure | Bump] = []
+        self._valued: dict[Measure | Bump, Kept] = {}
         self._sums: dict[Name, Weights] = {}
         for holding in holdings:
-            self._add(holding)
+            self._add_today(holding)
+        for scenario in range(len(holdings[0].in_scenarios)):
+            self._add_scenario(scenario)
         if self._has_shared_risk:
             dates = sum(len(each.instrument.dates) for each in self._valued)
             check_valuations(len(self._valued), dates, "greeks" if greeks else "scenarios")
@@ -156,6 +161,7 @@ class Book:
         """The same valuations, with a sum for each of these as well."""
         sums = dict(experiment.sums)
         for total in totals:
+            checkpoint()
             sums[total] = self._weights_of_total(total)
         return Experiment(experiment.valuations, sums, experiment.seed)
 
@@ -165,14 +171,23 @@ class Book:
         grid = self._grid(steps)
         postponed = cache(grid.postponed)  # valuations share their paths only if they share their grid
         valuations: dict[Name, Valuation] = {}
-        for name in self._valued:
+        for name, kept in self._valued.items():
+            checkpoint()
             if isinstance(name, Measure):
-                valuations[name] = self.estimator(name.instrument).valuation(scheme, grid)
+                valuations[name] = self.estimator(name.instrument).valuation(scheme, grid, kept)
                 continue
-            bumped = name.instrument.bumped(name.parameter, name.amount)
             own_grid = postponed(name.amount) if name.parameter == "maturity" else grid
-            valuations[name] = estimator_for(bumped, self._variance_reduction).valuation(scheme, own_grid)
+            valuations[name] = self._bumped_estimator(name).valuation(scheme, own_grid, kept)
         return self.with_totals(Experiment(valuations, self._sums, seed), totals)
+
+    def _bumped_estimator(self, bump: Bump) -> AnyEstimator:
+        """It is made once, whatever counts of steps are tried."""
+
+        def make() -> AnyEstimator:
+            bumped = bump.instrument.bumped(bump.parameter, bump.amount)
+            return estimator_for(bumped, self._variance_reduction)
+
+        return self._bumped_estimators.get(bump, make)
 
     def _finite_differences(self) -> dict[Measure, FiniteDifference]:
         estimators = [self.estimator(held.instrument) for held in self.holdings]
@@ -182,8 +197,9 @@ class Book:
             for holding, difference in zip(self.holdings, finite_differences(greek, estimators), strict=True)
         }
 
-    def _add(self, holding: Holding) -> None:
+    def _add_today(self, holding: Holding) -> None:
         """A position's valuations lie side by side, so that a slice of the book leaves few sums open."""
+        checkpoint()
         greeks = []
         bumps = []
         for greek in self.greeks:
@@ -195,9 +211,15 @@ class Book:
             greeks.append(measure)
             amounts = [*difference.stencil, *difference.halved_bump]
             bumps += [_bumped_price(holding, parameter, amount) for amount in amounts]
-        in_scenarios = [Measure(each) for each in holding.in_scenarios]
-        self.measures += [holding.price, *greeks, *in_scenarios]
-        self._valued += dict.fromkeys([holding.price, *bumps, *in_scenarios])  # delta and gamma share bumps
+        self.measures += [holding.price, *greeks]
+        self._valued[holding.price] = Kept.MOMENTS_AND_TALLIES
+        self._valued |= {bump: Kept.NOTHING for bump in bumps if bump != holding.price}
+
+    def _add_scenario(self, scenario: int) -> None:
+        """Its valuations lie side by side too. They also share their paths and their exercise boundaries."""
+        prices = [Measure(held.in_scenarios[scenario]) for held in self.holdings]
+        self.measures += prices
+        self._valued |= dict.fromkeys(prices, Kept.MOMENTS)
 
     def _weights_of_total(self, total: Total) -> Weights:
         weights: defaultdict[Name, float] = defaultdict(float)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import GreekMethod
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import Smoothness
@@ -77,6 +78,7 @@ def finite_differences(greek: Greek, estimators: Sequence[AnyEstimator]) -> list
 
 
 def _finite_difference(greek: Greek, estimator: AnyEstimator) -> FiniteDifference:
+    checkpoint()
     definition = DEFINITIONS[greek]
     instrument = estimator.instrument
     if estimator.smoothness < definition.order:
