@@ -3,6 +3,7 @@
 Nothing here takes a lock. Two threads may both work a thing out, and then both use the first to be kept.
 """
 
+import math
 import sys
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -15,12 +16,16 @@ Kept = TypeVar("Kept")
 class Memo:
     """Lets those who share an object share other things through it, without it knowing what they are."""
 
-    def __init__(self) -> None:
+    def __init__(self, most: float = math.inf) -> None:
+        """With so many things kept, it forgets the oldest before it makes another."""
+        self._most = most
         self._kept: dict[Hashable, Any] = {}
 
     def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         kept = self._kept.get(key)
         if kept is None:
+            if len(self._kept) >= self._most:
+                self._kept = dict(list(self._kept.items())[1:])
             kept = self._kept.setdefault(key, make())
         return cast(Kept, kept)
 

@@ -163,9 +163,9 @@ def _truth(model, payoff, request):
 def _finer_and_longer(model, payoff, request):
     """A QE price on other random numbers, with its 95% interval as its error. Its bias excuses no miss."""
     calculation = calculation_for(PriceRequest(model=model, payoff=payoff, seed=request.seed + 10**9))
-    grid_steps = calculation.workload_at(request.steps).experiment.first.grid.steps
+    grid_steps = calculation.workloads.at(request.steps).experiment.first.grid.steps
     default_steps = calculation.plan(JobLimits()).steps
-    workload = calculation.workload_at(max(_TIMES_FINER * grid_steps, 2 * default_steps))
+    workload = calculation.workloads.at(max(_TIMES_FINER * grid_steps, 2 * default_steps))
     paths = _TIMES_LONGER * request.paths
     coefficients = workload.coefficients(workload.stage(paths))
     moments = workload.run(Span(0, paths), coefficients)

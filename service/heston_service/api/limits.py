@@ -2,7 +2,7 @@
 
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import Location, refuse
-from heston_core.contract.requests import JobRequest, ReferenceRequest
+from heston_core.contract.requests import JobRequest, PortfolioRequest, ReferenceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
@@ -40,18 +40,22 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calcula
     plan = calculation.plan(
         JobLimits(paths=settings.max_paths, steps=settings.max_steps, work=settings.max_work)
     )
-    _check_work(calculation.work(plan), request, plan, settings)
+    _check_work(calculation, request, plan, settings)
     return calculation, plan
 
 
-def _check_work(work: float, request: JobRequest, plan: Plan, settings: Settings) -> None:
+def _check_work(calculation: Calculation, request: JobRequest, plan: Plan, settings: Settings) -> None:
+    work = calculation.work(plan)
     if work <= settings.max_work:
         return
     if isinstance(request, CalibrationRequest):
         refuse(("quotes",), over_limit(f"The fit is the work of {work:.3g} path-steps", "max_work", settings))
-    what = f"The total work is {work:.3g} path-steps, payoffs and Greeks included"
-    most_paths = int(plan.stages[0].paths * settings.max_work / work)
-    cure = f"Use at most {most_paths} paths" if most_paths > 1 else "Use fewer steps or levels"
+    what = f"The total work is {work:.3g} path-steps, payoffs, Greeks and checks of the bias included"
+    most_paths = int(calculation.most_paths(plan))
+    cure = f"Use at most {most_paths} paths"
+    if most_paths < 2:
+        others = "positions, Greeks or scenarios" if isinstance(request, PortfolioRequest) else "levels"
+        cure = f"Use fewer steps or {others}"
     refuse(("paths",), over_limit(what, "max_work", settings, cure))
 
 
@@ -60,8 +64,10 @@ def references_within_limits(
 ) -> tuple[ReferenceCalculation, float]:
     """They are answered without a job, so they must be few. Also returns the work that they may take."""
     calculation = ReferenceCalculation(request)
-    work = calculation.usual_work / costs.FOURIER_DATE
-    if work > settings.max_reference_work:
-        what = f"The work is that of {work:.0f} Fourier dates, bumps and PDEs included"
+    most_work = settings.max_reference_work * costs.FOURIER_DATE
+    work = calculation.work_up_to(most_work)
+    if work > most_work:
+        dates = work / costs.FOURIER_DATE
+        what = f"The work is that of {dates:.0f} Fourier dates or more, bumps and PDEs included"
         refuse(("payoffs",), over_limit(what, "max_reference_work", settings, "Split the request"))
-    return calculation, settings.max_reference_work * costs.FOURIER_DATE
+    return calculation, most_work

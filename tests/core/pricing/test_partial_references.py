@@ -70,7 +70,7 @@ def test_a_scenario_change_keeps_both_prices_of_a_position_together():
     calculation = calculation_for(PortfolioRequest(**request, paths=20_000, seed=1))
     solver = calculation.solver
     whole = calculation.run_here()
-    solves = solver.plan(solver.usual_work)
+    solves = solver.plan(solver.usual_work())
     solver.plan = lambda _: solves[:1]  # the barrier keeps its reference of today alone
     result = calculation.run_here()
     (change,) = result.scenarios

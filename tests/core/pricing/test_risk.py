@@ -79,7 +79,7 @@ def test_a_spot_ladder_has_references_and_needs_no_new_paths():
     request = PortfolioRequest(
         model=INDEX, positions=[{"payoff": CALL, "quantity": 2}], scenarios=ladder, paths=50_000, seed=1
     )
-    assert len(calculation_for(request).workload_at(128).experiment.one_per_path_set) == 1
+    assert len(calculation_for(request).workloads.at(128).experiment.one_per_path_set) == 1
     for each in calculation_for(request).run_here().scenarios:
         exact = 2 * (
             reference(INDEX | {"spot": 100 + 100 * float(each.label)}, CALL) - reference(INDEX, CALL)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
 from heston_core.pricing.accuracy.estimates import BoundedEstimate, MonteCarloEstimate, OnLevels, ReferenceGap
 from heston_core.pricing.accuracy.references import Reference
-from heston_core.pricing.approximation import Approximation
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.risk.book import Book, Total
 from heston_core.pricing.risk.greeks import Measure
@@ -19,26 +19,24 @@ _BUMP_ERROR = 1e-4  # relative: what a small bump leaves in a Greek is no bias o
 class BiasChecks(NamedTuple):
     """How a plan finds the bias of the numbers that no reference serves."""
 
-    by_rough_price: list[Measure]  # prices with an exercise boundary, whose error coupled levels cannot see
-    by_levels: list[Measure]
+    by_levels: list[Measure]  # all but the prices with an exercise boundary, whose error levels cannot see
     parts_by_levels: dict[Total, Total]  # of each total that has such a part
 
     @classmethod
     def of(cls, book: Book, totals: Sequence[Total], unreferenced: Sequence[Measure]) -> Self:
-        by_rough_price = [each for each in unreferenced if has_rough_price(each)]
         by_levels = [each for each in unreferenced if not has_rough_price(each)]
         chosen = set(by_levels)
         parts = {total: book.part_of(total, chosen) for total in totals}
-        return cls(by_rough_price, by_levels, {total: part for total, part in parts.items() if part})
+        return cls(by_levels, {total: part for total, part in parts.items() if part})
 
 
 def has_rough_price(measure: Measure) -> bool:
     return measure.greek is None and measure.instrument.has_exercise_boundary
 
 
-def _error_of_sum(terms: Sequence[tuple[float, Reference | Approximation]]) -> float:
+def _error_of_sum(terms: Sequence[tuple[float, Reference]]) -> float:
     """Equal values come from one solve, so where their weights cancel, so do their errors."""
-    net_weights: defaultdict[Reference | Approximation, float] = defaultdict(float)
+    net_weights: defaultdict[Reference, float] = defaultdict(float)
     for weight, found in terms:
         net_weights[found] += weight
     return sum(abs(weight) * found.error for found, weight in net_weights.items())
@@ -56,7 +54,7 @@ class BookEstimates:
         book: Book,
         statistics: Statistics,
         references: Mapping[Measure, Reference],
-        rough_prices: Mapping[Measure, Approximation],
+        rough_prices: Mapping[Measure, Reference],
         sampled_levels: SampledLevels | None,
     ) -> None:
         self.book = book
@@ -67,6 +65,7 @@ class BookEstimates:
         self._sampled: dict[Measure, MonteCarloEstimate] = {}
 
     def of(self, measure: Measure) -> BoundedEstimate:
+        checkpoint()
         sampled = self._estimate(measure)
         on_levels = self._on_levels(measure, sampled)
         gap = None if on_levels else self._gap({measure: 1.0}, sampled.standard_error)
@@ -103,6 +102,7 @@ class BookEstimates:
 
     def _estimate(self, measure: Measure) -> MonteCarloEstimate:
         if measure not in self._sampled:
+            checkpoint()
             self._sampled[measure] = self._greek(measure) if measure.greek else self._price(measure)
         return self._sampled[measure]
 
@@ -137,7 +137,7 @@ class BookEstimates:
                 noise += abs(weight) * sampled.noise
         return abs(gap) if abs(gap) > noise else 0.0
 
-    def _unsampled(self, measure: Measure) -> Reference | Approximation:
+    def _unsampled(self, measure: Measure) -> Reference:
         if measure in self._rough_prices:
             return self._rough_prices[measure]
         return self.references[measure]

@@ -12,6 +12,7 @@ from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.dividend_warnings import dividend_warnings
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.instruments import Trade
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.payoffs.autocallable import Autocallable
@@ -93,6 +94,7 @@ def carry_warnings(
 
 def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:
     """On how a trade's terms were read, and on what they may have meant instead."""
+    checkpoint()
     yield from trade.date_warnings
     yield from _terms_unit_warnings(trade.instrument)
     yield from _barrier_warnings(trade.instrument)

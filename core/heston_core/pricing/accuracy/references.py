@@ -9,6 +9,7 @@ from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
@@ -17,6 +18,8 @@ from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.refinement import Combination, Tolerance, refine, work_by_mesh
 from heston_core.pricing.risk.differences import REFERENCE_BUMPS, reference_stencil
 from heston_core.pricing.risk.greeks import DEFINITIONS, Measure
+
+ROUGH = "rough"  # the method of a rough price
 
 _FOURIER_ACCURACY = 1e-8  # of a payoff's size
 _CANCELLATION = 4e-16  # of the terms of a Greek: what is left below this is rounding, not a sensitivity
@@ -47,22 +50,14 @@ class References:
         """`target` is an error that the prices' references must be able to vouch for."""
         self.measures = measures
         self._wanted_error = _TARGET_SHARE * target if target else math.inf
-        self._meshes: dict[AnyInstrument, Mesh] = {}
 
     @cached_property
     def by_fourier(self) -> list[Measure]:
-        return [each for each in self.measures if each.instrument.fourier_claim() is not None]
+        return [each for each in self.measures if each.instrument.has_fourier_claim]
 
     @cached_property
-    def by_pde(self) -> dict[Measure, list[Measure]]:
-        """Equal problems are solved once. Each is listed under the first measure that poses it."""
-        by_fourier = set(self.by_fourier)
-        alike = defaultdict(list)
-        for measure in self.measures:
-            claim = None if measure in by_fourier else measure.instrument.pde_claim()
-            if claim:
-                alike[claim, measure.greek].append(measure)
-        return {measures[0]: measures for measures in alike.values()}
+    def by_pde(self) -> list[Measure]:
+        return [each for each in self.measures if each.instrument.has_pde_claim]
 
     def invert(self, measures: Sequence[Measure]) -> dict[Measure, Reference]:
         """Find several by Fourier inversion. Options on one underlying share their integral."""
@@ -73,7 +68,7 @@ class References:
 
     def pde_sizes(self, measure: Measure) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
-        return work_by_mesh(self._mesh(measure.instrument), _combination(measure))
+        return work_by_mesh(_mesh(measure.instrument), _combination(measure))
 
     def solve_pde(self, measure: Measure, most_size: float) -> Reference:
         claim = measure.instrument.pde_claim()
@@ -108,18 +103,19 @@ class References:
         combination = _combination(measure)
         usual = _pde_tolerance(measure, combination)
         wanted = usual if measure.greek else usual._replace(at_most=self._wanted_error)
-        found, gross = refine(self._mesh(measure.instrument), combination, wanted, most_size)
+        found, gross = refine(_mesh(measure.instrument), combination, wanted, most_size)
         is_accurate = found.error <= usual.of(found.value, gross)
         if measure.greek:
             error = found.error + _stencil_error(measure.greek, found.value)
             return Reference(found.value, error, "pde", is_accurate)
         return Reference(max(found.value, 0.0), found.error, "pde", is_accurate)
 
-    def rough_price(self, price: Measure) -> Approximation:
+    def rough_price(self, price: Measure) -> Reference:
         """Stands in for the reference of an option with an exercise boundary. It is never reported."""
+        checkpoint()
         found = price.instrument.rough_price(self._wanted_error)
         assert found is not None
-        return found
+        return Reference(found.value, found.error, ROUGH, is_accurate=False)
 
     def warnings(self, found: Mapping[Measure, Reference]) -> Iterator[ResultWarning]:
         inexact = [each for each in self.measures if each in found and not found[each].is_accurate]
@@ -131,7 +127,7 @@ class References:
                 message=f"The {engine} fell short of its usual accuracy: a reference "
                 f"{worst.greek or 'price'} may be off by {found[worst].error:.1g}.",
             )
-        skipped = [each for alike in self.by_pde.values() for each in alike if each not in found]
+        skipped = [each for each in self.by_pde if each not in found]
         if skipped:
             yield ResultWarning(
                 code="reference_skipped",
@@ -139,18 +135,18 @@ class References:
                 "take too long beside this job. /v1/reference-prices or a smaller job may have them.",
             )
 
-    def _mesh(self, instrument: AnyInstrument) -> Mesh:
-        if instrument not in self._meshes:
-            claim = instrument.pde_claim()
-            assert claim is not None
-            self._meshes[instrument] = Mesh(claim)
-        return self._meshes[instrument]
+
+def _mesh(instrument: AnyInstrument) -> Mesh:
+    claim = instrument.pde_claim()
+    assert claim is not None
+    return Mesh(claim)
 
 
 def fourier_prices(instruments: Sequence[AnyInstrument]) -> dict[AnyInstrument, Approximation]:
     """Of those that have a Fourier price."""
     by_dynamics: defaultdict[Dynamics, dict[AnyInstrument, FourierClaim]] = defaultdict(dict)
     for instrument in instruments:
+        checkpoint()
         claim = instrument.fourier_claim()
         if claim is not None:
             by_dynamics[instrument.dynamics][instrument] = claim
@@ -161,6 +157,7 @@ def fourier_prices(instruments: Sequence[AnyInstrument]) -> dict[AnyInstrument, 
 
 
 def _terms_of(measure: Measure) -> list[_WeightedPrice]:
+    checkpoint()
     instrument, greek = measure
     if greek is None:
         return [_WeightedPrice(1.0, instrument)]

@@ -60,6 +60,10 @@ class Calculation(ABC):
     def work(self, plan: Plan) -> float:
         """About how long the stages take, in the unit of planning/costs.py."""
 
+    def most_paths(self, plan: Plan) -> float:
+        """With which the work would be within the plan's limit."""
+        return plan.stages[0].paths * plan.limits.work / self.work(plan)
+
     def quick_seconds(self, plan: Plan) -> float:
         """For how long the job goes ahead of large ones. One that only seemed small loses its place."""
         is_small = self.work(plan) + costs.USUAL_SOLVE * len(plan.solves) <= _SMALL_WORK

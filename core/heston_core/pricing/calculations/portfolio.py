@@ -1,10 +1,12 @@
 """Many positions on shared paths, with their total, its Greeks and its change under each scenario."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from heston_core.contract.fields import refuse
 from heston_core.contract.requests import PortfolioRequest, Position
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.contract.scenarios import Scenario, ScenarioResult
+from heston_core.memo import cached_property
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.accuracy.input_warnings import (
@@ -22,13 +24,17 @@ from heston_core.pricing.calculations.result_fields import (
 )
 from heston_core.pricing.calculations.simulation import Simulation
 from heston_core.pricing.inputs.instruments import Trade, trades_of
+from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.risk.book import Book, Holding, check_valuations
+
+_MOST_CALL_CHANCES = 125_000  # 1,000 notes, monthly for ten years: 12 MB in every running result
 
 
 class PortfolioCalculation(Simulation):
     def __init__(self, request: PortfolioRequest) -> None:
         check_valuations(len(request.positions) * len(request.scenarios), dates=0, field="scenarios")
         self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios)
+        _check_call_chances(self._trades)
         holdings = [
             Holding(trade.instrument, position.quantity, trade.in_scenarios)
             for position, trade in zip(request.positions, self._trades, strict=True)
@@ -37,6 +43,11 @@ class PortfolioCalculation(Simulation):
         self._request = request
         self._book_totals = book.totals()
         super().__init__(request, book, self._book_totals.all())
+
+    @cached_property
+    def _terms_warnings(self) -> list[list[ResultWarning]]:
+        """Of each position. They are the same in every running result."""
+        return [list(terms_warnings(trade)) for trade in self._trades]
 
     def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
         return estimates.of_total(self._book_totals.value)
@@ -47,8 +58,8 @@ class PortfolioCalculation(Simulation):
         greeks = {greek: estimates.of_total(total) for greek, total in totals.greeks.items()}
 
         by_position = [
-            [*terms_warnings(trade), *position_warnings(estimates, holding)]
-            for trade, holding in zip(self._trades, book.holdings, strict=True)
+            [*on_terms, *position_warnings(estimates, holding)]
+            for on_terms, holding in zip(self._terms_warnings, book.holdings, strict=True)
         ]
         warnings = [
             *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
@@ -77,6 +88,17 @@ class PortfolioCalculation(Simulation):
                 for scenario, change in zip(request.scenarios, totals.scenario_changes, strict=True)
             ],
             warnings=[*warnings, *last_warnings],
+        )
+
+
+def _check_call_chances(trades: Sequence[Trade]) -> None:
+    notes = [trade.instrument for trade in trades if isinstance(trade.instrument, Autocallable)]
+    count = sum(len(note.payoff.observation_times) for note in notes)
+    if count > _MOST_CALL_CHANCES:
+        refuse(
+            ("positions",),
+            f"The notes have {count} observations to come, and the result has a call chance for each. "
+            f"The limit is {_MOST_CALL_CHANCES}. Split the book.",
         )
 
 

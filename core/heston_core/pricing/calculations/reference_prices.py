@@ -1,5 +1,6 @@
 """A request for the model's own prices, answered without a job."""
 
+import math
 from collections.abc import Mapping
 from typing import NoReturn
 
@@ -14,9 +15,11 @@ from heston_core.pricing.accuracy.input_warnings import (
 )
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
+from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.solves import Solver
 from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differentiable
 
@@ -40,11 +43,17 @@ class ReferenceCalculation:
     @property
     def usual_work(self) -> float:
         """In the unit of planning/costs.py."""
-        return self._solver.usual_work
+        return self.work_up_to(math.inf)
+
+    def work_up_to(self, enough: float) -> float:
+        """The usual work, whose count stops once it is past `enough`."""
+        greeks = self._request.greeks
+        repeats = len(self._instruments) * (len(greeks) - len(set(greeks)))  # each is written out again
+        return self._solver.usual_work(enough) + repeats * costs.FOURIER_DATE
 
     @property
     def is_quick(self) -> bool:
-        return not self._solver.plan(self.usual_work)
+        return not self._solver.has_long_solves
 
     def run(self, most_work: float = 1e300) -> ReferenceResult:
         """`most_work` is at least the usual."""
@@ -67,7 +76,7 @@ class ReferenceCalculation:
         )
 
     def _refuse(self, measure: Measure) -> NoReturn:
-        if measure.instrument.pde_claim():
+        if measure.instrument.has_pde_claim:
             why = f"Has too many dates for a PDE of its {'Greeks' if measure.greek else 'price'}."
         else:
             why = "Has no formula and no PDE."
@@ -75,6 +84,7 @@ class ReferenceCalculation:
         refuse(at, f"{why} Price it by Monte Carlo, at POST /v1/prices.")
 
     def _price(self, trade: Trade, found: Mapping[Measure, Reference]) -> ReferencePrice:
+        checkpoint()
         instrument = trade.instrument
         price = found[Measure(instrument)]
         greeks = []

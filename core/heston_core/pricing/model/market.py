@@ -76,8 +76,12 @@ class MarketCurves:
     def log_growth(self, time: float) -> float:
         return (self.rate - self.dividend) * time + self._integral(self.term_structure.growth_curves, time)
 
+    def forwards(self, times: Doubles) -> Doubles:
+        """This and the next three are their namesakes, for many times at once."""
+        forwards: Doubles = self.net_spots(times) * np.exp(self.log_growths(times))
+        return forwards
+
     def net_spots(self, times: Doubles, before_drop: bool = False) -> Doubles:
-        """This and the next two are their namesakes, for many times at once."""
         if not self.term_structure.ex_dates:
             return np.full(len(times), self.spot)
         cutoffs = times - self.delay + (-SAME_DATE if before_drop else SAME_DATE)

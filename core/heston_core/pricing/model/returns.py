@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -25,6 +26,7 @@ def return_moments(dynamics: Dynamics, times: Sequence[float]) -> Iterator[tuple
     """Yields the mean and the mean square of the change in x to each time, from the one before or now."""
     variance_moments = np.array([1.0, dynamics.v0, dynamics.v0**2])
     for start, end in pairwise([0.0, *times]):
+        checkpoint()
         means = _transition(dynamics, end - start) @ variance_moments
         variance_moments = means[_WITHOUT_X]
         yield float(means[_X]), float(means[_X_SQUARED])

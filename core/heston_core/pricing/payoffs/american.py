@@ -6,6 +6,7 @@ the value has a kink that a bump must not reach across.
 """
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Tails
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla, vanilla_problem
 from heston_core.pricing.pde import problem as pde
-from heston_core.pricing.pde.exercise import better_today, exercise_boundary
-from heston_core.pricing.pde.rough_value import rough_value
+from heston_core.pricing.pde.early_exercise import EarlyExercise, early_exercise_of
+from heston_core.pricing.pde.exercise import better_today
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.functions import exp
 
@@ -105,11 +106,22 @@ class American(Instrument[AmericanPayoff]):
         return waiting
 
     @cached_property
-    def boundary_problem(self) -> pde.PdeProblem:
-        """The problem whose exercise boundary the paths follow. With a strike of 1 it serves every strike."""
+    def early_exercise(self) -> EarlyExercise:
+        """It has the boundary that the paths follow."""
         if self._unbumped:
-            return self._unbumped.boundary_problem
-        return self._problem(self.payoff.model_copy(update={"strike": 1.0}))
+            return self._unbumped.early_exercise
+        return early_exercise_of(self._problem(self.payoff.model_copy(update={"strike": 1.0})))
+
+    @property
+    def rough_problem(self) -> Hashable:
+        """Options for which this is equal get their rough prices from one solve."""
+        centre = self.early_exercise.rough_values.centre_for(self.market.spot / self.payoff.strike)
+        return self.early_exercise, centre
+
+    @property
+    def has_a_choice_today(self) -> bool:
+        """Whether it is a Bermudan in the money on one of its dates. The choice takes a rough price."""
+        return self._has_date_today and self._intrinsic_value > 0
 
     @cached_property
     def _later_exercise_times(self) -> list[float] | None:
@@ -132,16 +144,14 @@ class American(Instrument[AmericanPayoff]):
         """On a Bermudan's date. All paths are still at the spot, so they make the same choice."""
         if self._unbumped:
             return self._unbumped._is_exercised_today
-        if not self._has_date_today or self._intrinsic_value <= 0:
-            return False
-        return self._intrinsic_value > self._rough_price_of_waiting().value
+        return self.has_a_choice_today and self._intrinsic_value > self._rough_price_of_waiting().value
 
     def _rough_price_of_waiting(self, wanted_error: float = math.inf) -> Approximation:
         """Without a Bermudan's chance of today."""
         if self.has_no_variance:
             return self._best_along_the_forward()
         strike = self.payoff.strike
-        per_strike = rough_value(self.boundary_problem, self.market.spot / strike, wanted_error / strike)
+        per_strike = self.early_exercise.rough_values.at(self.market.spot / strike, wanted_error / strike)
         return Approximation(strike * per_strike.value, strike * per_strike.error)
 
     def _best_along_the_forward(self) -> Approximation:
@@ -170,7 +180,7 @@ class _Holders:
     def __init__(self, option: American, paths: Paths) -> None:
         self._option = option
         self._paths = paths
-        self._boundary = exercise_boundary(option.boundary_problem)
+        self._boundary = option.early_exercise.boundary
         self.state = aligned_zeros(6, paths.lanes)
         self.state[_ALIVE] = 1.0
 

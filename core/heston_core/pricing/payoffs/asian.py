@@ -65,6 +65,14 @@ class Asian(Instrument[AsianPayoff]):
         is_certain = self.is_fully_fixed or self.has_no_variance or is_worthless_put
         return Tails(is_certain, is_unbounded=self.payoff.is_call and not is_certain)
 
+    @property
+    def has_fourier_claim(self) -> bool:
+        return self.is_geometric or self.is_fully_fixed or self.is_past_the_strike
+
+    @property
+    def has_pde_claim(self) -> bool:
+        return not self.has_fourier_claim
+
     def fourier_claim(self) -> FourierClaim | None:
         if self.is_fully_fixed:
             return Approximation(self.fixed_value, _ROUNDING * self.size)
@@ -82,11 +90,11 @@ class Asian(Instrument[AsianPayoff]):
 
     def pde_claim(self) -> pde.PdeClaim | None:
         """Vecer (2001): the state is what the fixings to come must beat, over their mean and the price."""
-        if self.fourier_claim() is not None:
+        if not self.has_pde_claim:
             return None
         # From a spot of 1, so that a bump of the spot leaves the problem as it is.
         *fixed_before, total = accumulate(self.fixings.growths, initial=0.0)
-        pivots = tuple(zip(self.fixings.times, (part / total for part in fixed_before), strict=True))
+        pivots = pde.Pivots(self.fixings.times, tuple(part / total for part in fixed_before))
         # A call is in the money where that state ends below 1.
         if self.payoff.is_call:
             below, above = pde.Line(-1.0, 1.0), pde.NOTHING
@@ -127,7 +135,7 @@ class Asian(Instrument[AsianPayoff]):
     @cached_property
     def fixings(self) -> Fixings:
         times = tuple(self.payoff.fixing_times)
-        growths = tuple(map(self.market.per_unit.forward, times))
+        growths = tuple(self.market.per_unit.forwards(np.array(times)).tolist())
         # Beside an arithmetic option, the geometric average is only a control, over the future fixings alone.
         divisor = self.payoff.fixing_count if self.is_geometric else len(times)
         return Fixings(times, growths, divisor)
@@ -139,7 +147,8 @@ class Asian(Instrument[AsianPayoff]):
 
     @property
     def forwards(self) -> list[float]:
-        return [self.market.forward(time) for time in self.payoff.fixing_times]
+        forwards: list[float] = self.market.forwards(np.array(self.payoff.fixing_times)).tolist()
+        return forwards
 
     @cached_property
     def future_mean(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from heston_core.pricing.pde import adi
 from heston_core.pricing.pde.edges import GridEdge
-from heston_core.pricing.pde.problem import PdeProblem
+from heston_core.pricing.pde.problem import PdeProblem, Pivots
 from heston_core.pricing.pde.timeline import LineOverTime, PdeTimeline
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -56,7 +56,7 @@ def step_table(
     table[adi.DT] = times[:-1] - times[1:]
     table[adi.CARRY] = (log_growths[:-1] - log_growths[1:]) / table[adi.DT]
     if problem.pivots:
-        table[adi.PIVOT], table[adi.PIVOT_VARIANCE] = _pivot_mean_and_variance(problem, times)
+        table[adi.PIVOT], table[adi.PIVOT_VARIANCE] = _pivot_mean_and_variance(problem.pivots, times)
     table[adi.LOW_EDGE] = low.values[1:]
     table[adi.HIGH_EDGE] = high.values[1:]
     table[adi.EXERCISE_SLOPE] = exercising.slopes[1:]
@@ -80,14 +80,15 @@ def _central_differences(x: Doubles) -> tuple[Doubles, Doubles]:
     return first, second
 
 
-def _pivot_mean_and_variance(problem: PdeProblem, times: Doubles) -> tuple[Doubles, Doubles]:
+def _pivot_mean_and_variance(pivots: Pivots, times: Doubles) -> tuple[Doubles, Doubles]:
     """Averages the pivot over each step, so that steps need not land on every fixing."""
-    dates, pivots = np.array([(0.0, 0.0), *problem.pivots]).T
+    dates = np.array([0.0, *pivots.times])
+    pivot_levels = np.array([0.0, *pivots.levels])
 
     def mean_over_steps(levels: Doubles) -> Doubles:
         integral = np.cumsum(np.diff(dates, prepend=0.0) * levels)
         means: Doubles = np.diff(np.interp(times, dates, integral)) / np.diff(times)
         return means
 
-    mean = mean_over_steps(pivots)
-    return mean, np.maximum(mean_over_steps(pivots**2) - mean**2, 0.0)
+    mean = mean_over_steps(pivot_levels)
+    return mean, np.maximum(mean_over_steps(pivot_levels**2) - mean**2, 0.0)

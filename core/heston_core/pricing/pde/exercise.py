@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,35 +32,35 @@ class Boundary(NamedTuple):
 
     volatilities: Doubles
     times: list[float]
-    regions: list[Doubles]
-    before_drops: list[Doubles]  # one for each ex-date
+    regions: Doubles  # one for each time
+    before_drops: Doubles  # one for each ex-date
 
     def region_at(self, time: float) -> Doubles:
         """Gives the region of the latest time up to this one, or else the first."""
         latest = bisect_right(self.times, time + 2 * SAME_DATE) - 1
-        return self.regions[max(latest, 0)]
+        region: Doubles = self.regions[max(latest, 0)]
+        return region
 
 
-@lru_cache(maxsize=128)
 def exercise_boundary(problem: PdeProblem) -> Boundary:
     """Finds the boundary of a problem with a strike of 1, which serves every strike."""
     claim = PdeClaim(start=1.0, terms=((1.0, problem),))
     nodes = Mesh(claim).nodes(claim, _FINENESS)
     columns = np.unique(np.searchsorted(nodes.variances[:-1], mean_variance(problem) * _KNOTS**2))
-    boundary = Boundary(np.sqrt(nodes.variances[columns]), times=[], regions=[], before_drops=[])
+    times, regions, before_drops = [], [], []
 
     def record(choice: ExerciseChoice) -> None:
-        region = _region(choice, columns)
-        # The march runs backwards, so each choice is earlier than all so far.
         if choice.is_before_drop:
-            boundary.before_drops.insert(0, region)
+            before_drops.append(_region(choice, columns))
         else:
-            boundary.times.insert(0, choice.time)
-            boundary.regions.insert(0, region)
+            times.append(float(choice.time))
+            regions.append(_region(choice, columns))
 
     with np.errstate(all="ignore"):
         march(problem, nodes, record)
-    return boundary
+    volatilities = np.sqrt(nodes.variances[columns])
+    # The march runs backwards.
+    return Boundary(volatilities, times[::-1], np.array(regions[::-1]), np.array(before_drops[::-1]))
 
 
 def better_today(waiting: Approximation, exercising: float) -> Approximation:

@@ -144,7 +144,7 @@ def _log_state_deviation(problem: PdeProblem, reach: float) -> float:
     deviation = max(min(peak_width(problem.dynamics, problem.maturity), 1.0), _LEAST_DEVIATION * reach)
     if problem.pivots:
         # Near X = 1, an average's state has only 1 - pivot of the price's volatility.
-        times, pivots = np.array(problem.pivots).T
+        times, pivots = np.array(problem.pivots)
         deviation *= math.sqrt(np.diff(times, prepend=0.0) @ (1 - pivots) ** 2 / problem.maturity)
     return deviation
 
@@ -207,7 +207,7 @@ def _jump_dates(problem: PdeProblem, turns: Sequence[float]) -> list[float]:
 def _bend_dates(problem: PdeProblem) -> Doubles:
     """Lists an average's fixings, or else the pillars of the forward's curve."""
     if problem.pivots:
-        return np.array([time for time, _ in problem.pivots])
+        return np.array(problem.pivots.times)
     pillars = problem.market.growth_pillars
     return pillars[pillars < problem.maturity - SAME_DATE]
 

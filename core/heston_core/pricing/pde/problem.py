@@ -38,6 +38,13 @@ class Exercise(NamedTuple):
     times: tuple[float, ...] | None  # after today and before maturity; None is at any time
 
 
+class Pivots(NamedTuple):
+    """Each level holds up to its time."""
+
+    times: tuple[float, ...]
+    levels: tuple[float, ...]
+
+
 class PdeProblem(NamedTuple):
     """One contract under one model, which one march solves."""
 
@@ -49,8 +56,7 @@ class PdeProblem(NamedTuple):
     below: Line
     above: Line
     barriers: tuple[Barrier, ...] = ()
-    # Each is a time and the pivot up to that time.
-    pivots: tuple[tuple[float, float], ...] = ()
+    pivots: Pivots | None = None
     # With the underlying as numeraire, and X in units of it: kappa becomes kappa - rho sigma, and rho -rho.
     in_shares: bool = False
     exercise: Exercise | None = None

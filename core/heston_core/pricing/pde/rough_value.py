@@ -5,11 +5,12 @@ loss. This value shows it. It is rougher than a reference, but one solve serves 
 """
 
 import math
-from functools import lru_cache
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.memo import Memo
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.march import march
@@ -45,25 +46,34 @@ class _Today(NamedTuple):
         return nodes
 
 
-def rough_value(problem: PdeProblem, moneyness: float, wanted_error: float = math.inf) -> Approximation:
-    """Values a problem with a strike of 1, from a spot of `moneyness`.
+class RoughValues:
+    """Of a problem with a strike of 1. Spots that lie near each other are read from the same solutions."""
 
-    `wanted_error` asks for more than the usual accuracy, as far as the usual work allows.
-    """
-    spacing = log_state_reach(problem) / _MESHES_TO_A_REACH
-    centre = math.exp(spacing * round(math.log(moneyness) / spacing))
-    claim = PdeClaim(start=centre, terms=((1.0, problem),))
-    mesh = _mesh(claim)
-    *_, usual_fineness = affordable_finenesses(mesh, [(1.0, claim)], _USUAL_WORK)
-    solved = []
-    for fineness in affordable_finenesses(mesh, [(1.0, claim)], _MOST_WORK):
-        solved.append(_solve(claim, fineness))
-        if len(solved) < FEWEST_MESHES:
-            continue
-        found = _read(mesh, solved, moneyness)
-        if found.error <= _tolerance(found.value, wanted_error, is_cheap=fineness < usual_fineness):
-            break
-    return found
+    def __init__(self, problem: PdeProblem) -> None:
+        self._problem = problem
+        self._spacing = log_state_reach(problem) / _MESHES_TO_A_REACH
+        self._solutions = Memo()
+
+    def centre_for(self, moneyness: float) -> float:
+        """Of the meshes from which this spot is read."""
+        return math.exp(self._spacing * round(math.log(moneyness) / self._spacing))
+
+    def at(self, moneyness: float, wanted_error: float = math.inf) -> Approximation:
+        """`wanted_error` asks for more than the usual accuracy, as far as the usual work allows."""
+        claim = PdeClaim(start=self.centre_for(moneyness), terms=((1.0, self._problem),))
+        mesh = Mesh(claim)
+        *_, usual_fineness = affordable_finenesses(mesh, [(1.0, claim)], _USUAL_WORK)
+        solved = []
+        for fineness in affordable_finenesses(mesh, [(1.0, claim)], _MOST_WORK):
+            solved.append(
+                self._solutions.get((claim.start, fineness), partial(_solve, claim, mesh, fineness))
+            )
+            if len(solved) < FEWEST_MESHES:
+                continue
+            found = _read(mesh, solved, moneyness)
+            if found.error <= _tolerance(found.value, wanted_error, is_cheap=fineness < usual_fineness):
+                break
+        return found
 
 
 def _tolerance(value: float, wanted_error: float, is_cheap: bool) -> float:
@@ -82,14 +92,7 @@ def _read(mesh: Mesh, solved: list[_Today], state: float) -> Approximation:
     return Approximation(at_state.value, error=max(each.error for each in (at_state, *beside)))
 
 
-@lru_cache(maxsize=32)
-def _mesh(claim: PdeClaim) -> Mesh:
-    return Mesh(claim)
-
-
-@lru_cache(maxsize=1024)
-def _solve(claim: PdeClaim, fineness: int) -> _Today:
-    mesh = _mesh(claim)
+def _solve(claim: PdeClaim, mesh: Mesh, fineness: int) -> _Today:
     with np.errstate(all="ignore"):
         solution = march(claim.first_problem, mesh.nodes(claim, fineness))
     columns, weights = interpolation(solution.variances, at=mesh.v0, near=mesh.v0)

@@ -4,6 +4,7 @@ These size chunks and batches, so a change to them moves the last bits of a pric
 never measured at run time, as a seed must give the same bits on a busy machine and an idle one.
 """
 
+import math
 from collections.abc import Hashable
 from typing import NamedTuple, cast
 
@@ -17,6 +18,7 @@ from heston_core.pricing.payoffs.asian import Asian
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.risk.greeks import Measure
@@ -32,13 +34,16 @@ _BRIDGE = 1.5  # one continuous barrier over one step
 
 # Simulation, for each batch or worker.
 PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
-EXERCISE_BOUNDARY = 5e7
+_EXERCISE_BOUNDARY = 5e7  # of an option without dates
+_DATES_TO_A_BOUNDARY = 16  # where they are many, each takes one of its PDE's 16 steps
 
 # References.
 FOURIER_DATE = 3e4  # one date of one price
 PDE_NODE_STEP = 7.0
 PDE_SET_UP = 3e6
 USUAL_SOLVE = 5e7  # a chunk of references
+_ROUGH_REFINEMENT = 2e8  # of a rough price, beyond its first meshes
+_BOUNDARIES_TO_A_ROUGH_PRICE = 2  # its first meshes
 
 # Jobs without paths.
 NOISE_FREE_LEVEL = 3e8
@@ -66,10 +71,19 @@ def valuation_cost(valuation: Valuation) -> float:
     return cost.per_date * len(valuation.observations.dates) + cost.per_watched_step * valuation.watched_steps
 
 
-def exercise_boundary_of(valuation: Valuation) -> Hashable | None:
-    """Stands for the boundary that a worker must solve before this valuation's first batch, if any."""
+def preparations(valuation: Valuation) -> dict[Hashable, float]:
+    """The PDEs that a worker must solve before this valuation's first batch. Equal keys are solved once."""
     instrument = _estimator_of(valuation).instrument
-    return instrument.boundary_problem if isinstance(instrument, American) else None
+    if not isinstance(instrument, American):
+        return {}
+    needed: dict[Hashable, float] = {instrument.early_exercise: _boundary_cost(instrument)}
+    if instrument.has_a_choice_today:
+        needed[instrument.rough_problem] = rough_price_cost(instrument)
+    return needed
+
+
+def rough_price_cost(instrument: AnyInstrument) -> float:
+    return _BOUNDARIES_TO_A_ROUGH_PRICE * _boundary_cost(instrument) + _ROUGH_REFINEMENT
 
 
 def fourier_cost(measure: Measure) -> float:
@@ -79,6 +93,12 @@ def fourier_cost(measure: Measure) -> float:
 
 def calibration_cost(expiries: int, quotes: int) -> float:
     return _CALIBRATION_EXPIRY * expiries + _CALIBRATION_QUOTE * quotes
+
+
+def _boundary_cost(instrument: AnyInstrument) -> float:
+    """Each date starts a new interval of the PDE, whose steps go as the root of its length."""
+    dates = len(instrument.dates)
+    return _EXERCISE_BOUNDARY * max(math.sqrt(dates), dates / _DATES_TO_A_BOUNDARY)
 
 
 def _path_set_cost(path_set: PathSet) -> float:

@@ -62,10 +62,11 @@ ONE_CHUNK = Stage(paths=1, chunk_paths=1)
 
 
 class Solve(_Stored, frozen=True):
-    """A chunk of references."""
+    """A chunk of references, or of the rough prices that stand in for some."""
 
     measures: tuple[int, ...] = Field(validation_alias="subjects", serialization_alias="subjects")  # by index
     work: float  # the most that it may take
+    is_rough: bool = False
 
 
 class Plan(_Stored, frozen=True):

@@ -3,11 +3,15 @@
 A stored plan and a stored state know a measure by its index in the job's list of measures.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 from heston_core.memo import cached_property
-from heston_core.pricing.accuracy.references import Reference, References
+from heston_core.pricing.accuracy.references import ROUGH, Reference, References
+from heston_core.pricing.checkpoint import checkpoint
+from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Solve
 from heston_core.pricing.risk.greeks import Measure
@@ -17,6 +21,15 @@ _FOURIER_CHUNK_WORK = 1e8  # Fourier prices that come to less than this need no 
 _MOST_FOR_A_PDE = 2.2e9
 _LEAST_BUDGET = 2.5e9  # for a price and for each Greek: enough for the hardest single PDE
 _BUDGET_SHARE = 0.5  # of the sampling's work
+_BUDGETS_TO_CHOOSE_FROM = 4  # PDEs beyond so many budgets are not even sized, as that takes time too
+_MOST_ROUGH_PRICES_IN_A_CHUNK = 200
+
+
+class _Pde(NamedTuple):
+    """One problem, and the measures that pose it."""
+
+    measures: list[Measure]
+    usual_work: float  # infinite if it has too many dates to reach an error estimate
 
 
 def reference_budget(sampling_work: float, limits: JobLimits, greeks: int = 0) -> float:
@@ -31,27 +44,34 @@ class Solver:
         self.references = References(measures, target)
         self._measures = measures
         self._indices = {measure: index for index, measure in enumerate(measures)}
+        self._usual_pde_work: dict[Measure, float] = {}
         self._unchunked: dict[Measure, Reference] | None = None
 
     @property
-    def usual_work(self) -> float:
-        return sum(self._fourier_work.values()) + sum(self._usual_pde_work.values())
+    def has_long_solves(self) -> bool:
+        return bool(self._fourier_solves or self.references.by_pde)
+
+    def usual_work(self, enough: float = math.inf) -> float:
+        """Of all that can be found. The count stops once it is past `enough`."""
+        of_fourier = sum(self._fourier_work.values())
+        works = [pde.usual_work for pde in self._pdes(enough - of_fourier)]
+        return of_fourier + sum(filter(math.isfinite, works))
 
     def plan(self, budget: float) -> tuple[Solve, ...]:
         """Every Fourier price is found. The PDEs share what those leave of the budget, cheapest first."""
-        usual = self._usual_pde_work
         left = budget - sum(self._fourier_work.values())
+        pdes = self._pdes(_BUDGETS_TO_CHOOSE_FROM * left)
         afforded = set()
-        for measure in sorted(usual, key=usual.__getitem__):
-            if usual[measure] <= left + 1:  # the 1 covers rounding, where the budget is the usual work
-                afforded.add(measure)
-                left -= usual[measure]
+        for pde in sorted(pdes, key=lambda each: each.usual_work):
+            if pde.usual_work <= left + 1:  # the 1 covers rounding, where the budget is the usual work
+                afforded.add(pde.measures[0])
+                left -= pde.usual_work
         # What is left lets the hard ones refine further.
         spare = max(left, 0) / max(len(afforded), 1)
         pde_solves = [
-            self._solve_of(alike, work=min(usual[first] + spare, _MOST_FOR_A_PDE))
-            for first, alike in self.references.by_pde.items()
-            if first in afforded
+            self._solve_of(pde.measures, work=min(pde.usual_work + spare, _MOST_FOR_A_PDE))
+            for pde in pdes
+            if pde.measures[0] in afforded
         ]
         return (*self._fourier_solves, *pde_solves)
 
@@ -61,8 +81,25 @@ class Solver:
         solved.update(self._indices[measure] for measure in self._fourier_work)
         return tuple(index for index in range(len(self._measures)) if index not in solved)
 
+    def rough_solves(self, left_out: Sequence[int]) -> tuple[Solve, ...]:
+        """For those that get a rough price in place of a reference. Each chunk has one PDE to solve."""
+        by_problem: defaultdict[Hashable, list[Measure]] = defaultdict(list)
+        for index in left_out:
+            instrument, greek = measure = self._measures[index]
+            if greek is None and isinstance(instrument, American):
+                by_problem[instrument.rough_problem].append(measure)
+        solves = []
+        for measures in by_problem.values():
+            work = costs.rough_price_cost(measures[0].instrument)
+            for first in range(0, len(measures), _MOST_ROUGH_PRICES_IN_A_CHUNK):
+                some = measures[first : first + _MOST_ROUGH_PRICES_IN_A_CHUNK]
+                solves.append(self._solve_of(some, work, is_rough=True))
+        return tuple(solves)
+
     def run(self, solve: Solve) -> dict[int, Reference]:
         measures = [self._measures[index] for index in solve.measures]
+        if solve.is_rough:
+            return {self._indices[price]: self.references.rough_price(price) for price in measures}
         if measures[0] in self._fourier_work:
             found = self.references.invert(measures)
             return {self._indices[measure]: reference for measure, reference in found.items()}
@@ -70,14 +107,19 @@ class Solver:
         return dict.fromkeys(solve.measures, reference)
 
     def complete(self, solved: Mapping[int, Reference]) -> dict[Measure, Reference]:
-        """Add to what the solves found the Fourier prices that needed no chunk. Those are found once."""
+        """The references that the solves found, and the Fourier prices that needed no chunk."""
         if self._unchunked is None:
             measures = [] if self._fourier_solves else self.references.by_fourier
             self._unchunked = self.references.invert(measures)
-        return self._unchunked | {self._measures[index]: reference for index, reference in solved.items()}
+        chunked = {self._measures[index]: each for index, each in solved.items() if each.method != ROUGH}
+        return self._unchunked | chunked
 
-    def _solve_of(self, measures: Sequence[Measure], work: float) -> Solve:
-        return Solve(measures=tuple(self._indices[measure] for measure in measures), work=work)
+    def rough_prices(self, solved: Mapping[int, Reference]) -> dict[Measure, Reference]:
+        return {self._measures[index]: each for index, each in solved.items() if each.method == ROUGH}
+
+    def _solve_of(self, measures: Sequence[Measure], work: float, is_rough: bool = False) -> Solve:
+        indices = tuple(self._indices[measure] for measure in measures)
+        return Solve(measures=indices, work=work, is_rough=is_rough)
 
     @cached_property
     def _fourier_work(self) -> dict[Measure, float]:
@@ -97,13 +139,25 @@ class Solver:
             for chunk in chunks.values()
         ]
 
-    @cached_property
-    def _usual_pde_work(self) -> dict[Measure, float]:
-        """Most PDEs stop at the first or second mesh that has an error estimate. Some cannot reach one."""
-        usual = {}
+    def _pdes(self, enough: float) -> list[_Pde]:
+        """Equal problems are solved once. They are listed in order, until their work is past `enough`."""
+        by_problem: dict[Hashable, _Pde] = {}
+        work = 0.0
         for measure in self.references.by_pde:
+            checkpoint()
+            problem = (measure.instrument.pde_claim(), measure.greek)
+            if problem not in by_problem:
+                if work > enough:
+                    break
+                by_problem[problem] = _Pde([], self._usual_work_of(measure))
+                work += min(by_problem[problem].usual_work, _MOST_FOR_A_PDE)
+            by_problem[problem].measures.append(measure)
+        return list(by_problem.values())
+
+    def _usual_work_of(self, measure: Measure) -> float:
+        """Most PDEs stop at the first or second mesh that has an error estimate."""
+        if measure not in self._usual_pde_work:
             works = [costs.PDE_NODE_STEP * size for size in self.references.pde_sizes(measure)[:2]]
             affordable = [work for work in works if work <= _MOST_FOR_A_PDE]
-            if affordable:
-                usual[measure] = affordable[-1] + costs.PDE_SET_UP
-        return usual
+            self._usual_pde_work[measure] = affordable[-1] + costs.PDE_SET_UP if affordable else math.inf
+        return self._usual_pde_work[measure]

@@ -29,7 +29,7 @@ from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.planning.plan import JobLimits
-from heston_core.pricing.planning.targets import WorkloadAt
+from heston_core.pricing.planning.workloads import BookWorkloads
 from heston_core.pricing.risk.book import Book
 
 _STEPS_IN_A_REVERSION = 4
@@ -40,18 +40,22 @@ _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, an
 _MOST_STEPS_IN_A_PERIOD = 32
 
 
-def default_steps(book: Book, workload_at: WorkloadAt, paths: int | None, limits: JobLimits) -> int:
+def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
     """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
     needed = max(_steps_needed(holding.instrument) for holding in book.holdings)
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
         steps *= 2
+    # Where PDEs give the references after all, they have the room that was kept for coupled levels.
+    may_need_levels = not all(measure.instrument.has_fourier_claim for measure in book.measures)
 
     def is_over_a_limit(count: int) -> bool:
-        workload = workload_at(count)
-        work = (paths or DEFAULT_PATHS) * workload.cost_per_path
-        return workload.experiment.first.grid.steps > limits.steps or work > limits.work
+        if workloads.grid_steps(count) > limits.steps:
+            return True
+        return workloads.at(count).work(may_need_levels).of(paths or DEFAULT_PATHS) > limits.work
 
+    if steps == DEFAULT_STEPS or is_over_a_limit(DEFAULT_STEPS):
+        return DEFAULT_STEPS
     if not is_over_a_limit(steps):
         return steps
     extra_steps_that_fit = bisect_left(range(DEFAULT_STEPS + 1, steps), True, key=is_over_a_limit)

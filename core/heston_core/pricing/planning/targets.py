@@ -4,14 +4,12 @@ Each decision rests on the merged moments alone, so it falls at the same chunk o
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.estimates import INTERVAL, SIGNIFICANCE, BoundedEstimate
 from heston_core.pricing.planning.plan import Plan
-from heston_core.pricing.planning.workload import Workload
+from heston_core.pricing.planning.workloads import BookWorkloads
 
 _FEWEST_STEPS = 8
 _MOST_STEPS_FOR_REVERSION = 2048
@@ -23,9 +21,6 @@ _COARSEST_REFERENCE = 0.25  # as a share of the target: coupled levels stand in 
 _MOST_FIXED_SHARE = 0.75  # of the target: a fixed error beyond it leaves no room for bias and noise
 # On this many steps of QE, what an early exercise still loses is put down to its boundary.
 _NEARLY_CONTINUOUS_STEPS = 2048
-
-# The job's experiment on a count of steps.
-WorkloadAt = Callable[[int], Workload]
 
 
 class Decision(NamedTuple):
@@ -89,17 +84,15 @@ class ErrorTarget:
     While the bias is large, it takes few paths to show.
     """
 
-    def __init__(
-        self, target: float, workload_at: WorkloadAt, prices_for_levels: Callable[[], tuple[int, ...]]
-    ) -> None:
-        """`prices_for_levels` gives the measures, by index, whose references coupled levels can replace."""
+    def __init__(self, target: float, workloads: BookWorkloads, prices_for_levels: tuple[int, ...]) -> None:
+        """`prices_for_levels` are the measures, by index, whose references coupled levels can replace."""
         self._target = target
-        self._workload_at = workload_at
-        self._prices_for_levels = cache(prices_for_levels)
+        self._workloads = workloads
+        self._prices_for_levels = prices_for_levels
 
     def first_steps(self) -> int:
         """The fewest that follow the mean reversion, and that the scheme can take."""
-        valuations = self._workload_at(_FEWEST_STEPS).experiment.valuations.values()
+        valuations = self._workloads.at(_FEWEST_STEPS).experiment.valuations.values()
         longest = max(valuations, key=lambda valuation: valuation.horizon)
         too_few = min(longest.dynamics.kappa * longest.horizon, _MOST_STEPS_FOR_REVERSION)
         steps = _FEWEST_STEPS
@@ -146,7 +139,7 @@ class ErrorTarget:
         assert plan.steps is not None
         if estimate.gap is None:
             return 0.0
-        scheme = self._workload_at(plan.steps).experiment.first.scheme
+        scheme = self._workloads.scheme
         if plan.steps >= _NEARLY_CONTINUOUS_STEPS and not scheme.explicit_drift:
             return estimate.gap.error + estimate.gap.of_early_exercise
         return estimate.gap.error
@@ -161,7 +154,7 @@ class ErrorTarget:
     def _replace_references(self, plan: Plan, paths: int) -> Decision | None:
         """Begins again with coupled levels in their place. None if there are none left to replace."""
         assert plan.steps is not None
-        on_coupled_levels = tuple(sorted({*plan.on_coupled_levels, *self._prices_for_levels()}))
+        on_coupled_levels = tuple(sorted({*plan.on_coupled_levels, *self._prices_for_levels}))
         if len(on_coupled_levels) == len(plan.on_coupled_levels):
             return None
         return self._begin_again(plan, paths, plan.steps, on_coupled_levels)
@@ -177,13 +170,13 @@ class ErrorTarget:
         Many dates make steps short already, so this counts the steps of the grid and not those asked for.
         """
         assert plan.steps is not None
-        grid_steps_now = self._grid_steps(plan.steps)
+        grid_steps_now = self._workloads.grid_steps(plan.steps)
         best = None
         steps = 2 * plan.steps
-        while self._grid_steps(steps) <= plan.limits.steps:
-            if self._grid_steps(steps) > grid_steps_now:
+        while self._workloads.grid_steps(steps) <= plan.limits.steps:
+            if self._workloads.grid_steps(steps) > grid_steps_now:
                 best = steps
-            if self._grid_steps(steps) >= 0.75 * factor * grid_steps_now:
+            if self._workloads.grid_steps(steps) >= 0.75 * factor * grid_steps_now:
                 break
             steps *= 2
         return best
@@ -192,10 +185,10 @@ class ErrorTarget:
         self, plan: Plan, paths: int, steps: int, on_coupled_levels: tuple[int, ...]
     ) -> Decision | None:
         """None if the work that is left would give fewer paths than there are."""
-        assert plan.steps is not None
-        work_left = plan.limits.work - paths * self._workload_at(plan.steps).cost_per_path
+        work_so_far = self._workloads.under(plan).priced.work(bool(plan.on_coupled_levels)).of(paths)
+        work_left = plan.limits.work - work_so_far
         limits = plan.limits.model_copy(update={"work": work_left})
-        stage = self._workload_at(steps).open_ended_stage(limits)
+        stage = self._workloads.at(steps).open_ended_stage(limits, with_levels=bool(on_coupled_levels))
         if stage.paths < max(paths, 3):
             return None
         next_plan = Plan(
@@ -207,11 +200,8 @@ class ErrorTarget:
         )
         return Decision(progress=0.0, is_over=True, next_plan=next_plan.replacing(plan))
 
-    def _grid_steps(self, steps: int) -> int:
-        return self._workload_at(steps).experiment.first.grid.steps
-
     def _has_obstacle(self, steps: int) -> bool:
-        return any(each.obstacle for each in self._workload_at(steps).experiment.one_per_path_set)
+        return any(each.obstacle for each in self._workloads.at(steps).experiment.one_per_path_set)
 
     def _at_the_limit(self, paths: int, estimate: BoundedEstimate) -> Decision:
         return _fell_short(

@@ -6,6 +6,7 @@ the request.
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 from heston_core.contract.choices import Scheme
 from heston_core.memo import cached_property
@@ -26,6 +27,7 @@ _PILOT_SHARE = 1 / 16
 _AMPLE_PILOT = 1000  # for each unit of `variance_dispersion`
 _FIRST_OPENING_SPAN = 16384
 _FEWEST_COUPLED_PATHS = 64
+_LEVELS = 4  # a coupled path costs about so many priced ones
 
 # Work, in the unit of costs.py.
 _CHUNK_WORK = 6e7  # about 50 ms
@@ -36,6 +38,19 @@ _COUPLED_SHARE_OF_QE = 0.33
 _COUPLED_SHARE_OF_EULER = 0.2
 
 
+class Work(NamedTuple):
+    """What a stage takes, in the unit of costs.py."""
+
+    fixed: float
+    per_path: float
+
+    def of(self, paths: int) -> float:
+        return self.fixed + paths * self.per_path
+
+    def most_paths(self, work: float) -> float:
+        return (work - self.fixed) / self.per_path
+
+
 class Workload:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
@@ -44,12 +59,21 @@ class Workload:
     def cost_per_path(self) -> float:
         return costs.cost_per_path(self.experiment)
 
+    def work(self, with_levels: bool) -> Work:
+        """With its pilot and its exercise boundaries, which each worker has for itself, counted once."""
+        extra_paths = min(self._full_batch, _LARGEST_PILOT)
+        per_path = self.cost_per_path
+        if with_levels:
+            extra_paths += _LEVELS * _FEWEST_COUPLED_PATHS
+            per_path *= 1 + self._coupled_share
+        return Work(self._preparation_cost + extra_paths * self.cost_per_path, per_path)
+
     def stage(self, paths: int) -> Stage:
         return Stage(paths=paths, chunk_paths=self.chunk_paths(paths), slices=self.slices(paths))
 
-    def open_ended_stage(self, limits: JobLimits) -> Stage:
+    def open_ended_stage(self, limits: JobLimits, with_levels: bool) -> Stage:
         """As many paths as the limits allow, for a job that stops at a target. Its first spans double."""
-        paths = max(2, int(min(limits.paths, limits.work / self.cost_per_path)))
+        paths = max(2, int(min(limits.paths, self.work(with_levels).most_paths(limits.work))))
         chunk_paths = self.chunk_paths(_FIRST_OPENING_SPAN)
         opening: list[int] = []
         span_paths = _FIRST_OPENING_SPAN
@@ -79,25 +103,25 @@ class Workload:
         live_lanes = 0
         # What this slice has paid for already.
         path_sets: set[Hashable] = set()
-        boundaries: set[Hashable] = set()
+        prepared: set[Hashable] = set()
         for index, valuation in enumerate(self.experiment.valuations.values()):
             own_work = lanes * costs.valuation_cost(valuation) + costs.PYTHON_LOOK * valuation.looks
-            boundary = costs.exercise_boundary_of(valuation)
-            if boundary is not None and boundary not in boundaries:
-                own_work += costs.EXERCISE_BOUNDARY
-            if work > 0 and (work + own_work > most_work or live_lanes >= _MOST_LIVE_LANES):
+            preparations = costs.preparations(valuation)
+            unprepared = sum(cost for key, cost in preparations.items() if key not in prepared)
+            if work > 0 and (work + own_work + unprepared > most_work or live_lanes >= _MOST_LIVE_LANES):
                 firsts.append(index)
                 work = 0.0
                 live_lanes = 0
                 path_sets.clear()
-                boundaries.clear()
+                prepared.clear()
+                unprepared = sum(preparations.values())
             if valuation.path_set_key not in path_sets:
                 own_work += stepping
-            work += own_work
+            work += own_work + unprepared
             if valuation.observations.is_path_dependent:
                 live_lanes += lanes
             path_sets.add(valuation.path_set_key)
-            boundaries.add(boundary)
+            prepared.update(preparations)
         return tuple(firsts)
 
     def slice_of(self, stage: Stage, index: int) -> Slice:
@@ -109,9 +133,7 @@ class Workload:
 
     def coupled_span(self, levels: "Workload", span: Span) -> Span:
         """The paths that coupled levels run, beside this span of the priced ones. Spans never overlap."""
-        is_qe = self.experiment.first.scheme is SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]
-        work_share = _COUPLED_SHARE_OF_QE if is_qe else _COUPLED_SHARE_OF_EULER
-        path_share = min(work_share * self.cost_per_path / levels.cost_per_path, 1.0)
+        path_share = min(self._coupled_share * self.cost_per_path / levels.cost_per_path, 1.0)
         paths = 2 * math.ceil(path_share * span.paths / 2)
         if span.first_path == 0:
             paths = max(paths, min(_FEWEST_COUPLED_PATHS, span.paths))
@@ -125,6 +147,18 @@ class Workload:
 
     def run(self, span: Span, coefficients: Coefficients, only: Slice = None) -> Moments:
         return self.experiment.run(span, self._batch_paths, coefficients, only)
+
+    @property
+    def _coupled_share(self) -> float:
+        is_qe = self.experiment.first.scheme is SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]
+        return _COUPLED_SHARE_OF_QE if is_qe else _COUPLED_SHARE_OF_EULER
+
+    @cached_property
+    def _preparation_cost(self) -> float:
+        needed: dict[Hashable, float] = {}
+        for valuation in self.experiment.valuations.values():
+            needed |= costs.preparations(valuation)
+        return sum(needed.values())
 
     @cached_property
     def _full_batch(self) -> int:

@@ -168,7 +168,7 @@ class Book:
     def experiment(
         self, scheme: Discretization, steps: int, seed: int, totals: Iterable[Total]
     ) -> Experiment:
-        grid = self._grid(steps)
+        grid = self.grid(steps)
         postponed = cache(grid.postponed)  # valuations share their paths only if they share their grid
         valuations: dict[Name, Valuation] = {}
         for name, kept in self._valued.items():
@@ -179,6 +179,17 @@ class Book:
             own_grid = postponed(name.amount) if name.parameter == "maturity" else grid
             valuations[name] = self._bumped_estimator(name).valuation(scheme, own_grid, kept)
         return self.with_totals(Experiment(valuations, self._sums, seed), totals)
+
+    def grid(self, steps: int) -> Grid:
+        grid = Grid.through([each.dates for each in self._instruments], steps)
+        draws_prices = not self._variance_reduction or any(
+            each.is_path_dependent for each in self._instruments
+        )
+        if not (draws_prices and self._has_shared_risk):
+            return grid
+        # A bump's paths may serve only some of the positions, and must still draw the prices that today's do.
+        watched = [each.dates[-1] for each in self._instruments if each.observations(grid).watches_every_step]
+        return replace(grid, draws_at_every_event=True, watched_until=max(watched, default=0.0))
 
     def _bumped_estimator(self, bump: Bump) -> AnyEstimator:
         """It is made once, whatever counts of steps are tried."""
@@ -233,17 +244,6 @@ class Book:
         """Whether there are scenarios, or Greeks of several positions."""
         has_scenarios = bool(self.holdings[0].in_scenarios)
         return has_scenarios or (bool(self.greeks) and len(self.holdings) > 1)
-
-    def _grid(self, steps: int) -> Grid:
-        grid = Grid.through([each.dates for each in self._instruments], steps)
-        draws_prices = not self._variance_reduction or any(
-            each.is_path_dependent for each in self._instruments
-        )
-        if not (draws_prices and self._has_shared_risk):
-            return grid
-        # A bump's paths may serve only some of the positions, and must still draw the prices that today's do.
-        watched = [each.dates[-1] for each in self._instruments if each.observations(grid).watches_every_step]
-        return replace(grid, draws_at_every_event=True, watched_until=max(watched, default=0.0))
 
 
 def _bumped_price(holding: Holding, parameter: str, amount: float) -> Measure | Bump:

@@ -65,18 +65,22 @@ async def create_portfolio(
     return await submit("portfolio", body, request=request, backend=backend, waiting=waiting, key=key)
 
 
-@router.post("/reference-prices", responses=problems(413, 422, 429))
+@router.post("/reference-prices", response_model=ReferenceResult, responses=problems(413, 422, 429))
 async def get_reference_prices(
     body: Annotated[ReferenceRequest, body_with_example(_EXAMPLE_REFERENCES)],
     request: Request,
     backend: WithBackend,
-) -> ReferenceResult:
+) -> Response:
     """The model's own prices, by Fourier inversion or a PDE. Answered without a job."""
     prepare = partial(references_within_limits, body, backend.settings)
     calculation, most_work = await work_on_body(request, prepare, is_slow=True)
+
+    def answer() -> Response:
+        return Response(calculation.run(most_work).model_dump_json(), media_type="application/json")
+
     if calculation.is_quick:
-        return await run_in_threadpool(calculation.run, most_work)
-    return await backend.long_calculations.run(partial(calculation.run, most_work), request)
+        return await run_in_threadpool(answer)
+    return await backend.long_calculations.run(answer, request)
 
 
 @router.get("/schemes")

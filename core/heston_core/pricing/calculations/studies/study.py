@@ -66,7 +66,7 @@ class Study(Calculation):
         self._estimator = estimator_for(self._instrument, request.variance_reduction)
         self._price = Measure(self._instrument)
         self.solver = Solver([self._price])
-        self._has_differences = self._instrument.fourier_claim() is None
+        self._has_differences = not self._instrument.has_fourier_claim
         self._grids = self._new_grids()
 
     @property

@@ -77,6 +77,16 @@ class Instrument(ABC, Generic[PayoffT]):
         """The same trade as the PDE engine sees it, where that can price it."""
         return None
 
+    @property
+    def has_fourier_claim(self) -> bool:
+        """Whether its family gives one. Planning asks this of every instrument, so it makes no claim."""
+        return type(self).fourier_claim is not Instrument.fourier_claim
+
+    @property
+    def has_pde_claim(self) -> bool:
+        """Likewise. A family that gives a claim for only some of its terms must override these two."""
+        return type(self).pde_claim is not Instrument.pde_claim
+
     def rough_price(self, wanted_error: float) -> Approximation | None:
         """What the PDE of its exercise boundary makes it worth, if it has one. That takes a solve."""
         return None
