@@ -17,6 +17,7 @@ from heston_core.jobs.outage import OutageLog
 from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.planning.plan import PLAN_VERSION
+from heston_worker.memory import return_free_memory
 from heston_worker.open_jobs import OpenJob, OpenJobs
 
 logger = logging.getLogger("heston.worker")
@@ -25,7 +26,7 @@ Outcome = TypeVar("Outcome")
 _MOST_EXCEPTIONS = 3
 # Of workers that repeat a chunk. It is higher, since any restart can cost a blameless chunk a worker.
 _MOST_DEATHS = 7
-_CANCELLATION_CHECK_SECONDS = 0.5
+_CANCELLATION_CHECK_SECONDS = 0.2
 
 
 class ChunkRunner:
@@ -49,6 +50,7 @@ class ChunkRunner:
             return True
         if job is None:
             job = self._jobs.open(job_id, cast(JobDefinition, attempt.definition))
+        self._jobs.make_room(for_job=job_id)
         try:
             if attempt.dead_workers >= _MOST_DEATHS:
                 message = f"Chunk {chunk} was lost with {_MOST_DEATHS + 1} workers. See their logs."
@@ -68,6 +70,13 @@ class ChunkRunner:
             message = f"Chunk {chunk} raised {type(failure).__name__} when tried again. See the worker's log."
             await self._fail(job_id, "internal_error", message)
         return True
+
+    async def close_ended_jobs(self) -> None:
+        """Only the worker of a job's last merge sees it end. The others must ask."""
+        for job_id in await self._ledger.ended_among(self._jobs.ids):
+            self._jobs.close(job_id)
+        if not self._jobs.ids:
+            return_free_memory()
 
     async def _run_and_merge(
         self, job_id: str, job: OpenJob, chunk: int, count: int, backlog: Backlog | None

@@ -48,6 +48,7 @@ async def _work(redis_url: str) -> None:
         while True:
             with outage.absorb():
                 await ledger.heartbeat(name, lifetime_seconds=LEASE_SECONDS)
+                await runner.close_ended_jobs()
             await asyncio.sleep(_HEARTBEAT_SECONDS)
 
     broker.register_task(run_chunk, CHUNK_TASK)

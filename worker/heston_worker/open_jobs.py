@@ -1,9 +1,7 @@
 """The jobs that a worker has met, between what Redis stores and what the mathematics works with."""
 
-import gc
 import json
 import time
-from collections import OrderedDict
 
 from heston_core.contract.jobs import REQUEST_BY_KIND
 from heston_core.jobs.ledger import Backlog, JobDefinition, Merge, Run
@@ -11,10 +9,10 @@ from heston_core.memo import cached_property
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.planning.plan import JobLimits, Plan
+from heston_worker.memory import resident_bytes, return_free_memory
 
 _MOST_JOBS = 128
-_LARGE_REQUEST_BYTES = 2**17
-_MOST_REQUEST_BYTES = 16 * 2**20  # a calculation takes over ten times the memory of its request
+_MOST_BYTES = 400 * 2**20  # that all open jobs may add to the process
 
 
 class OpenJob:
@@ -50,7 +48,8 @@ class OpenJob:
         result = report.result.model_dump_json() if report.result else ""
         if report.next_plan:
             return _under(report.next_plan, State(references=state.references), result, report.progress)
-        return Merge(merged, state.model_dump_json(), result, report.progress, report.is_final)
+        stored_state = "" if report.is_final else state.model_dump_json()
+        return Merge(merged, stored_state, result, report.progress, report.is_final)
 
     def renew_plan(self) -> Merge:
         """Replaces an earlier release's plan. The job begins again: its sums may be another estimator's."""
@@ -75,36 +74,38 @@ def _under(plan: Plan, state: State, result: str, progress: float) -> Merge:
 
 
 class OpenJobs:
-    """The jobs that a worker keeps open. To make room, it forgets those that were used longest ago."""
+    """The jobs that a worker keeps open. A calculation has no cycles, so to close one frees it at once."""
 
     def __init__(self) -> None:
-        self._jobs: OrderedDict[str, OpenJob] = OrderedDict()
+        self._jobs: dict[str, OpenJob] = {}
+        self._most_bytes = resident_bytes() + _MOST_BYTES
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self._jobs)
 
     def find(self, job_id: str, chunk: int) -> OpenJob | None:
         """Returns the job, unless it is new here or the chunk is of a later plan than the one known here."""
         job = self._jobs.get(job_id)
         if job is None or chunk >= job.definition.chunks:
             return None
-        self._jobs.move_to_end(job_id)
         return job
 
     def open(self, job_id: str, definition: JobDefinition) -> OpenJob:
-        self.close(job_id)
-        while self._jobs and self._is_full():
-            used_longest_ago = next(iter(self._jobs))
-            self.close(used_longest_ago)
-        job = OpenJob(definition)
-        self._jobs[job_id] = job
+        job = self._jobs[job_id] = OpenJob(definition)
         return job
 
     def close(self, job_id: str) -> None:
-        if job_id not in self._jobs:
-            return
-        is_large = len(self._jobs[job_id].definition.request) > _LARGE_REQUEST_BYTES
-        del self._jobs[job_id]
-        if is_large:
-            gc.collect()  # a calculation refers to itself, and full collections are otherwise rare
+        self._jobs.pop(job_id, None)
 
-    def _is_full(self) -> bool:
-        request_bytes = sum(len(job.definition.request) for job in self._jobs.values())
-        return len(self._jobs) >= _MOST_JOBS or request_bytes > _MOST_REQUEST_BYTES
+    def make_room(self, for_job: str) -> None:
+        """Closes others, the newest first.
+
+        Jobs take turns, so the one that was used longest ago is the next to be needed.
+        """
+        for job_id in reversed(self.ids):
+            if len(self._jobs) <= _MOST_JOBS and resident_bytes() <= self._most_bytes:
+                return
+            if job_id != for_job:
+                self.close(job_id)
+                return_free_memory()

@@ -28,6 +28,12 @@ REQUEST_BY_KIND: dict[JobKind, type[JobRequest]] = {
     "portfolio": PortfolioRequest,
     "calibration": CalibrationRequest,
 }
+RESULT_BY_KIND: dict[JobKind, type[JobResult]] = {
+    "price": PriceResult,
+    "convergence_study": StudyResult,
+    "portfolio": PortfolioResult,
+    "calibration": CalibrationResult,
+}
 
 _NOON = "2026-01-05T12:00:00Z"
 _REQUEST = "The request, with its defaults and seed filled in."

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 from redis.asyncio import Redis
 
 from heston_core.contract.jobs import JobError, JobKind, JobStatus
-from heston_core.jobs.keys import WORKERS, job_key
+from heston_core.jobs.keys import RUNNING, WORKERS, job_key
 from heston_core.jobs.scripting import load_script
 
 
@@ -46,7 +46,7 @@ class Merge(NamedTuple):
     """A job after its first `merged` chunks."""
 
     merged: int
-    state: str
+    state: str  # empty if it is final
     result: str  # empty if there is none to show
     progress: float
     is_final: bool
@@ -120,6 +120,13 @@ class ChunkLedger:
 
     async def is_wanted(self, job_id: str) -> bool:
         return await self._redis.hget(job_key(job_id), "status") == JobStatus.RUNNING
+
+    async def ended_among(self, job_ids: list[str]) -> list[str]:
+        """Each of them must have begun to run."""
+        if not job_ids:
+            return []
+        scores = await self._redis.zmscore(RUNNING, job_ids)
+        return [job_id for job_id, score in zip(job_ids, scores, strict=True) if score is None]
 
     async def live_workers(self) -> list[str]:
         seconds, microseconds = await self._redis.time()

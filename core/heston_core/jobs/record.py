@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
 
-from pydantic import TypeAdapter
-
-from heston_core.contract.jobs import JobError, JobResult, JobStatus, JobSummary
+from heston_core.contract.jobs import RESULT_BY_KIND, JobError, JobResult, JobStatus, JobSummary
 from heston_core.memo import cached_property
 
 _TIMES = ("created_at", "started_at", "finished_at", "expires_at")
 SUMMARY_FIELDS = ("kind", "status", "progress", "error", "compute_seconds", *_TIMES)
 _RESULTS = ("partial_result", "result")
 SHOWN_FIELDS = (*SUMMARY_FIELDS, *_RESULTS)
-_RESULT: TypeAdapter[JobResult] = TypeAdapter(JobResult)
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,10 @@ class JobRecord:
     @property
     def status(self) -> JobStatus:
         return JobStatus(str(self.fields["status"]))
+
+    @property
+    def result_bytes(self) -> int:
+        return sum(len(self.fields[name] or "") for name in _RESULTS)
 
     def summary(self) -> JobSummary:
         summary: dict[str, object] = {name: self.fields[name] for name in SUMMARY_FIELDS}
@@ -56,7 +57,7 @@ class JobRecord:
         text = self.fields["result"]
         if not text and or_partial:
             text = self.fields["partial_result"]
-        return _RESULT.validate_json(text) if text else None
+        return RESULT_BY_KIND[self.summary().kind].model_validate_json(text) if text else None
 
     @cached_property
     def _document_head(self) -> bytes:

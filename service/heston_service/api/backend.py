@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated
 
@@ -16,6 +15,7 @@ from heston_service.api.long_calculations import LongCalculations
 from heston_service.api.metrics import Metrics
 from heston_service.api.open_requests import OpenRequests
 from heston_service.api.shared_jobs import SharedJobs
+from heston_service.api.threads import Threads
 from heston_service.settings import Settings
 
 
@@ -32,8 +32,9 @@ class Backend:
         self.jobs = SharedJobs(self.store)
         self.open_requests = OpenRequests(settings)
         self.long_calculations = LongCalculations()
-        # One at a time: many threads in Python would leave the event loop little of the interpreter.
-        self.large_body_thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="large-bodies")
+        self.threads = Threads()
+        # Held from a large body's parsing to the end of its planning, so that parsed ones do not pile up.
+        self.large_body_turn = asyncio.Lock()
 
     @asynccontextmanager
     async def lifespan(self, _: FastAPI) -> AsyncIterator[None]:

@@ -1,19 +1,20 @@
 """Reads a JSON body however it was encoded or labelled, and refuses what JSON parsers let slip."""
 
-import asyncio
 import json
 from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack
 from email.message import Message
 from typing import Any, TypeVar
 
 from fastapi import HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from heston_core.contract.fields import Location, refuse
+from heston_service.api.backend import Backend
 from heston_service.api.limits import check_list_length, over_limit
+from heston_service.api.threads import Effort
 from heston_service.settings import Settings
 
 Outcome = TypeVar("Outcome")
@@ -51,17 +52,21 @@ class JsonBodyRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def parse_then_handle(request: Request) -> Response:
-            settings: Settings = request.app.state.backend.settings
-            body = await read_body(request, settings)
+            backend: Backend = request.app.state.backend
+            body = await read_body(request, backend.settings)
             content_type = request.headers.get("content-type", "")
-            request.state.is_large = len(body) > _LARGE_BYTES
 
-            def parse() -> Any:
-                document = _parse(_decode(body, content_type), settings)
-                return self._validated(document) if request.state.is_large else document
+            def parse() -> dict[str, Any]:
+                return _parse(_decode(body, content_type), backend.settings)
 
-            document = await work_on_body(request, parse, is_slow=False)
-            return await handle(_ParsedRequest(request, document))
+            request.state.large_body_turn = None
+            if len(body) <= _LARGE_BYTES:
+                return await handle(_ParsedRequest(request, parse()))
+            async with AsyncExitStack() as turn:
+                await turn.enter_async_context(backend.large_body_turn)
+                request.state.large_body_turn = turn
+                model = await backend.threads.run(lambda: self._validated(parse()), Effort.LARGE)
+                return await handle(_ParsedRequest(request, model))
 
         return parse_then_handle if self.body_field else handle
 
@@ -77,14 +82,14 @@ class JsonBodyRoute(APIRoute):
         return model
 
 
-async def work_on_body(request: Request, work: Callable[[], Outcome], is_slow: bool) -> Outcome:
-    """Runs work on a request's body: in a thread if the body is large or the work is slow, else at once."""
-    if request.state.is_large:
-        thread = request.app.state.backend.large_body_thread
-        return await asyncio.get_running_loop().run_in_executor(thread, work)
-    if is_slow:
-        return await run_in_threadpool(work)
-    return work()
+async def work_on_body(request: Request, work: Callable[[], Outcome], effort: Effort) -> Outcome:
+    """Runs a route's work on its body. That of a large body is large, and ends the body's turn."""
+    backend: Backend = request.app.state.backend
+    turn: AsyncExitStack | None = request.state.large_body_turn
+    if turn is None:
+        return await backend.threads.run(work, effort)
+    async with turn:
+        return await backend.threads.run(work, Effort.LARGE)
 
 
 async def read_body(request: Request, settings: Settings) -> bytes:

@@ -25,7 +25,11 @@ from heston_service.api.limits import over_limit, plan_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import Waiting
 from heston_service.api.problems import come_back_later
+from heston_service.api.threads import Effort
 from heston_service.settings import Settings
+
+_MANY_VALUATIONS = 2000
+_BUMPS_TO_A_GREEK = 4  # at most
 
 IdempotencyKey = Annotated[
     str | None,
@@ -67,7 +71,7 @@ async def submit(
     """Plans a job, stores it and answers with it. A repeated `key` gets the job that it first started."""
     settings = backend.settings
     prepare = partial(_prepare, kind, body, key, settings)
-    submission = await work_on_body(request, prepare, is_slow=_is_slow_to_plan(body))
+    submission = await work_on_body(request, prepare, _effort_to_plan(body))
     try:
         record, is_new = await backend.store.submit(
             submission.job, settings.retention_seconds, settings.max_queued_jobs, submission.idempotency
@@ -92,12 +96,14 @@ async def submit(
     return JobResponse(backend, job, wait=waiting.wait, location=f"{settings.path_prefix}/v1/jobs/{job.id}")
 
 
-def _is_slow_to_plan(body: JobRequest) -> bool:
-    """Whether it may have so many positions, quotes or dates that other requests would feel its planning."""
-    if isinstance(body, PortfolioRequest | CalibrationRequest):
-        return True
+def _effort_to_plan(body: JobRequest) -> Effort:
+    if isinstance(body, CalibrationRequest):
+        return Effort.SLOW
+    if isinstance(body, PortfolioRequest):
+        valuations = len(body.positions) * (1 + len(body.scenarios) + _BUMPS_TO_A_GREEK * len(body.greeks))
+        return Effort.LARGE if valuations > _MANY_VALUATIONS else Effort.SLOW
     has_calendar = body.model.calendar is not None  # the first one takes a while to load
-    return has_calendar or not isinstance(body.payoff, EuropeanPayoff)
+    return Effort.SLOW if has_calendar or not isinstance(body.payoff, EuropeanPayoff) else Effort.SLIGHT
 
 
 def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Settings) -> _Submission:

@@ -27,6 +27,7 @@ if is_new then
   redis.call('HINCRBY', job_key(id), 'delivered', #parts)
   redis.call('HINCRBY', job_key(id), 'computed', #parts)
   redis.call('HINCRBYFLOAT', job_key(id), 'compute_seconds', seconds)
+  redis.call('HSET', job_key(id), 'chunk_seconds', seconds / #parts)
   redis.call('HINCRBYFLOAT', TOTALS, 'path_steps', path_steps)
   queue_chunks(id)
 end

@@ -8,10 +8,11 @@ do
     { 'DEL', key }, { 'EXISTS', key }, { 'INCR', key }, { 'PEXPIREAT', key, '0' },
     { 'HDEL', key, 'f' }, { 'HGET', key, 'f' }, { 'HGETALL', key }, { 'HMGET', key, 'f' },
     { 'HINCRBY', key, 'f', '0' }, { 'HINCRBYFLOAT', key, 'f', '0' }, { 'HSET', key, 'f', '' }, { 'HSETNX', key, 'f', '' },
+    { 'HSTRLEN', key, 'f' },
     { 'XACK', QUEUE, 'g', '0' }, { 'XADD', QUEUE, '*', 'f', '' }, { 'XDEL', QUEUE, '0' }, { 'XLEN', QUICK_QUEUE },
     { 'XREADGROUP', 'GROUP', 'g', 'c', 'STREAMS', QUEUE, '>' },
     { 'ZADD', key, '0', '' }, { 'ZCARD', key }, { 'ZCOUNT', key, '0', '0' }, { 'ZRANGE', key, '0', '0' },
-    { 'ZREM', key, '' }, { 'ZREMRANGEBYSCORE', key, '0', '0' }, { 'ZSCORE', key, '' },
+    { 'ZREM', key, '' }, { 'ZREMRANGEBYSCORE', key, '0', '0' }, { 'ZSCORE', key, '' }, { 'ZMSCORE', key, '' },
   }
   for _, command in ipairs(commands) do
     if not redis.acl_check_cmd(unpack(command)) then

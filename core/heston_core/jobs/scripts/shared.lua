@@ -8,6 +8,7 @@
 --   merged     the first chunk whose part is not in the state yet
 --   computed   those that `compute_seconds` was spent on, under any plan
 --   riders     those in flight that are not the first of their run
+-- Its `chunk_seconds` is what one chunk of the latest run took.
 
 -- Upper bounds of the histogram of job durations, in seconds.
 local DURATION_BUCKETS = { '0.01', '0.03', '0.1', '0.3', '1', '3', '10', '30', '100', '300', '1000', '+Inf' }
@@ -18,6 +19,10 @@ local RUNS_AHEAD_PER_WORKER = 3
 -- A message is a run of chunks. It has one chunk for each so many workers, and takes this long at most.
 local WORKERS_TO_A_CHUNK = 3
 local RUN_SECONDS = 2
+-- Each run ends in a merge, which writes the job's state and its running result anew. Where those are large,
+-- a run has up to so many chunks, so that a worker writes about so many bytes a second.
+local MOST_CHUNKS_TO_A_MERGE = 8
+local MERGED_BYTES_A_SECOND = 1e6
 
 local EXPIRIES = PREFIX .. 'expiries'
 local SEQUENCE = PREFIX .. 'sequence'
@@ -76,16 +81,21 @@ end
 
 -- Returns how many chunks the job's next runs have.
 local function run_length(id, workers)
-  local chunks, queued, seconds, computed = read(id, 'chunks', 'queued', 'compute_seconds', 'computed')
-  if not computed then return 1 end
+  local chunks, queued, computed, chunk_seconds = read(id, 'chunks', 'queued', 'computed', 'chunk_seconds')
+  if not chunk_seconds then return 1 end
+  chunk_seconds = chunk_seconds + 1e-6 -- they can be 0
   -- Many workers take longer runs, so that Redis hears from them no more often.
   local by_workers = workers / WORKERS_TO_A_CHUNK
+  local merged_bytes = redis.call('HSTRLEN', job_key(id), 'state')
+    + redis.call('HSTRLEN', job_key(id), 'partial_result')
+  local by_bytes = math.min(merged_bytes / MERGED_BYTES_A_SECOND / chunk_seconds, MOST_CHUNKS_TO_A_MERGE)
+  local wanted = math.max(by_workers, by_bytes)
   -- Runs start short, as a job with a target may end at any time.
   local by_chunks_done = computed / math.max(workers, 1)
   -- They end short, so that all workers finish together.
   local by_chunks_left = (chunks - queued) / 2 / math.max(workers, 1)
-  local by_time = RUN_SECONDS * computed / (seconds + 1e-3) -- the seconds can be 0
-  return math.max(1, math.floor(math.min(by_workers, by_chunks_done, by_chunks_left, by_time)))
+  local by_time = RUN_SECONDS / chunk_seconds
+  return math.max(1, math.floor(math.min(wanted, by_chunks_done, by_chunks_left, by_time)))
 end
 
 -- A job counts as small until it has computed for its `quick_seconds`.

@@ -22,6 +22,7 @@ from heston_core.pricing.accuracy.input_warnings import model_unit_warnings
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Report, State
 from heston_core.pricing.calibration.fit import ModelFit, Pull, calibrate
 from heston_core.pricing.calibration.surface import Surface
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.black import time_values
 from heston_core.pricing.inputs.parameter_limits import limits_of
 from heston_core.pricing.inputs.quotes import Quotes, quotes_of
@@ -57,7 +58,9 @@ class Calibration(Calculation):
         return costs.calibration_cost(expiries=len(np.unique(maturities)), quotes=len(maturities))
 
     def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
-        return ChunkOutcome(self.result().model_dump(mode="json"))
+        result = self.result()
+        checkpoint()
+        return ChunkOutcome(result.model_dump(mode="json"))
 
     def _report_stages(self, plan: Plan, state: State) -> Report:
         return Report(CalibrationResult.model_validate(state.stages[0]), 1.0, is_final=True)
@@ -78,6 +81,7 @@ class Calibration(Calculation):
         errors = fit.errors[np.argsort(order)]
         within_bid_ask = _within_bid_ask(quotes, errors)
 
+        checkpoint()
         model = HestonModel(**dict(request.market), **fit.dynamics._asdict())
         parameters = _fitted_parameters(request, fit)
         return CalibrationResult(

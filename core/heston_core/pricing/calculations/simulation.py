@@ -20,7 +20,7 @@ from heston_core.pricing.planning.plan import PLAN_VERSION, Chunk, JobLimits, Pl
 from heston_core.pricing.planning.solves import Solver, reference_budget
 from heston_core.pricing.planning.steps import check_steps, default_steps
 from heston_core.pricing.planning.targets import Decision, ErrorTarget, NoiseTarget
-from heston_core.pricing.planning.workload import Work
+from heston_core.pricing.planning.workload import Work, Workload
 from heston_core.pricing.planning.workloads import BookWorkloads
 from heston_core.pricing.risk.book import Book, Total
 from heston_core.pricing.schemes import SCHEMES
@@ -70,11 +70,8 @@ class Simulation(Calculation):
             steps = default_steps(self._book, self.workloads, self._paths, limits)
         workload = self.workloads.at(steps)
 
-        solves = self._solves_beside(workload.work(with_levels=False), limits)
+        solves = self._reference_solves(workload, limits)
         left_out = self.solver.left_out(solves)
-        if self._needs_levels(left_out):
-            solves = self._solves_beside(workload.work(with_levels=True), limits)
-            left_out = self.solver.left_out(solves)
         solves += self.solver.rough_solves(left_out)
 
         if self._paths:
@@ -100,9 +97,15 @@ class Simulation(Calculation):
     def quick_seconds(self, plan: Plan) -> float:
         return _OPENING_SECONDS if self._target else super().quick_seconds(plan)
 
-    def _solves_beside(self, sampling: Work, limits: JobLimits) -> tuple[Solve, ...]:
-        sampling_work = sampling.of(self._paths) if self._paths else 0.0
-        return self.solver.plan(reference_budget(sampling_work, limits, len(self._book.greeks)))
+    def _reference_solves(self, workload: Workload, limits: JobLimits) -> tuple[Solve, ...]:
+        """Where some references are left out, the others must leave room for the coupled levels."""
+        paths = self._paths or 0
+        budget = reference_budget(workload.work(with_levels=False).of(paths), limits, len(self._book.greeks))
+        solves = self.solver.plan(budget)
+        beside_levels = limits.work - workload.work(with_levels=True).of(paths)
+        if beside_levels < budget and self._needs_levels(self.solver.left_out(solves)):
+            return self.solver.plan(beside_levels)
+        return solves
 
     def _needs_levels(self, left_out: Sequence[int]) -> bool:
         return not all(has_rough_price(self._book.measures[index]) for index in left_out)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.memo import cached_property
+from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls
@@ -69,6 +70,7 @@ class Experiment:
         """One for each set of paths that must be simulated."""
         groups: defaultdict[Hashable, dict[Name, Valuation]] = defaultdict(dict)
         for name, valuation in self.valuations.items():
+            checkpoint()
             groups[valuation.path_set_key][name] = valuation
         keeps_tables = sum(each.looks for each in self.valuations.values()) <= _MOST_LOOKS_WITH_TABLES
         return [SharedPaths(group, keeps_tables) for group in groups.values()]
@@ -161,6 +163,7 @@ class Experiment:
     def _terms_by_valuation(self) -> dict[Name, list[_Term]]:
         terms: dict[Name, list[_Term]] = {name: [] for name in self.valuations}
         for sum_name, weights in self.sums.items():
+            checkpoint()
             for name, weight in weights.items():
                 terms[name].append(_Term(self.rows[sum_name], weight))
         return terms

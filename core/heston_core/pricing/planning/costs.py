@@ -34,6 +34,7 @@ _BRIDGE = 1.5  # one continuous barrier over one step
 
 # Simulation, for each batch or worker.
 PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
+PYTHON_SAMPLE = 4e4  # the start and the end of its walk, with its controls and its moments
 _EXERCISE_BOUNDARY = 5e7  # of an option without dates
 _DATES_TO_A_BOUNDARY = 16  # where they are many, each takes one of its PDE's 16 steps
 

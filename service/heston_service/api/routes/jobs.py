@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
@@ -16,6 +17,7 @@ from heston_service.api.following import LAST_EVENT_ID, NO_SUCH_JOB, JobResponse
 from heston_service.api.openapi import file_response, problems
 from heston_service.api.parameters import WithPaging, WithWaiting
 from heston_service.api.shared_jobs import SharedJob
+from heston_service.api.threads import Effort
 from heston_service.exports.plot import study_plot
 from heston_service.exports.smiles import smiles_plot
 from heston_service.exports.table import result_table
@@ -23,6 +25,7 @@ from heston_service.exports.table import result_table
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=problems(503))
 
 _JOB_ID = re.compile("[0-9a-f]{32}")
+_LARGE_RESULT_BYTES = 2**20
 
 
 async def _job_id(
@@ -118,30 +121,40 @@ async def cancel_job(job_id: WithId, backend: WithBackend) -> Response:
 
 
 @router.get("/{id}/plot.svg", **file_response("image/svg+xml", 404, 409))
-def get_plot(job: WithJob) -> Response:
+async def get_plot(job: WithJob, backend: WithBackend) -> Response:
     """A study's log-log error plot, with the fitted line and the theoretical slope; or a fit's smiles."""
     record = _record_of(job)
     kind = record.summary().kind
     if kind not in ("convergence_study", "calibration"):
         raise HTTPException(409, "Only a convergence study and a calibration have a plot.")
-    match record.result(or_partial=True):
-        case StudyResult() as study:
-            plot = study_plot(StudyRequest.model_validate_json(job.request or ""), study)
-        case CalibrationResult() as fit:
-            plot = smiles_plot(fit)
-        case _:
-            raise HTTPException(
-                409, f"The job is {record.status} and has nothing to plot. Wait for a result."
-            )
+    plot = await backend.threads.run(partial(_plot, record, job.request), _effort_to_export(record))
     return Response(plot, media_type="image/svg+xml")
 
 
 @router.get("/{id}/result.csv", **file_response("text/csv", 404, 409))
-def get_csv(job: WithJob) -> Response:
+async def get_csv(job: WithJob, backend: WithBackend) -> Response:
     """The result for a spreadsheet: a row per position, level, Greek or quote."""
     record = _record_of(job)
+    table = await backend.threads.run(partial(_table, record), _effort_to_export(record))
+    headers = {"Content-Disposition": f'attachment; filename="heston-{job.id}.csv"'}
+    return Response(table, headers=headers, media_type="text/csv")
+
+
+def _effort_to_export(record: JobRecord) -> Effort:
+    return Effort.LARGE if record.result_bytes > _LARGE_RESULT_BYTES else Effort.SLOW
+
+
+def _plot(record: JobRecord, request: bytes | None) -> bytes:
+    match record.result(or_partial=True):
+        case StudyResult() as study:
+            return study_plot(StudyRequest.model_validate_json(request or ""), study)
+        case CalibrationResult() as fit:
+            return smiles_plot(fit)
+    raise HTTPException(409, f"The job is {record.status} and has nothing to plot. Wait for a result.")
+
+
+def _table(record: JobRecord) -> bytes:
     result = record.result()
     if result is None:
         raise HTTPException(409, f"The job is {record.status}. It has a result only once it has succeeded.")
-    headers = {"Content-Disposition": f'attachment; filename="heston-{job.id}.csv"'}
-    return Response(result_table(result), headers=headers, media_type="text/csv")
+    return result_table(result)

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from heston_core.contract.jobs import PortfolioJob, PriceJob, StudyJob
 from heston_core.contract.requests import (
@@ -23,6 +22,7 @@ from heston_service.api.limits import references_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import WithWaiting
 from heston_service.api.submission import IdempotencyKey, body_with_example, job_responses, submit
+from heston_service.api.threads import Effort
 
 router = APIRouter(prefix="/v1", tags=["pricing"], route_class=JsonBodyRoute)
 
@@ -73,13 +73,13 @@ async def get_reference_prices(
 ) -> Response:
     """The model's own prices, by Fourier inversion or a PDE. Answered without a job."""
     prepare = partial(references_within_limits, body, backend.settings)
-    calculation, most_work = await work_on_body(request, prepare, is_slow=True)
+    calculation, most_work = await work_on_body(request, prepare, Effort.SLOW)
 
     def answer() -> Response:
         return Response(calculation.run(most_work).model_dump_json(), media_type="application/json")
 
     if calculation.is_quick:
-        return await run_in_threadpool(answer)
+        return await backend.threads.run(answer, Effort.SLOW)
     return await backend.long_calculations.run(answer, request)
 
 
