@@ -6,7 +6,8 @@ import pytest
 
 from tests.support import quantlib
 from tests.support.cases import AMERICAN_CASES, CALL, QUARTERS, exotic_name
-from tests.support.in_process import assert_agrees, price, reference, references
+from tests.support.in_process import NO_PDE, assert_agrees, price, reference, references, trade
+from tests.support.large_requests import large_market
 from tests.support.products import AMERICAN, INDEX
 
 TAME = INDEX | {"v0": 0.04, "kappa": 3, "theta": 0.05, "sigma": 0.4, "rho": -0.5}
@@ -84,3 +85,13 @@ def test_a_bermudan_lies_between_and_ends_as_the_european():
         )
     )
     assert european == passed < quarterly < american < european + 100 * -math.expm1(-INDEX["rate"])
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("dividends", [40, 500])
+def test_a_long_put_over_many_dividends_has_a_sound_price_on_coarse_meshes(dividends):
+    model, put = INDEX | large_market(dividends=dividends), AMERICAN | {"strike": 90, "maturity": 10}
+    rough = trade(model, put).instrument.rough_price(wanted_error=1.0)
+    sampled = price(model=model, payoff=put, scheme="QE", steps=2048, paths=30_000, limits=NO_PDE)
+    assert rough.error < 0.01 * rough.value
+    assert_agrees(sampled, rough.value, allowance=rough.error)

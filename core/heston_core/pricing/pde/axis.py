@@ -12,6 +12,7 @@ from heston_core.pricing.simd.compiler import Doubles, Integers, kernel
 _INTERPOLATED_NODES = 6  # a second derivative is then still of fourth order
 _TABULATED_DISTANCES = np.sinh(np.linspace(-30, 30, 241))  # from a focus, in its widths
 _NEWTON_STEPS = 4
+_MOST_UNEVENNESS = 16  # the widest gap between interpolated nodes, over the narrowest
 
 
 class Focus(NamedTuple):
@@ -78,9 +79,23 @@ def interpolation(x: Doubles, at: float, near: float) -> tuple[slice, Doubles]:
 
 
 def interpolations(x: Doubles, at: Doubles) -> tuple[Integers, Doubles]:
-    """The same for many points, each from the nodes around it. Both arrays have a row for each point."""
+    """The same for many points, each from the nodes around it. Both arrays have a row for each point.
+
+    Where the nodes are very uneven, a polynomial magnifies errors, and more so at each dividend. That is far
+    out, where the value is nearly linear, so there the two nearest nodes are used.
+    """
     nearby = _nodes_around(x, at)
-    return nearby, _lagrange_weights(x[nearby], at)
+    nodes = x[nearby]
+    weights = _lagrange_weights(nodes, at)
+    gaps = np.diff(nodes)
+    (uneven,) = np.nonzero(gaps.max(axis=1) > _MOST_UNEVENNESS * gaps.min(axis=1))
+    above = np.searchsorted(x, at[uneven]).clip(1, len(x) - 1)
+    share_above = (at[uneven] - x[above - 1]) / (x[above] - x[above - 1])
+    column_above = above - nearby[uneven, 0]
+    weights[uneven] = 0.0
+    weights[uneven, column_above] = share_above
+    weights[uneven, column_above - 1] = 1 - share_above
+    return nearby, weights
 
 
 def _nodes_around(x: Doubles, points: Doubles) -> Integers:

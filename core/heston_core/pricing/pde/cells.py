@@ -39,7 +39,13 @@ def better_of(waiting: Doubles, exercising: Doubles) -> Doubles:
     """
     gain = exercising[:, None] - waiting
     spread = np.abs(np.gradient(gain, axis=0)) / 2 + _NOT_ZERO
-    changes_sign = np.abs(gain) < spread
+    # Between uneven nodes the spread can reach past 0 where the gain does not.
+    is_positive = gain > 0
+    differs_from_next = is_positive[1:] != is_positive[:-1]
+    is_beside_a_change = np.zeros_like(is_positive)
+    is_beside_a_change[1:] |= differs_from_next
+    is_beside_a_change[:-1] |= differs_from_next
+    changes_sign = is_beside_a_change & (np.abs(gain) < spread)
     better: Doubles = waiting + np.where(changes_sign, (gain + spread) ** 2 / (4 * spread), gain.clip(0))
     return better
 

@@ -97,8 +97,10 @@ def calibration_cost(expiries: int, quotes: int) -> float:
 
 
 def _boundary_cost(instrument: AnyInstrument) -> float:
-    """Each date starts a new interval of the PDE, whose steps go as the root of its length."""
+    """Each date or dividend starts an interval of the PDE, whose steps go as the root of its length."""
     dates = len(instrument.dates)
+    if instrument.payoff.exercise_times is not None:  # an American's dates have the dividends already
+        dates += instrument.market.dividends_by(instrument.payoff.maturity)
     return _EXERCISE_BOUNDARY * max(math.sqrt(dates), dates / _DATES_TO_A_BOUNDARY)
 
 
