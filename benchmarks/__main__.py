@@ -21,6 +21,8 @@ GROUPS = (
     "coverage",
     "service",
     "scale",
+    "growth",
+    "limits",
 )
 
 parser = ArgumentParser(prog="python -m benchmarks", description="Prints a Markdown table.")

@@ -1,4 +1,4 @@
-"""2,000 mixed jobs from 50 clients, beside two heavy books and 500 waiters.
+"""4,000 mixed jobs from 50 clients, beside two heavy books and 500 waiters.
 
 Once undisturbed, and once while workers are killed, Redis restarts, and a replica takes over from it.
 """
@@ -31,11 +31,15 @@ from tests.support.cases import (
     endless_barriers,
     random_model,
 )
+from tests.support.gauges import resident_mb
+from tests.support.large_requests import FAMILIES, Size, large_book
 from tests.support.processes import RedisServer, Service, eventually
 from tests.support.proxies import Link
 
-JOBS, CLIENTS, WAITERS, MOST_SECONDS = 2000, 50, 500, 900
+JOBS, CLIENTS, WAITERS, MOST_SECONDS = 4000, 50, 500, 1800
+READINGS = 8  # of the memory, in each of the two runs
 SECONDS_BETWEEN_FAULTS = 2
+SECONDS_TO_CLOSE = 3  # a worker looks for ended jobs each second
 
 
 def mixed_job(number: int) -> tuple[str, dict[str, Any]]:
@@ -61,7 +65,19 @@ def mixed_job(number: int) -> tuple[str, dict[str, Any]]:
             common | {"paths": 20_000, "steps": 32, "positions": [{"payoff": each} for each in payoffs]},
         ),
     ]
+    if number % 40 == 0:
+        return "portfolios", risk_book(draw) | {"seed": number}
     return draw.choices(jobs, weights=[8, 1, 3, 4, 1, 3])[0]
+
+
+def risk_book(draw: random.Random) -> dict[str, Any]:
+    """With Greeks, scenarios, curves and dividends. No two have the same curve, so nothing is shared."""
+    pillars = draw.randrange(30, 3650)
+    if draw.random() < 0.5:
+        return large_book(
+            Size(1000, scenarios=2, greeks=1, pillars=pillars, dividends=40), ["call"], paths=1024
+        )
+    return large_book(Size(len(FAMILIES), scenarios=3, greeks=1, pillars=pillars, dividends=2), steps=64)
 
 
 def run_job(http: httpx.Client, key: str, number: int, deadline: float) -> dict[str, Any] | None:
@@ -84,18 +100,21 @@ def run_job(http: httpx.Client, key: str, number: int, deadline: float) -> dict[
     return None
 
 
-def run_all(
-    service: Service, key: str, memory: list[list[float]], watched: list[psutil.Process]
-) -> list[Any]:
+def run_all(service: Service, key: str, watched: list[psutil.Process]) -> list[Any]:
     started, results = time.monotonic(), []
+    memory: dict[psutil.Process, list[float]] = {process: [] for process in watched}
     with ThreadPoolExecutor(CLIENTS) as clients:
         for result in clients.map(
             lambda n: run_job(service.http, key, n, started + MOST_SECONDS), range(JOBS)
         ):
             results.append(result)
-            if len(results) % (JOBS // 4) == 0:
-                memory.append([process.memory_info().rss / 2**20 for process in watched])
-    print(f"{key}: {JOBS} jobs from {CLIENTS} clients in {time.monotonic() - started:.0f} s", flush=True)
+            if len(results) % (JOBS // READINGS) == 0:
+                for process, readings in memory.items():
+                    readings.append(resident_mb(process))
+    print(f"{key}: {JOBS} jobs from {CLIENTS} clients in {time.monotonic() - started:.0f} s")
+    for process, readings in memory.items():
+        sizes = " ".join(f"{size:.0f}" for size in readings)
+        print(f"  {process.name()}, MB after every {JOBS // READINGS} jobs: {sizes}", flush=True)
     return results
 
 
@@ -174,9 +193,10 @@ def main() -> None:
         Service(Path(folder), redis_url=link.url, workers=3) as service,
         ThreadPoolExecutor(2) as background,
     ):
-        http, memory, stop, servers = service.http, [], threading.Event(), [first, second]
-        # One worker is spared, so that a leak would have time to show.
-        watched = [service.children("api")[0], service.children("work")[0]]
+        http, stop, servers = service.http, threading.Event(), [first, second]
+        (api,), workers = service.children("api"), service.children("work")
+        spared = workers[0]  # from the kills, so that a leak would have time to show
+        at_the_start = resident_mb(spared)
         heavy = [
             http.submit(book, "portfolios") for book in (daily_asians() | {"paths": 5e5}, endless_barriers())
         ]
@@ -188,9 +208,9 @@ def main() -> None:
             small_jobs_wait(service, "those and 30 large jobs")
             for job_id in large:
                 http.delete(f"/v1/jobs/{job_id}")
-            expected = run_all(service, "undisturbed", memory, watched)
-            faults = background.submit(disturb, service, link, servers, watched[1], stop)
-            results = run_all(service, "disturbed", memory, watched)
+            expected = run_all(service, "undisturbed", [api, *workers])
+            faults = background.submit(disturb, service, link, servers, spared, stop)
+            results = run_all(service, "disturbed", [api, spared])
         finally:
             stop.set()
         print(dict(faults.result()), "chunks retried:", http.metric("heston_chunk_retries_total"))
@@ -201,8 +221,10 @@ def main() -> None:
             http.delete(f"/v1/jobs/{job_id}")
         stored = servers[0].client.zcard("heston:v1:index:all")
         print(f"Redis: {stored} jobs, {http.metric('heston_store_bytes') / stored / 1024:.1f} kB each")
-    for name, sizes in zip(("API", "spared worker"), zip(*memory, strict=True), strict=True):
-        print(f"{name}, MB after every {JOBS // 4} jobs:", *(f"{size:.0f}" for size in sizes))
+        time.sleep(SECONDS_TO_CLOSE)
+        print(
+            f"The spared worker: {at_the_start:.0f} MB at the start, and {resident_mb(spared):.0f} at the end"
+        )
     lost, differing = (
         (expected + results).count(None),
         sum(a != b for a, b in zip(expected, results, strict=True)),

@@ -1,11 +1,14 @@
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from heston_core.jobs.keys import PREFIX
 from tests.support.cases import ASIAN, BARRIER, CALL, ENDLESS, MODEL_1, REQUEST, SMALL
+from tests.support.large_requests import Size, large_book
 from tests.support.processes import Service, eventually
+from tests.support.products import AMERICAN, CLIQUET
 
 BOOK = {"model": MODEL_1, "scheme": "QE"}
 BARRIERS = [BARRIER | {"strike": 80 + n / 20} for n in range(500)]
@@ -50,12 +53,31 @@ def tight(tmp_path_factory):
             "MAX_REFERENCE_WORK",
         ),
         ("reference-prices", {"model": MODEL_1, "payoffs": BARRIERS}, "payoffs", "MAX_REFERENCE_WORK"),
+        (
+            "reference-prices",
+            {"model": MODEL_1, "payoffs": [CALL] * 1000, "greeks": ["delta"] * 1000},
+            "payoffs",
+            "MAX_REFERENCE_WORK",
+        ),
+        (
+            "portfolios",
+            large_book(Size(1000, scenarios=19, dividends=40), ["american"], ["v0"], paths=2),
+            "paths",
+            "MAX_WORK",
+        ),
     ],
 )
 def test_a_refusal_names_the_limit(http, route, body, field, setting):
     (error,) = http.post(f"/v1/{route}", json=body).json()["errors"]
     assert error["field"] == field
     assert f"HESTON_{setting}" in error["message"]
+
+
+@pytest.mark.parametrize("payoff", [CALL, BARRIER, CLIQUET, AMERICAN], ids=lambda payoff: payoff["type"])
+def test_the_paths_that_a_refusal_offers_are_accepted(http, payoff):
+    request = REQUEST | {"payoff": payoff, "steps": 1000, "paths": 1e10}
+    offered = re.search(r"Use at most (\d+) paths", http.post("/v1/prices", json=request).text)[1]
+    http.delete(f"/v1/jobs/{http.submit(request | {'paths': int(offered)})}")
 
 
 def test_huge_and_deep_bodies(http):

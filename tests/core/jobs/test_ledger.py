@@ -125,8 +125,13 @@ def test_a_backlog_has_one_owner_and_passes_to_whoever_repeats_its_run(scenario)
     scenario(script)
 
 
-@pytest.mark.parametrize(("workers", "seconds", "longest"), [(5, 0.01, 1), (24, 0.01, 8), (24, 0.6, 3)])
-def test_many_workers_get_runs_that_cover_each_chunk_once(scenario, workers, seconds, longest):
+@pytest.mark.parametrize(
+    ("workers", "seconds", "state_bytes", "longest"),
+    [(5, 0.01, 0, 1), (24, 0.01, 0, 8), (24, 0.6, 0, 3), (2, 0.1, 450_000, 4), (2, 0.01, 450_000, 8)],
+)
+def test_many_workers_or_a_large_state_get_runs_that_cover_each_chunk_once(
+    scenario, workers, seconds, state_bytes, longest
+):
     async def script(redis, store, ledger, job_id):
         for worker in range(workers):
             await ledger.heartbeat(str(worker), 60)
@@ -141,7 +146,7 @@ def test_many_workers_get_runs_that_cover_each_chunk_once(scenario, workers, sec
             backlog = await ledger.deliver(job_id, first, run)
             while backlog:
                 done += map(int, backlog.parts)
-                backlog = await ledger.merge(job_id, Merge(len(done), "", "", 0, False))
+                backlog = await ledger.merge(job_id, Merge(len(done), " " * state_bytes, "", 0, False))
         assert done == list(range(30 * workers))
         assert (lengths[0], max(lengths), lengths[-1]) == (1, longest, 1)
 
