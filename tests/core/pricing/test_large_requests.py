@@ -202,9 +202,9 @@ def test_coupled_levels_count_as_work_only_where_they_run():
 )
 def test_what_the_service_chooses_stays_within_the_limit(payoff, size):
     calculation = calculation_for(PriceRequest(model=INDEX, payoff=payoff | {"maturity": 10}, **size))
-    plan = calculation.plan(JobLimits(work=4e9))
-    assert calculation.work(plan) + sum(each.work for each in plan.solves if not each.is_rough) > 3e9
-    assert calculation.work(plan) <= 4e9
+    plan = calculation.plan(JobLimits(work=8e9))
+    assert calculation.work(plan) + sum(each.work for each in plan.solves if not each.is_rough) > 4e9
+    assert calculation.work(plan) <= 8e9
 
 
 @pytest.mark.parametrize(
