@@ -10,11 +10,11 @@ from typing import TypeVar, cast
 
 from redis import RedisError
 
+from heston_core.checkpoint import AbandonedError, run_unless
 from heston_core.contract.jobs import JobError
 from heston_core.jobs.broker import CHUNKS_AT_ONCE
 from heston_core.jobs.ledger import Backlog, ChunkLedger, JobDefinition
 from heston_core.jobs.outage import OutageLog
-from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.planning.plan import PLAN_VERSION
 from heston_worker.memory import return_free_memory

@@ -8,7 +8,7 @@ from typing import TypeVar
 from fastapi import HTTPException, Request
 from starlette.types import Receive
 
-from heston_core.pricing.checkpoint import AbandonedError, run_unless
+from heston_core.checkpoint import AbandonedError, run_unless
 from heston_service.api.problems import come_back_later
 
 Outcome = TypeVar("Outcome")

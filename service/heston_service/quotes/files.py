@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import ValidationError
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import REFUSAL, plain_message
 from heston_core.contract.quote_files import (
@@ -13,7 +14,6 @@ from heston_core.contract.quote_files import (
     QuoteFilesResult,
     QuoteFilters,
 )
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.market import market_of
 from heston_service.quotes import snapshot
 from heston_service.quotes.carry import market_for

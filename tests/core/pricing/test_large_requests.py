@@ -9,11 +9,11 @@ from functools import partial
 import pytest
 from pydantic import ValidationError
 
+from heston_core.checkpoint import AbandonedError, run_unless
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
-from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_core.pricing.pde import exercise, mesh
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cases import BARRIER, CALL

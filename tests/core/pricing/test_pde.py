@@ -6,11 +6,11 @@ import pytest
 import QuantLib as ql
 from scipy import stats
 
+from heston_core.checkpoint import AbandonedError, run_unless
 from heston_core.contract.choices import Greek
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
-from heston_core.pricing.checkpoint import AbandonedError, run_unless
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_problem
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import PdeClaim

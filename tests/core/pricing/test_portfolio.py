@@ -4,10 +4,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from heston_core.checkpoint import run_unless
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
-from heston_core.pricing.checkpoint import run_unless
 from heston_core.pricing.montecarlo.open_sums import GROUPS, OpenSum
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.workload import Workload

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
 from heston_core.pricing.accuracy.estimates import BoundedEstimate, MonteCarloEstimate, OnLevels, ReferenceGap
 from heston_core.pricing.accuracy.references import Reference
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.risk.book import Book, Total
 from heston_core.pricing.risk.greeks import Measure

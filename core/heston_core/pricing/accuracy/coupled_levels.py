@@ -19,8 +19,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Scheme
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice, Weights
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek, KnockInWatch
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.asian import AsianPayoff
@@ -12,7 +13,6 @@ from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.dividend_warnings import dividend_warnings
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.instruments import Trade
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.payoffs.autocallable import Autocallable

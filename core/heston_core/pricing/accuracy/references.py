@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.calibration import (
     CalibrationRequest,
     CalibrationResult,
@@ -22,7 +23,6 @@ from heston_core.pricing.accuracy.input_warnings import model_unit_warnings
 from heston_core.pricing.calculations.base import Calculation, ChunkOutcome, Report, State
 from heston_core.pricing.calibration.fit import ModelFit, Pull, calibrate
 from heston_core.pricing.calibration.surface import Surface
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.black import time_values
 from heston_core.pricing.inputs.parameter_limits import limits_of
 from heston_core.pricing.inputs.quotes import Quotes, quotes_of

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NoReturn
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
@@ -15,7 +16,6 @@ from heston_core.pricing.accuracy.input_warnings import (
 )
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument

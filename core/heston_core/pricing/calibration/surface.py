@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import checkpoint
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.fourier.black import implied_deviations, time_values
 from heston_core.pricing.fourier.integral import VALUE
 from heston_core.pricing.fourier.inversion import invert

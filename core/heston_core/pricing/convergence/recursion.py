@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from heston_core.pricing.checkpoint import checkpoint
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.convergence.below_zero import NegativeCells, OneStep, ReturningPaths
 from heston_core.pricing.convergence.transition import Transition
 from heston_core.pricing.convergence.variance_grid import Resolution, grid_for

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.approximation import Approximation
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.fourier.inversion import invert
 from heston_core.pricing.model.characteristic import parameters_of
 from heston_core.pricing.model.dynamics import Dynamics

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
@@ -14,7 +15,6 @@ from heston_core.contract.payoffs.returns import VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.scenarios import Scenario
 from heston_core.memo import Memo
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
 from heston_core.pricing.inputs.payment_lags import payment_lags_of
 from heston_core.pricing.model.market import PaymentLags

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import checkpoint
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.simd.compiler import Doubles
 

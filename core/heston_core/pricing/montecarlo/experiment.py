@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls

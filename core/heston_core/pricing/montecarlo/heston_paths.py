@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import checkpoint
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.model.moments import has_heavy_tail
 from heston_core.pricing.montecarlo.arrays import exponentials
 from heston_core.pricing.montecarlo.lognormal import Lognormal

@@ -4,8 +4,8 @@ import heapq
 from collections.abc import Hashable, Iterator, Mapping, Set
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet

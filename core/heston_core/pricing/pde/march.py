@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.checkpoint import checkpoint
+from heston_core.checkpoint import checkpoint
 from heston_core.pricing.pde.adi import advance
 from heston_core.pricing.pde.axis import interpolations
 from heston_core.pricing.pde.cells import better_of, payoff_at_maturity, share_above

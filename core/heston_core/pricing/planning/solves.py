@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
 from heston_core.pricing.accuracy.references import ROUGH, Reference, References
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Solve

@@ -17,10 +17,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
 from heston_core.contract.fields import refuse
 from heston_core.memo import Memo
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.inputs.instruments import MOST_REQUEST_DATES

@@ -10,9 +10,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import GreekMethod
-from heston_core.pricing.checkpoint import checkpoint
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import Smoothness
