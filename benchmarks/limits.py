@@ -7,6 +7,7 @@ import json
 import tempfile
 import time
 from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from benchmarks.measure import Row
 from heston_core.jobs.keys import job_key
 from tests.support import gauges
 from tests.support.gauges import MB
-from tests.support.large_requests import Size, large_book, large_calibration
+from tests.support.large_requests import TODAY, Size, large_book, large_calibration
 from tests.support.processes import Service
 
 Request = dict[str, Any]
@@ -22,6 +23,15 @@ Request = dict[str, Any]
 _MOST_MB = 1024
 _SECONDS_AT_A_LIMIT = 15
 _SECONDS_TO_CLOSE = 3  # a worker looks for ended jobs each second
+
+
+def _with_listed_dates(count: int) -> Request:
+    """About the largest body."""
+    request = large_book(Size(1000), ["dated_barrier"])
+    for number, position in enumerate(request["positions"]):
+        days = [TODAY + timedelta(days=1 + number % 300 + 2 * index) for index in range(count)]
+        position["payoff"]["monitoring_times"] = [day.isoformat() for day in days]
+    return request
 
 
 def _at_the_limits() -> Iterator[tuple[str, str, Request]]:
@@ -47,6 +57,7 @@ def _at_the_limits() -> Iterator[tuple[str, str, Request]]:
     yield book("9 positions, 2,000 scenarios, 10,000 pillars", Size(9, 2000, pillars=10_000))
     yield book("9 positions, 10 Greeks, 10,000 dividends", Size(9, greeks=10, dividends=10_000))
     yield book("800 barriers on 3,650 dates, no two alike", Size(800, dates=3650), "dated_barrier")
+    yield "1,000 barriers with 1,150 listed dates each", "portfolios", _with_listed_dates(1150)
     yield book("An Asian on 3,650 dates, 800 scenarios", Size(1, 800, dates=3650), "asian")
     yield book("1,000 notes on 120 dates", Size(1000, dates=120), "note", paths=10**5)
     yield book("1,000 barriers at 20,000 steps", Size(1000), "barrier", steps=20_000)
@@ -68,7 +79,7 @@ def _at_the_limits() -> Iterator[tuple[str, str, Request]]:
 
 
 def _at_a_limit(service: Service, title: str, route: str, request: Request) -> Row:
-    http, redis, body = service.http, service.redis, json.dumps(request)
+    http, redis, body = service.http, service.redis, json.dumps(request, separators=(",", ":"))
     gauges.reset_peaks(service)
     sent = time.perf_counter()
     response = http.post(f"/v1/{route}", content=body)

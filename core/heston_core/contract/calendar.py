@@ -43,6 +43,7 @@ class Calendar(NamedTuple):
     owner: str  # the field of the request that has these
     business_days: BusinessDays
     memo: Memo  # the trades of a book have many dates in common
+    distinct_dates: set[float]  # of all the schedules read so far, in years
 
     @classmethod
     def of(
@@ -56,7 +57,7 @@ class Calendar(NamedTuple):
         now = None
         if valuation_date:
             now = _read_moment(valuation_date, default_zone=UTC)
-        return cls(now, day_count, owner, BusinessDays.of(exchange, holidays, owner), Memo())
+        return cls(now, day_count, owner, BusinessDays.of(exchange, holidays, owner), Memo(), set())
 
     def years(self, written: float | str, at: Location) -> float:
         """Returns the years from now to a time, which are not positive if it is past.

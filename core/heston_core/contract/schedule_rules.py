@@ -6,7 +6,7 @@ each date is rolled to a business day.
 
 from calendar import SATURDAY
 from collections.abc import Iterator
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from itertools import count
 from typing import NamedTuple
 
@@ -25,6 +25,11 @@ _LONGEST_SHORT_STUB = Tenor(months=0, days=7)  # and it is at most half a period
 class Expansion(NamedTuple):
     moments: list[Moment]
     has_stub: bool = False  # whether the last period is clearly shorter than the others
+
+
+class _Rolled(NamedTuple):
+    day: date  # in the schedule's zone
+    moved: Moment | None  # None if it stays
 
 
 class ScheduleRule:
@@ -130,17 +135,23 @@ class ScheduleRule:
         calendar, at = self._calendar, (*self._at, "roll")
         if calendar.now is None:
             refuse(at, "Needs model.valuation_date, to know the days of the week. Add it, or leave this out.")
+        known: dict[float, _Rolled] = calendar.memo.get(("rolls", roll, self._zone), dict)
         by_day = {}
         for moment in moments:
-            unrolled = self.in_its_zone(moment)
-            day = calendar.business_days.rolled(unrolled, roll, at)
-            if day != unrolled:
-                moment = calendar.moment_at(day)
+            if moment.years not in known:
+                known[moment.years] = self._roll(moment, roll)
+            day, moved = known[moment.years]
+            moment = moved or moment
             if moment.years > self._maturity.years:
                 moment = self._maturity
-                day = self.in_its_zone(moment)
-            by_day[day.date()] = moment
+                day = self.in_its_zone(moment).date()
+            by_day[day] = moment
         return list(by_day.values())
+
+    def _roll(self, moment: Moment, roll: Roll) -> _Rolled:
+        unrolled = self.in_its_zone(moment)
+        when = self._calendar.business_days.rolled(unrolled, roll, (*self._at, "roll"))
+        return _Rolled(when.date(), None if when == unrolled else self._calendar.moment_at(when))
 
     def _unending(self) -> Iterator[Moment]:
         """The regular dates, as if there were no end and no day were skipped."""

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator, TypeAdapter, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
+from heston_core.checkpoint import checkpoint
 from heston_core.contract.calendar import Moment
 from heston_core.contract.choices import Roll
 from heston_core.contract.fields import Input, Location, described, named, quoted, refuse
@@ -61,6 +62,7 @@ class Schedule(Input):
 
 def _read_times(value: Any, _: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
     """Pick the form here: a union would report the errors of both, each under its tag."""
+    checkpoint()  # a book can list millions
     if isinstance(value, dict | Schedule):
         return Schedule.model_validate(value)
     if not isinstance(value, list):

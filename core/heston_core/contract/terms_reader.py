@@ -164,6 +164,7 @@ class TermsReader:
     def _dates(self, field: str, expansion: Expansion) -> Dates:
         """Of the dates up to now, only the latest can be today's."""
         moments = list(expansion.moments)
+        self.calendar.distinct_dates.update(map(_YEARS, moments))
         up_to_now = bisect_left(moments, SHORTEST_YEARS, key=_YEARS)
         if up_to_now:
             moments[up_to_now - 1] = self._as_today(moments[up_to_now - 1])

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema
@@ -15,6 +16,7 @@ FIRST_YEAR = 1900
 LAST_YEAR = 9000
 TIME_UNIT = "years, or else a date, a timestamp or a tenor"
 
+_LONGEST_REMEMBERED = 40  # characters
 _FORMS = "Write years (0.5), a date (2027-04-03), a timestamp (2027-04-03T16:00Z) or a tenor (30D, 6M, 2Y)."
 _TENOR = re.compile(r"(?:(\d{1,4})Y)?(?:(\d{1,5})M)?(?:(\d{1,5})W)?(?:(\d{1,6})D)?", re.ASCII)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?", re.ASCII)
@@ -97,7 +99,8 @@ def _possible_dates(first: int, second: int, year: int) -> list[str]:
 def read_time(value: object, info: ValidationInfo) -> float | str:
     """Checks a time. Years come back as a number, and a date, a timestamp or a tenor as text."""
     if isinstance(value, str) and _NOT_A_NUMBER.search(value):
-        return _read_tenor_or_date(value)
+        is_short = len(value) <= _LONGEST_REMEMBERED
+        return _read_remembered(value) if is_short else _read_tenor_or_date(value)
     # A list of times is validated apart from its model, with the name of its field as the context.
     return _read_years(value, field_name=info.context or info.field_name)
 
@@ -109,6 +112,10 @@ def _read_tenor_or_date(text: str) -> str:
     if _ISO.fullmatch(text.strip().upper()):
         return read_date(text)
     raise ValueError(_why_not_a_date(text) or f"{quoted(text)} is not a time. {_FORMS}")
+
+
+# A book lists the same dates over and over.
+_read_remembered = lru_cache(maxsize=16_384)(_read_tenor_or_date)
 
 
 def _read_years(value: object, field_name: str | None) -> float:

@@ -97,10 +97,12 @@ def test_an_americans_solves_can_be_abandoned_midway(solve):
         run_unless(lambda: next(calls) == 3, work)
 
 
-def test_opening_a_book_can_be_abandoned():
-    calls = iter(range(10))
-    with pytest.raises(AbandonedError):
-        run_unless(lambda: next(calls) == 9, partial(calculation_of, large_book(Size(100))))
+def test_parsing_and_opening_a_book_can_be_abandoned():
+    request = large_book(Size(100))
+    for work in (partial(PortfolioRequest, **request), partial(calculation_for, PortfolioRequest(**request))):
+        calls = iter(range(10))
+        with pytest.raises(AbandonedError):
+            run_unless(lambda calls=calls: next(calls) == 9, work)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +138,7 @@ def test_a_day_is_worked_out_once_for_many_schedules(monkeypatch, are_equal):
 def test_shared_days_give_each_schedule_the_dates_that_it_has_alone():
     model = DATED | {"valuation_date": "2026-03-02T10:00-05:00", "calendar": "XNYS"}
     schedules = [
-        {"start": start, "frequency": frequency}
+        {"start": start, "frequency": frequency, "roll": roll}
         for start in (
             "2026-03-06T21:00Z",
             "2026-03-06T16:00-05:00",
@@ -145,6 +147,7 @@ def test_shared_days_give_each_schedule_the_dates_that_it_has_alone():
             None,
         )
         for frequency in ("business_days", "weekdays", "daily", "3D")
+        for roll in (None, "following", "modified_following")
     ]
     barriers = [BARRIER | {"maturity": "3M", "monitoring_times": each} for each in schedules]
     together = calculation_of(book_of(barriers, model, paths=2)).run_here(NO_PDE)
@@ -171,6 +174,17 @@ def test_past_dates_count_and_too_many_are_refused_before_any_is_worked_out(monk
 def test_what_would_swell_a_job_is_refused_with_its_limit(size, family, words):
     with pytest.raises(ValidationError, match=words):
         calculation_of(large_book(size, [family]))
+
+
+def test_dates_that_nobody_shares_are_refused_long_before_all_are_read(monkeypatch):
+    days = calls_of(monkeypatch, Calendar, "years_to")
+    starts = [f"2026-03-03T10:{number // 60:02}:{number % 60:02}Z" for number in range(800)]
+    schedules = [{"start": start, "frequency": "daily"} for start in starts]
+    with pytest.raises(ValidationError, match="over 250000 distinct dates"):
+        calculation_of(
+            book_of([BARRIER | {"maturity": "10Y", "monitoring_times": each} for each in schedules])
+        )
+    assert len(days) < 260_000
 
 
 def test_planning_sizes_no_more_pdes_than_it_could_choose_from(monkeypatch):

@@ -23,7 +23,8 @@ from heston_core.pricing.payoffs.decided_today import DecidedToday, payout_at_th
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 
 MOST_REQUEST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
-_MOST_DATES_IN_MEMO = 200_000  # it then begins anew, as dates that nobody shares would fill the memory
+_MOST_DISTINCT_DATES = 250_000  # each takes ten times as long to read as one that is shared
+_MOST_DATES_IN_MEMO = 500_000  # it then begins anew, as dates that nobody shares would fill the memory
 
 LocatedPayoffs = Sequence[tuple[Location, AnyPayoff]]
 
@@ -83,6 +84,9 @@ def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list
         as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)
         future_dates += as_of_today.payoff.date_count * markets
         _check_dates(future_dates, "counted again in each scenario", at)
+        if len(calendar.distinct_dates) > _MOST_DISTINCT_DATES:
+            cure = "Give its schedules the same time of day, or split it."
+            refuse(at, f"The request comes to over {_MOST_DISTINCT_DATES} distinct dates by here. {cure}")
         all_terms.append(_Terms(as_of_today, payment_lags_of(as_of_today.payoff, calendar, at)))
     return all_terms
 
