@@ -47,12 +47,12 @@ def rows() -> Iterator[Row]:
     )
 
 
-def _chunks(scheme: str, payoff: dict, on_coupled_levels: tuple[int, ...]) -> Callable[[], object]:
+def _chunks(scheme: str, payoff: dict, unreferenced: tuple[int, ...]) -> Callable[[], object]:
     def run() -> object:
         calculation = calculation_for(
             PortfolioRequest(model=MODEL_3, scheme=scheme, positions=[{"payoff": payoff}])
         )
-        plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": on_coupled_levels})
+        plan = calculation.plan(NO_PDE).model_copy(update={"unreferenced": unreferenced})
         return [calculation.run(plan, chunk) for chunk in range(plan.end)]
 
     return run

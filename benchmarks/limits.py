@@ -59,7 +59,7 @@ def _at_the_limits() -> Iterator[tuple[str, str, Request]]:
     yield book("800 barriers on 3,650 dates, no two alike", Size(800, dates=3650), "dated_barrier")
     yield "1,000 barriers with 1,150 listed dates each", "portfolios", _with_listed_dates(1150)
     yield book("An Asian on 3,650 dates, 800 scenarios", Size(1, 800, dates=3650), "asian")
-    yield book("1,000 notes on 120 dates", Size(1000, dates=120), "note", paths=10**5)
+    yield book("1,000 notes on 250 dates, and their CSV", Size(1000, dates=250), "note", paths=1024)
     yield book("1,000 barriers at 20,000 steps", Size(1000), "barrier", steps=20_000)
     yield "49,800 quotes, and their CSV", "calibrations", large_calibration(49_900, 300, 10_000, 10_000)
     yield references("References of 10,000 calls, 10 Greeks", Size(10_000), "call", ten_greeks)

@@ -22,6 +22,7 @@ class Memo:
         self._kept: dict[Hashable, Any] = {}
 
     def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """What `make` returns must not be None."""
         kept = self._kept.get(key)
         if kept is None:
             if len(self._kept) >= self._most:

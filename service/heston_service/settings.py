@@ -62,6 +62,10 @@ class Settings(BaseSettings):
     max_positions: PositiveCount = 1000
     max_levels: PositiveCount = 32
     max_quotes: PositiveCount = 50_000
+    max_valuations: PositiveCount = 20_000
+    max_dates: PositiveCount = 3_000_000
+    max_distinct_dates: PositiveCount = 250_000
+    max_call_chances: PositiveCount = 250_000
     max_file_rows: PositiveCount = 100_000
     max_unpacked_bytes: PositiveCount = 128 * 2**20
     max_paths: PositiveCount = 10**10

@@ -23,6 +23,7 @@ def tight(tmp_path_factory):
         "max_waiters": 1,
         "retention_seconds": 2,
         "max_steps": 1000,
+        "max_distinct_dates": 3,
         "max_store_bytes": "1e9",
         "max_path": 5,
     }
@@ -52,6 +53,9 @@ def tight(tmp_path_factory):
             "payoffs",
             "MAX_REFERENCE_WORK",
         ),
+        ("portfolios", large_book(Size(100, scenarios=201), ["call"]), "scenarios", "MAX_VALUATIONS"),
+        ("portfolios", large_book(Size(1000, dates=365), ["note"]), "positions", "MAX_CALL_CHANCES"),
+        ("portfolios", large_book(Size(200, greeks=4, dates=3650), ["cliquet"]), "greeks", "MAX_DATES"),
         ("reference-prices", {"model": MODEL_1, "payoffs": BARRIERS}, "payoffs", "MAX_REFERENCE_WORK"),
         (
             "reference-prices",
@@ -94,6 +98,7 @@ def test_the_papers_own_study_is_within_the_default_limits(http):
 
 def test_limits_can_be_set(tight):
     assert "the limit is 1000" in tight.http.post("/v1/prices", json=SMALL | {"steps": 1001}).json()["detail"]
+    assert "the limit is 3." in tight.http.post("/v1/prices", json=SMALL | {"payoff": ASIAN}).json()["detail"]
     assert "HESTON_MAX_PATH is not a setting. Did you mean HESTON_MAX_PATHS?" in tight.log
     assert tight.redis.config_get("maxmemory*")["maxmemory"] == "1000000000"
 

@@ -75,7 +75,7 @@ def _on_coupled_levels(request):
     calculation, state = calculation_for(request), State()
     calculation.solver.complete = lambda *_: {}
     every_price = tuple(range(len(request.located_payoffs())))
-    plan = calculation.plan(NO_PDE).model_copy(update={"on_coupled_levels": every_price})
+    plan = calculation.plan(NO_PDE).model_copy(update={"unreferenced": every_price})
     calculation.merge(plan, state, 0, (calculation.run(plan, n)[0] for n in range(plan.end)))
     return calculation.report(plan, state).result
 

@@ -8,6 +8,7 @@ from heston_core.jobs.ledger import Backlog, JobDefinition, Merge, Run
 from heston_core.memo import cached_property
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
+from heston_core.pricing.inputs.size_limits import NO_SIZE_LIMITS
 from heston_core.pricing.planning.plan import JobLimits, Plan
 from heston_worker.memory import resident_bytes, return_free_memory
 
@@ -24,7 +25,7 @@ class OpenJob:
     @cached_property
     def _calculation(self) -> Calculation:
         request = REQUEST_BY_KIND[self.definition.kind].model_validate_json(self.definition.request)
-        return calculation_for(request)
+        return calculation_for(request, NO_SIZE_LIMITS)
 
     @cached_property
     def plan(self) -> Plan:
@@ -41,7 +42,8 @@ class OpenJob:
         state = State.model_validate_json(backlog.state)
         parts = map(json.loads, backlog.parts)
         merged = self._calculation.merge(self.plan, state, backlog.merged, parts)
-        if state.slices >= merged - backlog.merged:
+        is_within_a_span = state.slices >= merged - backlog.merged  # no part was its span's last slice
+        if is_within_a_span:
             report = self._calculation.report_within_span(self.plan, state, merged)
         else:
             report = self._calculation.report(self.plan, state)

@@ -33,8 +33,6 @@ class Backend:
         self.open_requests = OpenRequests(settings)
         self.long_calculations = LongCalculations()
         self.threads = Threads()
-        # Held from a large body's parsing to the end of its planning, so that parsed ones do not pile up.
-        self.large_body_turn = asyncio.Lock()
 
     @asynccontextmanager
     async def lifespan(self, _: FastAPI) -> AsyncIterator[None]:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Coroutine
-from contextlib import AsyncExitStack
 from email.message import Message
 from typing import Any, TypeVar
 
@@ -14,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from heston_core.contract.fields import Location, refuse
 from heston_service.api.backend import Backend
 from heston_service.api.limits import check_list_length, over_limit
-from heston_service.api.threads import Effort
+from heston_service.api.threads import Effort, LargeBodyTurn
 from heston_service.settings import Settings
 
 Outcome = TypeVar("Outcome")
@@ -62,11 +61,13 @@ class JsonBodyRoute(APIRoute):
             request.state.large_body_turn = None
             if len(body) <= _LARGE_BYTES:
                 return await handle(_ParsedRequest(request, parse()))
-            async with AsyncExitStack() as turn:
-                await turn.enter_async_context(backend.large_body_turn)
-                request.state.large_body_turn = turn
+            turn = request.state.large_body_turn = backend.threads.large_body_turn()
+            try:
+                await turn.begin()
                 model = await backend.threads.run(lambda: self._validated(parse()), Effort.LARGE)
                 return await handle(_ParsedRequest(request, model))
+            finally:
+                turn.end()
 
         return parse_then_handle if self.body_field else handle
 
@@ -85,11 +86,12 @@ class JsonBodyRoute(APIRoute):
 async def work_on_body(request: Request, work: Callable[[], Outcome], effort: Effort) -> Outcome:
     """Runs a route's work on its body. That of a large body is large, and ends the body's turn."""
     backend: Backend = request.app.state.backend
-    turn: AsyncExitStack | None = request.state.large_body_turn
+    turn: LargeBodyTurn | None = request.state.large_body_turn
     if turn is None:
         return await backend.threads.run(work, effort)
-    async with turn:
-        return await backend.threads.run(work, Effort.LARGE)
+    outcome = await backend.threads.run(work, Effort.LARGE)
+    turn.end()  # the route may now wait for long
+    return outcome
 
 
 async def read_body(request: Request, settings: Settings) -> bytes:

@@ -6,6 +6,7 @@ from heston_core.contract.requests import JobRequest, PortfolioRequest, Referenc
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
+from heston_core.pricing.inputs import size_limits
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Plan
 from heston_service.settings import Settings
@@ -18,8 +19,11 @@ _LIST_LIMITS: dict[Location, str] = {
 
 
 def over_limit(what: str, setting: str, settings: Settings, cure: str = "Send less") -> str:
-    limit = f"{getattr(settings, setting):.12g}"
-    return f"{what}: the limit is {limit}. {cure}, or have the operator raise HESTON_{setting.upper()}."
+    return size_limits.over_limit(what, getattr(settings, setting), setting, cure)
+
+
+def _size_limits(settings: Settings) -> size_limits.SizeLimits:
+    return size_limits.SizeLimits(*(getattr(settings, name) for name in size_limits.SizeLimits._fields))
 
 
 def check_list_length(location: Location, length: int, settings: Settings) -> None:
@@ -33,7 +37,7 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calcula
         refuse(
             ("paths",), over_limit(f"{request.paths} paths are too many", "max_paths", settings, "Use fewer")
         )
-    calculation = calculation_for(request)
+    calculation = calculation_for(request, _size_limits(settings))
     if calculation.steps > settings.max_steps:
         what = f"The finest grid has {calculation.steps} steps"
         refuse(("steps",), over_limit(what, "max_steps", settings, "Use fewer steps or dates"))
@@ -63,7 +67,7 @@ def references_within_limits(
     request: ReferenceRequest, settings: Settings
 ) -> tuple[ReferenceCalculation, float]:
     """They are answered without a job, so they must be few. Also returns the work that they may take."""
-    calculation = ReferenceCalculation(request)
+    calculation = ReferenceCalculation(request, _size_limits(settings))
     most_work = settings.max_reference_work * costs.FOURIER_DATE
     work = calculation.work_up_to(most_work)
     if work > most_work:

@@ -20,16 +20,13 @@ from heston_core.contract.requests import (
 from heston_core.jobs.store import Idempotency, KeyReusedError, NewJob, QueueFullError
 from heston_service.api.backend import Backend
 from heston_service.api.body import work_on_body
+from heston_service.api.effort import effort_to_plan
 from heston_service.api.following import JobResponse
 from heston_service.api.limits import over_limit, plan_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import Waiting
 from heston_service.api.problems import come_back_later
-from heston_service.api.threads import Effort
 from heston_service.settings import Settings
-
-_MANY_VALUATIONS = 2000
-_BUMPS_TO_A_GREEK = 4  # at most
 
 IdempotencyKey = Annotated[
     str | None,
@@ -71,7 +68,7 @@ async def submit(
     """Plans a job, stores it and answers with it. A repeated `key` gets the job that it first started."""
     settings = backend.settings
     prepare = partial(_prepare, kind, body, key, settings)
-    submission = await work_on_body(request, prepare, _effort_to_plan(body))
+    submission = await work_on_body(request, prepare, effort_to_plan(body))
     try:
         record, is_new = await backend.store.submit(
             submission.job, settings.retention_seconds, settings.max_queued_jobs, submission.idempotency
@@ -94,16 +91,6 @@ async def submit(
     else:
         await job.refresh()
     return JobResponse(backend, job, wait=waiting.wait, location=f"{settings.path_prefix}/v1/jobs/{job.id}")
-
-
-def _effort_to_plan(body: JobRequest) -> Effort:
-    if isinstance(body, CalibrationRequest):
-        return Effort.SLOW
-    if isinstance(body, PortfolioRequest):
-        valuations = len(body.positions) * (1 + len(body.scenarios) + _BUMPS_TO_A_GREEK * len(body.greeks))
-        return Effort.LARGE if valuations > _MANY_VALUATIONS else Effort.SLOW
-    has_calendar = body.model.calendar is not None  # the first one takes a while to load
-    return Effort.SLOW if has_calendar or not isinstance(body.payoff, EuropeanPayoff) else Effort.SLIGHT
 
 
 def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Settings) -> _Submission:

@@ -17,6 +17,23 @@ class Effort(Enum):
     LARGE = auto()  # it may take a second, and a hundred megabytes
 
 
+class LargeBodyTurn:
+    """Lasts from a large body's parsing to the end of its planning, so that parsed ones do not pile up."""
+
+    def __init__(self, lock: asyncio.Lock) -> None:
+        self._lock = lock
+        self._is_held = False
+
+    async def begin(self) -> None:
+        self._is_held = await self._lock.acquire()
+
+    def end(self) -> None:
+        """Safe to repeat."""
+        if self._is_held:
+            self._is_held = False
+            self._lock.release()
+
+
 class Threads:
     def __init__(self) -> None:
         self._pools = {
@@ -24,6 +41,10 @@ class Threads:
             # One at a time: many threads in Python would leave the event loop little of the interpreter.
             Effort.LARGE: ThreadPoolExecutor(1, thread_name_prefix="large"),
         }
+        self._large_body_lock = asyncio.Lock()
+
+    def large_body_turn(self) -> LargeBodyTurn:
+        return LargeBodyTurn(self._large_body_lock)
 
     async def run(self, work: Callable[[], Outcome], effort: Effort) -> Outcome:
         if effort is Effort.SLIGHT:

@@ -12,10 +12,12 @@ from pydantic import ValidationError
 from heston_core.checkpoint import AbandonedError, run_unless
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
+from heston_core.jobs.ledger import Backlog, JobDefinition
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import State
 from heston_core.pricing.pde import exercise, mesh
-from heston_core.pricing.planning.plan import JobLimits
+from heston_core.pricing.planning.plan import JobLimits, Plan, Stage
+from heston_worker.open_jobs import OpenJob
 from tests.support.cases import BARRIER, CALL
 from tests.support.in_process import NO_PDE, trade
 from tests.support.large_requests import FAMILIES, Size, large_book, large_market
@@ -159,7 +161,7 @@ def test_shared_days_give_each_schedule_the_dates_that_it_has_alone():
 def test_past_dates_count_and_too_many_are_refused_before_any_is_worked_out(monkeypatch):
     days = calls_of(monkeypatch, Calendar, "years_to")
     barrier = BARRIER | {"maturity": "1W", "monitoring_times": {"start": "2000-01-03", "frequency": "daily"}}
-    with pytest.raises(ValidationError, match="over 3000000 dates by here, past ones included"):
+    with pytest.raises(ValidationError, match="past ones included: the limit is 3000000"):
         calculation_of(book_of([barrier] * 1000))
     assert len(days) < 10
 
@@ -167,8 +169,8 @@ def test_past_dates_count_and_too_many_are_refused_before_any_is_worked_out(monk
 @pytest.mark.parametrize(
     ("size", "family", "words"),
     [
-        (Size(400, dividends=10_000), "barrier", "3000000 dates by here, with each dividend"),
-        (Size(500, dates=365), "note", "a call chance for each. The limit is 125000"),
+        (Size(400, dividends=10_000), "barrier", "dividends that trades watch for: the limit is 3000000"),
+        (Size(1000, dates=365), "note", "observation of an autocallable: the limit is 250000"),
     ],
 )
 def test_what_would_swell_a_job_is_refused_with_its_limit(size, family, words):
@@ -180,7 +182,7 @@ def test_dates_that_nobody_shares_are_refused_long_before_all_are_read(monkeypat
     days = calls_of(monkeypatch, Calendar, "years_to")
     starts = [f"2026-03-03T10:{number // 60:02}:{number % 60:02}Z" for number in range(800)]
     schedules = [{"start": start, "frequency": "daily"} for start in starts]
-    with pytest.raises(ValidationError, match="over 250000 distinct dates"):
+    with pytest.raises(ValidationError, match="distinct dates by here: the limit is 250000"):
         calculation_of(
             book_of([BARRIER | {"maturity": "10Y", "monitoring_times": each} for each in schedules])
         )
@@ -191,7 +193,30 @@ def test_planning_sizes_no_more_pdes_than_it_could_choose_from(monkeypatch):
     meshes = calls_of(monkeypatch, mesh, "_variance_axis")
     calculation = calculation_of(large_book(Size(4, scenarios=2000), ["barrier"], ["relative_spot"], paths=2))
     assert calculation.plan(JobLimits()).solves[0].measures == (0,)
-    assert len(meshes) < 1000
+    assert len(meshes) <= 1000
+
+
+def test_the_order_of_a_book_does_not_decide_which_references_it_gets():
+    weekly = BARRIER | {"maturity": 5, "monitoring_times": {"frequency": "weekly"}}
+    dear = [weekly | {"strike": 90 + number / 10} for number in range(60)]
+    cheap = [BARRIER | {"strike": 90 + number / 10} for number in range(20)]
+    plans = [
+        calculation_of(book_of(each, paths=2)).plan(JobLimits()) for each in (cheap + dear, dear + cheap)
+    ]
+    assert len(plans[0].solves) == len(plans[1].solves) >= 20
+
+
+def test_a_stored_job_finishes_though_it_is_over_todays_limits():
+    barrier = BARRIER | {"maturity": "1W", "monitoring_times": {"start": "2000-01-03", "frequency": "daily"}}
+    request = PortfolioRequest(**book_of([barrier] * 400, paths=2, steps=8))
+    with pytest.raises(ValidationError, match="HESTON_MAX_DATES"):
+        calculation_for(request)
+    old_plan = Plan(version=2, stages=(Stage(paths=2, chunk_paths=2),))
+    job = OpenJob(JobDefinition("portfolio", request.model_dump_json(), old_plan.model_dump_json(), chunks=1))
+    merge = job.renew_plan()
+    job = OpenJob(job.definition._replace(plan=merge.plan, chunks=merge.chunks))
+    run = job.run(merge.merged, merge.chunks - merge.merged)
+    assert job.merge(Backlog(merge.merged, merge.state, run.parts)).is_final
 
 
 def test_coupled_levels_count_as_work_only_where_they_run():

@@ -65,8 +65,8 @@ def test_references_take_at_most_half_of_a_large_books_work(paths, is_covered):
     calculation = calculation_for(PortfolioRequest(model=MODEL_1, paths=paths, positions=positions))
     plan = calculation.plan(JobLimits())
     assert 0 < sum(solve.work for solve in plan.solves) <= 0.5001 * calculation.work(plan)
-    assert len(plan.solves) + len(plan.on_coupled_levels) == 1000
-    assert (plan.on_coupled_levels == ()) == is_covered
+    assert len(plan.solves) + len(plan.unreferenced) == 1000
+    assert (plan.unreferenced == ()) == is_covered
 
 
 def test_a_thousand_positions_and_one_warning_for_the_rare_ones():

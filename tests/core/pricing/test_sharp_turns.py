@@ -5,7 +5,7 @@ import math
 import pytest
 
 from heston_core.contract.choices import Greek
-from heston_core.pricing.model.turns import sharp_turns
+from heston_core.pricing.model.turns import _corners, sharp_turns
 from tests.support.americans import DAY, ONE_DAY_DROP, daily_forwards
 from tests.support.cases import CALL, QUARTERS
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, market, price, reference, references
@@ -131,3 +131,12 @@ def test_a_bump_keeps_a_turn_that_is_barely_sharp():
             NO_PDE, model=model, payoff=UP_AND_OUT, steps=7, paths=100, greeks=["d_price_d_maturity"]
         )
         assert math.isfinite(result.greeks[0].value)
+
+
+def test_every_corner_of_a_long_zigzag_is_found():
+    pillars = [{"time": day / 1000, "forward": 100 + day % 2} for day in range(1, 3000)]
+    zigzag = market(INDEX | {"forward_curve": pillars}, horizon=3)
+    assert len(sharp_turns(zigzag, horizon=0.1)) == 99  # by the usual picks
+    assert (
+        len(_corners(*zigzag.term_structure.growth_curves[0].as_arrays)) == 2998
+    )  # and by those made halfway

@@ -9,18 +9,19 @@ from heston_core.pricing.calculations.portfolio import PortfolioCalculation
 from heston_core.pricing.calculations.price import PriceCalculation
 from heston_core.pricing.calculations.studies.deterministic import DeterministicStudy
 from heston_core.pricing.calculations.studies.sampled import SampledStudy
+from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
 
 
-def calculation_for(request: JobRequest) -> Calculation:
+def calculation_for(request: JobRequest, limits: SizeLimits = DEFAULT_SIZE_LIMITS) -> Calculation:
     """Raises a ValidationError that names the field if the request cannot be priced."""
     match request:
         case PriceRequest():
-            return PriceCalculation(request)
+            return PriceCalculation(request, limits)
         case CalibrationRequest():
             return Calibration(request)
         case PortfolioRequest():
-            return PortfolioCalculation(request)
+            return PortfolioCalculation(request, limits)
         case StudyRequest(method=StudyMethod.DETERMINISTIC):
-            return DeterministicStudy(request)
+            return DeterministicStudy(request, limits)
         case StudyRequest():
-            return SampledStudy(request)
+            return SampledStudy(request, limits)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-from heston_core.contract.fields import refuse
 from heston_core.contract.requests import PortfolioRequest, Position
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
 from heston_core.contract.scenarios import Scenario, ScenarioResult
@@ -24,22 +23,24 @@ from heston_core.pricing.calculations.result_fields import (
 )
 from heston_core.pricing.calculations.simulation import Simulation
 from heston_core.pricing.inputs.instruments import Trade, trades_of
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.payoffs.autocallable import Autocallable
-from heston_core.pricing.risk.book import Book, Holding, check_valuations
-
-_MOST_CALL_CHANCES = 125_000  # 1,000 notes, monthly for ten years: 12 MB in every running result
+from heston_core.pricing.risk.book import Book, Holding
 
 
 class PortfolioCalculation(Simulation):
-    def __init__(self, request: PortfolioRequest) -> None:
-        check_valuations(len(request.positions) * len(request.scenarios), dates=0, field="scenarios")
-        self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios)
-        _check_call_chances(self._trades)
+    def __init__(self, request: PortfolioRequest, limits: SizeLimits) -> None:
+        in_scenarios = len(request.positions) * len(request.scenarios)
+        limits.check("max_valuations", in_scenarios, "valuations", ("scenarios",), "Ask for fewer at once")
+        self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios, limits)
+        what = "call chances, one for each future observation of an autocallable"
+        limits.check("max_call_chances", _call_chances(self._trades), what, ("positions",))
         holdings = [
             Holding(trade.instrument, position.quantity, trade.in_scenarios)
             for position, trade in zip(request.positions, self._trades, strict=True)
         ]
         book = Book(holdings, request.greeks, request.variance_reduction)
+        book.check_size(limits)
         self._request = request
         self._book_totals = book.totals()
         super().__init__(request, book, self._book_totals.all())
@@ -91,15 +92,10 @@ class PortfolioCalculation(Simulation):
         )
 
 
-def _check_call_chances(trades: Sequence[Trade]) -> None:
+def _call_chances(trades: Sequence[Trade]) -> int:
+    """The result has one for each future observation of each note."""
     notes = [trade.instrument for trade in trades if isinstance(trade.instrument, Autocallable)]
-    count = sum(len(note.payoff.observation_times) for note in notes)
-    if count > _MOST_CALL_CHANCES:
-        refuse(
-            ("positions",),
-            f"The notes have {count} observations to come, and the result has a call chance for each. "
-            f"The limit is {_MOST_CALL_CHANCES}. Split the book.",
-        )
+    return sum(len(note.payoff.observation_times) for note in notes)
 
 
 def _position_result(

@@ -11,12 +11,13 @@ from heston_core.pricing.accuracy.sample_warnings import position_warnings, sche
 from heston_core.pricing.calculations.result_fields import holding_fields, simulation_fields
 from heston_core.pricing.calculations.simulation import Simulation
 from heston_core.pricing.inputs.instruments import trades_of
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.risk.book import Book, Holding
 
 
 class PriceCalculation(Simulation):
-    def __init__(self, request: PriceRequest) -> None:
-        (self._trade,) = trades_of(request.model, request.located_payoffs())
+    def __init__(self, request: PriceRequest, limits: SizeLimits) -> None:
+        (self._trade,) = trades_of(request.model, request.located_payoffs(), limits=limits)
         self._model = request.model
         self._holding = Holding(self._trade.instrument)
         super().__init__(request, Book([self._holding], request.greeks, request.variance_reduction))

@@ -17,6 +17,7 @@ from heston_core.pricing.accuracy.input_warnings import (
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
 from heston_core.pricing.inputs.instruments import Trade, trades_of
+from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.planning import costs
@@ -29,9 +30,9 @@ _ALL_DIGITS = 1e8
 
 
 class ReferenceCalculation:
-    def __init__(self, request: ReferenceRequest) -> None:
+    def __init__(self, request: ReferenceRequest, limits: SizeLimits = DEFAULT_SIZE_LIMITS) -> None:
         self._request = request
-        self._trades = trades_of(request.model, request.located_payoffs())
+        self._trades = trades_of(request.model, request.located_payoffs(), limits=limits)
         self._instruments = [trade.instrument for trade in self._trades]
         if request.greeks:
             for instrument in self._instruments:

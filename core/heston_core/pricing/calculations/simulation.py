@@ -85,7 +85,7 @@ class Simulation(Calculation):
             stages=(stage,),
             limits=limits,
             steps=steps,
-            on_coupled_levels=left_out,
+            unreferenced=left_out,
         )
 
     def work(self, plan: Plan) -> float:
@@ -113,7 +113,7 @@ class Simulation(Calculation):
     def _work(self, plan: Plan) -> Work:
         """References are not in it, as they take only what the limit has left. Rough prices are a must."""
         assert plan.steps is not None
-        sampling = self.workloads.at(plan.steps).work(self._needs_levels(plan.on_coupled_levels))
+        sampling = self.workloads.at(plan.steps).work(self._needs_levels(plan.unreferenced))
         return sampling._replace(fixed=sampling.fixed + _rough_work(plan.solves))
 
     def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:

@@ -17,13 +17,12 @@ from heston_core.contract.scenarios import Scenario
 from heston_core.memo import Memo
 from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
 from heston_core.pricing.inputs.payment_lags import payment_lags_of
+from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
 from heston_core.pricing.model.market import PaymentLags
 from heston_core.pricing.payoffs import instrument_for
 from heston_core.pricing.payoffs.decided_today import DecidedToday, payout_at_the_spot
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 
-MOST_REQUEST_DATES = 3_000_000  # in one request: schedules can ask for more than any body could list
-_MOST_DISTINCT_DATES = 250_000  # each takes ten times as long to read as one that is shared
 _MOST_DATES_IN_MEMO = 500_000  # it then begins anew, as dates that nobody shares would fill the memory
 
 LocatedPayoffs = Sequence[tuple[Location, AnyPayoff]]
@@ -48,8 +47,13 @@ class _Terms(NamedTuple):
         return maturity + self.lags.at(maturity) if self.lags else maturity
 
 
-def trades_of(model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[Scenario] = ()) -> list[Trade]:
-    all_terms = _terms_of(model, payoffs, markets=1 + len(scenarios))
+def trades_of(
+    model: HestonModel,
+    payoffs: LocatedPayoffs,
+    scenarios: Sequence[Scenario] = (),
+    limits: SizeLimits = DEFAULT_SIZE_LIMITS,
+) -> list[Trade]:
+    all_terms = _terms_of(model, payoffs, limits, markets=1 + len(scenarios))
     horizon = max(terms.last_payment for terms in all_terms)
     today = ModelInYears(market_of(model, horizon), dynamics_of(model))
     shifted = [
@@ -62,14 +66,14 @@ def trades_of(model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[S
         trade = _trade(terms, today, shifted)
         for instrument in (trade.instrument, *trade.in_scenarios):
             dates += len(instrument.dates)
-            _check_dates(dates, "with each dividend that a trade watches for, in each scenario", at)
+            limits.check("max_dates", dates, "dates by here, with the dividends that trades watch for", at)
         trades.append(trade)
     return trades
 
 
-def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list[_Terms]:
+def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, limits: SizeLimits, markets: int) -> list[_Terms]:
     calendar = model.calendar_of_dates("model")
-    written_counts = _checked_date_counts(payoffs, calendar, model.spot)
+    written_counts = _checked_date_counts(payoffs, calendar, model.spot, limits)
     all_terms = []
     future_dates = dates_in_memo = 0
     for (at, payoff), written_count in zip(payoffs, written_counts, strict=True):
@@ -83,28 +87,24 @@ def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, markets: int) -> list
             refuse((*at, "dividend_adjusted"), f"A forward_curve does not say what is a dividend. {cure}")
         as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)
         future_dates += as_of_today.payoff.date_count * markets
-        _check_dates(future_dates, "counted again in each scenario", at)
-        if len(calendar.distinct_dates) > _MOST_DISTINCT_DATES:
-            cure = "Give its schedules the same time of day, or split it."
-            refuse(at, f"The request comes to over {_MOST_DISTINCT_DATES} distinct dates by here. {cure}")
+        limits.check("max_dates", future_dates, "dates by here, over all scenarios", at)
+        cure = "Give its schedules the same time of day"
+        limits.check("max_distinct_dates", len(calendar.distinct_dates), "distinct dates by here", at, cure)
         all_terms.append(_Terms(as_of_today, payment_lags_of(as_of_today.payoff, calendar, at)))
     return all_terms
 
 
-def _checked_date_counts(payoffs: LocatedPayoffs, calendar: Calendar, spot: float) -> list[int]:
+def _checked_date_counts(
+    payoffs: LocatedPayoffs, calendar: Calendar, spot: float, limits: SizeLimits
+) -> list[int]:
     """Refuses too many before any time is spent on them."""
     counts = []
     total = 0
     for at, payoff in payoffs:
         counts.append(payoff.nominal_date_count(calendar, spot, at))
         total += counts[-1]
-        _check_dates(total, "past ones included", at)
+        limits.check("max_dates", total, "dates by here, past ones included", at)
     return counts
-
-
-def _check_dates(count: int, how_counted: str, at: Location) -> None:
-    if count > MOST_REQUEST_DATES:
-        refuse(at, f"The request comes to over {MOST_REQUEST_DATES} dates by here, {how_counted}. Split it.")
 
 
 def _trade(terms: _Terms, today: ModelInYears, shifted: Sequence[ModelInYears]) -> Trade:

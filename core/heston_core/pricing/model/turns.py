@@ -17,6 +17,7 @@ _NEGLIGIBLE = 1.5e-4
 _NEGLIGIBLE_EARLY = 2e-3
 _EARLY_SHARE = 0.1
 _USUAL_STEPS = 128
+_MOST_PASSES = 100  # over a curve's pillars, in the search for its corners
 
 
 def sharp_turns(market: MarketCurves, horizon: float) -> tuple[float, ...]:
@@ -30,6 +31,8 @@ def sharp_turns(market: MarketCurves, horizon: float) -> tuple[float, ...]:
 
 def _turns_of_all_curves(structure: TermStructure, horizon: float) -> tuple[float, ...]:
     of_growth = _sharp_turns_of(structure.growth_curves, structure.growth_pillars, horizon)
+    if structure.discount_curves == structure.growth_curves:
+        return tuple(of_growth)
     of_discount = _sharp_turns_of(structure.discount_curves, structure.discount_pillars, horizon)
     return tuple(sorted({*of_growth, *of_discount}))
 
@@ -60,7 +63,11 @@ def _sharp_turns_of(curves: tuple[Curve, ...], pillars: Doubles, horizon: float)
 
 @kernel
 def _corners(times: Doubles, values: Doubles) -> Integers:
-    """Picks points until straight lines through them follow the curve (Douglas and Peucker, 1973)."""
+    """Picks points until straight lines through them follow the curve (Douglas and Peucker, 1973).
+
+    On a zigzag each pick is next to the last, which takes quadratic time. After long, picks are made halfway.
+    """
+    points_left = _MOST_PASSES * len(times)
     is_corner = np.zeros(len(times), np.bool_)
     stretches = [(0, len(times) - 1)]
     while stretches:
@@ -71,6 +78,9 @@ def _corners(times: Doubles, values: Doubles) -> Integers:
             distance = abs(values[i] - (values[first] + slope * (times[i] - times[first])))
             if distance > greatest:
                 furthest, greatest = i, distance
+        points_left -= last - first
+        if furthest > first and points_left < 0:
+            furthest = (first + last) // 2
         if furthest > first:
             is_corner[furthest] = True
             stretches.append((first, furthest))

@@ -79,7 +79,7 @@ def interpolation(x: Doubles, at: float, near: float) -> tuple[slice, Doubles]:
 
 
 def interpolations(x: Doubles, at: Doubles) -> tuple[Integers, Doubles]:
-    """The same for many points, each from the nodes around it. Both arrays have a row for each point.
+    """Gives nodes and weights to read many points, each from those around it. Both have a row for each point.
 
     Where the nodes are very uneven, a polynomial magnifies errors, and more so at each dividend. That is far
     out, where the value is nearly linear, so there the two nearest nodes are used.

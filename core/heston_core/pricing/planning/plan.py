@@ -79,7 +79,7 @@ class Plan(_Stored, frozen=True):
     limits: JobLimits = JobLimits()
     steps: int | None = None  # of a price or a book
     # The measures, by index, whose bias no reference will show. Each gets coupled levels or a rough price.
-    on_coupled_levels: tuple[int, ...] = Field(
+    unreferenced: tuple[int, ...] = Field(
         default=(), validation_alias="on_ladder", serialization_alias="on_ladder"
     )
 

@@ -21,7 +21,9 @@ _FOURIER_CHUNK_WORK = 1e8  # Fourier prices that come to less than this need no 
 _MOST_FOR_A_PDE = 2.2e9
 _LEAST_BUDGET = 2.5e9  # for a price and for each Greek: enough for the hardest single PDE
 _BUDGET_SHARE = 0.5  # of the sampling's work
-_BUDGETS_TO_CHOOSE_FROM = 4  # PDEs beyond so many budgets are not even sized, as that takes time too
+# To size a PDE takes time too. So past this many, the choice is among the first few budgets' worth.
+_PDES_TO_CHOOSE_FROM = 1000
+_BUDGETS_TO_CHOOSE_FROM = 4
 _MOST_ROUGH_PRICES_IN_A_CHUNK = 200
 
 
@@ -30,6 +32,10 @@ class _Pde(NamedTuple):
 
     measures: list[Measure]
     usual_work: float  # infinite if it has too many dates to reach an error estimate
+
+    @property
+    def counted_work(self) -> float:
+        return min(self.usual_work, _MOST_FOR_A_PDE + costs.PDE_SET_UP)
 
 
 def reference_budget(sampling_work: float, limits: JobLimits, greeks: int = 0) -> float:
@@ -52,15 +58,14 @@ class Solver:
         return bool(self._fourier_solves or self.references.by_pde)
 
     def usual_work(self, enough: float = math.inf) -> float:
-        """Of all that can be found. The count stops once it is past `enough`."""
+        """Of all measures. The count stops once it is past `enough`."""
         of_fourier = sum(self._fourier_work.values())
-        works = [pde.usual_work for pde in self._pdes(enough - of_fourier)]
-        return of_fourier + sum(filter(math.isfinite, works))
+        return of_fourier + sum(pde.counted_work for pde in self._pdes(enough - of_fourier))
 
     def plan(self, budget: float) -> tuple[Solve, ...]:
         """Every Fourier price is found. The PDEs share what those leave of the budget, cheapest first."""
         left = budget - sum(self._fourier_work.values())
-        pdes = self._pdes(_BUDGETS_TO_CHOOSE_FROM * left)
+        pdes = self._pdes(_BUDGETS_TO_CHOOSE_FROM * left, _PDES_TO_CHOOSE_FROM) if left > 0 else []
         afforded = set()
         for pde in sorted(pdes, key=lambda each: each.usual_work):
             if pde.usual_work <= left + 1:  # the 1 covers rounding, where the budget is the usual work
@@ -139,18 +144,18 @@ class Solver:
             for chunk in chunks.values()
         ]
 
-    def _pdes(self, enough: float) -> list[_Pde]:
-        """Equal problems are solved once. They are listed in order, until their work is past `enough`."""
+    def _pdes(self, enough: float, fewest: int = 0) -> list[_Pde]:
+        """Equal problems are solved once. Past the `fewest`, the list ends once it has `enough` work."""
         by_problem: dict[Hashable, _Pde] = {}
         work = 0.0
         for measure in self.references.by_pde:
             checkpoint()
             problem = (measure.instrument.pde_claim(), measure.greek)
             if problem not in by_problem:
-                if work > enough:
+                if work > enough and len(by_problem) >= fewest:
                     break
                 by_problem[problem] = _Pde([], self._usual_work_of(measure))
-                work += min(by_problem[problem].usual_work, _MOST_FOR_A_PDE)
+                work += by_problem[problem].counted_work
             by_problem[problem].measures.append(measure)
         return list(by_problem.values())
 

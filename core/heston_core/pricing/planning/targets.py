@@ -154,15 +154,15 @@ class ErrorTarget:
     def _replace_references(self, plan: Plan, paths: int) -> Decision | None:
         """Begins again with coupled levels in their place. None if there are none left to replace."""
         assert plan.steps is not None
-        on_coupled_levels = tuple(sorted({*plan.on_coupled_levels, *self._prices_for_levels}))
-        if len(on_coupled_levels) == len(plan.on_coupled_levels):
+        unreferenced = tuple(sorted({*plan.unreferenced, *self._prices_for_levels}))
+        if len(unreferenced) == len(plan.unreferenced):
             return None
-        return self._begin_again(plan, paths, plan.steps, on_coupled_levels)
+        return self._begin_again(plan, paths, plan.steps, unreferenced)
 
     def _take_more_steps(self, plan: Plan, paths: int, bias: _ShownBias) -> Decision | None:
         # The bias falls at about first order, but too unevenly to leap far.
         steps = self._finer_steps(plan, factor=4 if bias.size > 2 * bias.allowed else 2)
-        return self._begin_again(plan, paths, steps, plan.on_coupled_levels) if steps else None
+        return self._begin_again(plan, paths, steps, plan.unreferenced) if steps else None
 
     def _finer_steps(self, plan: Plan, factor: int) -> int | None:
         """The steps to ask for, to get a grid about `factor` times finer. None if the limit allows no finer.
@@ -182,13 +182,13 @@ class ErrorTarget:
         return best
 
     def _begin_again(
-        self, plan: Plan, paths: int, steps: int, on_coupled_levels: tuple[int, ...]
+        self, plan: Plan, paths: int, steps: int, unreferenced: tuple[int, ...]
     ) -> Decision | None:
         """None if the work that is left would give fewer paths than there are."""
-        work_so_far = self._workloads.under(plan).priced.work(bool(plan.on_coupled_levels)).of(paths)
+        work_so_far = self._workloads.under(plan).priced.work(bool(plan.unreferenced)).of(paths)
         work_left = plan.limits.work - work_so_far
         limits = plan.limits.model_copy(update={"work": work_left})
-        stage = self._workloads.at(steps).open_ended_stage(limits, with_levels=bool(on_coupled_levels))
+        stage = self._workloads.at(steps).open_ended_stage(limits, with_levels=bool(unreferenced))
         if stage.paths < max(paths, 3):
             return None
         next_plan = Plan(
@@ -196,7 +196,7 @@ class ErrorTarget:
             stages=(stage,),
             limits=limits,
             steps=steps,
-            on_coupled_levels=on_coupled_levels,
+            unreferenced=unreferenced,
         )
         return Decision(progress=0.0, is_over=True, next_plan=next_plan.replacing(plan))
 

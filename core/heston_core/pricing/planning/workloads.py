@@ -24,7 +24,7 @@ class PlannedWorkloads:
     def __init__(self, book: Book, totals: Sequence[Total], workload: Workload, plan: Plan) -> None:
         self._book = book
         self._paths = plan.stages[0].paths
-        self.checks = BiasChecks.of(book, totals, [book.measures[index] for index in plan.on_coupled_levels])
+        self.checks = BiasChecks.of(book, totals, [book.measures[index] for index in plan.unreferenced])
         # The part of a total that is on coupled levels needs a standard error, and so a sum, of its own.
         parts = [part for total, part in self.checks.parts_by_levels.items() if part is not total]
         self.priced = Workload(book.with_totals(workload.experiment, parts)) if parts else workload
@@ -63,7 +63,7 @@ class BookWorkloads:
     def under(self, plan: Plan) -> PlannedWorkloads:
         assert plan.steps is not None
         steps = plan.steps
-        key = (steps, plan.on_coupled_levels, plan.stages[0].paths)
+        key = (steps, plan.unreferenced, plan.stages[0].paths)
         return self._by_plan.get(
             key, lambda: PlannedWorkloads(self._book, self._totals, self.at(steps), plan)
         )

@@ -19,11 +19,10 @@ from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
-from heston_core.contract.fields import refuse
 from heston_core.memo import Memo
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.estimators.general import AnyEstimator
-from heston_core.pricing.inputs.instruments import MOST_REQUEST_DATES
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.montecarlo.experiment import Experiment, Weights
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.shared_paths import Name
@@ -32,8 +31,6 @@ from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.risk.differences import FiniteDifference, Stencil, finite_differences
 from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differentiable
 from heston_core.pricing.schemes.base import Discretization
-
-_MOST_VALUATIONS = 20_000  # each holds a batch of running sums in a worker's memory
 
 
 class Holding(NamedTuple):
@@ -81,15 +78,6 @@ class BookTotals(NamedTuple):
         return [self.value, *self.greeks.values(), *self.scenario_changes]
 
 
-def check_valuations(count: int, dates: int, field: str) -> None:
-    if count > _MOST_VALUATIONS or dates > MOST_REQUEST_DATES:
-        refuse(
-            (field,),
-            f"The book comes to {count} valuations. The limit is {_MOST_VALUATIONS}, with "
-            f"{MOST_REQUEST_DATES} dates among them. Ask for fewer at once, or split the book.",
-        )
-
-
 class Book:
     def __init__(
         self, holdings: Sequence[Holding], greeks: Sequence[Greek], variance_reduction: bool
@@ -118,9 +106,15 @@ class Book:
             self._add_today(holding)
         for scenario in range(len(holdings[0].in_scenarios)):
             self._add_scenario(scenario)
-        if self._has_shared_risk:
-            dates = sum(len(each.instrument.dates) for each in self._valued)
-            check_valuations(len(self._valued), dates, "greeks" if greeks else "scenarios")
+
+    def check_size(self, limits: SizeLimits) -> None:
+        if not self._has_shared_risk:
+            return
+        at = ("greeks" if self.greeks else "scenarios",)
+        cure = "Ask for fewer at once, or split the book"
+        limits.check("max_valuations", len(self._valued), "valuations", at, cure)
+        dates = sum(len(each.instrument.dates) for each in self._valued)
+        limits.check("max_dates", dates, "dates, over all bumps and scenarios", at, cure)
 
     def estimator(self, instrument: AnyInstrument) -> AnyEstimator:
         return self._estimators[instrument]

@@ -18,6 +18,7 @@ from heston_core.contract.results import ReferenceResult, SchemeList
 from heston_core.pricing.schemes import catalogue
 from heston_service.api.backend import WithBackend
 from heston_service.api.body import JsonBodyRoute, work_on_body
+from heston_service.api.effort import effort_to_plan
 from heston_service.api.limits import references_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import WithWaiting
@@ -73,7 +74,7 @@ async def get_reference_prices(
 ) -> Response:
     """The model's own prices, by Fourier inversion or a PDE. Answered without a job."""
     prepare = partial(references_within_limits, body, backend.settings)
-    calculation, most_work = await work_on_body(request, prepare, Effort.SLOW)
+    calculation, most_work = await work_on_body(request, prepare, effort_to_plan(body))
 
     def answer() -> Response:
         return Response(calculation.run(most_work).model_dump_json(), media_type="application/json")

@@ -12,6 +12,7 @@ from heston_core.pricing.calculations.base import ChunkOutcome, Part, Report, St
 from heston_core.pricing.calculations.studies.study import MeasuredLevel, Study
 from heston_core.pricing.convergence.exact_bias import ACCURACY, exact_bias
 from heston_core.pricing.convergence.order import Gap
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.payoffs.decided_today import DecidedToday
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.planning import costs
@@ -22,8 +23,8 @@ _MOST_STEPS_BELOW_ZERO = 1024  # that recursion takes its steps one by one
 
 
 class DeterministicStudy(Study):
-    def __init__(self, request: StudyRequest) -> None:
-        super().__init__(request)
+    def __init__(self, request: StudyRequest, limits: SizeLimits) -> None:
+        super().__init__(request, limits)
         if isinstance(self._instrument, DecidedToday):
             refuse(
                 ("payoff", "maturity"), "The trade ends today, so no scheme takes a step. Ask for its price."

@@ -13,6 +13,7 @@ from heston_core.pricing.accuracy.sample_warnings import noise_warnings
 from heston_core.pricing.calculations.base import ChunkOutcome, Part, Report, State
 from heston_core.pricing.calculations.studies.study import MeasuredLevel, Study
 from heston_core.pricing.convergence.order import Gap
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.montecarlo.statistics import Statistics
@@ -26,8 +27,8 @@ _PRICE, _COARSER_PRICE, _DIFFERENCE = "price", "coarser price", "difference"
 
 
 class SampledStudy(Study):
-    def __init__(self, request: StudyRequest) -> None:
-        super().__init__(request)
+    def __init__(self, request: StudyRequest, limits: SizeLimits) -> None:
+        super().__init__(request, limits)
         self._workloads = [Workload(self._experiment(level)) for level in range(len(self._grids))]
         for workload in self._workloads:
             check_steps(workload.experiment.one_per_path_set)

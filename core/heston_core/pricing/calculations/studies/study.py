@@ -19,6 +19,7 @@ from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.inputs.instruments import trades_of
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.solves import Solver
@@ -58,10 +59,10 @@ class MeasuredLevel(NamedTuple):
 
 
 class Study(Calculation):
-    def __init__(self, request: StudyRequest) -> None:
+    def __init__(self, request: StudyRequest, limits: SizeLimits) -> None:
         self._request = request
         self._scheme = SCHEMES[request.scheme]
-        (self._trade,) = trades_of(request.model, request.located_payoffs())
+        (self._trade,) = trades_of(request.model, request.located_payoffs(), limits=limits)
         self._instrument = self._trade.instrument
         self._estimator = estimator_for(self._instrument, request.variance_reduction)
         self._price = Measure(self._instrument)

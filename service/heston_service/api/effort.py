@@ -1,0 +1,35 @@
+"""How much it may take to plan a request, judged at a glance on the event loop."""
+
+from heston_core.contract.calibration import CalibrationRequest
+from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.payoffs.european import EuropeanPayoff
+from heston_core.contract.requests import JobRequest, PortfolioRequest, ReferenceRequest
+from heston_core.contract.schedules import Schedule
+from heston_service.api.threads import Effort
+
+_MANY_VALUATIONS = 2000
+_MANY_DENSE_SCHEDULES = 10  # each may have 10,000 dates
+_BUMPS_TO_A_GREEK = 4  # at most
+
+
+def effort_to_plan(body: JobRequest | ReferenceRequest) -> Effort:
+    """A large body is known by its bytes. A small one can still ask for many valuations or dates."""
+    if isinstance(body, CalibrationRequest):
+        return Effort.SLOW
+    if isinstance(body, PortfolioRequest | ReferenceRequest):
+        return Effort.LARGE if _is_large(body) else Effort.SLOW
+    has_calendar = body.model.calendar is not None  # the first one takes a while to load
+    return Effort.SLOW if has_calendar or not isinstance(body.payoff, EuropeanPayoff) else Effort.SLIGHT
+
+
+def _is_large(body: PortfolioRequest | ReferenceRequest) -> bool:
+    payoffs = [payoff for _, payoff in body.located_payoffs()]
+    scenarios = len(body.scenarios) if isinstance(body, PortfolioRequest) else 0
+    valuations = len(payoffs) * (1 + scenarios + _BUMPS_TO_A_GREEK * len(body.greeks))
+    return valuations > _MANY_VALUATIONS or sum(map(_has_dense_schedule, payoffs)) > _MANY_DENSE_SCHEDULES
+
+
+def _has_dense_schedule(payoff: AnyPayoff) -> bool:
+    """Whether it has a rule whose period is in days or weeks."""
+    schedules = [getattr(payoff, name) for name in payoff.schedules]
+    return any(isinstance(each, Schedule) and each.period.months == 0 for each in schedules)
