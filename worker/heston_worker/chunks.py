@@ -15,9 +15,9 @@ from heston_core.contract.jobs import JobError
 from heston_core.jobs.broker import CHUNKS_AT_ONCE
 from heston_core.jobs.ledger import Backlog, ChunkLedger, JobDefinition
 from heston_core.jobs.outage import OutageLog
+from heston_core.memory import return_free_memory
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.planning.plan import PLAN_VERSION
-from heston_worker.memory import return_free_memory
 from heston_worker.open_jobs import OpenJob, OpenJobs
 
 logger = logging.getLogger("heston.worker")

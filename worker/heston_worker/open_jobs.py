@@ -6,11 +6,11 @@ import time
 from heston_core.contract.jobs import REQUEST_BY_KIND
 from heston_core.jobs.ledger import Backlog, JobDefinition, Merge, Run
 from heston_core.memo import cached_property
+from heston_core.memory import resident_bytes, return_free_memory
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation, State
 from heston_core.pricing.inputs.size_limits import NO_SIZE_LIMITS
 from heston_core.pricing.planning.plan import JobLimits, Plan
-from heston_worker.memory import resident_bytes, return_free_memory
 
 _MOST_JOBS = 128
 _MOST_BYTES = 400 * 2**20  # that all open jobs may add to the process

@@ -1,7 +1,5 @@
 """Load or compile the kernels, so that no job waits for the compiler."""
 
-import ctypes
-import platform
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -11,6 +9,7 @@ from numba.core import event
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest
 from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import EXAMPLE_REQUEST, PriceRequest, ReferenceRequest
+from heston_core.memory import steady_the_allocator
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.convergence.exact_bias import load_kernels
@@ -56,17 +55,6 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
-def _steady_the_allocator() -> None:
-    """Keep a batch's arrays for the next batch, and hand the recursion's large ones back to the system.
-
-    Left alone, glibc first faults each batch's pages in anew, and later hoards whatever it has once had.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 32 * 2**20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 16 * 2**20)
-
-
 def _price(scheme: Scheme, **changes: Any) -> None:
     request = EXAMPLE_REQUEST | {"scheme": scheme, "steps": 8, "paths": 2} | changes
     calculation_for(PriceRequest.model_validate(request)).run_here(_NO_PDE)
@@ -106,7 +94,7 @@ def warm_up(
     announce: Callable[[str], None] = lambda name: None, warm_ups: Sequence[WarmUp] = (*USUAL, *RARER)
 ) -> None:
     """`announce` hears the name of each module whose kernels are not in the cache."""
-    _steady_the_allocator()
+    steady_the_allocator()
     with event.install_listener("numba:compile", _Announcer(announce)):
         for warm_up_one in warm_ups:
             warm_up_one()

@@ -1,4 +1,4 @@
-"""What a worker's process takes of the machine's memory."""
+"""What this process takes of the machine's memory."""
 
 import ctypes
 import mmap
@@ -7,6 +7,17 @@ from pathlib import Path
 
 _STATISTICS = Path("/proc/self/statm")
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as `mallopt` numbers them
+
+
+def steady_the_allocator() -> None:
+    """Keep a batch's arrays for the next batch, and hand the recursion's large ones back to the system.
+
+    Left alone, glibc first faults each batch's pages in anew, and later hoards whatever it has once had.
+    """
+    if _GLIBC:
+        _GLIBC.mallopt(_TRIM_THRESHOLD, 32 * 2**20)
+        _GLIBC.mallopt(_MMAP_THRESHOLD, 16 * 2**20)
 
 
 def resident_bytes() -> int:
