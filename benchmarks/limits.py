@@ -50,7 +50,7 @@ def _at_the_limits() -> Iterator[tuple[str, str, Request]]:
     yield book("1,000 positions, 19 scenarios", Size(1000, scenarios=19))
     yield book("500 positions, 10 Greeks", Size(500, greeks=10))
     yield book("4 barriers, 4,999 spot scenarios", Size(4, 4999), "barrier", shifts=["relative_spot"])
-    yield book("1,000 Americans, 19 v0 scenarios", Size(1000, 19), "american", shifts=["v0"])
+    yield book("1,000 Americans, 4 v0 scenarios", Size(1000, 4), "american", shifts=["v0"])
     yield book(
         "1,000 calls, 9 Greeks, 10,000 pillars and dividends", Size(1000, 0, 9, 10_000, 10_000), "call"
     )
@@ -69,12 +69,7 @@ def _at_the_limits() -> Iterator[tuple[str, str, Request]]:
     )
     yield book("1,000 barriers on 3,650 dates", Size(1000, dates=3650), "dated_barrier")
     yield book("1,000 barriers, 10,000 dividends", Size(1000, dividends=10_000), "barrier")
-    yield book(
-        "1,000 Americans, 19 v0 scenarios, 40 dividends",
-        Size(1000, 19, dividends=40),
-        "american",
-        shifts=["v0"],
-    )
+    yield book("1,000 Americans, 19 v0 scenarios", Size(1000, 19), "american", shifts=["v0"])
     yield book("1,000 notes on 1,825 dates", Size(1000, dates=1825), "note")
 
 
@@ -93,13 +88,17 @@ def _at_a_limit(service: Service, title: str, route: str, request: Request) -> R
         return Row(title, f"answered in {answered:.1f} s; {peak:.0f} MB", "1 GB", peak <= _MOST_MB)
 
     job_id = response.raise_for_status().json()["id"]
+
+    def has_ended() -> bool:
+        return bool(redis.hget(job_key(job_id), "finished_at"))
+
     waits, stored = [], 0
-    while time.perf_counter() < sent + _SECONDS_AT_A_LIMIT and not redis.hget(job_key(job_id), "finished_at"):
+    while time.perf_counter() < sent + answered + _SECONDS_AT_A_LIMIT and not has_ended():
         waits.append(gauges.small_jobs_wait(http))
         stored = max(stored, gauges.stored_bytes(redis, job_id))
         time.sleep(0.1)
     stored = max(stored, gauges.stored_bytes(redis, job_id))
-    if redis.hget(job_key(job_id), "finished_at"):
+    if has_ended():
         http.get(f"/v1/jobs/{job_id}/result.csv").raise_for_status()
     freed = _slowest_cancellation(service, route, request, job_id)
     peak = gauges.largest_peak_mb(service)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 _STATISTICS = Path("/proc/self/statm")
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as `mallopt` numbers them
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MOST_ARENAS = -1, -3, -8  # as `mallopt` numbers them
 
 
 def steady_the_allocator() -> None:
@@ -18,6 +18,7 @@ def steady_the_allocator() -> None:
     if _GLIBC:
         _GLIBC.mallopt(_TRIM_THRESHOLD, 32 * 2**20)
         _GLIBC.mallopt(_MMAP_THRESHOLD, 16 * 2**20)
+        _GLIBC.mallopt(_MOST_ARENAS, 1)  # the top of a thread's own arena cannot be returned on demand
 
 
 def resident_bytes() -> int:

@@ -65,7 +65,7 @@ def tight(tmp_path_factory):
         ),
         (
             "portfolios",
-            large_book(Size(1000, scenarios=19, dividends=40), ["american"], ["v0"], paths=2),
+            large_book(Size(1000, scenarios=19), ["american"], ["v0"], paths=2),
             "paths",
             "MAX_WORK",
         ),

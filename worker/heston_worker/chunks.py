@@ -15,7 +15,6 @@ from heston_core.contract.jobs import JobError
 from heston_core.jobs.broker import CHUNKS_AT_ONCE
 from heston_core.jobs.ledger import Backlog, ChunkLedger, JobDefinition
 from heston_core.jobs.outage import OutageLog
-from heston_core.memory import return_free_memory
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.planning.plan import PLAN_VERSION
 from heston_worker.open_jobs import OpenJob, OpenJobs
@@ -75,8 +74,7 @@ class ChunkRunner:
         """Only the worker of a job's last merge sees it end. The others must ask."""
         for job_id in await self._ledger.ended_among(self._jobs.ids):
             self._jobs.close(job_id)
-        if not self._jobs.ids:
-            return_free_memory()
+        self._jobs.tidy_if_idle()
 
     async def _run_and_merge(
         self, job_id: str, job: OpenJob, chunk: int, count: int, backlog: Backlog | None

@@ -1,5 +1,6 @@
 """The jobs that a worker has met, between what Redis stores and what the mathematics works with."""
 
+import gc
 import json
 import time
 
@@ -81,6 +82,7 @@ class OpenJobs:
     def __init__(self) -> None:
         self._jobs: dict[str, OpenJob] = {}
         self._most_bytes = resident_bytes() + _MOST_BYTES
+        self._is_tidy = True
 
     @property
     def ids(self) -> list[str]:
@@ -95,10 +97,18 @@ class OpenJobs:
 
     def open(self, job_id: str, definition: JobDefinition) -> OpenJob:
         job = self._jobs[job_id] = OpenJob(definition)
+        self._is_tidy = False
         return job
 
     def close(self, job_id: str) -> None:
         self._jobs.pop(job_id, None)
+
+    def tidy_if_idle(self) -> None:
+        if self._jobs or self._is_tidy:
+            return
+        gc.collect()  # it also empties Python's lists of free objects, which keep whole megabytes in use
+        return_free_memory()
+        self._is_tidy = True
 
     def make_room(self, for_job: str) -> None:
         """Closes others, the newest first.

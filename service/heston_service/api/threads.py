@@ -4,7 +4,10 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum, auto
+from functools import partial
 from typing import TypeVar
+
+from heston_core.memory import return_free_memory
 
 Outcome = TypeVar("Outcome")
 
@@ -49,4 +52,13 @@ class Threads:
     async def run(self, work: Callable[[], Outcome], effort: Effort) -> Outcome:
         if effort is Effort.SLIGHT:
             return work()
+        if effort is Effort.LARGE:
+            work = partial(_leaving_no_memory_behind, work)
         return await asyncio.get_running_loop().run_in_executor(self._pools[effort], work)
+
+
+def _leaving_no_memory_behind(work: Callable[[], Outcome]) -> Outcome:
+    try:
+        return work()
+    finally:
+        return_free_memory()

@@ -77,8 +77,7 @@ class Simulation(Calculation):
         if self._paths:
             stage = workload.stage(self._paths)
         else:
-            for_paths = limits.model_copy(update={"work": limits.work - _rough_work(solves)})
-            stage = workload.open_ended_stage(for_paths, self._needs_levels(left_out))
+            stage = workload.open_ended_stage(limits, self._needs_levels(left_out))
         return Plan(
             version=PLAN_VERSION,
             solves=solves,
@@ -100,7 +99,8 @@ class Simulation(Calculation):
     def _reference_solves(self, workload: Workload, limits: JobLimits) -> tuple[Solve, ...]:
         """Where some references are left out, the others must leave room for the coupled levels."""
         paths = self._paths or 0
-        budget = reference_budget(workload.work(with_levels=False).of(paths), limits, len(self._book.greeks))
+        beside_the_paths = limits.work - workload.work(with_levels=False).of(paths)
+        budget = reference_budget(paths * workload.cost_per_path, beside_the_paths, len(self._book.greeks))
         solves = self.solver.plan(budget)
         beside_levels = limits.work - workload.work(with_levels=True).of(paths)
         if beside_levels < budget and self._needs_levels(self.solver.left_out(solves)):
@@ -111,10 +111,9 @@ class Simulation(Calculation):
         return not all(has_rough_price(self._book.measures[index]) for index in left_out)
 
     def _work(self, plan: Plan) -> Work:
-        """References are not in it, as they take only what the limit has left. Rough prices are a must."""
+        """References are not in it, as they take only what the limit has left."""
         assert plan.steps is not None
-        sampling = self.workloads.at(plan.steps).work(self._needs_levels(plan.unreferenced))
-        return sampling._replace(fixed=sampling.fixed + _rough_work(plan.solves))
+        return self.workloads.at(plan.steps).work(self._needs_levels(plan.unreferenced))
 
     def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
         (stage,) = plan.stages
@@ -179,10 +178,6 @@ class Simulation(Calculation):
             return self._target.decide(plan, paths, self._headline(estimates))
         planned_paths = plan.stages[0].paths
         return Decision(progress=paths / planned_paths, is_over=paths == planned_paths)
-
-
-def _rough_work(solves: Sequence[Solve]) -> float:
-    return sum(solve.work for solve in solves if solve.is_rough)
 
 
 def _prices_for_levels(book: Book) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ never measured at run time, as a seed must give the same bits on a busy machine 
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple, cast
 
 from heston_core.contract.choices import Scheme
@@ -81,6 +81,13 @@ def preparations(valuation: Valuation) -> dict[Hashable, float]:
     if instrument.has_a_choice_today:
         needed[instrument.rough_problem] = rough_price_cost(instrument)
     return needed
+
+
+def early_exercise_cost(valuations: Iterable[Valuation]) -> float:
+    """Each boundary counts with a rough price, as a reference in its place would take about as long."""
+    instruments = (_estimator_of(each).instrument for each in valuations)
+    by_boundary = {each.early_exercise: each for each in instruments if isinstance(each, American)}
+    return sum(_boundary_cost(each) + rough_price_cost(each) for each in by_boundary.values())
 
 
 def rough_price_cost(instrument: AnyInstrument) -> float:

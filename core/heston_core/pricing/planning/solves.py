@@ -13,7 +13,7 @@ from heston_core.memo import cached_property
 from heston_core.pricing.accuracy.references import ROUGH, Reference, References
 from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.planning import costs
-from heston_core.pricing.planning.plan import JobLimits, Solve
+from heston_core.pricing.planning.plan import Solve
 from heston_core.pricing.risk.greeks import Measure
 
 # Work, in the unit of costs.py.
@@ -38,10 +38,10 @@ class _Pde(NamedTuple):
         return min(self.usual_work, _MOST_FOR_A_PDE + costs.PDE_SET_UP)
 
 
-def reference_budget(sampling_work: float, limits: JobLimits, greeks: int = 0) -> float:
+def reference_budget(sampling_work: float, work_left: float, greeks: int = 0) -> float:
     """References take only the work that the limit has left, so they never make a job too large."""
     wanted = max(_LEAST_BUDGET * (1 + greeks), _BUDGET_SHARE * sampling_work)
-    return min(wanted, limits.work - sampling_work)
+    return min(wanted, work_left)
 
 
 class Solver:

@@ -66,7 +66,7 @@ class Workload:
         if with_levels:
             extra_paths += _LEVELS * _FEWEST_COUPLED_PATHS
             per_path *= 1 + self._coupled_share
-        return Work(self._preparation_cost + extra_paths * self.cost_per_path, per_path)
+        return Work(self._exercise_cost + extra_paths * self.cost_per_path, per_path)
 
     def stage(self, paths: int) -> Stage:
         return Stage(paths=paths, chunk_paths=self.chunk_paths(paths), slices=self.slices(paths))
@@ -155,11 +155,8 @@ class Workload:
         return _COUPLED_SHARE_OF_QE if is_qe else _COUPLED_SHARE_OF_EULER
 
     @cached_property
-    def _preparation_cost(self) -> float:
-        needed: dict[Hashable, float] = {}
-        for valuation in self.experiment.valuations.values():
-            needed |= costs.preparations(valuation)
-        return sum(needed.values())
+    def _exercise_cost(self) -> float:
+        return costs.early_exercise_cost(self.experiment.valuations.values())
 
     @cached_property
     def _full_batch(self) -> int:

@@ -37,7 +37,7 @@ class SampledStudy(Study):
         paths = self._request.paths
         stages = tuple(Stage(paths=paths, chunk_paths=each.chunk_paths(paths)) for each in self._workloads)
         sampling_work = self._work_of([paths] * len(stages))
-        solves = self.solver.plan(reference_budget(sampling_work, limits))
+        solves = self.solver.plan(reference_budget(sampling_work, limits.work - sampling_work))
         return Plan(version=PLAN_VERSION, solves=solves, stages=stages, limits=limits)
 
     def work(self, plan: Plan) -> float:
