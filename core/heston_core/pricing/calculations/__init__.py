@@ -12,16 +12,16 @@ from heston_core.pricing.calculations.studies.sampled import SampledStudy
 from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
 
 
-def calculation_for(request: JobRequest, limits: SizeLimits = DEFAULT_SIZE_LIMITS) -> Calculation:
+def calculation_for(request: JobRequest, size_limits: SizeLimits = DEFAULT_SIZE_LIMITS) -> Calculation:
     """Raises a ValidationError that names the field if the request cannot be priced."""
     match request:
         case PriceRequest():
-            return PriceCalculation(request, limits)
+            return PriceCalculation(request, size_limits)
         case CalibrationRequest():
             return Calibration(request)
         case PortfolioRequest():
-            return PortfolioCalculation(request, limits)
+            return PortfolioCalculation(request, size_limits)
         case StudyRequest(method=StudyMethod.DETERMINISTIC):
-            return DeterministicStudy(request, limits)
+            return DeterministicStudy(request, size_limits)
         case StudyRequest():
-            return SampledStudy(request, limits)
+            return SampledStudy(request, size_limits)

@@ -29,18 +29,20 @@ from heston_core.pricing.risk.book import Book, Holding
 
 
 class PortfolioCalculation(Simulation):
-    def __init__(self, request: PortfolioRequest, limits: SizeLimits) -> None:
+    def __init__(self, request: PortfolioRequest, size_limits: SizeLimits) -> None:
         in_scenarios = len(request.positions) * len(request.scenarios)
-        limits.check("max_valuations", in_scenarios, "valuations", ("scenarios",), "Ask for fewer at once")
-        self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios, limits)
+        size_limits.check(
+            "max_valuations", in_scenarios, "valuations", ("scenarios",), "Ask for fewer at once"
+        )
+        self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios, size_limits)
         what = "call chances, one for each future observation of an autocallable"
-        limits.check("max_call_chances", _call_chances(self._trades), what, ("positions",))
+        size_limits.check("max_call_chances", _call_chances(self._trades), what, ("positions",))
         holdings = [
             Holding(trade.instrument, position.quantity, trade.in_scenarios)
             for position, trade in zip(request.positions, self._trades, strict=True)
         ]
         book = Book(holdings, request.greeks, request.variance_reduction)
-        book.check_size(limits)
+        book.check_size(size_limits)
         self._request = request
         self._book_totals = book.totals()
         super().__init__(request, book, self._book_totals.all())

@@ -16,8 +16,8 @@ from heston_core.pricing.risk.book import Book, Holding
 
 
 class PriceCalculation(Simulation):
-    def __init__(self, request: PriceRequest, limits: SizeLimits) -> None:
-        (self._trade,) = trades_of(request.model, request.located_payoffs(), limits=limits)
+    def __init__(self, request: PriceRequest, size_limits: SizeLimits) -> None:
+        (self._trade,) = trades_of(request.model, request.located_payoffs(), size_limits=size_limits)
         self._model = request.model
         self._holding = Holding(self._trade.instrument)
         super().__init__(request, Book([self._holding], request.greeks, request.variance_reduction))

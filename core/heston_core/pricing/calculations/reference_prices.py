@@ -30,9 +30,9 @@ _ALL_DIGITS = 1e8
 
 
 class ReferenceCalculation:
-    def __init__(self, request: ReferenceRequest, limits: SizeLimits = DEFAULT_SIZE_LIMITS) -> None:
+    def __init__(self, request: ReferenceRequest, size_limits: SizeLimits = DEFAULT_SIZE_LIMITS) -> None:
         self._request = request
-        self._trades = trades_of(request.model, request.located_payoffs(), limits=limits)
+        self._trades = trades_of(request.model, request.located_payoffs(), size_limits=size_limits)
         self._instruments = [trade.instrument for trade in self._trades]
         if request.greeks:
             for instrument in self._instruments:

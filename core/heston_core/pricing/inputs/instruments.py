@@ -51,9 +51,9 @@ def trades_of(
     model: HestonModel,
     payoffs: LocatedPayoffs,
     scenarios: Sequence[Scenario] = (),
-    limits: SizeLimits = DEFAULT_SIZE_LIMITS,
+    size_limits: SizeLimits = DEFAULT_SIZE_LIMITS,
 ) -> list[Trade]:
-    all_terms = _terms_of(model, payoffs, limits, markets=1 + len(scenarios))
+    all_terms = _terms_of(model, payoffs, size_limits, markets=1 + len(scenarios))
     horizon = max(terms.last_payment for terms in all_terms)
     today = ModelInYears(market_of(model, horizon), dynamics_of(model))
     shifted = [
@@ -66,14 +66,18 @@ def trades_of(
         trade = _trade(terms, today, shifted)
         for instrument in (trade.instrument, *trade.in_scenarios):
             dates += len(instrument.dates)
-            limits.check("max_dates", dates, "dates by here, with the dividends that trades watch for", at)
+            size_limits.check(
+                "max_dates", dates, "dates by here, with the dividends that trades watch for", at
+            )
         trades.append(trade)
     return trades
 
 
-def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, limits: SizeLimits, markets: int) -> list[_Terms]:
+def _terms_of(
+    model: HestonModel, payoffs: LocatedPayoffs, size_limits: SizeLimits, markets: int
+) -> list[_Terms]:
     calendar = model.calendar_of_dates("model")
-    written_counts = _checked_date_counts(payoffs, calendar, model.spot, limits)
+    written_counts = _checked_date_counts(payoffs, calendar, model.spot, size_limits)
     all_terms = []
     future_dates = dates_in_memo = 0
     for (at, payoff), written_count in zip(payoffs, written_counts, strict=True):
@@ -87,15 +91,17 @@ def _terms_of(model: HestonModel, payoffs: LocatedPayoffs, limits: SizeLimits, m
             refuse((*at, "dividend_adjusted"), f"A forward_curve does not say what is a dividend. {cure}")
         as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)
         future_dates += as_of_today.payoff.date_count * markets
-        limits.check("max_dates", future_dates, "dates by here, over all scenarios", at)
+        size_limits.check("max_dates", future_dates, "dates by here, over all scenarios", at)
         cure = "Give its schedules the same time of day"
-        limits.check("max_distinct_dates", len(calendar.distinct_dates), "distinct dates by here", at, cure)
+        size_limits.check(
+            "max_distinct_dates", len(calendar.distinct_dates), "distinct dates by here", at, cure
+        )
         all_terms.append(_Terms(as_of_today, payment_lags_of(as_of_today.payoff, calendar, at)))
     return all_terms
 
 
 def _checked_date_counts(
-    payoffs: LocatedPayoffs, calendar: Calendar, spot: float, limits: SizeLimits
+    payoffs: LocatedPayoffs, calendar: Calendar, spot: float, size_limits: SizeLimits
 ) -> list[int]:
     """Refuses too many before any time is spent on them."""
     counts = []
@@ -103,7 +109,7 @@ def _checked_date_counts(
     for at, payoff in payoffs:
         counts.append(payoff.nominal_date_count(calendar, spot, at))
         total += counts[-1]
-        limits.check("max_dates", total, "dates by here, past ones included", at)
+        size_limits.check("max_dates", total, "dates by here, past ones included", at)
     return counts
 
 

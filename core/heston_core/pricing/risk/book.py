@@ -107,14 +107,14 @@ class Book:
         for scenario in range(len(holdings[0].in_scenarios)):
             self._add_scenario(scenario)
 
-    def check_size(self, limits: SizeLimits) -> None:
+    def check_size(self, size_limits: SizeLimits) -> None:
         if not self._has_shared_risk:
             return
         at = ("greeks" if self.greeks else "scenarios",)
         cure = "Ask for fewer at once, or split the book"
-        limits.check("max_valuations", len(self._valued), "valuations", at, cure)
+        size_limits.check("max_valuations", len(self._valued), "valuations", at, cure)
         dates = sum(len(each.instrument.dates) for each in self._valued)
-        limits.check("max_dates", dates, "dates, over all bumps and scenarios", at, cure)
+        size_limits.check("max_dates", dates, "dates, over all bumps and scenarios", at, cure)
 
     def estimator(self, instrument: AnyInstrument) -> AnyEstimator:
         return self._estimators[instrument]

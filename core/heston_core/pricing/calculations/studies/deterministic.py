@@ -23,8 +23,8 @@ _MOST_STEPS_BELOW_ZERO = 1024  # that recursion takes its steps one by one
 
 
 class DeterministicStudy(Study):
-    def __init__(self, request: StudyRequest, limits: SizeLimits) -> None:
-        super().__init__(request, limits)
+    def __init__(self, request: StudyRequest, size_limits: SizeLimits) -> None:
+        super().__init__(request, size_limits)
         if isinstance(self._instrument, DecidedToday):
             refuse(
                 ("payoff", "maturity"), "The trade ends today, so no scheme takes a step. Ask for its price."

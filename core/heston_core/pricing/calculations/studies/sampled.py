@@ -27,8 +27,8 @@ _PRICE, _COARSER_PRICE, _DIFFERENCE = "price", "coarser price", "difference"
 
 
 class SampledStudy(Study):
-    def __init__(self, request: StudyRequest, limits: SizeLimits) -> None:
-        super().__init__(request, limits)
+    def __init__(self, request: StudyRequest, size_limits: SizeLimits) -> None:
+        super().__init__(request, size_limits)
         self._workloads = [Workload(self._experiment(level)) for level in range(len(self._grids))]
         for workload in self._workloads:
             check_steps(workload.experiment.one_per_path_set)

@@ -59,10 +59,10 @@ class MeasuredLevel(NamedTuple):
 
 
 class Study(Calculation):
-    def __init__(self, request: StudyRequest, limits: SizeLimits) -> None:
+    def __init__(self, request: StudyRequest, size_limits: SizeLimits) -> None:
         self._request = request
         self._scheme = SCHEMES[request.scheme]
-        (self._trade,) = trades_of(request.model, request.located_payoffs(), limits=limits)
+        (self._trade,) = trades_of(request.model, request.located_payoffs(), size_limits=size_limits)
         self._instrument = self._trade.instrument
         self._estimator = estimator_for(self._instrument, request.variance_reduction)
         self._price = Measure(self._instrument)
