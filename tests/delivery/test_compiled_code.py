@@ -28,6 +28,8 @@ FOURIER = {
 }
 # Recurrences along a row. They run several rows at once instead.
 SEQUENTIAL = {"_solve_variances"}
+# They run on a curve's pillars or a mesh's axis, not per path or per node.
+ALONG_ONE_AXIS = {"_corners", "_lagrange_weights"}
 
 
 def compile_afresh(cache, **variables):
@@ -37,7 +39,8 @@ def compile_afresh(cache, **variables):
 
 
 def with_scalar_loops(report):
-    return {name for name, found in report["kernels"].items() if found["scalar_loops"]} - FOURIER - SEQUENTIAL
+    scalar = {name for name, found in report["kernels"].items() if found["scalar_loops"]}
+    return scalar - FOURIER - SEQUENTIAL - ALONG_ONE_AXIS
 
 
 def test_every_hot_loop_is_vectorised(tmp_path):

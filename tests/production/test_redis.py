@@ -72,7 +72,7 @@ def test_a_worker_on_a_slow_link_finishes_a_large_job(tmp_path):
     with (
         RedisServer(tmp_path) as server,
         Link(server.port, bytes_per_second=5e6 / 8) as link,
-        Service(tmp_path, redis_url=server.url, workers=0, max_work=1e7) as service,
+        Service(tmp_path, redis_url=server.url, workers=0, max_work=1.1e8) as service,  # no room for PDEs
         Worker(tmp_path, link.url),
     ):
         job_id = service.http.submit(daily_asians(600) | {"paths": 2}, "portfolios")

@@ -56,10 +56,12 @@ def _check_work(calculation: Calculation, request: JobRequest, plan: Plan, setti
         refuse(("quotes",), over_limit(f"The fit is the work of {work:.3g} path-steps", "max_work", settings))
     what = f"The total work is {work:.3g} path-steps, payoffs, Greeks and checks of the bias included"
     most_paths = int(calculation.most_paths(plan))
-    cure = f"Use at most {most_paths} paths"
-    if most_paths < 2:
-        others = "positions, Greeks or scenarios" if isinstance(request, PortfolioRequest) else "levels"
-        cure = f"Use fewer steps or {others}"
+    if most_paths > 1:
+        cure = f"Use at most {most_paths} paths"
+    elif isinstance(request, PortfolioRequest):
+        cure = "Use fewer steps, positions, Greeks or scenarios"
+    else:
+        cure = "Use fewer steps or levels"
     refuse(("paths",), over_limit(what, "max_work", settings, cure))
 
 
