@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Self
@@ -14,6 +14,12 @@ from heston_core.memo import cached_property
 from heston_core.pricing.simd.compiler import Doubles, Integers
 
 _SLACK = 1e-3  # of a step: keeps dates that were rounded to six digits from adding a step each
+
+
+def all_dates(schedules: Iterable[Sequence[float]]) -> set[float]:
+    """Most of a book's schedules are the very same list, which is read once."""
+    distinct = {id(schedule): schedule for schedule in schedules}
+    return set().union(*distinct.values())
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,8 @@ class Grid:
     @classmethod
     def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
         """The fewest steps that hit every date, and give each schedule at least `steps` to its last date."""
-        distinct = {id(schedule): schedule for schedule in schedules}  # most of a book's are shared
         ends: list[float] = []
-        for date in sorted(set().union(*distinct.values())):
+        for date in sorted(all_dates(schedules)):
             if not ends or date > ends[-1] + SAME_DATE:
                 ends.append(date)
         horizons = sorted(schedule[-1] for schedule in schedules)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.montecarlo.grid import all_dates
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.montecarlo.paths import Paths, Walk
@@ -100,8 +101,7 @@ class SharedPaths:
         grid = self.first.grid
         valuations = self._valuations.values()
         steps = {step for step in map(grid.step_at, grid.events) if step > self.path_set.watched_steps}
-        schedules = {id(each.observations.dates): each.observations.dates for each in valuations}
-        steps.update(map(grid.step_at, set().union(*schedules.values())))
+        steps.update(map(grid.step_at, all_dates(each.observations.dates for each in valuations)))
         stopping_at_each = [each.watched_steps for each in valuations if not each.observations.frame_size]
         steps.update(range(1, max(stopping_at_each, default=0) + 1))
         return sorted(steps)

@@ -173,10 +173,10 @@ class ErrorTarget:
         grid_steps_now = self._workloads.grid_steps(plan.steps)
         best = None
         steps = 2 * plan.steps
-        while self._workloads.grid_steps(steps) <= plan.limits.steps:
-            if self._workloads.grid_steps(steps) > grid_steps_now:
+        while (grid_steps := self._workloads.grid_steps(steps)) <= plan.limits.steps:
+            if grid_steps > grid_steps_now:
                 best = steps
-            if self._workloads.grid_steps(steps) >= 0.75 * factor * grid_steps_now:
+            if grid_steps >= 0.75 * factor * grid_steps_now:
                 break
             steps *= 2
         return best
