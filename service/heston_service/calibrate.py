@@ -14,7 +14,7 @@ from heston_core.contract.calibration import CalibrationRequest, CalibrationResu
 from heston_core.contract.fields import Location, plain_message
 from heston_core.contract.quote_files import QuoteFileSettings, QuoteFilesResult
 from heston_core.contract.quote_layouts import ColumnLayout, SheetLayout
-from heston_core.pricing.calculations.calibration import Calibration
+from heston_core.pricing.calculations.calibration.job import Calibration
 from heston_core.pricing.failure import CalculationError
 from heston_service.failure import CommandError
 from heston_service.quotes.files import QuoteFile, lay_out_quote_files, read_quote_files

@@ -16,7 +16,7 @@ from heston_core.contract.quote_files import (
     QuoteFilters,
 )
 from heston_core.contract.quote_layouts import FileLayout, QuoteLayoutsResult
-from heston_core.pricing.calculations.calibration import Calibration
+from heston_core.pricing.calculations.calibration.job import Calibration
 from heston_service.quotes.cells import sheets_of
 from heston_service.quotes.cells.sheet import FileLimits, refuse_file
 from heston_service.quotes.layout import layouts_of

@@ -4,7 +4,7 @@ from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.choices import StudyMethod
 from heston_core.contract.requests import JobRequest, PortfolioRequest, PriceRequest, StudyRequest
 from heston_core.pricing.calculations.base import Calculation
-from heston_core.pricing.calculations.calibration import Calibration
+from heston_core.pricing.calculations.calibration.job import Calibration
 from heston_core.pricing.calculations.portfolio import PortfolioCalculation
 from heston_core.pricing.calculations.price import PriceCalculation
 from heston_core.pricing.calculations.studies.deterministic import DeterministicStudy
