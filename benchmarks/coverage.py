@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from multiprocessing import Pool
 
 from benchmarks.measure import Row
@@ -15,11 +16,13 @@ _PATHS = 100_000
 def rows(families: Sequence[str] = COVERED_FAMILIES, trials: int = TRIALS) -> Iterator[Row]:
     seeds = range(_FIRST_SEED, _FIRST_SEED + trials)
     with Pool() as pool:
-        for family in families:
-            outcomes = pool.map(partial(family_trials, family, most_paths=_PATHS), seeds, chunksize=1)
+        for is_stepped, family in product((False, True), families):
+            run = partial(family_trials, family, most_paths=_PATHS, is_stepped=is_stepped)
+            outcomes = pool.map(run, seeds, chunksize=1)
+            what = family.replace("_", " ") + (", under a leverage or fixed drops" if is_stepped else "")
             for references in outcomes[0]:
                 by_seed = {seed: each[references] for seed, each in zip(seeds, outcomes, strict=True)}
-                yield _row(f"error_bound {references}: {family.replace('_', ' ')}", by_seed)
+                yield _row(f"error_bound {references}: {what}", by_seed)
 
 
 def _row(figure: str, by_seed: dict[int, Trial]) -> Row:

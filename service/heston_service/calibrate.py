@@ -34,17 +34,25 @@ class Constraints(NamedTuple):
     previous: list[str]  # or the name of a model's file
     pull: str | None
     feller: bool
+    leverage: bool
+    mixing: str | None
+    scenarios: Path | None  # where to write them
 
     def as_fields(self) -> dict[str, object]:
         previous: dict[str, Any] = {}
         for each in self.previous:
             previous |= _by_name([each]) if "=" in each else _parameters_in(Path(each))
-        fields = {
+        fields: dict[str, object] = {
             "fixed": _by_name(self.fixed),
             "bounds": {"lower": _by_name(self.lower), "upper": _by_name(self.upper)},
             "previous": previous,
             "feller": self.feller,
+            "scenarios": self.scenarios is not None,
         }
+        if self.mixing is not None:
+            fields["leverage"] = {"mixing": self.mixing}
+        elif self.leverage:
+            fields["leverage"] = {}
         return fields if self.pull is None else fields | {"pull": self.pull}
 
 
@@ -62,11 +70,16 @@ def calibrate_files(
         reading = _read_and_print(files, QuoteFileSettings.model_validate(file_settings), settings)
         result = Calibration(
             CalibrationRequest.model_validate(dict(reading.request) | further_fields)
-        ).result()
+        ).run_here()
+        assert isinstance(result, CalibrationResult)
         Console(width=100).print(_parameter_table(result), _expiry_table(result))
+        _print(_leverage_lines(result))
         _print(f"Warning: {warning.message}" for warning in (*reading.warnings, *result.warnings))
         if output:
             output.write_text(result.model.model_dump_json(exclude_none=True, indent=2) + "\n")
+        if constraints.scenarios:
+            scenarios = [each.model_dump(mode="json", exclude_defaults=True) for each in result.scenarios]
+            constraints.scenarios.write_text(json.dumps(scenarios, indent=2) + "\n")
     except OSError as failure:
         raise CommandError(_escaped(f"{failure.filename}: {failure.strerror}.")) from None
     except CalculationError as failure:
@@ -98,7 +111,7 @@ def _error_prefix(location: Location) -> str:
     steps = [step for step in location if isinstance(step, str)]
     if steps == ["file"]:
         return ""
-    if steps[0] == "bounds" and len(steps) > 1:
+    if steps[0] in ("bounds", "leverage") and len(steps) > 1:
         steps = steps[1:]
     if steps[0] in (*QuoteFileSettings.model_fields, *Constraints._fields):
         return " ".join([f"--{steps[0].replace('_', '-')}", *steps[1:]]) + ": "
@@ -185,6 +198,14 @@ def _expiry_table(result: CalibrationResult) -> Table:
         )
     table.add_row("All", "", str(len(result.quotes)), f"{result.rmse:.2%}", _percent(result.within_bid_ask))
     return table
+
+
+def _leverage_lines(result: CalibrationResult) -> Iterator[str]:
+    if result.leverage and result.model.leverage:
+        yield (
+            f"Leverage: {len(result.model.leverage)} slices, at a mixing of {result.leverage.mixing:g}. "
+            f"Without it the error is {result.leverage.rmse_without:.2%}."
+        )
 
 
 def _percent(share: float | None) -> str:

@@ -132,6 +132,15 @@ def calibrate(
     ] = None,
     pull: Annotated[str | None, typer.Option(help="How strongly toward --previous. Example: 0.005")] = None,
     feller: Annotated[bool, typer.Option("--feller", help="Keep to the Feller condition.")] = False,
+    leverage: Annotated[
+        bool, typer.Option("--leverage", help="Also fit a leverage, so that the model meets the quotes.")
+    ] = False,
+    mixing: Annotated[
+        str | None, typer.Option(help="The share of sigma to keep, from 0 to 1. Implies --leverage.")
+    ] = None,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="Write other models that fit as well here, as a book's scenarios.")
+    ] = None,
     valuation_date: Annotated[str | None, _file_flag("valuation_date")] = None,
     spot: Annotated[str | None, _file_flag("spot")] = None,
     rate: Annotated[str | None, _file_flag("rate")] = None,
@@ -176,7 +185,9 @@ def calibrate(
     with _configured() as settings:
         from heston_service.calibrate import Constraints, calibrate_files
 
-        constraints = Constraints(fixed or [], lower or [], upper or [], previous or [], pull, feller)
+        constraints = Constraints(
+            fixed or [], lower or [], upper or [], previous or [], pull, feller, leverage, mixing, scenarios
+        )
         calibrate_files(files, file_settings, constraints, settings, output)
 
 

@@ -16,7 +16,7 @@ from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cliquets import exact_cliquet
 from tests.support.desk_trades import PAYOFF_FAMILIES, desk_book, desk_trade
-from tests.support.in_process import NO_PDE, price, study
+from tests.support.in_process import NO_PDE, price, study, trade
 from tests.support.markets import FAMILIES, log_uniform, market_trade
 
 SCHEMES = [*Scheme, *[Scheme.QUADRATIC_EXPONENTIAL] * 3]  # half are QE
@@ -103,11 +103,11 @@ def limit_trial(seed, most_paths):
     return Trial(is_qe, abs(limit.price - truth.value), 2 * limit.uncertainty, truth.error)
 
 
-def family_trials(family, seed, most_paths):
+def family_trials(family, seed, most_paths, is_stepped=False):
     """One desk trade or book of `COVERED_FAMILIES`, as a trial for each way of giving it references."""
     if family == "book":
-        return _book_trials(seed, most_paths)
-    trade = desk_trade(seed, family)
+        return _book_trials(seed, most_paths, is_stepped)
+    trade = desk_trade(seed, family, is_stepped)
     request = _sized(PriceRequest, trade, seed, most_paths)
     truth = _truth(trade["model"], trade["payoff"], request)
     result = calculation_for(request).run_here()
@@ -115,8 +115,8 @@ def family_trials(family, seed, most_paths):
     return {GIVEN: _trial(request, result, truth), WITHHELD: _trial(request, withheld, truth)}
 
 
-def _book_trials(seed, most_paths):
-    book = desk_book(seed)
+def _book_trials(seed, most_paths, is_stepped):
+    book = desk_book(seed, is_stepped)
     request = _sized(PortfolioRequest, book, seed, most_paths)
     value = error = 0.0
     for position in book["positions"]:
@@ -152,6 +152,16 @@ def _trial(request, estimate, truth):
 
 def _truth(model, payoff, request):
     """Never from an `error_bound`, which is on trial."""
+    instrument = trade(model, payoff).instrument
+    if not instrument.is_plain_heston:
+        has_reference = (
+            instrument.has_fourier_claim or instrument.has_forward_claim or instrument.has_pde_claim
+        )
+        return (
+            _reference(model, payoff, request.paths)
+            if has_reference
+            else _finer_and_longer(model, payoff, request)
+        )
     has_global_limit = "global_floor" in payoff or "global_cap" in payoff
     if payoff["type"] == "autocallable" or has_global_limit:
         return _finer_and_longer(model, payoff, request)

@@ -8,6 +8,7 @@ import numpy as np
 
 from heston_core.pricing.model.moments import expected_total_variance
 from tests.support.in_process import dynamics
+from tests.support.leverages import market_leverage
 from tests.support.markets import market_maturity, market_model
 
 _ONE_DAY = 1 / 365
@@ -214,14 +215,26 @@ def _dropping_forwards(rng, growth, horizon):
     ]
 
 
-def desk_trade(seed, family):
+def _stepped(rng, model, horizon):
+    """The model under a leverage, fixed drops, or both."""
+    if "cash_dividends" in model:
+        model = model | {"dividend_drop": "fixed"}
+        if rng.random() < 0.5:
+            return model
+    mixed = model | {"sigma": model["sigma"] * rng.choice([1, 1, 0.5, 0]).item()}
+    return mixed | {"leverage": market_leverage(rng, model, horizon)}
+
+
+def desk_trade(seed, family, is_stepped=False):
     """A model and a payoff. Each family has models of its own."""
     rng = np.random.default_rng([8, PAYOFF_FAMILIES.index(family), seed])
     model, maturity = market_model(rng), market_maturity(rng)
-    return {"payoff": desk_payoff(rng, family, model, maturity), "model": _on_curves(rng, model, maturity)}
+    payoff = desk_payoff(rng, family, model, maturity)
+    model = _on_curves(rng, model, maturity)
+    return {"payoff": payoff, "model": _stepped(rng, model, maturity) if is_stepped else model}
 
 
-def desk_book(seed):
+def desk_book(seed, is_stepped=False):
     """Two to four positions, long and short, of unlike maturities. The first needs no PDE for a reference."""
     rng = np.random.default_rng([9, seed])
     model, horizon = market_model(rng), market_maturity(rng)
@@ -232,4 +245,5 @@ def desk_book(seed):
         # These have a notional of 1, and would vanish in the total.
         notional = 100 if family in ("touch", "variance_swap", "cliquet", "autocallable") else 1
         positions.append({"payoff": payoff, "quantity": notional * rng.choice([-2, -1, 1, 2, 5]).item()})
-    return {"model": _on_curves(rng, model, horizon), "positions": positions}
+    model = _on_curves(rng, model, horizon)
+    return {"model": _stepped(rng, model, horizon) if is_stepped else model, "positions": positions}

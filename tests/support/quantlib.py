@@ -77,6 +77,32 @@ def american(model, payoff):
     return (8 * fine - 6 * middle + coarse) / 3
 
 
+def under_local_volatility(model, surface, payoff):
+    """Its finite differences, to Richardson's limit for an error of first order."""
+    heston = process(model)
+    constant = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(TODAY, ql.NullCalendar(), 0.4, ql.Actual360())
+    )
+    local = ql.GeneralizedBlackScholesProcess(
+        heston.s0(),
+        heston.dividendYield(),
+        heston.riskFreeRate(),
+        constant,
+        ql.LocalVolTermStructureHandle(surface),
+    )
+    vanilla, exercise = terms(payoff)
+    if payoff["type"].startswith("american"):
+        exercise = ql.AmericanExercise(TODAY, date(payoff["maturity"]))
+    option, engine = ql.VanillaOption(vanilla, exercise), ql.FdBlackScholesVanillaEngine
+    if "barrier" in payoff:
+        option, engine = _barrier_option(payoff), ql.FdBlackScholesBarrierEngine
+    coarse, fine = (
+        _value(option, engine(local, points, points, 0, ql.FdmSchemeDesc.Douglas(), True))
+        for points in (500, 1000)
+    )
+    return 2 * fine - coarse
+
+
 def _black_scholes(model):
     heston = process(model | {"sigma": 0.1})
     surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model["v0"] ** 0.5, ql.Actual360())

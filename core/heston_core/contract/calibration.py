@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from heston_core.contract.choices import Side
 from heston_core.contract.fields import Amount, Input, Number, Output, described, named, refuse
 from heston_core.contract.model import HestonModel, Market
 from heston_core.contract.results import VOLATILITY, ResultWarning
+from heston_core.contract.scenarios import Scenario
 from heston_core.contract.times import TIME_UNIT, Time
 
 _LOWEST_VOLATILITY = 1e-4
@@ -84,6 +85,19 @@ class Bounds(Input):
     )
 
 
+class LeverageRequest(Input):
+    """Fit a leverage on top of the five parameters, so that the model meets the quotes."""
+
+    mixing: Number = described(
+        "The share of the fitted sigma that the model keeps. At 0 it is pure local volatility.",
+        1,
+        "none",
+        default=1.0,
+        ge=0,
+        le=1,
+    )
+
+
 class CalibrationRequest(Input):
     """Find the parameters whose implied volatilities are nearest the quotes', in least squares."""
 
@@ -104,6 +118,22 @@ class CalibrationRequest(Input):
         le=100,
     )
     feller: bool = described("Whether 2 kappa theta must be at least sigma^2.", False, default=False)
+    leverage: LeverageRequest | None = described(
+        "Give it, even as {}, for local-stochastic volatility.", {"mixing": 1}, default=None
+    )
+    scenarios: bool = described(
+        "Whether to return other models that fit about as well, and one for quotes a volatility point "
+        "higher.",
+        False,
+        default=False,
+    )
+
+    @field_validator("leverage", mode="before")
+    @classmethod
+    def _accept_a_switch(cls, leverage: Any) -> Any:
+        if isinstance(leverage, bool):
+            return {} if leverage else None
+        return leverage
 
     def fingerprint(self) -> str:
         return self.model_dump_json(exclude_defaults=True)
@@ -147,6 +177,19 @@ class FittedQuote(Output):
     within_bid_ask: bool | None = described("Whether the model's price is; null without the two.", True)
 
 
+class FittedLeverage(Output):
+    """What a leverage did for the fit. Its table is in the model."""
+
+    mixing: float = described("The model's sigma is the fitted one times this.", 1, "none")
+    rmse_without: float = described("The `rmse` of the five parameters alone.", 0.0114, VOLATILITY)
+    grid_error: float = described(
+        "How far the model's volatilities on the fit's own grid are from those on one twice as fine, which "
+        "gave the errors here. A weighted root mean square.",
+        0.0001,
+        VOLATILITY,
+    )
+
+
 class CalibrationResult(_Fit):
     """The fitted model, and how wrong it is."""
 
@@ -159,3 +202,7 @@ class CalibrationResult(_Fit):
     parameters: list[FittedParameter] = described("All five.", [])
     expiries: list[FittedExpiry] = described("From the nearest on.", [])
     quotes: list[FittedQuote] = described("In the order of the request.", [])
+    leverage: FittedLeverage | None = described(
+        "Null without one.", {"mixing": 1, "rmse_without": 0.0114, "grid_error": 0.0001}, default=None
+    )
+    scenarios: list[Scenario] = described("If asked for. Ready to paste into a portfolio.", [], default=[])

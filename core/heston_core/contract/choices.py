@@ -44,6 +44,13 @@ class DayCount(StrEnum):
     ACT_ACT = auto()
 
 
+class DividendDrop(StrEnum):
+    """How a cash dividend lowers the price: by the same share on every path, or by its amount."""
+
+    PROPORTIONAL = auto()
+    FIXED = auto()
+
+
 class Roll(StrEnum):
     """How a date moves to a business day: the next one or, if modified, back rather than out of its month."""
 

@@ -5,8 +5,9 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from heston_core.contract.calendar import Calendar
-from heston_core.contract.choices import DayCount
+from heston_core.contract.choices import DayCount, DividendDrop
 from heston_core.contract.fields import Amount, Input, Number, described, named, refuse
+from heston_core.contract.leverage import EXAMPLE_LEVERAGE, MOST_SLICES, LeverageSlice
 from heston_core.contract.times import TIME_UNIT, Date, Time
 
 _VARIANCE = "variance per year, so 0.04 is a volatility of 20%"
@@ -98,7 +99,7 @@ class _Carry(Input):
         default=None,
     )
     cash_dividends: list[CashDividend] | None = described(
-        "Beside any dividend yield. On each ex-date, every path drops by the same share.",
+        "Beside any dividend yield. `dividend_drop` says how they lower the price.",
         [{"time": "2M", "amount": 0.26}],
         default=None,
     )
@@ -109,6 +110,12 @@ class _Carry(Input):
     )
     holidays: list[Date] | None = described(
         "Dates that are no business days either.", ["2026-12-24"], default=None, fail_fast=True
+    )
+    dividend_drop: Annotated[DividendDrop, named(DividendDrop)] = described(
+        "On an ex-date of `cash_dividends`, every path drops by the same share, or by the amount itself. A "
+        "`fixed` drop takes at most half of the price.",
+        "proportional",
+        default=DividendDrop.PROPORTIONAL,
     )
 
     def calendar_of_dates(self, owner: str) -> Calendar:
@@ -124,6 +131,9 @@ class _Carry(Input):
                 # A rate of 0 counts as not given: an echoed request and a generated client both send it.
                 if getattr(self, curve) and getattr(self, other):
                     refuse((curve,), f"Replaces `{other}`, which is given too. Keep one of the two.")
+        if self.forward_curve and self.dividend_drop is DividendDrop.FIXED:
+            cure = "Give the dividends as cash_dividends, or leave this out."
+            refuse(("dividend_drop",), f"A forward_curve does not say what is a dividend. {cure}")
         return self
 
 
@@ -134,3 +144,19 @@ class Market(_Carry, _Spot):
 
 class HestonModel(_Carry, _Dynamics, _Spot):
     """The market and the dynamics of its variance."""
+
+    leverage: list[LeverageSlice] | None = described(
+        "Local-stochastic volatility: it multiplies the price's volatility, by time and by the price over "
+        "its forward. A calibration can fit one.",
+        EXAMPLE_LEVERAGE,
+        default=None,
+        fail_fast=True,
+    )
+
+    @model_validator(mode="after")
+    def _check_slice_count(self) -> Self:
+        if self.leverage == []:
+            refuse(("leverage",), "Is empty. Add a slice, or leave it out.")
+        if self.leverage and len(self.leverage) > MOST_SLICES:
+            refuse(("leverage",), f"Has {len(self.leverage)} slices, and may have {MOST_SLICES}. Join some.")
+        return self

@@ -3,6 +3,7 @@
 from typing import Any
 
 from heston_core.contract.fields import Input, Number, Output, described
+from heston_core.contract.model import HestonModel
 
 
 def _shift(name: str, example: float, unit: str, most: float) -> Any:
@@ -10,7 +11,7 @@ def _shift(name: str, example: float, unit: str, most: float) -> Any:
 
 
 class Scenario(Input):
-    """Shifts that happen together, now. The trades' terms stay as they are."""
+    """Another model, or shifts that happen together, now. The trades' terms stay as they are."""
 
     label: str = described("Your name for it.", "Crash", default="", max_length=200)
     relative_spot: Number = described(
@@ -24,6 +25,11 @@ class Scenario(Input):
     rho: Number = _shift("rho", 0, "none", most=2)
     rate: Number = _shift("all rates", 0, "fraction per year", most=0.5)
     dividend: Number = _shift("all dividend yields", 0, "fraction per year", most=0.5)
+    model: HestonModel | None = described(
+        "Replaces the book's model, before any shift. Its valuation date and calendar must be the book's.",
+        {"spot": 100, "v0": 0.06, "kappa": 2, "theta": 0.05, "sigma": 0.5, "rho": -0.7},
+        default=None,
+    )
 
 
 class ScenarioResult(Output):

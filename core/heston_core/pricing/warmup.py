@@ -8,6 +8,7 @@ from numba.core import event
 
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest
 from heston_core.contract.choices import Scheme
+from heston_core.contract.leverage import EXAMPLE_LEVERAGE
 from heston_core.contract.requests import EXAMPLE_REQUEST, PriceRequest, ReferenceRequest
 from heston_core.memory import steady_the_allocator
 from heston_core.pricing.calculations import calculation_for
@@ -36,6 +37,7 @@ _PAYOFFS = [
 _ON_A_SHARP_CURVE = EXAMPLE_REQUEST["model"] | {
     "forward_curve": [{"time": 0.5, "forward": 100}, {"time": 0.51, "forward": 95}]
 }
+_WITH_A_LEVERAGE = EXAMPLE_REQUEST["model"] | {"leverage": EXAMPLE_LEVERAGE}
 _ALL_BUT_V0 = {"kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
 _NO_PDE = JobLimits(work=0)
 
@@ -66,12 +68,13 @@ def _reference(payoff: dict[str, Any]) -> None:
     ReferenceCalculation(request).run()
 
 
-def _calibrate() -> None:
-    request = CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0})
+def _calibrate(**changes: Any) -> None:
+    request = CalibrationRequest.model_validate(EXAMPLE_CALIBRATION | {"fixed": _ALL_BUT_V0} | changes)
     calculation_for(request).run_here()
 
 
-# Between them they call every kernel. The first are enough for a request that names no scheme.
+# Between them they call every kernel. The first are enough for a request that names no scheme and has no
+# leverage.
 USUAL: list[WarmUp] = [
     partial(_reference, _CALL),
     _calibrate,
@@ -82,6 +85,9 @@ USUAL: list[WarmUp] = [
     *(partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff) for payoff in _PAYOFFS),
 ]
 RARER: list[WarmUp] = [
+    partial(_calibrate, leverage={}),
+    partial(_price, Scheme.QUADRATIC_EXPONENTIAL, model=_WITH_A_LEVERAGE),
+    partial(_price, Scheme.FULL_TRUNCATION_EULER, model=_WITH_A_LEVERAGE),
     *(partial(_price, scheme) for scheme in Scheme),
     # Without vol of variance a scheme runs in double precision.
     *(partial(_price, scheme, model=EXAMPLE_REQUEST["model"] | {"sigma": 0}) for scheme in Scheme),

@@ -169,7 +169,7 @@ def test_past_dates_count_and_too_many_are_refused_before_any_is_worked_out(monk
 @pytest.mark.parametrize(
     ("size", "family", "words"),
     [
-        (Size(400, dividends=10_000), "barrier", "dividends that trades watch for: the limit is 3000000"),
+        (Size(400, dividends=10_000), "barrier", "slices that trades step to: the limit is 3000000"),
         (Size(1000, dates=365), "note", "observation of an autocallable: the limit is 250000"),
     ],
 )

@@ -10,9 +10,12 @@ from heston_core.contract.choices import Knock
 from heston_core.contract.payoffs.barrier import KnockOption
 from heston_core.contract.payoffs.base import Option
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.fourier.claims import FourierOption, Underlying, price_claims
+from heston_core.pricing.model.drops import LARGEST_DROP
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.model.term_structure import TermStructure
+from heston_core.pricing.montecarlo.option_terms import PUT
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
@@ -21,6 +24,8 @@ from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.simd.compiler import Doubles
 
 _NOTABLE = 0.004  # of the price: a little under half a percent, as the estimates are rough
+_NOTABLE_CHANCE = 0.002
+_LEAST_STRIKE = 1e-12
 _NOTE_ELASTICITY = 0.3  # most of a note's value is its notional
 _FARTHEST = 6.0  # deviations from the strike, beyond which an option counts as that far
 
@@ -28,16 +33,53 @@ _FARTHEST = 6.0  # deviations from the strike, beyond which an option counts as 
 def dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     if not instrument.market.dividends_by(instrument.dates[-1]) or instrument.tails.is_certain:
         return
+    if instrument.market.has_fixed_drops:
+        yield from _cut_dividend_warnings(instrument)
     if isinstance(instrument, VarianceSwap):
         yield from _unadjusted_warnings(instrument)
-        return
+    elif not instrument.market.has_fixed_drops:
+        yield from _proportional_warnings(instrument)
+
+
+def _cut_dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
+    market = instrument.market
+    ex_date = market.term_structure.ex_dates[market.dividends_by(instrument.dates[-1]) - 1]
+    key = (_chance_of_a_cut, market.shape, instrument.twin_dynamics, ex_date)
+    chance = market.term_structure.memo.get(key, lambda: _chance_of_a_cut(instrument, ex_date))
+    if chance > _NOTABLE_CHANCE:
+        yield ResultWarning(
+            code="dividend_cut",
+            message=f"On roughly {chance:.1%} of the paths, the price is under twice a dividend. The drop "
+            "then takes half of the price, which lifts the mean price above `forward`. Pricers differ in "
+            "this rule, and it matters most for puts far out of the money.",
+        )
+
+
+def _chance_of_a_cut(instrument: AnyInstrument, ex_date: float) -> float:
+    """Roughly, at this ex-date. Take the price without dividends to be M times its forward.
+
+    A path that ends there was near sqrt(M) on the earlier ex-dates, so in today's money it then has
+    M spot - sqrt(M) earlier dividends.
+    """
+    market = instrument.market
+    before = market.net_spot(ex_date, before_drop=True) / market.spot
+    earlier = 1 - before
+    least_uncut = (before - market.net_spot(ex_date) / market.spot) / LARGEST_DROP
+    root = (earlier + math.sqrt(earlier**2 + 4 * least_uncut)) / 2
+    underlying = Underlying(1.0, durations=(ex_date,), weights=(1.0,))
+    digital_put = FourierOption(underlying, max(root**2, _LEAST_STRIKE), PUT, digital=True, discount=1.0)
+    return price_claims(instrument.twin_dynamics, [digital_put])[0].value
+
+
+def _proportional_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     change = _widening_by_fixed_drops(instrument) * _elasticity(instrument)
     if change > _NOTABLE:
         yield ResultWarning(
             code="proportional_dividends",
             message="Each cash dividend takes the same share from every path. A pricer that takes the same "
             f"amount has a wider distribution, and may differ by up to roughly {100 * change:.2g}% of this "
-            "price. Use parameters that were calibrated here, with these dividends.",
+            "price. Use parameters that were calibrated here with these dividends, or set dividend_drop to "
+            "fixed.",
         )
 
 
@@ -47,11 +89,13 @@ def _unadjusted_warnings(swap: VarianceSwap) -> Iterator[ResultWarning]:
     adjusted_terms = swap.payoff.model_copy(update={"dividend_adjusted": True})
     adjusted = VarianceSwap(swap.market, swap.dynamics, adjusted_terms).fair_strike
     if abs(swap.fair_strike - adjusted) > _NOTABLE * adjusted:
+        effect = f"takes the fair strike from {adjusted:.4g} to {swap.fair_strike:.4g}"
+        if not swap.is_plain_heston:
+            effect = f"adds roughly {swap.fair_strike - adjusted:.1g} to the fair strike"
         yield ResultWarning(
             code="dividends_in_variance",
-            message="The drops of cash dividends count as returns, which takes the fair strike from "
-            f"{adjusted:.4g} to {swap.fair_strike:.4g}. If the term sheet leaves them out, set "
-            "dividend_adjusted.",
+            message=f"The drops of cash dividends count as returns, which {effect}. If the term sheet leaves "
+            "them out, set dividend_adjusted.",
         )
 
 
@@ -61,7 +105,7 @@ def _widening_by_fixed_drops(instrument: AnyInstrument) -> float:
     Until its ex-date, a dividend that takes a share d of the forward gears the rest by 1 / (1 - d). To first
     order that counts for the share of the total variance that comes before the ex-date.
     """
-    market, dynamics = instrument.market, instrument.dynamics
+    market, dynamics = instrument.market, instrument.twin_dynamics
     horizon = instrument.dates[-1]
     ex_dates = market.term_structure.ex_date_array[: market.dividends_by(horizon)]
     gearings = market.net_spots(ex_dates, before_drop=True) / market.net_spots(ex_dates)
@@ -82,7 +126,7 @@ def _elasticity(instrument: AnyInstrument) -> float:
         return _NOTE_ELASTICITY
     payoff = instrument.payoff
     horizon = instrument.dates[-1]
-    deviation = math.sqrt(expected_total_variance(instrument.dynamics, horizon))
+    deviation = math.sqrt(expected_total_variance(instrument.twin_dynamics, horizon))
 
     def deviations_above(level: float) -> float:
         return math.log(instrument.market.forward(horizon) / level) / deviation

@@ -1,12 +1,14 @@
 """Reasons to read a calibration with care."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from heston_core.contract.calibration import CalibrationRequest, FittedParameter
 from heston_core.contract.results import ResultWarning
+from heston_core.pricing.calibration.leverage.checked_fit import LARGEST_MESH_ERROR, LeverageFit
+from heston_core.pricing.calibration.leverage.search import LARGEST_LEVERAGE
 from heston_core.pricing.calibration.variables import ParameterLimits
 from heston_core.pricing.inputs.quotes import Quotes
 from heston_core.pricing.simd.compiler import Doubles
@@ -17,6 +19,13 @@ _ON_ZERO = 2e-10  # a fit in logarithms stops just short of a bound of 0
 _LOOSE_FACTOR = 10.0
 _LOOSE_RHO = 0.8
 _POOR_FIT = 0.06  # of the mean volatility
+_POOR_FIT_WITH_LEVERAGE = 0.02
+_LEFT_BY_A_LEVERAGE = (
+    "A leverage cannot fit quotes that allow an arbitrage, or that jump from strike to strike."
+)
+_NEAR_THE_LIMIT = 0.8
+# A scenario fits clearly worse beyond this multiple of the model's error, and so much more in volatility.
+_WORSE_FACTOR, _WORSE_MARGIN = 1.25, 1e-3
 
 
 def bound_warnings(
@@ -60,19 +69,71 @@ def identification_warnings(
         )
 
 
-def poor_fit_warnings(errors: Doubles, quotes: Quotes) -> Iterator[ResultWarning]:
+def poor_fit_warnings(errors: Doubles, quotes: Quotes, has_leverage: bool) -> Iterator[ResultWarning]:
     """Warns if the weighted error is large beside the volatilities themselves."""
     weights = quotes.weights / quotes.weights.sum()
     error = math.sqrt(weights @ errors**2)
     mean_volatility = weights @ quotes.volatilities
-    if error > _POOR_FIT * mean_volatility:
-        worst = int(np.argmax(weights * errors**2))
+    if error <= (_POOR_FIT_WITH_LEVERAGE if has_leverage else _POOR_FIT) * mean_volatility:
+        return
+    worst = int(np.argmax(weights * errors**2))
+    cause = "Heston cannot fit an event between expiries, or very steep short smiles."
+    yield ResultWarning(
+        code="poor_fit",
+        message=f"The model misses by {100 * error:.1f} volatility points, and most at quotes[{worst}]. "
+        f"Check the forwards and stale quotes. {_LEFT_BY_A_LEVERAGE if has_leverage else cause}",
+    )
+
+
+def spread_warnings(share_within: float | None, has_leverage: bool) -> Iterator[ResultWarning]:
+    """Warns if most quotes are priced outside their bid and ask."""
+    if share_within is None or share_within >= 0.5:
+        return
+    cure = 'To fit them, add "leverage": {} to the request, or --leverage to the command.'
+    yield ResultWarning(
+        code="outside_spreads",
+        message=f"The model prices {1 - share_within:.0%} of the quotes outside their bid and ask. No "
+        f"error_bound of a price shows that error. {_LEFT_BY_A_LEVERAGE if has_leverage else cure}",
+    )
+
+
+def leverage_fit_warnings(fit: LeverageFit) -> Iterator[ResultWarning]:
+    if fit.mesh_error > LARGEST_MESH_ERROR:
         yield ResultWarning(
-            code="poor_fit",
-            message=f"The model misses by {100 * error:.1f} volatility points, and most at "
-            f"quotes[{worst}]. Check the forwards and stale quotes. Heston cannot fit an event between "
-            "expiries, or very steep short smiles.",
+            code="leverage_grid_error",
+            message=f"The fit's own grid and a finer one differ by {100 * fit.mesh_error:.2f} volatility "
+            "points, so the leverage partly fits the grid, and the errors here are uncertain too. Drop "
+            "quotes far out of the money, bound rho to within 0.85, or lower the mixing.",
         )
+    for index, table in enumerate(fit.tables):
+        if max(max(table.values), 1 / min(table.values)) > _NEAR_THE_LIMIT * LARGEST_LEVERAGE:
+            yield ResultWarning(
+                code="leverage_at_limit",
+                message=f"leverage[{index}] comes near its limit of {LARGEST_LEVERAGE:g} or "
+                f"1/{LARGEST_LEVERAGE:g}. That is a sign of arbitrage among the quotes, or of parameters far "
+                "from them, and exotic prices can suffer. Check the quotes of that expiry and the one "
+                "before.",
+            )
+            return
+
+
+def worse_scenario_warnings(errors: Mapping[str, float], error: float) -> Iterator[ResultWarning]:
+    """`errors` has the rmse of each scenario by its label, and `error` is the model's."""
+    worse = [
+        f"'{label}' by {100 * own:.2f}"
+        for label, own in errors.items()
+        if own > _WORSE_FACTOR * error + _WORSE_MARGIN
+    ]
+    if worse:
+        yield ResultWarning(
+            code="scenario_fits_worse",
+            message=f"The model misses its quotes by {100 * error:.2f} volatility points, but "
+            f"{' and '.join(worse)}. A change under such a scenario is partly that miss.",
+        )
+
+
+def scenario_left_out(label: str, why: str) -> ResultWarning:
+    return ResultWarning(code="scenario_left_out", message=f"No model was found for '{label}'. {why}")
 
 
 def _rests_on(parameter: FittedParameter, bound: float) -> bool:

@@ -13,6 +13,7 @@ from heston_core.contract.payoffs.barrier import KnockOption, TouchPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.dividend_warnings import dividend_warnings
+from heston_core.pricing.accuracy.leverage_warnings import beyond_leverage_warnings
 from heston_core.pricing.inputs.instruments import Trade
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.payoffs.autocallable import Autocallable
@@ -25,6 +26,7 @@ from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 _LARGEST_RATE = 0.5
 _LARGEST_FIRST_YIELD = 0.1
 _LOOKS_LIKE_A_VOLATILITY = 3.0  # a variance over what the model expects
+_LARGEST_FIRST_MONEYNESS = 2.0
 _ENTRIES_NAMED = 5  # beside the first, in one warning
 _AS_FRACTION = "Rates are fractions: write 0.05 for 5%."
 _AS_VARIANCE = "It is a variance: write 0.04 for a volatility of 20%."
@@ -70,6 +72,7 @@ def model_unit_warnings(
         if plausible.field not in fitted and not plausible.lowest <= value <= plausible.highest:
             yield _wrong_unit(f"{plausible.field} is {value:g}. {plausible.cure}")
     yield from _curve_unit_warnings(model)
+    yield from _leverage_unit_warnings(model)
     for years in maturities:
         # Few options run longer than 15 years, and a count of days is whole.
         if years > 30 or (years > 15 and years.is_integer()):
@@ -102,6 +105,7 @@ def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:
     yield from _terms_unit_warnings(trade.instrument)
     yield from _barrier_warnings(trade.instrument)
     yield from dividend_warnings(trade.instrument)
+    yield from beyond_leverage_warnings(trade.instrument)
 
 
 def _terms_unit_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
@@ -143,7 +147,7 @@ def _variance_unit_warnings(swap: AnyInstrument) -> Iterator[ResultWarning]:
     if strike > _LOOKS_LIKE_A_VOLATILITY * fair:
         yield _wrong_unit(f"strike is {strike:g} and the fair one {fair:.3g}. Square a volatility.")
     realised = swap.payoff.realised_variance or 0.0
-    usual = max(swap.dynamics.v0, swap.dynamics.theta)
+    usual = max(swap.twin_dynamics.v0, swap.twin_dynamics.theta)
     if realised > _LOOKS_LIKE_A_VOLATILITY * usual:
         yield _wrong_unit(
             f"realised_variance is {realised:g}, and the model's about {usual:.3g}. {_AS_VARIANCE}"
@@ -166,6 +170,14 @@ def _curve_unit_warnings(model: HestonModel) -> Iterator[ResultWarning]:
             if value is not None and not plausible.lowest <= value <= plausible.highest:
                 yield _wrong_unit(f"{name}[{index}].{plausible.field} is {value:g}. {plausible.cure}")
                 break
+
+
+def _leverage_unit_warnings(model: HestonModel) -> Iterator[ResultWarning]:
+    for index, table in enumerate(model.leverage or ()):
+        if len(table.moneyness) > 1 and table.moneyness[0] > _LARGEST_FIRST_MONEYNESS:
+            doubt = f"leverage[{index}].moneyness starts at {table.moneyness[0]:g}."
+            yield _wrong_unit(f"{doubt} It is the price over its forward: write 0.9 for 90%.")
+            return
 
 
 def _wrong_unit(doubt: str) -> ResultWarning:

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
@@ -14,8 +15,16 @@ from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.pde.exercise import better_today
+from heston_core.pricing.pde.forward.claims import ForwardSolve, ForwardSum
 from heston_core.pricing.pde.mesh import Mesh
-from heston_core.pricing.pde.refinement import Combination, Tolerance, refine, work_by_mesh
+from heston_core.pricing.pde.refinement import (
+    Combination,
+    Refined,
+    Tolerance,
+    problem_count,
+    refine,
+    work_by_mesh,
+)
 from heston_core.pricing.risk.differences import REFERENCE_BUMPS, reference_stencil
 from heston_core.pricing.risk.greeks import DEFINITIONS, Measure
 
@@ -26,6 +35,7 @@ _CANCELLATION = 4e-16  # of the terms of a Greek: what is left below this is rou
 _PDE_ACCURACY = 1e-4  # relative
 _PDE_GREEK_ACCURACY = 1e-3
 _TINY_PRICE = 1e-4  # of a payoff's size: below it, the PDE's accuracy is absolute
+_TINY_FORWARD_PRICE = 1e-2  # or one option far out of the money would keep a whole chain refining
 _TARGET_SHARE = 0.15  # of a target error, that a reference's own error may take
 
 
@@ -59,6 +69,19 @@ class References:
     def by_pde(self) -> list[Measure]:
         return [each for each in self.measures if each.instrument.has_pde_claim]
 
+    @cached_property
+    def by_forward_equation(self) -> list[list[Measure]]:
+        """In groups that each take one solve.
+
+        All prices of one model are a group, with the Greeks whose bumps leave S / forward alone.
+        """
+        groups: defaultdict[Hashable, list[Measure]] = defaultdict(list)
+        for measure in self.measures:
+            if measure.instrument.has_forward_claim:
+                unbumped, terms = _forward_sum(measure)
+                groups[unbumped.problem, frozenset(claim.problem for _, claim in terms)].append(measure)
+        return list(groups.values())
+
     def invert(self, measures: Sequence[Measure]) -> dict[Measure, Reference]:
         """Find several by Fourier inversion. Options on one underlying share their integral."""
         terms = {measure: _terms_of(measure) for measure in measures}
@@ -68,7 +91,17 @@ class References:
 
     def pde_sizes(self, measure: Measure) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
-        return work_by_mesh(_mesh(measure.instrument), _combination(measure))
+        return work_by_mesh(_mesh(measure.instrument), problem_count(_combination(measure)))
+
+    def forward_sizes(self, group: Sequence[Measure]) -> list[int]:
+        """Likewise."""
+        return ForwardSolve([_forward_sum(measure) for measure in group]).sizes
+
+    def solve_forward(self, group: Sequence[Measure], most_size: float) -> dict[Measure, Reference]:
+        sums = [_forward_sum(measure) for measure in group]
+        usual = [_pde_tolerance(measure, each.terms[0][0]) for measure, each in zip(group, sums, strict=True)]
+        found = ForwardSolve(sums).refine(list(map(self._wanted_tolerance, group, usual)), most_size)
+        return dict(zip(group, map(_pde_reference, group, found, usual), strict=True))
 
     def solve_pde(self, measure: Measure, most_size: float) -> Reference:
         claim = measure.instrument.pde_claim()
@@ -101,14 +134,15 @@ class References:
     def _solve_terms(self, measure: Measure, most_size: float) -> Reference:
         """Leaves out any chance to exercise today."""
         combination = _combination(measure)
-        usual = _pde_tolerance(measure, combination)
-        wanted = usual if measure.greek else usual._replace(at_most=self._wanted_error)
-        found, gross = refine(_mesh(measure.instrument), combination, wanted, most_size)
-        is_accurate = found.error <= usual.of(found.value, gross)
-        if measure.greek:
-            error = found.error + _stencil_error(measure.greek, found.value)
-            return Reference(found.value, error, "pde", is_accurate)
-        return Reference(max(found.value, 0.0), found.error, "pde", is_accurate)
+        first_weight, _ = combination[0]
+        usual = _pde_tolerance(measure, first_weight)
+        found = refine(
+            _mesh(measure.instrument), combination, self._wanted_tolerance(measure, usual), most_size
+        )
+        return _pde_reference(measure, found, usual)
+
+    def _wanted_tolerance(self, measure: Measure, usual: Tolerance) -> Tolerance:
+        return usual if measure.greek else usual._replace(at_most=self._wanted_error)
 
     def rough_price(self, price: Measure) -> Reference:
         """Stands in for the reference of an option with an exercise boundary. It is never reported."""
@@ -127,7 +161,8 @@ class References:
                 message=f"The {engine} fell short of its usual accuracy: a reference "
                 f"{worst.greek or 'price'} may be off by {found[worst].error:.1g}.",
             )
-        skipped = [each for each in self.by_pde if each not in found]
+        by_any_pde = chain(self.by_pde, *self.by_forward_equation)
+        skipped = [each for each in by_any_pde if each not in found]
         if skipped:
             yield ResultWarning(
                 code="reference_skipped",
@@ -147,7 +182,7 @@ def fourier_prices(instruments: Sequence[AnyInstrument]) -> dict[AnyInstrument, 
     by_dynamics: defaultdict[Dynamics, dict[AnyInstrument, FourierClaim]] = defaultdict(dict)
     for instrument in instruments:
         checkpoint()
-        claim = instrument.fourier_claim()
+        claim = instrument.fourier_claim() if instrument.has_fourier_claim else None
         if claim is not None:
             by_dynamics[instrument.dynamics][instrument] = claim
     prices: dict[AnyInstrument, Approximation] = {}
@@ -188,6 +223,20 @@ def _combination(measure: Measure) -> Combination:
     return [(weight, claim) for weight, claim in claims if claim]
 
 
+def _forward_sum(measure: Measure) -> ForwardSum:
+    unbumped = measure.instrument.forward_claim()
+    assert unbumped is not None
+    claims = [(term.weight, term.instrument.forward_claim()) for term in _terms_of(measure)]
+    return ForwardSum(unbumped, [(weight, claim) for weight, claim in claims if claim])
+
+
+def _pde_reference(measure: Measure, refined: Refined, usual: Tolerance) -> Reference:
+    value, error = refined.approximation
+    if measure.greek:
+        return Reference(value, error + _stencil_error(measure.greek, value), "pde", refined.is_within(usual))
+    return Reference(max(value, 0.0), error, "pde", refined.is_within(usual))
+
+
 def _greek_of_exercise(greek: Greek, combination: Combination) -> Reference:
     terms = [weight * (claim.exercise_today or 0.0) for weight, claim in combination]
     value = sum(terms)
@@ -195,14 +244,15 @@ def _greek_of_exercise(greek: Greek, combination: Combination) -> Reference:
     return Reference(value, rounding + _stencil_error(greek, value), "pde", is_accurate=True)
 
 
-def _pde_tolerance(measure: Measure, combination: Combination) -> Tolerance:
-    tiny_price = _TINY_PRICE * measure.instrument.size
+def _pde_tolerance(measure: Measure, first_weight: float) -> Tolerance:
+    """`first_weight` is that of the first of the prices that the measure is summed from."""
+    share = _TINY_FORWARD_PRICE if measure.instrument.has_forward_claim else _TINY_PRICE
+    tiny_price = share * measure.instrument.size
     if measure.greek is None:
         return Tolerance(relative=_PDE_ACCURACY, absolute=_PDE_ACCURACY * tiny_price)
     # Near zero, a Greek is held to a tenth of the price over the parameter's scale instead.
     order = DEFINITIONS[measure.greek].order
     of_terms = _PDE_GREEK_ACCURACY * 0.1 * (REFERENCE_BUMPS[order] / order) ** order
-    first_weight, _ = combination[0]
     return Tolerance(
         _PDE_GREEK_ACCURACY, absolute=of_terms * tiny_price * abs(first_weight), of_terms=of_terms
     )

@@ -92,7 +92,7 @@ def _bump_warnings(estimates: BookEstimates, holding: Holding, greek: Greek) -> 
 
 
 def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarning]:
-    dynamics = estimator.instrument.dynamics
+    dynamics = estimator.instrument.twin_dynamics
     horizon = estimator.instrument.dates[-1]
     tails = estimator.tails
     log_second_moment = log_moment(dynamics, 2, horizon) if tails.is_unbounded else 0.0

@@ -14,6 +14,7 @@ from heston_core.pricing.accuracy.input_warnings import (
     terms_warnings,
     unit_warnings,
 )
+from heston_core.pricing.accuracy.leverage_warnings import held_fixed_warnings
 from heston_core.pricing.accuracy.sample_warnings import bias_warnings, position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import (
     estimate_fields,
@@ -67,6 +68,7 @@ class PortfolioCalculation(Simulation):
         warnings = [
             *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
             *carry_warnings(request.model, book.holdings[0].instrument.market, book.greeks),
+            *held_fixed_warnings(request.model, book.greeks, request.scenarios),
             *scheme_warnings(estimates.statistics.experiment.first),
             *one_of_each_kind("positions", by_position),
             *bias_warnings("the total", value),

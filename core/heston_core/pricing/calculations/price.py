@@ -7,6 +7,7 @@ from heston_core.contract.results import PriceResult, ResultWarning
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.accuracy.input_warnings import carry_warnings, terms_warnings, unit_warnings
+from heston_core.pricing.accuracy.leverage_warnings import held_fixed_warnings
 from heston_core.pricing.accuracy.sample_warnings import position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import holding_fields, simulation_fields
 from heston_core.pricing.calculations.simulation import Simulation
@@ -33,6 +34,7 @@ class PriceCalculation(Simulation):
             warnings=[
                 *unit_warnings(self._model, [self._holding.instrument]),
                 *carry_warnings(self._model, self._holding.instrument.market, estimates.book.greeks),
+                *held_fixed_warnings(self._model, estimates.book.greeks),
                 *scheme_warnings(estimates.statistics.experiment.first),
                 *terms_warnings(self._trade),
                 *position_warnings(estimates, self._holding),

@@ -14,6 +14,7 @@ from heston_core.pricing.accuracy.input_warnings import (
     terms_warnings,
     unit_warnings,
 )
+from heston_core.pricing.accuracy.leverage_warnings import held_fixed_warnings
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
 from heston_core.pricing.inputs.instruments import Trade, trades_of
@@ -27,6 +28,7 @@ from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differen
 # A time value must be this many times its error to pin a volatility down, and to do so to full accuracy.
 _ENOUGH_DIGITS = 1000
 _ALL_DIGITS = 1e8
+_ENOUGH_PDE_DIGITS = 30
 
 
 class ReferenceCalculation:
@@ -71,16 +73,19 @@ class ReferenceCalculation:
             warnings=[
                 *unit_warnings(self._request.model, self._instruments),
                 *carry_warnings(self._request.model, self._instruments[0].market, self._request.greeks),
+                *held_fixed_warnings(self._request.model, self._request.greeks),
                 *one_of_each_kind("payoffs", map(terms_warnings, self._trades)),
                 *self._solver.references.warnings(found),
             ],
         )
 
     def _refuse(self, measure: Measure) -> NoReturn:
-        if measure.instrument.has_pde_claim:
+        if measure.instrument.has_pde_claim or measure.instrument.has_forward_claim:
             why = f"Has too many dates for a PDE of its {'Greeks' if measure.greek else 'price'}."
-        else:
+        elif measure.instrument.is_plain_heston:
             why = "Has no formula and no PDE."
+        else:
+            why = "Has no formula and no PDE under a leverage or fixed drops."
         at = ("payoffs", self._instruments.index(measure.instrument))
         refuse(at, f"{why} Price it by Monte Carlo, at POST /v1/prices.")
 
@@ -109,6 +114,8 @@ def _implied_volatility(option: AnyInstrument, price: Reference) -> float | None
     if not isinstance(option, European) or option.payoff.is_digital:
         return None
     is_in_the_money = option.sign * (option.forward - option.payoff.strike) > 0
+    if not option.is_plain_heston:
+        return option.implied_volatility(price.value, _ENOUGH_PDE_DIGITS * price.error)
     if is_in_the_money and option.implied_volatility(price.value, _ALL_DIGITS * price.error) is None:
         # Deep in the money the time value is lost in rounding. It is the other side's whole price.
         other_side = option.payoff.model_copy(update={"type": "put" if option.payoff.is_call else "call"})

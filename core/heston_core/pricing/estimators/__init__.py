@@ -1,14 +1,16 @@
 """Estimators: how an instrument's payout becomes a sample. This is the one place where they are chosen.
 
 Those of `general.py` work on the paths of any model. Those of `conditional/` have less noise, but rest on the
-log-price being Gaussian given the variance path, which holds for plain Heston alone. All have the same mean
-under the scheme, so the choice never changes a scheme's bias.
+log-price being Gaussian given the variance path, which holds for plain Heston alone. Under a leverage or
+fixed drops they run on the paths' twin, and give controls. All have the same mean under the scheme, so the
+choice never changes a scheme's bias.
 """
 
 from heston_core.pricing.estimators.conditional.asian import ConditionalAsian
 from heston_core.pricing.estimators.conditional.cliquet import ConditionalCliquet
 from heston_core.pricing.estimators.conditional.european import ConditionalEuropean
 from heston_core.pricing.estimators.conditional.forward_start import ConditionalForwardStart
+from heston_core.pricing.estimators.conditional.twin import TwinControlled, TwinVanillaControlled
 from heston_core.pricing.estimators.conditional.vanilla_control import VanillaControlled
 from heston_core.pricing.estimators.conditional.variance_swap import ConditionalVarianceSwap
 from heston_core.pricing.estimators.general import AnyEstimator, Controlled, Plain
@@ -30,10 +32,8 @@ _CONDITIONAL: dict[type[AnyInstrument], type[AnyEstimator]] = {
     Asian: ConditionalAsian,
     Cliquet: ConditionalCliquet,
     VarianceSwap: ConditionalVarianceSwap,
-    BarrierOption: VanillaControlled,
-    American: VanillaControlled,
-    Autocallable: VanillaControlled,
 }
+_LIKE_A_VANILLA = (BarrierOption, American, Autocallable)
 
 
 def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEstimator:
@@ -41,4 +41,10 @@ def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEst
         instrument = instrument.vanilla
     if not variance_reduction or isinstance(instrument, LeftAsCash | DecidedToday):
         return Plain(instrument)
-    return _CONDITIONAL.get(type(instrument), Controlled)(instrument)
+    is_stepped = instrument.market.shape is not None
+    if type(instrument) in _CONDITIONAL:
+        conditional = _CONDITIONAL[type(instrument)](instrument)
+        return TwinControlled(conditional) if is_stepped else conditional
+    if isinstance(instrument, _LIKE_A_VANILLA):
+        return TwinVanillaControlled(instrument) if is_stepped else VanillaControlled(instrument)
+    return Controlled(instrument)

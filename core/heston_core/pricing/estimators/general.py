@@ -29,6 +29,11 @@ class Estimator(ABC, Generic[InstrumentT, PathsT]):
     def sample(self, paths: PathsT) -> Walk[Sample]: ...
 
     @property
+    def is_conditional_mean(self) -> bool:
+        """Whether its value is the payout's mean given the variance path."""
+        return False
+
+    @property
     def smoothness(self) -> Smoothness:
         """Of its own values, where those are not the payout's."""
         return self.instrument.smoothness
@@ -42,7 +47,10 @@ class Estimator(ABC, Generic[InstrumentT, PathsT]):
         self: "AnyEstimator", scheme: Discretization, grid: Grid, kept: Kept = Kept.MOMENTS
     ) -> Valuation:
         instrument = self.instrument
-        return Valuation(self, instrument.observations(grid), instrument.dynamics, scheme, grid, kept)
+        observations = instrument.observations(grid)
+        return Valuation(
+            self, observations, instrument.twin_dynamics, scheme, grid, kept, instrument.market.shape
+        )
 
 
 AnyEstimator = Estimator[Any, Any]
@@ -59,7 +67,7 @@ class Plain(Estimator[AnyInstrument, Paths]):
 
 
 class Controlled(Estimator[AnyInstrument, PathsT]):
-    """The payout, with controls. S / forward is a martingale in every scheme, stopped early or not."""
+    """The payout, with controls. A martingale keeps its mean, stopped early or not."""
 
     def sample(self, paths: PathsT) -> Walk[Sample]:
         payout = yield from self.instrument.payout(paths)
@@ -72,7 +80,13 @@ class Controlled(Estimator[AnyInstrument, PathsT]):
         return Sample(payout.values, payout.in_the_money, np.vstack(controls), payout.tallies)
 
     def _vanilla_controls(self, paths: PathsT, vanilla: PaidVanilla) -> list[Doubles]:
-        return [unless_heavy_tailed(paths.price() - 1, paths)]
+        return [price_control(paths)]
+
+
+def price_control(paths: Paths) -> Doubles:
+    """S / forward less 1, or the gains that stand in for that."""
+    gains = paths.price_gains()
+    return unless_heavy_tailed(paths.price() - 1, paths) if gains is None else gains
 
 
 def unless_heavy_tailed(control: Doubles, paths: Paths) -> Doubles:

@@ -15,6 +15,7 @@ from heston_core.contract.payoffs.returns import VarianceSwapPayoff
 from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.scenarios import Scenario
 from heston_core.memo import Memo
+from heston_core.pricing.inputs.leverage import table_rows_with
 from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
 from heston_core.pricing.inputs.payment_lags import payment_lags_of
 from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
@@ -53,29 +54,44 @@ def trades_of(
     scenarios: Sequence[Scenario] = (),
     size_limits: SizeLimits = DEFAULT_SIZE_LIMITS,
 ) -> list[Trade]:
-    all_terms = _terms_of(model, payoffs, size_limits, markets=1 + len(scenarios))
+    all_terms = _terms_of(model, payoffs, scenarios, size_limits)
     horizon = max(terms.last_payment for terms in all_terms)
     today = ModelInYears(market_of(model, horizon), dynamics_of(model))
-    shifted = [
-        shifted_model(model, today.market, horizon, scenario, ("scenarios", index))
-        for index, scenario in enumerate(scenarios)
-    ]
+    shifted = _scenario_models(model, today, horizon, scenarios)
     trades = []
     dates = 0
     for (at, _), terms in zip(payoffs, all_terms, strict=True):
         trade = _trade(terms, today, shifted)
         for instrument in (trade.instrument, *trade.in_scenarios):
-            dates += len(instrument.dates)
+            dates += instrument.date_count
             size_limits.check(
-                "max_dates", dates, "dates by here, with the dividends that trades watch for", at
+                "max_dates", dates, "dates by here, with the dividends and slices that trades step to", at
             )
         trades.append(trade)
     return trades
 
 
+def _scenario_models(
+    model: HestonModel, today: ModelInYears, horizon: float, scenarios: Sequence[Scenario]
+) -> list[ModelInYears]:
+    models = []
+    table_rows = table_rows_with(today.market.leverage, 0, ("model",))
+    for index, scenario in enumerate(scenarios):
+        checkpoint()
+        at = ("scenarios", index)
+        models.append(shifted_model(model, today.market, horizon, scenario, at))
+        if scenario.model:
+            table_rows = table_rows_with(models[-1].market.leverage, table_rows, (*at, "model"))
+    return models
+
+
 def _terms_of(
-    model: HestonModel, payoffs: LocatedPayoffs, size_limits: SizeLimits, markets: int
+    model: HestonModel, payoffs: LocatedPayoffs, scenarios: Sequence[Scenario], size_limits: SizeLimits
 ) -> list[_Terms]:
+    markets = 1 + len(scenarios)
+    has_forward_curve = model.forward_curve or any(
+        each.model and each.model.forward_curve for each in scenarios
+    )
     calendar = model.calendar_of_dates("model")
     written_counts = _checked_date_counts(payoffs, calendar, model.spot, size_limits)
     all_terms = []
@@ -86,7 +102,7 @@ def _terms_of(
         if dates_in_memo > _MOST_DATES_IN_MEMO:
             calendar = calendar._replace(memo=Memo())
             dates_in_memo = written_count
-        if isinstance(payoff, VarianceSwapPayoff) and payoff.dividend_adjusted and model.forward_curve:
+        if isinstance(payoff, VarianceSwapPayoff) and payoff.dividend_adjusted and has_forward_curve:
             cure = "Give the dividends as cash_dividends, or leave this out."
             refuse((*at, "dividend_adjusted"), f"A forward_curve does not say what is a dividend. {cure}")
         as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)

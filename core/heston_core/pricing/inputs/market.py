@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from heston_core.contract.choices import DividendDrop
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel, Market
 from heston_core.contract.scenarios import Scenario
 from heston_core.contract.schedules import check_order
 from heston_core.contract.times import SAME_DATE, SHORTEST_YEARS
+from heston_core.pricing.inputs.leverage import leverage_of
+from heston_core.pricing.model.drops import LARGEST_DROP
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.term_structure import Curve, TermStructure
@@ -18,6 +21,7 @@ from heston_core.pricing.model.term_structure import Curve, TermStructure
 # exp(50) times the largest amount, squared and summed over paths, is still far inside a double.
 _LARGEST_GROWTH = 50
 _LEAST_NET_SPOT = 1e-9  # as a share of the spot
+_OVER_HALF = "over half of the forward, and a fixed drop takes at most half of a price."
 
 
 class ModelInYears(NamedTuple):
@@ -35,13 +39,13 @@ def dynamics_of(model: HestonModel) -> Dynamics:
     return Dynamics(model.v0, model.kappa, model.theta, model.sigma, model.rho)
 
 
-def market_of(model: HestonModel | Market, horizon: float, owner: str = "model") -> MarketCurves:
-    """The market up to `horizon`, in years. `owner` is the model's field in the request, for refusals."""
+def market_of(model: HestonModel | Market, horizon: float, owner: Location = ("model",)) -> MarketCurves:
+    """The market up to `horizon`, in years. `owner` is the model's place in the request, for refusals."""
     rates = _curves(model, "rate_curve", horizon, owner)
     yields = _curves(model, "dividend_curve", horizon, owner)
     forwards = _curves(model, "forward_curve", horizon, owner)
     for name in ("rate", "dividend"):
-        _check_growth(getattr(model, name) * horizon, (owner, name))
+        _check_growth(getattr(model, name) * horizon, (*owner, name))
     if forwards:
         # A forward curve holds all of the growth, so a yield equal to the flat rate takes that back out.
         growth_curves, flat_yield = forwards, model.rate
@@ -54,12 +58,24 @@ def market_of(model: HestonModel | Market, horizon: float, owner: str = "model")
         ex_dates=tuple(each.ex_date for each in dividends),
         amounts=tuple(each.amount for each in dividends),
     )
-    market = MarketCurves(model.spot, model.rate, flat_yield, term_structure)
+    market = MarketCurves(
+        model.spot,
+        model.rate,
+        flat_yield,
+        term_structure,
+        has_fixed_drops=bool(dividends) and model.dividend_drop is DividendDrop.FIXED,
+        leverage=leverage_of(model, owner) if isinstance(model, HestonModel) else None,
+    )
     for each in dividends:
         if market.net_spot(each.ex_date) <= _LEAST_NET_SPOT * model.spot:
             refuse(
-                (owner, "cash_dividends", each.entry, "amount"),
+                (*owner, "cash_dividends", each.entry, "amount"),
                 "Leaves the forward at or below zero. Amounts are per share, in the spot's currency.",
+            )
+    for each, drop in zip(dividends, market.fixed_drops_by(horizon), strict=False):
+        if drop.share > LARGEST_DROP:
+            refuse(
+                (*owner, "cash_dividends", each.entry, "amount"), f"Is {_OVER_HALF} Use proportional drops."
             )
     return market
 
@@ -68,6 +84,10 @@ def shifted_model(
     model: HestonModel, market: MarketCurves, horizon: float, scenario: Scenario, at: Location
 ) -> ModelInYears:
     """The market and the dynamics under a scenario. `market` is the model's own."""
+    if scenario.model:
+        _check_same_dates(model, scenario.model, (*at, "model"))
+        model = scenario.model
+        market = market_of(model, horizon, (*at, "model"))
     spot = model.spot * (1 + scenario.relative_spot) + scenario.spot
     parameters = {name: getattr(model, name) + getattr(scenario, name) for name in Dynamics._fields}
     try:
@@ -82,16 +102,29 @@ def shifted_model(
     )
     if shifted.net_spot(horizon) <= _LEAST_NET_SPOT * spot:
         refuse(at, "Leaves the forward at or below zero, after the cash dividends. Shift less.")
+    if any(drop.share > LARGEST_DROP for drop in shifted.fixed_drops_by(horizon)):
+        refuse(at, f"Makes a dividend {_OVER_HALF} Shift less.")
     return ModelInYears(shifted, dynamics)
 
 
-def _dividends(model: HestonModel | Market, horizon: float, owner: str) -> list[_Dividend]:
+def _check_same_dates(model: HestonModel, other: HestonModel, at: Location) -> None:
+    """A trade's dates are read once, by the book's model."""
+    for name in ("valuation_date", "day_count", "calendar", "holidays"):
+        if (getattr(other, name) or None) != (getattr(model, name) or None):
+            refuse(
+                (*at, name),
+                f"Differs from model.{name}. A scenario happens now, to trades whose dates stay as they are. "
+                "Give both models the same.",
+            )
+
+
+def _dividends(model: HestonModel | Market, horizon: float, owner: Location) -> list[_Dividend]:
     """Those that go ex after now, and by the horizon. Several on one date are one."""
-    calendar = model.calendar_of_dates(owner)
+    calendar = model.calendar_of_dates(str(owner[-1]))
     dividends: list[_Dividend] = []
     previous = None
     for index, entry in enumerate(model.cash_dividends or ()):
-        at = (owner, "cash_dividends", index, "time")
+        at = (*owner, "cash_dividends", index, "time")
         ex_date = calendar.moment(entry.time, at)
         if previous and ex_date.years < previous.years - SAME_DATE:
             refuse(
@@ -108,15 +141,17 @@ def _dividends(model: HestonModel | Market, horizon: float, owner: str) -> list[
     return dividends
 
 
-def _pillar_times(model: HestonModel | Market, name: str, owner: str) -> list[float]:
-    calendar = model.calendar_of_dates(owner)
+def _pillar_times(model: HestonModel | Market, name: str, owner: Location) -> list[float]:
+    calendar = model.calendar_of_dates(str(owner[-1]))
     pillars = getattr(model, name)
-    moments = [calendar.moment(each.time, (owner, name, index, "time")) for index, each in enumerate(pillars)]
-    check_order(moments, (owner, name), "time")
+    moments = [
+        calendar.moment(each.time, (*owner, name, index, "time")) for index, each in enumerate(pillars)
+    ]
+    check_order(moments, (*owner, name), "time")
     return [moment.years for moment in moments]
 
 
-def _curves(model: HestonModel | Market, name: str, horizon: float, owner: str) -> tuple[Curve, ...]:
+def _curves(model: HestonModel | Market, name: str, horizon: float, owner: Location) -> tuple[Curve, ...]:
     """The one curve of this name, or none."""
     pillars = getattr(model, name)
     if pillars is None:
@@ -124,7 +159,7 @@ def _curves(model: HestonModel | Market, name: str, horizon: float, owner: str) 
     times = _pillar_times(model, name, owner)
     if times[0] < SHORTEST_YEARS:
         cure = "Leave it out: a curve starts from today by itself."
-        refuse((owner, name, 0, "time"), f"{pillars[0].time} is not after the valuation date. {cure}")
+        refuse((*owner, name, 0, "time"), f"{pillars[0].time} is not after the valuation date. {cure}")
     integrals = []
     for index, (time, pillar) in enumerate(zip(times, pillars, strict=True)):
         if name == "forward_curve":
@@ -133,10 +168,10 @@ def _curves(model: HestonModel | Market, name: str, horizon: float, owner: str) 
             integral = -math.log(pillar.discount)
         else:
             integral = pillar.rate * time
-        _check_growth(integral, (owner, name, index))
+        _check_growth(integral, (*owner, name, index))
         integrals.append(integral)
     curve = Curve((0.0, *times), (0.0, *integrals))
-    _check_growth(curve.at(horizon), (owner, name, len(times) - 1))
+    _check_growth(curve.at(horizon), (*owner, name, len(times) - 1))
     return (curve,)
 
 

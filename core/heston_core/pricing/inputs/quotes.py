@@ -47,7 +47,7 @@ class _QuotedOptions:
 
     def __init__(self, request: CalibrationRequest) -> None:
         years = _years_by_maturity(request)
-        market = market_of(request.market, max(years.values()), "market")
+        market = market_of(request.market, max(years.values()), ("market",))
         self.maturities = np.array([years[quote.maturity] for quote in request.quotes], float)
 
         expiries, expiry_of_quote = np.unique(self.maturities, return_inverse=True)

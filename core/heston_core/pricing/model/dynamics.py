@@ -15,6 +15,11 @@ class Dynamics(NamedTuple):
     sigma: float
     rho: float
 
+    def scaled(self, leverage: float) -> "Dynamics":
+        """Plain Heston with a constant leverage is plain Heston again, with V times its square."""
+        square = leverage**2
+        return self._replace(v0=square * self.v0, theta=square * self.theta, sigma=leverage * self.sigma)
+
     @property
     def feller_index(self) -> float | None:
         """nu = 2 kappa theta / sigma^2; None where sigma is too near 0 for it to be a number."""

@@ -1,4 +1,4 @@
-"""Forwards and discount factors.
+"""Forwards and discount factors, and what the market adds to plain Heston: a leverage, and fixed drops.
 
     discount(t) = exp(-R(t + lag)),   R the integral of the short rate
     forward(t) = exp(G(t)) (spot - sum of amount exp(-G(ex-date)) up to t),   G that of rate less yield
@@ -10,12 +10,13 @@ a rate moves the flat part: a parallel shift. Tested against QuantLib's term str
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from heston_core.contract.times import SAME_DATE
 from heston_core.memo import cached_property
+from heston_core.pricing.model.leverage import Leverage
 from heston_core.pricing.model.term_structure import FLAT, Curve, TermStructure, sum_along
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -38,6 +39,11 @@ class PaymentLags(Curve):
         return PaymentLags(tuple(pillars), tuple(pillars.values()))
 
 
+class FixedDrop(NamedTuple):
+    ex_date: float
+    share: float  # of the forward just before
+
+
 @dataclass(frozen=True)
 class MarketCurves:
     """The spot, the rates and the dividends, from which every forward and discount factor follows.
@@ -52,6 +58,8 @@ class MarketCurves:
     delay: float = 0.0  # by which every pillar and ex-date has moved. A curve's first rate fills the gap.
     dividend_scale: float = 1.0  # multiplies every cash dividend
     payment_lags: PaymentLags | None = None  # of the one payoff that this market is then for
+    has_fixed_drops: bool = False  # there are cash dividends, and each takes its amount from every path
+    leverage: Leverage | None = None  # its slices move with the delay, too
 
     def discount(self, time: float) -> float:
         """Today's value of 1 that is decided at this time, and paid after any lag."""
@@ -121,6 +129,61 @@ class MarketCurves:
     def all_pillars(self) -> Doubles:
         return self.term_structure.all_pillars + self.delay
 
+    def fixed_drops_by(self, time: float) -> list[FixedDrop]:
+        if not self.has_fixed_drops:
+            return []
+        ex_dates = np.array(self.ex_dates_by(time))
+        shares = 1 - self.net_spots(ex_dates) / self.net_spots(ex_dates, before_drop=True)
+        return list(map(FixedDrop, ex_dates.tolist(), shares.tolist()))
+
+    def slice_changes_by(self, time: float) -> list[float]:
+        """Lists the times before this one at which one slice of the leverage gives way to the next."""
+        if self.leverage is None:
+            return []
+        ends = self.leverage.ends[: self.leverage.slice_until(time - self.delay)]
+        return [end + self.delay for end in ends]
+
+    def breaks_by(self, time: float) -> list[float]:
+        """Lists the times at which a step must end, for any trade: changes of slice, and fixed drops."""
+        ex_dates = self.ex_dates_by(time) if self.has_fixed_drops else ()
+        return sorted([*self.slice_changes_by(time), *ex_dates])
+
+    def break_count(self, time: float) -> int:
+        """The length of that list, without making it."""
+        slice_changes = self.leverage.slice_until(time - self.delay) if self.leverage else 0
+        return slice_changes + (self.dividends_by(time) if self.has_fixed_drops else 0)
+
+    @property
+    def first_break(self) -> float:
+        """Infinite if there is none."""
+        first_ex_date = self.first_ex_date if self.has_fixed_drops else math.inf
+        if self.leverage is None or len(self.leverage.ends) == 1:
+            return first_ex_date
+        return min(first_ex_date, self.leverage.ends[0] + self.delay)
+
+    @property
+    def usual_leverage(self) -> float:
+        return self.leverage.usual if self.leverage else 1.0
+
+    @cached_property
+    def shape(self) -> "MarketCurves | None":
+        """Just so much of this market as S / forward depends on. Under plain Heston that is nothing.
+
+        Markets with equal shapes can share their paths. A leverage moves with the forward, so only fixed
+        drops bring in the spot and the rates.
+        """
+        if self.has_fixed_drops:
+            return replace(self.per_unit, rate=self.rate - self.dividend, dividend=0.0, payment_lags=None)
+        if self.leverage:
+            return MarketCurves(spot=1.0, delay=self.delay, leverage=self.leverage)
+        return None
+
+    def for_pde(self, unit: float = 1.0) -> Self:
+        """Gives a market that serves a PDE whose prices are in this unit, and as many spots as it can."""
+        if self.shape is None:
+            return self.per_unit
+        return replace(self, spot=self.spot / unit, dividend_scale=self.dividend_scale / unit)
+
     @cached_property
     def per_unit(self) -> Self:
         """The same growth, drops and discounts, from a spot of 1. Without drops it is one for all spots."""
@@ -128,7 +191,7 @@ class MarketCurves:
         return replace(self, spot=1.0, dividend_scale=scale)
 
     def postponed(self, years: float) -> Self:
-        """Moves every pillar and ex-date later, as they were that long ago."""
+        """Moves every pillar, ex-date and slice later, as they were that long ago."""
         lags = self.payment_lags.postponed(years) if self.payment_lags else None
         return replace(self, delay=self.delay + years, payment_lags=lags)
 

@@ -2,18 +2,40 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from heston_core.contract.times import SAME_DATE
 from heston_core.memo import cached_property
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.simd.compiler import Doubles, Integers
 
 _SLACK = 1e-3  # of a step: keeps dates that were rounded to six digits from adding a step each
+# An early slice of a leverage is narrow, and needs short steps even in a long trade. Up to its end it gets
+# those of a trade that is this many times as long: 32 of the default 128.
+_SLICES_TO_A_HORIZON = 4
+
+
+class Breaks(NamedTuple):
+    """The dates that leverages and fixed drops add to those of the payoffs."""
+
+    dates: Collection[float] = ()
+    slice_ends: Collection[float] = ()  # those of them on which a leverage changes
+
+    @classmethod
+    def of(cls, markets: Iterable[MarketCurves], horizon: float) -> Self:
+        shapes = {market.shape for market in markets if market.shape}
+        return cls(
+            dates={date for shape in shapes for date in shape.breaks_by(horizon)},
+            slice_ends={date for shape in shapes for date in shape.slice_changes_by(horizon)},
+        )
+
+
+_NO_BREAKS = Breaks()
 
 
 def all_dates(schedules: Iterable[Sequence[float]]) -> set[float]:
@@ -30,23 +52,25 @@ class Grid:
     counts: tuple[int, ...]
     # Normals summed in each step of a segment: above 1 where the grid shares the noise of a finer one.
     draws: tuple[int, ...]
-    events: tuple[float, ...]  # the dates that payoffs asked for
+    events: tuple[float, ...]  # the dates that payoffs and models asked for
     # Sets of paths on one grid can be made to agree on where they draw a price, whichever payoffs they serve.
     draws_at_every_event: bool = False
     watched_until: float = 0.0  # they also draw one at every step up to this time
 
     @classmethod
-    def through(cls, schedules: Sequence[Sequence[float]], steps: int) -> Self:
+    def through(cls, schedules: Sequence[Sequence[float]], steps: int, breaks: Breaks = _NO_BREAKS) -> Self:
         """The fewest steps that hit every date, and give each schedule at least `steps` to its last date."""
         ends: list[float] = []
-        for date in sorted(all_dates(schedules)):
+        for date in sorted({*all_dates(schedules), *breaks.dates}):
             if not ends or date > ends[-1] + SAME_DATE:
                 ends.append(date)
         horizons = sorted(schedule[-1] for schedule in schedules)
+        slice_ends = [*sorted(breaks.slice_ends), math.inf]
         counts = []
         for start, end in pairwise([0.0, *ends]):
             # Of the schedules that are still running, the shortest needs the finest steps.
-            shortest = horizons[bisect_left(horizons, end)]
+            shortest = horizons[min(bisect_left(horizons, end), len(horizons) - 1)]
+            shortest = min(shortest, _SLICES_TO_A_HORIZON * slice_ends[bisect_left(slice_ends, end)])
             share = (end - start) / shortest
             counts.append(max(1, math.ceil(steps * share - _SLACK)))
         return cls(dates=tuple(ends), counts=tuple(counts), draws=(1,) * len(ends), events=tuple(ends))
@@ -65,6 +89,10 @@ class Grid:
     def by_step(self) -> Integers:
         """A row for each step, as the kernels want it: the index of its segment, and its draws."""
         return np.repeat(list(enumerate(self.draws)), self.counts, axis=0)
+
+    @cached_property
+    def lengths_by_step(self) -> Doubles:
+        return np.repeat(self.step_lengths, self.counts)
 
     @cached_property
     def times(self) -> Doubles:

@@ -7,9 +7,11 @@ import numpy as np
 
 from heston_core.memo import Memo, cached_property
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.frame_layout import frame_layout
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.schemes.base import Discretization
+from heston_core.pricing.schemes.frames import FULL_FRAME
 from heston_core.pricing.schemes.stepping import Advance
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -38,22 +40,27 @@ class PathSet:
         grid: Grid,
         watched_steps: int = 0,
         frame_sizes: Sequence[int] = (),
+        shape: MarketCurves | None = None,
     ) -> None:
         """Each of the first `watched_steps` draws a price and leaves a frame.
 
-        `frame_sizes` has the size of frame that each valuation needs, of those that read any.
+        `frame_sizes` has the size of frame that each valuation needs, of those that read any. Paths with a
+        `shape` are stepped: they take each step from a full frame of plain Heston's.
         """
         self.dynamics = dynamics
         self.scheme = scheme
         self.grid = grid
-        self.watched_steps = watched_steps
-        self.layout = frame_layout(frame_sizes)
+        self.shape = shape
+        self.watched_steps = grid.steps if shape else watched_steps
+        self.frame_sizes = frame_sizes
+        self.layout = frame_layout([*frame_sizes, FULL_FRAME] if shape else frame_sizes)
         self.memo = Memo()
-        self._frame_sizes = frame_sizes
 
     def without_tables(self) -> "PathSet":
         """The same paths, with nothing worked out yet."""
-        return PathSet(self.dynamics, self.scheme, self.grid, self.watched_steps, self._frame_sizes)
+        return PathSet(
+            self.dynamics, self.scheme, self.grid, self.watched_steps, self.frame_sizes, self.shape
+        )
 
     @cached_property
     def advance(self) -> Advance:

@@ -2,13 +2,14 @@
 
 That is the price and the variance on a date, each step's variance for the Brownian bridge, and controls of
 mean zero. A payoff's terms are written against this class alone.
-`heston_paths.py` has what plain Heston adds.
+`heston_paths.py` has what plain Heston adds, and `stepped_paths.py` the paths under a leverage or fixed
+drops.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,9 +19,26 @@ from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_empty
 from heston_core.pricing.simd.normals import TILE
 
 Found = TypeVar("Found")
+OtherFound = TypeVar("OtherFound")
 # A generator that follows the paths. It yields the step at which it next wants to see them, is resumed once
 # they stand there, and in the end returns what it found. Many walks so share one pass over the paths.
 Walk = Generator[int, None, Found]
+
+
+def side_by_side(first: Walk[Found], second: Walk[OtherFound]) -> Walk[tuple[Found, OtherFound]]:
+    """Makes one walk of two."""
+    walks: list[Walk[Any]] = [first, second]
+    found = {}
+    wanted_steps = dict.fromkeys(range(len(walks)), 0)
+    while wanted_steps:
+        turn = min(wanted_steps, key=wanted_steps.__getitem__)
+        yield wanted_steps[turn]
+        try:
+            wanted_steps[turn] = next(walks[turn])
+        except StopIteration as finished:
+            found[turn] = finished.value
+            del wanted_steps[turn]
+    return found[0], found[1]
 
 
 class Block(NamedTuple):
@@ -29,6 +47,14 @@ class Block(NamedTuple):
     start: int
     stop: int
     first_frame: int  # the index in `Paths.frames` of the frame of the first of them
+
+
+class Bridges(NamedTuple):
+    """A block's steps, on a scale on which the price moves like a Brownian bridge within each."""
+
+    frames: Singles  # with the price on that scale as their log-price, and its variance as their integral
+    levels: Doubles
+    starts: Singles | None = None  # by tile; None where the block starts just where the last one ended
 
 
 class Paths(ABC):
@@ -64,9 +90,21 @@ class Paths(ABC):
     def log_price(self) -> Doubles:
         """log(S / forward) now. Do not change the array, and copy it to keep it past the next yield."""
 
+    def log_price_before_drop(self) -> Doubles:
+        """On an ex-date: log(S / forward) just before both dropped. Only a fixed drop moves it."""
+        return self.log_price()
+
+    def log_price_without_drops(self) -> Doubles:
+        """The sum of the log-returns of S / forward, but for those of the drops."""
+        return self.log_price()
+
     @abstractmethod
     def price(self) -> Doubles:
         """S / forward now. Do not change the array. It stays as it is when the paths move on."""
+
+    def price_gains(self) -> Doubles | None:
+        """A martingale from 0 that moves like S / forward. None if the scheme keeps that one itself."""
+        return None
 
     @property
     @abstractmethod
@@ -94,6 +132,10 @@ class Paths(ABC):
         layout = self.path_set.layout
         frames: Singles = aligned_empty(self.tiles * layout.block_frames, layout.frame_size, np.float32)
         return frames.reshape(self.tiles, layout.block_frames, -1)
+
+    def bridges(self, block: Block, log_levels: Doubles) -> Bridges:
+        """The paths stand at the block's end. `log_levels` are barriers, as log(S / forward)."""
+        return Bridges(self.frames, log_levels)
 
     def block_from(self, start: int, end: int) -> Block:
         """As many of the watched steps from `start` up to `end` as leave frames before any is overwritten."""

@@ -11,6 +11,7 @@ from heston_core.pricing.montecarlo.grid import all_dates
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.montecarlo.stepped_paths import SteppedPaths
 from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 
 # What the maker of an experiment calls a valuation or a sum, and later finds it by.
@@ -52,7 +53,9 @@ class SharedPaths:
         else:
             watched_steps = max(each.watched_steps for each in valuations)
         frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
-        return PathSet(self.first.dynamics, self.first.scheme, grid, watched_steps, frame_sizes)
+        return PathSet(
+            self.first.dynamics, self.first.scheme, grid, watched_steps, frame_sizes, self.first.shape
+        )
 
     def samples(self, batch: Batch, only: Set[Name] | None) -> Iterator[tuple[Name, Sample]]:
         """Yield each valuation's sample as soon as the paths have passed its last date."""
@@ -60,7 +63,7 @@ class SharedPaths:
         if not chosen:
             return
         path_set = self.path_set if self._keeps_tables else self.path_set.without_tables()
-        paths = HestonPaths(path_set, batch)
+        paths = SteppedPaths(path_set, batch) if path_set.shape else HestonPaths(path_set, batch)
         queue = [
             _Waiting(0, turn, name, self._valuations[name].estimator.sample(paths))
             for turn, name in enumerate(chosen)

@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.paths import Walk
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.simd.compiler import Doubles
@@ -26,7 +26,8 @@ class Sampler(Protocol):
 
     reduces_variance: bool  # if so, its samples may have controls
 
-    def sample(self, paths: HestonPaths) -> Walk[Sample]: ...
+    def sample(self, paths: Any) -> Walk[Sample]:
+        """`paths` are those of plain Heston, or stepped ones if the valuation has a shape."""
 
 
 class Observations(NamedTuple):
@@ -52,18 +53,16 @@ class Valuation(NamedTuple):
 
     estimator: Sampler
     observations: Observations
-    dynamics: Dynamics
+    dynamics: Dynamics  # under a leverage, those of the twin
     scheme: Discretization
     grid: Grid
     kept: Kept = Kept.MOMENTS
+    shape: MarketCurves | None = None  # see `MarketCurves.shape`
 
     @property
     def path_set_key(self) -> Hashable:
-        """Valuations with equal keys are run on the very same paths.
-
-        The market is no part of it: under plain Heston, S / forward is the same for any spot and rates.
-        """
-        return self.dynamics, id(self.scheme), id(self.grid)
+        """Valuations with equal keys are run on the very same paths."""
+        return self.dynamics, self.shape, id(self.scheme), id(self.grid)
 
     @property
     def horizon(self) -> float:

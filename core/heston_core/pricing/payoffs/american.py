@@ -20,6 +20,7 @@ from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.montecarlo.valuation import Observations
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Tails
+from heston_core.pricing.payoffs.shared.stopping import StoppedGains
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla, vanilla_problem
 from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.pde.early_exercise import EarlyExercise, early_exercise_of
@@ -78,12 +79,13 @@ class American(Instrument[AmericanPayoff]):
         forward = self.market.forward(payoff.maturity)
         vanilla = paid_vanilla(paths, OptionTerms.vanilla(forward, payoff.strike, self.sign, self.discount))
         alive = holders.state[_ALIVE]
+        holders.gains.hold(alive)
         values = holders.state[_PAID] + alive * vanilla.values
         return Payout(
             values,
             in_the_money=float(np.count_nonzero(values)),
             similar_vanilla=vanilla,
-            stopped_price=holders.state[_STOPPED_PRICE] + alive * paths.price(),
+            stopped_price=holders.gains.in_place_of(holders.state[_STOPPED_PRICE] + alive * paths.price()),
         )
 
     def observations(self, grid: Grid) -> Observations:
@@ -108,9 +110,11 @@ class American(Instrument[AmericanPayoff]):
     @cached_property
     def early_exercise(self) -> EarlyExercise:
         """It has the boundary that the paths follow."""
-        if self._unbumped:
+        # A leverage moves with the spot, and the boundary with it. To keep the old one would bias gamma.
+        if self._unbumped and not (self.market.leverage and self.market.spot != self._unbumped.market.spot):
             return self._unbumped.early_exercise
-        return early_exercise_of(self._problem(self.payoff.model_copy(update={"strike": 1.0})))
+        problem = self._problem(self.payoff.model_copy(update={"strike": 1.0}))
+        return early_exercise_of(problem._replace(market=self.market.for_pde(unit=self.payoff.strike)))
 
     @property
     def rough_problem(self) -> Hashable:
@@ -183,6 +187,7 @@ class _Holders:
         self._boundary = option.early_exercise.boundary
         self.state = aligned_zeros(6, paths.lanes)
         self.state[_ALIVE] = 1.0
+        self.gains = StoppedGains(paths)
 
     def exercise_today(self, intrinsic_value: float) -> None:
         self.state[_ALIVE] = 0.0
@@ -217,10 +222,15 @@ class _Holders:
         volatilities = self._boundary.volatilities
         moneyness = option.market.forward(time, before_drop) / option.payoff.strike
         widening = _SOONER * math.sqrt(wait) * np.outer([-1, 1], volatilities)
+        if option.market.leverage:
+            profile = option.market.leverage.profile_until(time + wait - option.market.delay)
+            widening *= profile.at(region - math.log(moneyness))
         over_the_forward = region + widening - math.log(moneyness)
         _interpolate_region(self.state, self._paths.variance, volatilities, over_the_forward)
         signed_strike = option.sign * option.market.discount(time) * option.payoff.strike
-        _exercise(self.state, self._paths.log_price(), signed_strike * moneyness, -signed_strike)
+        log_price = self._paths.log_price_before_drop() if before_drop else self._paths.log_price()
+        self.gains.hold(self.state[_ALIVE])
+        _exercise(self.state, log_price, signed_strike * moneyness, -signed_strike)
 
 
 @kernel

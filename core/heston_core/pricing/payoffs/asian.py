@@ -67,11 +67,17 @@ class Asian(Instrument[AsianPayoff]):
 
     @property
     def has_fourier_claim(self) -> bool:
-        return self.is_geometric or self.is_fully_fixed or self.is_past_the_strike
+        if self.is_fully_fixed:
+            return True
+        if self.is_past_the_strike:
+            # It is worth its forwards, which a fixed drop that is cut would raise.
+            return self.is_plain_heston or not self.market.has_fixed_drops
+        return self.is_geometric and self.is_plain_heston
 
     @property
     def has_pde_claim(self) -> bool:
-        return not self.has_fourier_claim
+        """Under a leverage or fixed drops, the price would be a third state."""
+        return self.is_plain_heston and not self.has_fourier_claim
 
     def fourier_claim(self) -> FourierClaim | None:
         if self.is_fully_fixed:

@@ -16,6 +16,7 @@ from heston_core.pricing.montecarlo.valuation import Observations
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.monitor import KnockOutMonitor, monitored_observations
 from heston_core.pricing.payoffs.shared.payout import Payout
+from heston_core.pricing.payoffs.shared.stopping import StoppedGains
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
@@ -43,23 +44,27 @@ class Autocallable(Instrument[AutocallablePayoff]):
         note[_PAID] = payoff.today.paid * self.market.discount(0.0)
         note[_OWED] = payoff.missed_coupons or 0
         monitor = KnockOutMonitor(paths, self.market, self.knock_in_levels, self.knock_in_checks)
+        gains = StoppedGains(paths)
         called = []
         for time, call_level in zip(payoff.observation_times, payoff.call_levels, strict=True):
             yield from monitor.until(time)
+            gains.hold(note[_ALIVE])
             called.append(self._observe(note, paths, time, call_level))
         yield from monitor.until(payoff.maturity)
+        gains.hold(note[_ALIVE])
 
         put = paid_vanilla(paths, self._put_terms)
         knocked_in = 1.0 if self.is_knocked_in else 1 - monitor.survival
         redemption = self.discount - knocked_in * put.values
         # Those that run to the last observation carry all of the loss.
         at_risk = float(note[_ALIVE].sum()) + (called[-1] if called else 0.0)
+        stopped_price = exponentials(note[_STOPPED_LOG_PRICE] + note[_ALIVE] * paths.log_price())
         return Payout(
             note[_PAID] + note[_ALIVE] * redemption,
             in_the_money=at_risk,
             tallies=np.array(called),
             similar_vanilla=put,
-            stopped_price=exponentials(note[_STOPPED_LOG_PRICE] + note[_ALIVE] * paths.log_price()),
+            stopped_price=gains.in_place_of(stopped_price),
         )
 
     def observations(self, grid: Grid) -> Observations:

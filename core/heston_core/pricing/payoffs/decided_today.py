@@ -56,6 +56,10 @@ class DecidedToday(Instrument[Product]):
     def can_be_negative(self) -> bool:
         return True
 
+    @property
+    def has_fourier_claim(self) -> bool:
+        return True  # under any model
+
     def fourier_claim(self) -> Approximation:
         return Approximation(self._value, 0.0)
 

@@ -7,6 +7,8 @@ from heston_core.pricing.montecarlo.option_terms import OptionTerms
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
+from heston_core.pricing.pde.forward.claims import ForwardClaim
+from heston_core.pricing.pde.forward.mesh import ForwardProblem
 
 
 class European(Instrument[EuropeanPayoff]):
@@ -50,6 +52,15 @@ class European(Instrument[EuropeanPayoff]):
     def fourier_claim(self) -> FourierOption:
         underlying = Underlying(self.forward, durations=(self.payoff.maturity,), weights=(1.0,))
         return FourierOption(underlying, self.payoff.strike, self.sign, self.payoff.is_digital, self.discount)
+
+    def forward_claim(self) -> ForwardClaim:
+        payoff = self.payoff
+        assert self.market.shape is not None
+        problem = ForwardProblem(self.dynamics, self.market.shape)
+        units = self.discount if payoff.is_digital else self.discount * self.forward
+        return ForwardClaim(
+            problem, payoff.maturity, payoff.strike / self.forward, self.sign, payoff.is_digital, units
+        )
 
     def implied_volatility(self, price: float, margin: float) -> float | None:
         """None for a digital, and where the price is within `margin` of a no-arbitrage bound."""

@@ -14,6 +14,7 @@ from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_payoff
+from heston_core.pricing.pde.forward.claims import ForwardClaim
 
 
 def ended_in_a_breach(payoff: KnockOption | TouchPayoff) -> bool:
@@ -47,6 +48,9 @@ class LeftAsVanilla(Instrument[KnockOption]):
 
     def fourier_claim(self) -> FourierClaim:
         return self.vanilla.fourier_claim()
+
+    def forward_claim(self) -> ForwardClaim:
+        return self.vanilla.forward_claim()
 
 
 class Settlement(NamedTuple):
@@ -88,6 +92,10 @@ class LeftAsCash(Instrument[KnockOption | TouchPayoff]):
     @property
     def tails(self) -> Tails:
         return Tails(is_certain=True)
+
+    @property
+    def has_fourier_claim(self) -> bool:
+        return True  # under any model
 
     def fourier_claim(self) -> FourierClaim:
         return Approximation(self.settlement.value, 0.0)

@@ -29,7 +29,7 @@ class Touch(MonitoredInstrument[TouchPayoff]):
         spot = self.market.spot
         cash = pde.Line(0.0, self.discount)
         bond = pde.PdeProblem(
-            self.dynamics, self.market.per_unit, self.payoff.maturity, strike=None, below=cash, above=cash
+            self.dynamics, self.market.for_pde(), self.payoff.maturity, strike=None, below=cash, above=cash
         )
         if self.payoff.pay_at is PaymentTime.TOUCH:
             touch = bond._replace(

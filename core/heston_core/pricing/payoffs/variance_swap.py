@@ -23,14 +23,16 @@ class VarianceSwap(PeriodicInstrument[VarianceSwapPayoff]):
     @cached_property
     def size(self) -> float:
         horizon = self.dates[-1]
-        mean_variance = expected_total_variance(self.dynamics, horizon) / horizon
+        mean_variance = expected_total_variance(self.twin_dynamics, horizon) / horizon
         return self.discount * max(self.payoff.strike, mean_variance)
 
     def payout(self, paths: Paths) -> Walk[Payout]:
         state = aligned_zeros(2, paths.lanes)
         for period in self.periods:
             yield paths.grid.step_at(period.end)
-            _add_square(state, paths.log_price(), period.drift, float(period.counts))
+            is_adjusted = self.payoff.dividend_adjusted
+            log_price = paths.log_price_without_drops() if is_adjusted else paths.log_price()
+            _add_square(state, log_price, period.drift, float(period.counts))
         return self.payout_on(state[_SUM])
 
     def payout_on(self, squares: Doubles) -> Payout:
@@ -56,7 +58,8 @@ class VarianceSwap(PeriodicInstrument[VarianceSwapPayoff]):
 
     @cached_property
     def fair_strike(self) -> float:
-        moments = return_moments(self.dynamics, self.payoff.times)
+        """Exact under plain Heston. Under a leverage or fixed drops it is the twin's, and only a guide."""
+        moments = return_moments(self.twin_dynamics, self.payoff.times)
         mean_squares = (
             period.drift**2 + 2 * period.drift * mean + square
             for period, (mean, square) in zip(self.periods, moments, strict=True)
@@ -65,7 +68,7 @@ class VarianceSwap(PeriodicInstrument[VarianceSwapPayoff]):
         return self._realised + self._weight * math.fsum(mean_squares)
 
     def _forward_of_returns(self, time: float) -> float:
-        """A cash dividend takes one share from every path, so to adjust is to undo the forward's drop."""
+        """To adjust for a cash dividend is to undo the drop of the forward, and any of S / forward."""
         if self.payoff.dividend_adjusted:
             return self.market.spot * math.exp(self.market.log_growth(time))
         return self.market.forward(time)

@@ -51,6 +51,14 @@ def _fill_state_weights(weights: Doubles, states: Doubles, steps: Doubles, step:
 
 
 @inlined
+def _apply_leverage(weights: Doubles, leverages: Doubles) -> None:
+    for neighbour in range(3):
+        for i in range(len(leverages)):
+            weights[_DIFFUSION + neighbour, i] *= leverages[i] * leverages[i]
+            weights[_A0_ALONG_STATE + neighbour, i] *= leverages[i]
+
+
+@inlined
 def _scaled(weights: Doubles, row: int, i: int, scale: float) -> tuple[float, float, float]:
     """Gives the three weights at node i of the difference that starts at `row`, times a scale."""
     return scale * weights[row + BELOW, i], scale * weights[row + HERE, i], scale * weights[row + ABOVE, i]
@@ -213,11 +221,19 @@ def _exercise_early(u: Doubles, lift: Doubles, states: Doubles, steps: Doubles, 
 
 @kernel
 def advance(
-    u: Doubles, lift: Doubles, states: Doubles, variances: Doubles, steps: Doubles, first: int, stop: int
+    u: Doubles,
+    lift: Doubles,
+    states: Doubles,
+    variances: Doubles,
+    steps: Doubles,
+    leverages: Doubles,
+    first: int,
+    stop: int,
 ) -> None:
     """Takes the steps from `first` up to `stop`, in place, on the tables of `coefficients.py`.
 
-    `lift` is empty, or the rate at which early exercise holds u up (Ikonen and Toivanen 2009).
+    `lift` is empty, or the rate at which early exercise holds u up (Ikonen and Toivanen 2009). `leverages`
+    is empty, or has a row for each of these steps.
     """
     rows, columns = u.shape
     # Spare rows fill the last sweep. Like the edges, they are flat in the variance, so A2 leaves them alone.
@@ -230,6 +246,8 @@ def advance(
     for step in range(first, stop):
         dt = steps[DT, step]
         _fill_state_weights(weights, states, steps, step)
+        if len(leverages):
+            _apply_leverage(weights, leverages[step - first])
         _start_right_side(right, lift, dt)
         for j in range(columns):
             change[0, j] = steps[LOW_EDGE, step] - u[0, j]

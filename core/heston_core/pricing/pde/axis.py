@@ -78,17 +78,21 @@ def interpolation(x: Doubles, at: float, near: float) -> tuple[slice, Doubles]:
     return slice(nearby[0], nearby[-1] + 1), weights
 
 
+def interpolations_near(x: Doubles, at: Doubles, near: Doubles) -> tuple[Integers, Doubles]:
+    """The same for many points. Nodes and weights have a row for each."""
+    nearby = _nodes_around(x, near)
+    return nearby, _lagrange_weights(x[nearby], at)
+
+
 def interpolations(x: Doubles, at: Doubles) -> tuple[Integers, Doubles]:
     """Gives nodes and weights to read many points, each from those around it. Both have a row for each point.
 
     Where the nodes are very uneven, a polynomial magnifies errors, and more so at each dividend. That is far
-    out, where the value is nearly linear, so there the two nearest nodes are used.
+    out, where the value is nearly linear, so there and past the top the two nearest nodes are used.
     """
-    nearby = _nodes_around(x, at)
-    nodes = x[nearby]
-    weights = _lagrange_weights(nodes, at)
-    gaps = np.diff(nodes)
-    (uneven,) = np.nonzero(gaps.max(axis=1) > _MOST_UNEVENNESS * gaps.min(axis=1))
+    nearby, weights = interpolations_near(x, at, near=at)
+    gaps = np.diff(x[nearby])
+    (uneven,) = np.nonzero((gaps.max(axis=1) > _MOST_UNEVENNESS * gaps.min(axis=1)) | (at > x[-1]))
     above = np.searchsorted(x, at[uneven]).clip(1, len(x) - 1)
     share_above = (at[uneven] - x[above - 1]) / (x[above] - x[above - 1])
     column_above = above - nearby[uneven, 0]

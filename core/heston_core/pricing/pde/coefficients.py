@@ -3,9 +3,11 @@
 With x the state, v the variance and tau the time to maturity, the value u solves
 
     du/dtau = A0 u + A1 u + A2 u
-    A0 u = correlation sigma v (x - pivot) u_xv
-    A1 u = v (x - pivot)^2 / 2 u_xx + carry x u_x
+    A0 u = correlation sigma v L (x - pivot) u_xv
+    A1 u = v L^2 (x - pivot)^2 / 2 u_xx + carry x u_x
     A2 u = sigma^2 v / 2 u_vv + (kappa theta - reversion v) u_v
+
+L is the leverage, or 1.
 """
 
 import numpy as np
@@ -19,14 +21,14 @@ from heston_core.pricing.simd.compiler import Doubles
 
 def state_table(states: Doubles) -> Doubles:
     """Gives the states, and the weights of u_x and of u_xx at each."""
-    first_derivative, second_derivative = _central_differences(states)
+    first_derivative, second_derivative = central_differences(states)
     return np.vstack([states, first_derivative, second_derivative])
 
 
 def variance_table(problem: PdeProblem, v: Doubles) -> Doubles:
     """Gives the variances, and at each the weights of the variance's factor of A0, and those of A2."""
     _, kappa, theta, sigma, _ = problem.dynamics
-    first_derivative, second_derivative = _central_differences(v)
+    first_derivative, second_derivative = central_differences(v)
     drift = kappa * theta - problem.reversion * v
     mixed = first_derivative * (problem.correlation * sigma * v)
     a2 = sigma**2 / 2 * v * second_derivative + drift * first_derivative
@@ -64,7 +66,20 @@ def step_table(
     return table
 
 
-def _central_differences(x: Doubles) -> tuple[Doubles, Doubles]:
+def leverage_table(problem: PdeProblem, states: Doubles, times: Doubles) -> Doubles:
+    """Gives L at each state, in a row for each step between these times. Without a leverage it is empty.
+
+    The times lie within one slice.
+    """
+    market = problem.market
+    if market.leverage is None:
+        return np.empty((0, 0))
+    forwards = market.forwards((times[:-1] + times[1:]) / 2)
+    profile = market.leverage.profile_until(times[0] - market.delay)
+    return profile.at(np.log(states) - np.log(forwards)[:, None])
+
+
+def central_differences(x: Doubles) -> tuple[Doubles, Doubles]:
     """Gives the weights of the first and of the second derivative on uneven nodes, and zeros at both ends.
 
     Each has three rows: for the node below, the node itself and the node above.

@@ -31,8 +31,9 @@ def edge_at(state: float, problem: PdeProblem, timeline: PdeTimeline, exercising
 def _asymptote(state: float, problem: PdeProblem, timeline: PdeTimeline) -> LineOverTime:
     """Values the payoff on the forward or, beyond a barrier, the rebate at the next check."""
     payoff = problem.above if state > (problem.strike or 0.0) else problem.below
-    slopes = payoff.slope * timeline.growth_to_maturity()
-    intercepts = np.full(len(timeline.times), payoff.intercept)
+    mean = timeline.mean_at_maturity(state)
+    slopes = payoff.slope * mean.slopes
+    intercepts = payoff.slope * mean.intercepts + payoff.intercept
     for barrier in problem.barriers:
         is_breached = barrier.side * (state - barrier.level) >= 0
         if not is_breached:

@@ -43,8 +43,8 @@ class Boundary(NamedTuple):
 
 
 def exercise_boundary(problem: PdeProblem) -> Boundary:
-    """Finds the boundary of a problem with a strike of 1, which serves every strike."""
-    claim = PdeClaim(start=1.0, terms=((1.0, problem),))
+    """Finds the boundary of a problem with a strike of 1. Under plain Heston it serves every strike."""
+    claim = PdeClaim(start=problem.market.spot, terms=((1.0, problem),))
     nodes = Mesh(claim).nodes(claim, _FINENESS)
     columns = np.unique(np.searchsorted(nodes.variances[:-1], mean_variance(problem) * _KNOTS**2))
     times, regions, before_drops = [], [], []

@@ -16,7 +16,7 @@ from heston_core.checkpoint import checkpoint
 from heston_core.pricing.pde.adi import advance
 from heston_core.pricing.pde.axis import interpolations
 from heston_core.pricing.pde.cells import better_of, payoff_at_maturity, share_above
-from heston_core.pricing.pde.coefficients import state_table, step_table, variance_table
+from heston_core.pricing.pde.coefficients import leverage_table, state_table, step_table, variance_table
 from heston_core.pricing.pde.edges import edge_at
 from heston_core.pricing.pde.mesh import Nodes
 from heston_core.pricing.pde.problem import NOTHING, Barrier, PdeProblem
@@ -70,6 +70,7 @@ class _Rollback:
     """
 
     def __init__(self, problem: PdeProblem, nodes: Nodes, record: Recorder | None) -> None:
+        self._problem = problem
         self._is_american = problem.is_american
         self._record = record
         self._timeline = timeline = PdeTimeline(problem, nodes.times)
@@ -96,10 +97,12 @@ class _Rollback:
         stride = 1 if self._record else max(1, int(_WORK_BETWEEN_CHECKPOINTS / self.values.size))
         checkpoints = range(0, step_count, stride)
         drops = np.flatnonzero(self._timeline.drop_factors < 1).tolist()
-        return [*sorted({*checkpoints, *drops, *self._barriers_by_step, *self._bermudan_steps}), step_count]
+        slices = self._timeline.steps_at(self._problem.market.slice_changes_by(self._problem.maturity))
+        decisions = [*self._barriers_by_step, *self._bermudan_steps]
+        return [*sorted({*checkpoints, *drops, *slices, *decisions}), step_count]
 
     def drop_dividend(self, step: int) -> None:
-        """Carries the values back over an ex-date: before(X) = after(X times the drop's factor)."""
+        """Carries the values back over an ex-date: before(X) = after(X, once it has dropped)."""
         if not self._has_drop(step):
             return
         dropped = self._states_after_drop(step)
@@ -149,9 +152,9 @@ class _Rollback:
 
     def diffuse(self, step: int, stop: int) -> None:
         """Solves the equation from the start of `step` to that of `stop`, with any American exercise."""
-        advance(
-            self.values, self._lift, self._state_table, self._variance_table, self._step_table, step, stop
-        )
+        leverages = leverage_table(self._problem, self.states, self._timeline.times[step : stop + 1])
+        tables = self._state_table, self._variance_table, self._step_table, leverages
+        advance(self.values, self._lift, *tables, step, stop)
         if self._is_american and self._record:
             self._offer_exercise(stop, self.states, is_continuous=True)
 
@@ -159,8 +162,7 @@ class _Rollback:
         return bool(self._timeline.drop_factors[step] < 1)
 
     def _states_after_drop(self, step: int) -> Doubles:
-        dropped: Doubles = self._timeline.drop_factors[step] * self.states
-        return dropped
+        return self._timeline.after_drop(step, self.states)
 
     def _offer_exercise(
         self, step: int, states: Doubles, *, is_continuous: bool = False, is_before_drop: bool = False

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.contract.times import SAME_DATE
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import expected_total_variance, peak_width
 from heston_core.pricing.model.turns import sharp_turns
 from heston_core.pricing.pde.axis import Axis, Focus
@@ -30,10 +32,11 @@ _VARIANCE_WIDTH = 0.2
 _START_WEIGHT = 0.4
 _STRIKE_WEIGHT = 0.6
 _BARRIER_WEIGHT = 0.75
+_LEVERAGE_WEIGHT = 1.5
 
 # Refinement cannot see what the ranges leave out, so they are generous.
 _DEVIATIONS = 5.0
-_WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e-5, and then rarely returns
+WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e-5, and then rarely returns
 _LARGEST_EXPONENT = 6.0  # of a variance that grows: beyond it, the option's value has levelled off
 _LEAST_VARIANCE = 1e-12
 _LEAST_DEVIATION = 1e-4  # as a share of the state's range on each side
@@ -91,20 +94,19 @@ def mean_variance(problem: PdeProblem) -> float:
 
 def _variance_axis(problem: PdeProblem) -> Axis:
     at_zero = Focus(0.0, _VARIANCE_WIDTH * mean_variance(problem))
-    return Axis(
-        0.0, _highest_variance(problem), anchors=[0.0], foci=[at_zero], cells_per_unit=_VARIANCE_CELLS
-    )
+    highest = _highest_variance(problem.dynamics, problem.reversion, problem.maturity)
+    return Axis(0.0, highest, anchors=[0.0], foci=[at_zero], cells_per_unit=_VARIANCE_CELLS)
 
 
-def _highest_variance(problem: PdeProblem) -> float:
+def _highest_variance(dynamics: Dynamics, reversion: float, maturity: float) -> float:
     """Gives a variance that hardly any path reaches.
 
     The root of the variance is about normal, with a deviation of sigma sqrt(memory) / 2. The memory is the
     integral of exp(-reversion t) up to maturity.
     """
-    v0, kappa, theta, sigma, _ = problem.dynamics
-    exponent = min(-problem.reversion * problem.maturity, _LARGEST_EXPONENT)
-    memory = problem.maturity * (math.expm1(exponent) / exponent if exponent else 1.0)
+    v0, kappa, theta, sigma, _ = dynamics
+    exponent = min(-reversion * maturity, _LARGEST_EXPONENT)
+    memory = maturity * (math.expm1(exponent) / exponent if exponent else 1.0)
     mean_at_maturity = v0 * math.exp(exponent) + kappa * theta * memory
     mean = max(v0, mean_at_maturity, _LEAST_VARIANCE)
     return 2 * mean + (math.sqrt(mean) + _DEVIATIONS * sigma * math.sqrt(memory) / 2) ** 2
@@ -126,7 +128,13 @@ def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
 
     anchors = [kink.centre for kink in kinks] if kinks else [centre]
     foci = [*kinks, Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT)]
-    return Axis(centre - reach, centre + reach, anchors, foci, _STATE_CELLS)
+    if problem.market.leverage:
+        # A leverage bends about the start, and most sharply in its first slice.
+        first_width = first_peak_width(problem.dynamics, problem.market, problem.maturity)
+        foci.append(Focus(centre, min(max(first_width, _LEAST_DEVIATION * reach), 1.0), _LEVERAGE_WEIGHT))
+    # Fixed drops can take a price to next to nothing.
+    downwards = reach + WIDEST if problem.market.fixed_drops_by(problem.maturity) else reach
+    return Axis(centre - downwards, centre + reach, anchors, foci, _STATE_CELLS)
 
 
 def log_state_reach(problem: PdeProblem) -> float:
@@ -135,13 +143,27 @@ def log_state_reach(problem: PdeProblem) -> float:
     turning_points = np.concatenate([_bend_dates(problem), market.ex_dates_by(maturity), [maturity]])
     growth = float(np.abs(market.log_growths(turning_points)).max())
     drops = -math.log(market.net_spot(maturity) / market.spot)
-    noise = min(_DEVIATIONS * math.sqrt(_highest_variance(problem) * maturity / 2), _WIDEST)
-    return noise + (growth + drops)
+    return noise_reach(problem.dynamics, market, maturity, problem.reversion) + (growth + drops)
+
+
+def noise_reach(dynamics: Dynamics, market: MarketCurves, maturity: float, reversion: float) -> float:
+    """Gives how far from its forward the noise can take a log-price."""
+    leverage = market.leverage.highest_by(maturity) if market.leverage else 1.0
+    variance = _highest_variance(dynamics, reversion, maturity)
+    return min(leverage * _DEVIATIONS * math.sqrt(variance * maturity / 2), WIDEST)
+
+
+def first_peak_width(dynamics: Dynamics, market: MarketCurves, maturity: float) -> float:
+    """Gives the `peak_width` at the end of a leverage's first slice, or at an earlier maturity."""
+    first_date = min([maturity, *market.slice_changes_by(maturity)])
+    leverage = market.leverage.profiles[0].at_the_money if market.leverage else 1.0
+    return peak_width(dynamics.scaled(leverage), first_date)
 
 
 def _log_state_deviation(problem: PdeProblem, reach: float) -> float:
     """Gives the scale on which the solution bends, which sets the widths of the foci."""
-    deviation = max(min(peak_width(problem.dynamics, problem.maturity), 1.0), _LEAST_DEVIATION * reach)
+    width = peak_width(problem.dynamics.scaled(problem.market.usual_leverage), problem.maturity)
+    deviation = max(min(width, 1.0), _LEAST_DEVIATION * reach)
     if problem.pivots:
         # Near X = 1, an average's state has only 1 - pivot of the price's volatility.
         times, pivots = np.array(problem.pivots)
@@ -152,9 +174,9 @@ def _log_state_deviation(problem: PdeProblem, reach: float) -> float:
 class _TimeAxis:
     """Cuts the time to maturity into intervals, and shares the steps among them.
 
-    An interval ends on every jump of the solution: a check, an exercise date or a drop. Where the price is
-    always watched, a sharp turn of a curve counts as one. Fixings and other pillars only bend the solution,
-    so intervals end on just some of those.
+    An interval ends on every jump of the solution: a check, an exercise date or a drop. A change of slice
+    counts as one and, where the price is always watched, so does a sharp turn of a curve. Fixings and other
+    pillars only bend the solution, so intervals end on just some of those.
     """
 
     def __init__(self, problem: PdeProblem) -> None:
@@ -198,9 +220,10 @@ def _watched_turns(problem: PdeProblem) -> Sequence[float]:
 
 
 def _jump_dates(problem: PdeProblem, turns: Sequence[float]) -> list[float]:
-    """Lists the distinct dates of checks, exercise, drops and these turns, with the maturity last."""
+    """Lists the distinct dates of checks, exercise, drops, slices and these turns, with the maturity last."""
     ex_dates = problem.market.ex_dates_by(problem.maturity)
-    dates = sorted([*problem.decision_times, *ex_dates, *turns, problem.maturity])
+    slice_changes = problem.market.slice_changes_by(problem.maturity)
+    dates = sorted([*problem.decision_times, *ex_dates, *slice_changes, *turns, problem.maturity])
     return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
 
 

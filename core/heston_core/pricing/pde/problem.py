@@ -1,9 +1,10 @@
 """What the PDE engine can price: the expected payoff of a price-like state X, stopped at barriers.
 
-    dX = X dF / F + (X - pivot) sqrt(V) dB
+    dX = X dF / F + (X - pivot) L sqrt(V) dB
 
-With a pivot of 0, X is the underlying. With a pivot that steps up from 0 it is Vecer's (2001) state of an
-average. Values are in today's money at all times, so the equation has no discounting term.
+With a pivot of 0, X is the underlying, and L the market's leverage or 1. With a pivot that steps up from 0 it
+is Vecer's (2001) state of an average. Values are in today's money at all times, so the equation has no
+discounting term.
 """
 
 from typing import NamedTuple
@@ -49,7 +50,7 @@ class PdeProblem(NamedTuple):
     """One contract under one model, which one march solves."""
 
     dynamics: Dynamics
-    market: MarketCurves  # only its growth and its discounts count
+    market: MarketCurves  # its spot counts only under a leverage or fixed drops: see `for_pde`
     maturity: float
     strike: float | None  # None where the two lines are one
     # What is paid at maturity, discounted, on each side of the strike. The two meet there.

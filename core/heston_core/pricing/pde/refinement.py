@@ -10,7 +10,7 @@ Tested against Fourier prices, exact identities, and solvers that were written a
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,9 +26,10 @@ FEWEST_MESHES = _FEWEST_EXTRAPOLANTS + 1
 # Beside a barrier the extrapolants can converge at first order, and 2.5 changes are then still to come.
 _CHANGES_TO_COME = 2.5
 _NEXT_TERM = 3.0  # the error's term of fourth order, beside that of second, however well extrapolants agree
-# A drop carries kinks and jumps off their nodes, so the error is less regular from mesh to mesh.
-_MARGIN_FOR_DROPS = 2.0
-_TRUSTED_FINENESS = 8  # on coarser meshes, three of a thousand prices agreed by accident
+# A drop carries kinks and jumps off their nodes, so the error is less regular from mesh to mesh. So is
+# that of the forward equation, which starts from a point.
+_MARGIN_IF_IRREGULAR = 2.0
+TRUSTED_FINENESS = 8  # on coarser meshes, three of a thousand prices agreed by accident
 _ROUNDING = 1e-12
 
 # A weighted sum of claims: a price, or the bumped prices of a Greek.
@@ -52,6 +53,9 @@ class Refined(NamedTuple):
     approximation: Approximation
     gross: float  # the sum of the terms' absolute values
 
+    def is_within(self, tolerance: Tolerance) -> bool:
+        return self.approximation.error <= tolerance.of(self.approximation.value, self.gross)
+
 
 class OnMesh(NamedTuple):
     """A combination's value at one fineness."""
@@ -61,9 +65,16 @@ class OnMesh(NamedTuple):
     gross: float
 
 
-def work_by_mesh(mesh: Mesh, combination: Combination) -> list[int]:
+class _Refinable(Protocol):
+    def work(self, fineness: int) -> int: ...
+
+
+def problem_count(combination: Combination) -> int:
+    return len({problem for _, claim in combination for _, problem in claim.terms})
+
+
+def work_by_mesh(mesh: _Refinable, problems: int) -> list[int]:
     """Counts the nodes times steps that it takes to stop at each mesh that has an error estimate."""
-    problems = len({problem for _, claim in combination for _, problem in claim.terms})
     work_so_far = list(accumulate(problems * mesh.work(fineness) for fineness in _FINENESSES))
     return work_so_far[FEWEST_MESHES - 1 :]
 
@@ -71,31 +82,32 @@ def work_by_mesh(mesh: Mesh, combination: Combination) -> list[int]:
 def refine(mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float) -> Refined:
     """Values a combination to the tolerance. `most_work` stops it short, but not before an error estimate."""
     solved = []
-    for fineness in affordable_finenesses(mesh, combination, most_work):
+    for fineness in affordable_finenesses(work_by_mesh(mesh, problem_count(combination)), most_work):
         finest = _solve(mesh, combination, fineness)
         solved.append(finest)
         if len(solved) < FEWEST_MESHES:
             continue
-        found = extrapolate(mesh, solved)
-        if found.error <= tolerance.of(found.value, finest.gross) and fineness >= _TRUSTED_FINENESS:
+        found = Refined(extrapolate(solved, mesh.has_drops), finest.gross)
+        if found.is_within(tolerance) and fineness >= TRUSTED_FINENESS:
             break
-    return Refined(found, finest.gross)
+    return found
 
 
-def extrapolate(mesh: Mesh, solved: Sequence[OnMesh]) -> Approximation:
+def extrapolate(solved: Sequence[OnMesh], is_irregular: bool) -> Approximation:
     """Gives the limit of values on ever finer meshes, with its error."""
     extrapolants = []
     for coarse, fine in pairwise(solved):
         correction = (fine.value - coarse.value) / ((fine.fineness / coarse.fineness) ** 2 - 1)
         extrapolants.append(fine.value + correction)
     error = _error_estimate(extrapolants, correction, solved[-1])
-    if mesh.has_drops:
-        error *= _MARGIN_FOR_DROPS
+    if is_irregular:
+        error *= _MARGIN_IF_IRREGULAR
     return Approximation(extrapolants[-1], error)
 
 
-def affordable_finenesses(mesh: Mesh, combination: Combination, most_work: float) -> tuple[int, ...]:
-    _, *optional = work_by_mesh(mesh, combination)
+def affordable_finenesses(works: Sequence[int], most_work: float) -> tuple[int, ...]:
+    """`works` are those of `work_by_mesh`."""
+    _, *optional = works
     affordable = [work for work in optional if work <= most_work]
     return _FINENESSES[: FEWEST_MESHES + len(affordable)]
 

@@ -16,7 +16,13 @@ from heston_core.pricing.pde.axis import interpolation
 from heston_core.pricing.pde.march import march
 from heston_core.pricing.pde.mesh import Mesh, log_state_reach
 from heston_core.pricing.pde.problem import PdeClaim, PdeProblem
-from heston_core.pricing.pde.refinement import FEWEST_MESHES, OnMesh, affordable_finenesses, extrapolate
+from heston_core.pricing.pde.refinement import (
+    FEWEST_MESHES,
+    OnMesh,
+    affordable_finenesses,
+    extrapolate,
+    work_by_mesh,
+)
 from heston_core.pricing.simd.compiler import Doubles
 
 _MESHES_TO_A_REACH = 2  # so that a value is read far from the edges, whose own values are only guessed
@@ -56,15 +62,18 @@ class RoughValues:
 
     def centre_for(self, moneyness: float) -> float:
         """Of the meshes from which this spot is read."""
+        if self._problem.market.shape:
+            return self._problem.market.spot  # such a problem serves no other
         return math.exp(self._spacing * round(math.log(moneyness) / self._spacing))
 
     def at(self, moneyness: float, wanted_error: float = math.inf) -> Approximation:
         """`wanted_error` asks for more than the usual accuracy, as far as the usual work allows."""
         claim = PdeClaim(start=self.centre_for(moneyness), terms=((1.0, self._problem),))
         mesh = Mesh(claim)
-        *_, usual_fineness = affordable_finenesses(mesh, [(1.0, claim)], _USUAL_WORK)
+        works = work_by_mesh(mesh, problems=1)
+        *_, usual_fineness = affordable_finenesses(works, _USUAL_WORK)
         solved = []
-        for fineness in affordable_finenesses(mesh, [(1.0, claim)], _MOST_WORK):
+        for fineness in affordable_finenesses(works, _MOST_WORK):
             solved.append(
                 self._solutions.get((claim.start, fineness), partial(_solve, claim, mesh, fineness))
             )
@@ -86,7 +95,7 @@ def _tolerance(value: float, wanted_error: float, is_cheap: bool) -> float:
 def _read(mesh: Mesh, solved: list[_Today], state: float) -> Approximation:
     """Meshes can agree at one state by accident, so the error is the largest there and on either side."""
     at_state, *beside = (
-        extrapolate(mesh, [today.at(each) for today in solved])
+        extrapolate([today.at(each) for today in solved], mesh.has_drops)
         for each in (state, *solved[-1].nodes_around(state))
     )
     return Approximation(at_state.value, error=max(each.error for each in (at_state, *beside)))

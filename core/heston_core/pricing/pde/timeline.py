@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_core.pricing.model.drops import LARGEST_DROP, after_fixed_drop
 from heston_core.pricing.pde.problem import PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -23,11 +24,21 @@ class PdeTimeline:
         self.log_growths = market.log_growths(times)
         self.discounts = np.exp(market.log_discounts(times))
 
-        # The price just after a dividend over the price just before it. It is 1 at any other time.
+        # The forward just after a dividend over the forward just before it. It is 1 at any other time.
         self.drop_factors = np.ones(len(times))
+        self._fixed_amounts = np.zeros(len(times))  # of the drops that are fixed
         ex_dates = market.ex_dates_by(problem.maturity)
         for step, date in zip(self.steps_at(ex_dates), ex_dates, strict=True):
             self.drop_factors[step] = market.net_spot(date) / market.net_spot(date, before_drop=True)
+            if market.has_fixed_drops:
+                self._fixed_amounts[step] = market.forward(date, before_drop=True) - market.forward(date)
+
+    def after_drop(self, step: int, states: Doubles) -> Doubles:
+        """Gives where any dividend takes these prices, at the time when this step starts."""
+        if self._fixed_amounts[step]:
+            return after_fixed_drop(states, self._fixed_amounts[step])
+        dropped: Doubles = self.drop_factors[step] * states
+        return dropped
 
     def steps_at(self, dates: Sequence[float]) -> list[int]:
         """Finds, for each date, the step that starts on it."""
@@ -36,11 +47,19 @@ class PdeTimeline:
         steps: list[int] = np.searchsorted(-middles, -np.array(dates)).tolist()
         return steps
 
-    def growth_to_maturity(self) -> Doubles:
-        """Gives the forward at maturity over the forward at each time, after any drop at either."""
+    def mean_at_maturity(self, state: float) -> "LineOverTime":
+        """Gives the mean of the price at maturity, from prices near this one at each time, after any drop.
+
+        The state is an edge's: so high that fixed drops take their amounts, or so low that they are cut.
+        """
         growth = np.exp(self.log_growths[0] - self.log_growths)
-        with_later_drops: Doubles = growth * np.cumprod(self.drop_factors) / self.drop_factors
-        return with_later_drops
+        factors = self.drop_factors
+        if self._fixed_amounts.any():
+            at_maturity = growth * self._fixed_amounts
+            if LARGEST_DROP * state * growth[-1] > at_maturity.sum():
+                return LineOverTime(growth, at_maturity - np.cumsum(at_maturity))
+            factors = np.where(self._fixed_amounts > 0, 1 - LARGEST_DROP, 1.0)
+        return LineOverTime(growth * np.cumprod(factors) / factors, np.zeros(len(growth)))
 
 
 class LineOverTime(NamedTuple):

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable
 from typing import NamedTuple, cast
 
 from heston_core.contract.choices import Scheme
+from heston_core.pricing.estimators.conditional.twin import TwinControlled
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.path_set import PathSet
@@ -29,6 +30,9 @@ from heston_core.pricing.schemes.base import Discretization
 _QE_STEP = 3.0
 _EXTRA_DRAW = 0.5  # one more normal, on a grid that shares a finer one's noise
 _FRAME = 3.0  # a watched step's price and frame
+_LEVERAGE_STEP = 4.0  # of stepped paths, beside their twin's watched step
+_BREAK = 10.0  # a change of slice, or a fixed drop
+_WALKS_WITH_A_TWIN = 2.5  # a payout, and what gives its controls on the twin
 _USUAL_DATE = 6.0  # a payoff's look at one date
 _BRIDGE = 1.5  # one continuous barrier over one step
 
@@ -36,6 +40,7 @@ _BRIDGE = 1.5  # one continuous barrier over one step
 PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
 PYTHON_SAMPLE = 4e4  # the start and the end of its walk, with its controls and its moments
 _EXERCISE_BOUNDARY = 5e7  # of an option without dates
+_NODES_UNDER_A_LEVERAGE = 2  # for each without one
 _DATES_TO_A_BOUNDARY = 16  # where they are many, each takes one of its PDE's 16 steps
 
 # References.
@@ -50,6 +55,7 @@ _BOUNDARIES_TO_A_ROUGH_PRICE = 2  # its first meshes
 NOISE_FREE_LEVEL = 3e8
 _CALIBRATION_EXPIRY = 3e6
 _CALIBRATION_QUOTE = 3e4
+LEVERAGE_DATE = 1.5e7  # an expiry or a fixed drop, in a fit with its check
 
 
 class _PayoffCost(NamedTuple):
@@ -68,8 +74,18 @@ def step_cost(scheme: Discretization) -> float:
 
 def valuation_cost(valuation: Valuation) -> float:
     """For each path, the stepping aside."""
-    cost = _payoff_cost(_estimator_of(valuation))
-    return cost.per_date * len(valuation.observations.dates) + cost.per_watched_step * valuation.watched_steps
+    estimator = _estimator_of(valuation)
+    cost = _payoff_cost(estimator)
+    of_a_walk = (
+        cost.per_date * len(valuation.observations.dates) + cost.per_watched_step * valuation.watched_steps
+    )
+    return _WALKS_WITH_A_TWIN * of_a_walk if isinstance(estimator, TwinControlled) else of_a_walk
+
+
+def stepping_cost(valuation: Valuation) -> float:
+    """Of one step of its paths."""
+    own = step_cost(valuation.scheme)
+    return own + _FRAME + _LEVERAGE_STEP if valuation.shape else own
 
 
 def preparations(valuation: Valuation) -> dict[Hashable, float]:
@@ -104,15 +120,20 @@ def calibration_cost(expiries: int, quotes: int) -> float:
 
 
 def _boundary_cost(instrument: AnyInstrument) -> float:
-    """Each date or dividend starts an interval of the PDE, whose steps go as the root of its length."""
-    dates = len(instrument.dates)
+    """Each date, slice or dividend starts a PDE interval, whose steps go as the root of its length."""
+    dates = len(instrument.dates) + len(instrument.market.slice_changes_by(instrument.payoff.maturity))
     if instrument.payoff.exercise_times is not None:  # an American's dates have the dividends already
         dates += instrument.market.dividends_by(instrument.payoff.maturity)
-    return _EXERCISE_BOUNDARY * max(math.sqrt(dates), dates / _DATES_TO_A_BOUNDARY)
+    plain = _EXERCISE_BOUNDARY * max(math.sqrt(dates), dates / _DATES_TO_A_BOUNDARY)
+    return _NODES_UNDER_A_LEVERAGE * plain if instrument.market.leverage else plain
 
 
 def _path_set_cost(path_set: PathSet) -> float:
     steps = step_cost(path_set.scheme) * path_set.grid.steps
+    if path_set.shape:
+        steps += _LEVERAGE_STEP * path_set.grid.steps + _BREAK * path_set.shape.break_count(
+            path_set.grid.dates[-1]
+        )
     return steps + _EXTRA_DRAW * path_set.grid.extra_draws + _FRAME * path_set.watched_steps
 
 

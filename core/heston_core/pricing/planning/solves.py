@@ -28,7 +28,7 @@ _MOST_ROUGH_PRICES_IN_A_CHUNK = 200
 
 
 class _Pde(NamedTuple):
-    """One problem, and the measures that pose it."""
+    """One solve, and the measures that it finds."""
 
     measures: list[Measure]
     usual_work: float  # infinite if it has too many dates to reach an error estimate
@@ -55,7 +55,7 @@ class Solver:
 
     @property
     def has_long_solves(self) -> bool:
-        return bool(self._fourier_solves or self.references.by_pde)
+        return bool(self._fourier_solves or self.references.by_pde or self.references.by_forward_equation)
 
     def usual_work(self, enough: float = math.inf) -> float:
         """Of all measures. The count stops once it is past `enough`."""
@@ -108,8 +108,11 @@ class Solver:
         if measures[0] in self._fourier_work:
             found = self.references.invert(measures)
             return {self._indices[measure]: reference for measure, reference in found.items()}
-        reference = self.references.solve_pde(measures[0], solve.work / costs.PDE_NODE_STEP)
-        return dict.fromkeys(solve.measures, reference)
+        most_size = solve.work / costs.PDE_NODE_STEP
+        if measures[0].instrument.has_forward_claim:
+            found = self.references.solve_forward(measures, most_size)
+            return {self._indices[measure]: reference for measure, reference in found.items()}
+        return dict.fromkeys(solve.measures, self.references.solve_pde(measures[0], most_size))
 
     def complete(self, solved: Mapping[int, Reference]) -> dict[Measure, Reference]:
         """The references that the solves found, and the Fourier prices that needed no chunk."""
@@ -148,21 +151,31 @@ class Solver:
         """Equal problems are solved once. Past the `fewest`, the list ends once it has `enough` work."""
         by_problem: dict[Hashable, _Pde] = {}
         work = 0.0
+        for group in self.references.by_forward_equation:
+            if work > enough and len(by_problem) >= fewest:
+                break
+            by_problem[group[0]] = _Pde(group, self._usual_work_of(group))
+            work += by_problem[group[0]].counted_work
         for measure in self.references.by_pde:
             checkpoint()
             problem = (measure.instrument.pde_claim(), measure.greek)
             if problem not in by_problem:
                 if work > enough and len(by_problem) >= fewest:
                     break
-                by_problem[problem] = _Pde([], self._usual_work_of(measure))
+                by_problem[problem] = _Pde([], self._usual_work_of([measure]))
                 work += by_problem[problem].counted_work
             by_problem[problem].measures.append(measure)
         return list(by_problem.values())
 
-    def _usual_work_of(self, measure: Measure) -> float:
-        """Most PDEs stop at the first or second mesh that has an error estimate."""
+    def _usual_work_of(self, measures: Sequence[Measure]) -> float:
+        """Of one solve. Most stop at the first or second mesh that has an error estimate."""
+        measure = measures[0]
         if measure not in self._usual_pde_work:
-            works = [costs.PDE_NODE_STEP * size for size in self.references.pde_sizes(measure)[:2]]
+            is_forward = measure.instrument.has_forward_claim
+            sizes = (
+                self.references.forward_sizes(measures) if is_forward else self.references.pde_sizes(measure)
+            )
+            works = [costs.PDE_NODE_STEP * size for size in sizes[:2]]
             affordable = [work for work in works if work <= _MOST_FOR_A_PDE]
             self._usual_pde_work[measure] = affordable[-1] + costs.PDE_SET_UP if affordable else math.inf
         return self._usual_pde_work[measure]

@@ -10,6 +10,7 @@ The default is 128 steps, doubled until these hold for each trade:
     any trade                                   4 steps in 1 / kappa, or 2 from a Feller index of 1
     barrier, touch, American, variance swap     1 step in a swing time
     cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
+    any trade under a leverage                  64 steps in a year; the grid adds more for early slices
 
 The counts are measured, for a bias of about 0.5% at Feller indices from 0.05 to 0.5.
 """
@@ -38,11 +39,14 @@ _STEPS_IN_A_SWING = 1
 _STEPS_IN_A_SWING_FOR_RETURNS = 6
 _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
 _MOST_STEPS_IN_A_PERIOD = 32
+_STEPS_IN_A_LEVERED_YEAR = 64
 
 
 def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
     """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
     needed = max(_steps_needed(holding.instrument) for holding in book.holdings)
+    in_scenarios = (each for holding in book.holdings for each in holding.in_scenarios)
+    needed = max([needed, *map(_steps_for_the_leverage, in_scenarios)])
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
         steps *= 2
@@ -64,6 +68,14 @@ def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limit
 
 def _steps_needed(instrument: AnyInstrument) -> float:
     """Up to its last date."""
+    return max(_steps_for_the_variance(instrument), _steps_for_the_leverage(instrument))
+
+
+def _steps_for_the_leverage(instrument: AnyInstrument) -> float:
+    return _STEPS_IN_A_LEVERED_YEAR * instrument.dates[-1] if instrument.market.leverage else 0.0
+
+
+def _steps_for_the_variance(instrument: AnyInstrument) -> float:
     for_reversion = _steps_for_reversion(instrument)
     if instrument.has_no_variance or instrument.dynamics.sigma == 0:
         return for_reversion

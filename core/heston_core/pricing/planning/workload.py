@@ -17,6 +17,7 @@ from heston_core.pricing.montecarlo.moments import Moments
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Stage
 from heston_core.pricing.schemes import SCHEMES
+from heston_core.pricing.schemes.frames import FULL_FRAME
 
 # Path counts.
 _LARGEST_BATCH = 32768
@@ -175,8 +176,10 @@ class Workload:
     @cached_property
     def _batch_paths(self) -> int:
         """Where payoffs read frames, a full batch is run as several smaller ones."""
-        observations = [each.observations for each in self.experiment.valuations.values()]
-        frame_sizes = [each.frame_size for each in observations if each.frame_size]
+        valuations = self.experiment.valuations.values()
+        frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
+        if any(each.shape for each in valuations):
+            frame_sizes.append(FULL_FRAME)  # the twin's
         if not frame_sizes:
             return self._full_batch
         return min(self._full_batch, frame_layout(frame_sizes).most_batch_paths)
@@ -191,4 +194,5 @@ class Workload:
         first = self.experiment.first
         watched_steps = max(each.watched_steps for each in self.experiment.valuations.values())
         stops = max(len(first.grid.dates), watched_steps)
-        return lanes * costs.step_cost(first.scheme) * first.grid.steps + 2 * costs.PYTHON_LOOK * stops
+        step_cost = max(map(costs.stepping_cost, self.experiment.one_per_path_set))
+        return lanes * step_cost * first.grid.steps + 2 * costs.PYTHON_LOOK * stops

@@ -19,12 +19,12 @@ from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
-from heston_core.memo import Memo
+from heston_core.memo import Memo, cached_property
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.montecarlo.experiment import Experiment, Weights
-from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.grid import Breaks, Grid
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.valuation import Kept, Valuation
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
@@ -113,7 +113,7 @@ class Book:
         at = ("greeks" if self.greeks else "scenarios",)
         cure = "Ask for fewer at once, or split the book"
         size_limits.check("max_valuations", len(self._valued), "valuations", at, cure)
-        dates = sum(len(each.instrument.dates) for each in self._valued)
+        dates = sum(each.instrument.date_count for each in self._valued)
         size_limits.check("max_dates", dates, "dates, over all bumps and scenarios", at, cure)
 
     def estimator(self, instrument: AnyInstrument) -> AnyEstimator:
@@ -175,7 +175,11 @@ class Book:
         return self.with_totals(Experiment(valuations, self._sums, seed), totals)
 
     def grid(self, steps: int) -> Grid:
-        grid = Grid.through([each.dates for each in self._instruments], steps)
+        grid = Grid.through([each.dates for each in self._instruments], steps, self._breaks)
+        is_stepped = [each.market.shape is not None for each in self._instruments]
+        if any(is_stepped) and not all(is_stepped):
+            # Stepped paths draw a price at every step. Plain ones must too, or the two would share no noise.
+            return replace(grid, draws_at_every_event=True, watched_until=grid.dates[-1])
         draws_prices = not self._variance_reduction or any(
             each.is_path_dependent for each in self._instruments
         )
@@ -184,6 +188,11 @@ class Book:
         # A bump's paths may serve only some of the positions, and must still draw the prices that today's do.
         watched = [each.dates[-1] for each in self._instruments if each.observations(grid).watches_every_step]
         return replace(grid, draws_at_every_event=True, watched_until=max(watched, default=0.0))
+
+    @cached_property
+    def _breaks(self) -> Breaks:
+        horizon = max(each.dates[-1] for each in self._instruments)
+        return Breaks.of((each.market for each in self._instruments), horizon)
 
     def _bumped_estimator(self, bump: Bump) -> AnyEstimator:
         """It is made once, whatever counts of steps are tried."""
@@ -196,10 +205,13 @@ class Book:
 
     def _finite_differences(self) -> dict[Measure, FiniteDifference]:
         estimators = [self.estimator(held.instrument) for held in self.holdings]
+        first_date = min(min(each.dates[0], each.market.first_break) for each in self._instruments)
         return {
             holding.greek(greek): difference
             for greek in self.greeks
-            for holding, difference in zip(self.holdings, finite_differences(greek, estimators), strict=True)
+            for holding, difference in zip(
+                self.holdings, finite_differences(greek, estimators, first_date), strict=True
+            )
         }
 
     def _add_today(self, holding: Holding) -> None:

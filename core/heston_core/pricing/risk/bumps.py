@@ -27,7 +27,9 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
         case "rate" | "dividend":
             return float(share * _log_price_scale(instrument) / max(instrument.payoff.maturity, horizon))
         case "maturity":
-            first_date = min(instrument.dates[0], instrument.market.first_ex_date)
+            first_date = min(
+                instrument.dates[0], instrument.market.first_ex_date, instrument.market.first_break
+            )
             return min(share * horizon, LARGEST_DATE_SHARE * first_date)
         case "v0" | "theta":
             return float(share * max(getattr(dynamics, parameter), total_variance / horizon))
@@ -41,7 +43,7 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
 
 
 def _log_price_scale(instrument: AnyInstrument) -> float:
-    return min(peak_width(instrument.dynamics, instrument.dates[-1]), 1.0)
+    return min(peak_width(instrument.twin_dynamics, instrument.dates[-1]), 1.0)
 
 
 def _largest_spot_bump(instrument: AnyInstrument) -> float:
@@ -56,7 +58,7 @@ def _largest_spot_bump(instrument: AnyInstrument) -> float:
             return max(distance / 2, rounding)
         case Autocallable():
             first_date = (instrument.payoff.observation_times or instrument.dates)[0]
-            width = peak_width(instrument.dynamics, first_date)
+            width = peak_width(instrument.twin_dynamics, first_date)
             distance = spot * width if width else spot
             if instrument.knock_in_checks is None:
                 distance = min(distance, spot - instrument.knock_in_levels[0].price)
@@ -70,4 +72,4 @@ def _largest_spot_bump(instrument: AnyInstrument) -> float:
 
 
 def _spot_deviation(instrument: AnyInstrument, time: float) -> float:
-    return instrument.market.spot * math.sqrt(expected_total_variance(instrument.dynamics, time))
+    return instrument.market.spot * math.sqrt(expected_total_variance(instrument.twin_dynamics, time))

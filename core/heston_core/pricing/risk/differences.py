@@ -56,15 +56,18 @@ def reference_stencil(greek: Greek, instrument: AnyInstrument) -> Stencil:
     return _stencil(greek, instrument, share, shrink)
 
 
-def finite_differences(greek: Greek, estimators: Sequence[AnyEstimator]) -> list[FiniteDifference]:
-    """One for each position of a book.
+def finite_differences(
+    greek: Greek, estimators: Sequence[AnyEstimator], first_date: float
+) -> list[FiniteDifference]:
+    """One for each position of a book, whose grid has this first date.
 
-    Each bump of the dynamics or the dates takes a new set of paths. So the positions share them: those
-    with a wide bump all take the smallest wide one, and those with a narrow bump the smallest narrow one.
+    Each bump of the dynamics or the dates takes a new set of paths, and under fixed drops any bump does. So
+    the positions share them: those with a wide bump all take the smallest wide one, and those with a narrow
+    bump the smallest narrow one.
     """
     parameter = DEFINITIONS[greek].parameter
     own = [_finite_difference(greek, estimator) for estimator in estimators]
-    if parameter in _LEAVE_PATHS_ALONE:
+    if parameter in _LEAVE_PATHS_ALONE and not estimators[0].instrument.market.has_fixed_drops:
         return own
     shared: dict[bool, FiniteDifference] = {}
     for each in own:
@@ -72,9 +75,9 @@ def finite_differences(greek: Greek, estimators: Sequence[AnyEstimator]) -> list
             shared[each.is_wide] = each
     if parameter == "maturity":
         # The whole grid moves, so its first date bounds both bumps.
-        room = LARGEST_DATE_SHARE * min(estimator.instrument.dates[0] for estimator in estimators)
+        room = LARGEST_DATE_SHARE * first_date
         shared = {is_wide: _within(room, each) for is_wide, each in shared.items()}
-    return [shared[each.is_wide] for each in own]
+    return [shared[each.is_wide]._replace(method=each.method) for each in own]
 
 
 def _finite_difference(greek: Greek, estimator: AnyEstimator) -> FiniteDifference:

@@ -42,7 +42,7 @@ DEFINITIONS = {
 
 def check_differentiable(instrument: AnyInstrument) -> None:
     horizon = instrument.dates[-1]
-    if expected_total_variance(instrument.dynamics, horizon) < _LEAST_TOTAL_VARIANCE:
+    if expected_total_variance(instrument.twin_dynamics, horizon) < _LEAST_TOTAL_VARIANCE:
         refuse(
             ("greeks",),
             "This model has next to no variance by the last date, so the price has kinks and no reliable "

@@ -77,7 +77,7 @@ def carry_of(smiles: list[Smile], curves: list[RateCurve], calendar: Calendar, r
 
 def _market_of(fields: Fields, smiles: list[Smile], calendar: Calendar) -> MarketCurves:
     today = calendar.now.isoformat() if calendar.now else None
-    return market_of(Market(valuation_date=today, **fields), smiles[-1].years, "file")
+    return market_of(Market(valuation_date=today, **fields), smiles[-1].years, ("file",))
 
 
 def _ask_for_the_rate(are_american: bool, reading: Reading) -> Rates:

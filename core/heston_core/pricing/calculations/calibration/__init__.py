@@ -1,1 +1,1 @@
-"""A calibration."""
+"""A calibration: the fitted model, and other models that fit as well."""

@@ -29,6 +29,11 @@ class DeterministicStudy(Study):
             refuse(
                 ("payoff", "maturity"), "The trade ends today, so no scheme takes a step. Ask for its price."
             )
+        if self._instrument.market.shape:
+            refuse(
+                ("method",),
+                "deterministic covers plain Heston, with no leverage or fixed drop. Use monte_carlo.",
+            )
         if not isinstance(self._instrument, European):
             refuse(
                 ("method",),

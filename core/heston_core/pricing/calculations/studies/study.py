@@ -20,7 +20,7 @@ from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.inputs.size_limits import SizeLimits
-from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.montecarlo.grid import Breaks, Grid
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.solves import Solver
 from heston_core.pricing.risk.greeks import Measure
@@ -126,14 +126,20 @@ class Study(Calculation):
     def _new_grids(self) -> list[Grid]:
         steps = self._request.steps
         dates = self._instrument.dates
-        if not self._instrument.is_path_dependent:
-            return [Grid.through([dates], count) for count in steps]
+        breaks = Breaks.of([self._instrument.market], dates[-1])
+        if not (self._instrument.is_path_dependent or self._has_differences):
+            return [Grid.through([dates], count, breaks) for count in steps]
         # Each grid must contain the one before, or the levels could not share their noise.
         for coarse, fine in pairwise(steps):
             if fine != coarse * (steps[1] // steps[0]):
-                cure = "For a path-dependent payoff, multiply by one whole number each time: 8, 16, 32."
+                case = (
+                    "For a path-dependent payoff"
+                    if self._instrument.is_path_dependent
+                    else "Under this model"
+                )
+                cure = f"{case}, multiply by one whole number each time: 8, 16, 32."
                 refuse(("steps",), f"{fine} does not follow from {coarse}. {cure}")
-        coarsest = Grid.through([dates], steps[0])
+        coarsest = Grid.through([dates], steps[0], breaks)
         return [coarsest.refined(count // steps[0]) for count in steps]
 
     @property
@@ -144,7 +150,8 @@ class Study(Calculation):
 
     @property
     def _theoretical_order(self) -> float | None:
-        is_proven = self._scheme.has_feller_order and not self._instrument.is_path_dependent
+        is_the_papers_case = self._instrument.market.shape is None and not self._instrument.is_path_dependent
+        is_proven = self._scheme.has_feller_order and is_the_papers_case
         return self._feller_order if is_proven else None
 
     @property

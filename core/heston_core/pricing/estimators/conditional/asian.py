@@ -31,6 +31,10 @@ class ConditionalAsian(Estimator[Asian, HestonPaths]):
         return (yield from self._arithmetic(paths))
 
     @property
+    def is_conditional_mean(self) -> bool:
+        return self.instrument.is_geometric
+
+    @property
     def smoothness(self) -> Smoothness:
         option = self.instrument
         return conditional_smoothness(option) if option.is_geometric else option.smoothness

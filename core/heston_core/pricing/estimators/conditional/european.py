@@ -11,6 +11,8 @@ from heston_core.pricing.payoffs.shared.payout import Smoothness, Tails
 
 
 class ConditionalEuropean(Estimator[European, HestonPaths]):
+    is_conditional_mean = True
+
     def sample(self, paths: HestonPaths) -> Walk[Sample]:
         option = self.instrument
         yield paths.grid.step_at(option.payoff.maturity)

@@ -11,6 +11,8 @@ from heston_core.pricing.payoffs.shared.payout import Smoothness, Tails
 
 
 class ConditionalForwardStart(Estimator[ForwardStart, HestonPaths]):
+    is_conditional_mean = True
+
     def sample(self, paths: HestonPaths) -> Walk[Sample]:
         option = self.instrument
         yield paths.grid.step_at(option.payoff.start_time)

@@ -11,10 +11,12 @@ from heston_core.pricing.simd.compiler import Doubles
 
 class VanillaControlled(Controlled[HestonPaths]):
     def _vanilla_controls(self, paths: HestonPaths, vanilla: PaidVanilla) -> list[Doubles]:
-        if vanilla.terms.sign == CALL and paths.has_heavy_tail:
-            surprise = np.zeros(paths.lanes)
-        else:
-            black = paths.conditional_price.expected(vanilla.terms)
-            per_strike = 1 / abs(vanilla.terms.cash)
-            surprise = (vanilla.values - black.values) * per_strike
-        return [surprise, *super()._vanilla_controls(paths, vanilla)]
+        return [vanilla_surprise(paths, vanilla), *super()._vanilla_controls(paths, vanilla)]
+
+
+def vanilla_surprise(paths: HestonPaths, vanilla: PaidVanilla) -> Doubles:
+    if vanilla.terms.sign == CALL and paths.has_heavy_tail:
+        return np.zeros(paths.lanes)
+    black = paths.conditional_price.expected(vanilla.terms)
+    per_strike = 1 / abs(vanilla.terms.cash)
+    return (vanilla.values - black.values) * per_strike

@@ -13,6 +13,8 @@ _SUM, _LAST_LOG_MEAN, _LAST_INTEGRAL = range(3)
 
 
 class ConditionalVarianceSwap(Estimator[VarianceSwap, HestonPaths]):
+    is_conditional_mean = True
+
     def sample(self, paths: HestonPaths) -> Walk[Sample]:
         swap = self.instrument
         sums = aligned_zeros(3, paths.lanes)

@@ -107,7 +107,7 @@ class Averages:
     def _new_schedule(self) -> FrameSchedule:
         grid = self._paths.grid
         path_set = self._paths.path_set
-        has_frames = self._last_step <= path_set.watched_steps and path_set.layout.frame_size == FULL_FRAME
+        has_frames = self._last_step <= path_set.watched_steps and FULL_FRAME in path_set.frame_sizes
         is_every_step = has_frames and self._fixings.are_dense_on(grid)
         fixing_steps = [grid.step_at(time) for time in self._fixings.times]
         steps = list(range(1, self._last_step + 1)) if is_every_step else sorted(set(fixing_steps))

@@ -17,6 +17,7 @@ from heston_core.pricing.montecarlo.option_terms import CALL, PUT
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.montecarlo.valuation import Observations
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
+from heston_core.pricing.pde.forward.claims import ForwardClaim
 from heston_core.pricing.pde.problem import PdeClaim
 
 PayoffT = TypeVar("PayoffT", bound=Product)
@@ -37,6 +38,8 @@ class Instrument(ABC, Generic[PayoffT]):
         self.payoff = payoff
         self.sign = CALL if payoff.is_call else PUT
         self.discount = market.discount(payoff.maturity)
+        # The nearest plain Heston. Its moments size bumps, pilots and steps, and decide warnings.
+        self.twin_dynamics = dynamics.scaled(market.leverage.usual) if market.leverage else dynamics
 
     @property
     @abstractmethod
@@ -70,22 +73,35 @@ class Instrument(ABC, Generic[PayoffT]):
         return False
 
     def fourier_claim(self) -> FourierClaim | None:
-        """The same trade as the Fourier engine sees it, where that can price it."""
+        """The same trade as the Fourier engine sees it, where that can price it under plain Heston."""
         return None
 
     def pde_claim(self) -> PdeClaim | None:
         """The same trade as the PDE engine sees it, where that can price it."""
         return None
 
+    def forward_claim(self) -> ForwardClaim | None:
+        """The same trade as the forward equation sees it, for use where Fourier does not apply."""
+        return None
+
     @property
     def has_fourier_claim(self) -> bool:
         """Whether its family gives one. Planning asks this of every instrument, so it makes no claim."""
-        return type(self).fourier_claim is not Instrument.fourier_claim
+        return self.is_plain_heston and type(self).fourier_claim is not Instrument.fourier_claim
 
     @property
     def has_pde_claim(self) -> bool:
         """Likewise. A family that gives a claim for only some of its terms must override these two."""
         return type(self).pde_claim is not Instrument.pde_claim
+
+    @property
+    def has_forward_claim(self) -> bool:
+        return not self.is_plain_heston and type(self).forward_claim is not Instrument.forward_claim
+
+    @property
+    def is_plain_heston(self) -> bool:
+        """Whether no leverage and no fixed drop matters. None does on paths that follow the forward."""
+        return self.market.shape is None or self.has_no_variance
 
     def rough_price(self, wanted_error: float) -> Approximation | None:
         """What the PDE of its exercise boundary makes it worth, if it has one. That takes a solve."""
@@ -104,6 +120,11 @@ class Instrument(ABC, Generic[PayoffT]):
         bumped = type(self)(market, dynamics, payoff)
         bumped._unbumped = self
         return bumped
+
+    @property
+    def date_count(self) -> int:
+        """With about as many as a leverage and fixed drops add. Limits on a request's size count these."""
+        return len(self.dates) + self.market.break_count(self.dates[-1])
 
     @property
     def has_no_variance(self) -> bool:

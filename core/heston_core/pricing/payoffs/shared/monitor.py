@@ -27,6 +27,8 @@ from heston_core.pricing.simd.normals import TILE
 
 # Rows of a monitor's state.
 _SURVIVAL, _DISCOUNTED_BREACH = range(2)
+# Columns of `_market_by_step`.
+_GROWTH_AT_START, _GROWTH_AT_END, _DISCOUNT, _SKEW = range(4)
 
 
 def monitored_observations(dates: Sequence[float], checks: list[float] | None) -> Observations:
@@ -84,14 +86,14 @@ class KnockOutMonitor:
             _check_date(self._state, log_price, log_level, level.side, discount)
 
     def _check_bridges(self, block: Block) -> None:
+        by_step = self._market_by_step[block.start : block.stop]
+        # By step, then at its start and its end, then by barrier.
+        over_the_forward = self._log_levels - by_step[:, _GROWTH_AT_START : _GROWTH_AT_END + 1, None]
+        frames, levels, starts = self._paths.bridges(block, over_the_forward)
+        if starts is not None:
+            self._last_log_prices[:] = starts
         _cross_bridges(
-            self._state,
-            self._last_log_prices,
-            self._paths.frames,
-            block.first_frame,
-            self._market_by_step[block.start : block.stop],
-            self._log_levels,
-            self._sides,
+            self._state, self._last_log_prices, frames, block.first_frame, by_step, levels, self._sides
         )
 
     @cached_property
@@ -138,7 +140,7 @@ def _cross_bridges(
     frames: Singles,
     first_frame: int,
     market_by_step: Doubles,
-    log_levels: Doubles,
+    levels: Doubles,
     sides: Doubles,
 ) -> None:
     """`log_prices` are those before the first of the steps, and become those after the last."""
@@ -156,10 +158,10 @@ def _cross_bridges(
         before = log_prices[tile]
         for step in range(len(market_by_step)):
             frame = frames[tile, first_frame + step]
-            start_growth, end_growth, discount, skew = market_by_step[step]
-            for index, level in enumerate(log_levels):
-                start_level, end_level = f32(level - start_growth), f32(level - end_growth)
-                bridge = BridgeStep(start_level, end_level, f32(sides[index]), f32(skew), f32(discount))
+            discount, skew = f32(market_by_step[step, _DISCOUNT]), f32(market_by_step[step, _SKEW])
+            for index, side in enumerate(sides):
+                start_level, end_level = f32(levels[step, 0, index]), f32(levels[step, 1, index])
+                bridge = BridgeStep(start_level, end_level, f32(side), skew, discount)
                 cross(crossed, paid, before, frame, frame[FRAMED_INTEGRAL:], bridge)
             before = frame  # a frame starts with its log-prices
 

@@ -27,4 +27,4 @@ def vanilla_problem(market: MarketCurves, dynamics: Dynamics, payoff: Option) ->
     slope = market.discount(payoff.maturity) * (1 if payoff.is_call else -1)
     exercised = pde.Line(slope, -slope * payoff.strike)
     below, above = (pde.NOTHING, exercised) if payoff.is_call else (exercised, pde.NOTHING)
-    return pde.PdeProblem(dynamics, market.per_unit, payoff.maturity, payoff.strike, below, above)
+    return pde.PdeProblem(dynamics, market.for_pde(), payoff.maturity, payoff.strike, below, above)

@@ -1,0 +1,132 @@
+"""Fits the model that a request asks for, and those of its scenarios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.contract.calibration import CalibrationRequest
+from heston_core.contract.fields import refuse
+from heston_core.contract.leverage import LeverageSlice
+from heston_core.contract.model import HestonModel
+from heston_core.memo import cached_property
+from heston_core.pricing.calibration.fit import ModelFit, Pull, calibrate
+from heston_core.pricing.calibration.leverage.checked_fit import LeverageFit, fit_leverage
+from heston_core.pricing.calibration.surface import Surface
+from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.inputs.market import market_of
+from heston_core.pricing.inputs.parameter_limits import limits_of
+from heston_core.pricing.inputs.quotes import quotes_of
+from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.model.market import MarketCurves
+from heston_core.pricing.pde.forward.mesh import ForwardProblem
+from heston_core.pricing.simd.compiler import Doubles
+
+_MOST_LEVERAGE_DATES = 120  # expiries and fixed drops, which keeps a fit to a few seconds
+
+
+class FittedModel(NamedTuple):
+    model: HestonModel
+    errors: Doubles  # of volatility, in the order of the request's quotes
+    leverage: LeverageFit | None
+
+
+class ModelFitter:
+    def __init__(self, request: CalibrationRequest) -> None:
+        self.request = request
+        self.quotes = quotes_of(request)
+        self.limits = limits_of(request)
+        # A surface is sorted, while the answer keeps the request's order.
+        self.order = np.lexsort((self.quotes.log_strikes, self.quotes.maturities))
+        horizon = float(self.quotes.maturities.max())
+        self._shape = market_of(request.market, horizon, ("market",)).shape or MarketCurves(spot=1.0)
+        self.date_count = len(np.unique(self.quotes.maturities)) + self._shape.break_count(horizon)
+        self._check()
+
+    @cached_property
+    def heston(self) -> ModelFit:
+        """The plain model that fits best. A leverage is fitted on top of it."""
+        return calibrate(self.surface(), self.limits, self.request.start.given(), self._pull)
+
+    def surface(self, shift: float = 0.0) -> Surface:
+        """`shift` is added to every volatility."""
+        quotes, order = self.quotes, self.order
+        volatilities = quotes.volatilities[order] + shift
+        return Surface(
+            quotes.maturities[order], quotes.log_strikes[order], volatilities, quotes.weights[order]
+        )
+
+    def as_asked(self) -> FittedModel:
+        return self._completed(self.heston, self.surface(), self._mixing)
+
+    def with_mixing(self, mixing: float) -> FittedModel:
+        return self._completed(self.heston, self.surface(), mixing)
+
+    def with_kappa(self, kappa: float) -> FittedModel:
+        """The other parameters adjust."""
+        limits = self.limits._replace(
+            lowest=self.limits.lowest._replace(kappa=kappa), highest=self.limits.highest._replace(kappa=kappa)
+        )
+        if not limits.is_possible:
+            raise CalculationError(
+                "no_convergence", "No parameters within the bounds meet the Feller condition."
+            )
+        heston = calibrate(self.surface(), limits, self.heston.dynamics._asdict(), self._pull)
+        return self._completed(heston, self.surface(), self._mixing)
+
+    def with_volatilities_up(self, shift: float) -> FittedModel:
+        """A leverage takes up the whole shift. Without one, the parameters must."""
+        heston = self.heston
+        if self._mixing is None:
+            heston = calibrate(self.surface(shift), self.limits, heston.dynamics._asdict(), self._pull)
+        return self._completed(heston, self.surface(shift), self._mixing)
+
+    def _completed(self, heston: ModelFit, surface: Surface, mixing: float | None) -> FittedModel:
+        """Adds a leverage, unless there is no mixing."""
+        as_requested = np.argsort(self.order)
+        if mixing is None:
+            return FittedModel(self._model(heston.dynamics, None), heston.errors[as_requested], None)
+        dynamics = heston.dynamics._replace(sigma=mixing * heston.dynamics.sigma)
+        fit = fit_leverage(surface, ForwardProblem(dynamics, self._shape))
+        return FittedModel(self._model(dynamics, self._slices(fit)), fit.errors[as_requested], fit)
+
+    def _slices(self, fit: LeverageFit) -> list[LeverageSlice]:
+        """Each ends on an expiry, as that was written."""
+        written = (quote.maturity for quote in self.request.quotes)
+        times = dict(zip(self.quotes.maturities.tolist(), written, strict=True))
+        return [
+            LeverageSlice(time=times[end], moneyness=table.moneyness, values=table.values)
+            for end, table in zip(fit.ends, fit.tables, strict=True)
+        ]
+
+    def _model(self, dynamics: Dynamics, leverage: list[LeverageSlice] | None) -> HestonModel:
+        return HestonModel(**dict(self.request.market), **dynamics._asdict(), leverage=leverage)
+
+    @property
+    def _mixing(self) -> float | None:
+        return self.request.leverage.mixing if self.request.leverage else None
+
+    @property
+    def _pull(self) -> Pull:
+        return Pull(towards=self.request.previous.given(), strength=self.request.pull)
+
+    def _check(self) -> None:
+        distinct = self.quotes.distinct_count
+        free = self.limits.free_count
+        if distinct < max(free, 1):
+            refuse(
+                ("quotes",),
+                f"{distinct} distinct quotes with weight are too few for {free} parameters. Add quotes, "
+                "or fix some.",
+            )
+        if self._shape.has_fixed_drops and not self.request.leverage:
+            refuse(
+                ("market", "dividend_drop"),
+                "The five parameters are fitted to prices under proportional drops. Add `leverage`, whose "
+                "fit honours fixed ones, or leave this out.",
+            )
+        if self.request.leverage and self.date_count > _MOST_LEVERAGE_DATES:
+            refuse(
+                ("leverage",),
+                f"The quotes' expiries and any fixed drops come to {self.date_count} dates, and a leverage "
+                f"can be fitted to {_MOST_LEVERAGE_DATES}. Drop some expiries.",
+            )

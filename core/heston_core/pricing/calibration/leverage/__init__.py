@@ -1,0 +1,1 @@
+"""From quotes to a leverage, for a given variance process."""

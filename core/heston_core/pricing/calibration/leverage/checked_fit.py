@@ -1,0 +1,130 @@
+"""Fits a leverage, and finds its errors on a finer mesh than it was fitted on.
+
+A fit can feed on its own mesh's error, above all with rho beyond -0.85 or with quotes far in the wings. The
+finer mesh shows that. The fit is then repeated on the finer one, and checked again.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.pricing.calibration.leverage.slices import Smile, fit_slices
+from heston_core.pricing.calibration.leverage.spline import SliceTable
+from heston_core.pricing.calibration.surface import Surface
+from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.fourier.black import implied_deviations
+from heston_core.pricing.model.leverage import Leverage
+from heston_core.pricing.pde.forward.march import ForwardMarch
+from heston_core.pricing.pde.forward.mesh import ForwardMesh, ForwardProblem, PriceRange
+from heston_core.pricing.pde.mesh import WIDEST
+from heston_core.pricing.simd.compiler import Doubles
+
+LARGEST_MESH_ERROR = (
+    5e-4  # in volatility: sound fits of real surfaces have under 2e-4, and spoilt ones over 19e-4
+)
+
+_FINENESS = 4  # about 200 prices by 40 variances
+_USUAL_MARCHES = 30  # of a fit with its check, as marches on the fit's mesh
+_MOST_REFIT_SIZE = 1e9  # in nodes times steps: a few seconds
+# The mesh's range, in the largest deviation at the money and as a multiple of the farthest strikes.
+_DEVIATIONS_DOWN, _DEVIATIONS_UP = 9.0, 6.0
+_BEYOND_THE_STRIKES = 1.5
+_LEAST_VALUE = 1e-290
+
+
+class LeverageFit(NamedTuple):
+    ends: list[float]
+    tables: list[SliceTable]
+    errors: Doubles  # of volatility at each quote, from the finer mesh
+    mesh_error: float  # between the two meshes' volatilities, as a weighted root mean square
+
+
+def fit_leverage(surface: Surface, problem: ForwardProblem) -> LeverageFit:
+    """The problem has the variance's parameters and any fixed drops."""
+    smiles = _smiles_of(surface)
+    mesh = _mesh_for(problem, smiles)
+    with np.errstate(all="ignore"):
+        fit = _fit_on(mesh, _FINENESS, problem, smiles)
+        is_refit_affordable = _USUAL_MARCHES * mesh.work(2 * _FINENESS) <= _MOST_REFIT_SIZE
+        if fit.mesh_error > LARGEST_MESH_ERROR and is_refit_affordable:
+            refit = _fit_on(mesh, 2 * _FINENESS, problem, smiles)
+            fit = min(fit, refit, key=lambda each: surface.weights @ each.errors**2 + each.mesh_error**2)
+    return fit
+
+
+def _fit_on(mesh: ForwardMesh, fineness: int, problem: ForwardProblem, smiles: list[Smile]) -> LeverageFit:
+    weighted = _weighted_quotes(smiles, mesh)
+    ends = [smile.maturity for smile in weighted]
+    tables = fit_slices(problem, mesh, fineness, weighted)
+    leverage = Leverage(tuple(ends), tuple(table.profile for table in tables))
+    fitted = problem._replace(shape=replace(problem.shape, leverage=leverage))
+
+    own = _volatilities(fitted, mesh, fineness, smiles)
+    finer = _volatilities(fitted, mesh, 2 * fineness, smiles)
+    extrapolated = np.maximum(finer + (finer - own) / 3, 0.0)  # Richardson's, for an error of second order
+    errors = extrapolated - np.concatenate([smile.volatilities for smile in smiles])
+    weights = np.concatenate([smile.weights for smile in smiles])
+    return LeverageFit(ends, tables, errors, mesh_error=math.sqrt(weights @ (finer - own) ** 2))
+
+
+def _volatilities(problem: ForwardProblem, mesh: ForwardMesh, fineness: int, smiles: list[Smile]) -> Doubles:
+    march = ForwardMarch(problem, mesh, fineness)
+    volatilities = []
+    for date, masses in enumerate(march.on_each_date()):
+        for smile in smiles:
+            if mesh.index_of(smile.maturity) != date:
+                continue
+            prices = smile.strikes_on(march).values(masses)
+            if not np.isfinite(prices).all():
+                raise CalculationError(
+                    "no_convergence",
+                    "The leverage's equation overflowed. Check the units of the fixed parameters, or lower "
+                    "the mixing.",
+                )
+            root_maturity = math.sqrt(smile.maturity)
+            guesses = smile.volatilities * root_maturity
+            deviations = implied_deviations(smile.log_strikes, np.maximum(prices, _LEAST_VALUE), guesses)
+            volatilities.append(deviations / root_maturity)
+    return np.concatenate(volatilities)
+
+
+def _smiles_of(surface: Surface) -> list[Smile]:
+    return [
+        Smile(
+            float(surface.maturities[expiry.start]),
+            surface.log_strikes[expiry],
+            surface.volatilities[expiry],
+            surface.weights[expiry],
+        )
+        for expiry in surface.expiries
+    ]
+
+
+def _weighted_quotes(smiles: list[Smile], mesh: ForwardMesh) -> list[Smile]:
+    """Gives a smile for each date that has such quotes. Maturities that differ by rounding are one date."""
+    by_date: dict[int, Smile] = {}
+    for smile in smiles:
+        date = mesh.index_of(smile.maturity)
+        columns = np.array(smile[1:])[:, smile.weights > 0]
+        if date in by_date:
+            columns = np.hstack([by_date[date][1:], columns])
+        if columns.size:
+            log_strikes, volatilities, weights = np.ascontiguousarray(columns[:, columns[0].argsort()])
+            by_date[date] = Smile(smile.maturity, log_strikes, volatilities, weights)
+    return list(by_date.values())
+
+
+def _mesh_for(problem: ForwardProblem, smiles: list[Smile]) -> ForwardMesh:
+    widest = max(smile.deviation for smile in smiles)
+    log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
+    # Fixed drops can take a price to next to nothing, and it must go on dropping there.
+    downwards = WIDEST if problem.shape.has_fixed_drops else _DEVIATIONS_DOWN * widest
+    prices = PriceRange(
+        low=min(-downwards, _BEYOND_THE_STRIKES * log_strikes.min()),
+        high=max(_DEVIATIONS_UP * widest, _BEYOND_THE_STRIKES * log_strikes.max()),
+        width=min(smile.deviation for smile in smiles),
+    )
+    maturities = [smile.maturity for smile in smiles]
+    return ForwardMesh(problem.dynamics, [*maturities, *problem.shape.breaks_by(maturities[-1])], prices)
