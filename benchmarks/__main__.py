@@ -17,6 +17,7 @@ GROUPS = (
     "fourier",
     "pde",
     "calibration",
+    "leverage",
     "quote_files",
     "errors",
     "coverage",
