@@ -5,17 +5,20 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.cases import MODEL_1, SMALL
 from tests.support.chains import EXPIRIES, TODAY, as_csv, side_by_side
+from tests.support.leverages import FIXED_DROPS, LEVERED, SMILES, chain_of
 from tests.support.processes import Service
 from tests.support.products import PRODUCTS
 from tests.support.proxies import behind_nginx
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+CHAIN = Path(__file__).parents[2] / "examples" / "chain.csv"
 expect.set_options(timeout=30_000)
 
 
@@ -67,6 +70,15 @@ def figure(page, name):
 
 def succeeded(page):
     expect(page.locator("#status")).to_contain_text("Succeeded")
+
+
+def job_after(page, http, button="#run"):
+    """Presses the button, and gives the job that it starts, once the page shows its result."""
+    before = page.url
+    page.click(button)
+    expect(page).not_to_have_url(before)
+    succeeded(page)
+    return http.job(page.url.partition("=")[2])
 
 
 def test_presets_and_the_feller_index_as_you_type(page):
@@ -176,6 +188,122 @@ def test_from_a_file_to_a_price(page):
     expect(figure(page, "Reference")).to_contain_text("Fourier")
     expect(figure(page, "Forward")).to_contain_text("5228")
     expect(field(page, "curves")).to_have_value(re.compile("forward_curve"))
+
+
+def test_a_fitted_leverage_goes_with_its_model_and_no_further(page, http):
+    in_use = page.locator("#leverage-in-use")
+    page.get_by_label("Calibration").check()
+    expect(field(page, "leverage.mixing")).to_be_disabled()
+    page.get_by_label("Fit a leverage").check()
+    expect(field(page, "leverage.mixing")).to_have_value("1")
+    field(page, "leverage.mixing").fill("0.5")
+    field(page, "file").set_input_files(CHAIN)
+    succeeded(page)
+    fit_id = page.url.partition("=")[2]
+    fit = http.job(fit_id)["result"]
+    slices = f"{len(fit['model']['leverage'])} slices"
+    expect(figure(page, "Leverage")).to_have_text(f"{slices}at a mixing of 0.5")
+    assert '"rmse","mixing","rmse_without"' in http.get(f"/v1/jobs/{fit_id}/result.csv").text
+
+    assert job_after(page, http, "#use-model")["request"]["model"] == fit["model"]
+    expect(in_use).to_be_visible()
+    expect(in_use).to_contain_text(f"Leverage in use: {slices}")
+    expect(figure(page, "Reference")).to_contain_text("PDE")
+
+    page.get_by_label("Calibration").check()
+    page.get_by_label("Fit a leverage").uncheck()
+    plain_fit = job_after(page, http)["result"]
+    assert plain_fit["leverage"] is None
+    expect(figure(page, "Leverage")).to_have_count(0)
+    assert job_after(page, http, "#use-model")["request"]["model"] == plain_fit["model"]
+    expect(in_use).to_be_hidden()
+
+    page.goto(page.url.replace(page.url.partition("=")[2], fit_id))
+    expect(page.get_by_label("Fit a leverage")).to_be_checked()
+    expect(field(page, "leverage.mixing")).to_have_value("0.5")
+
+
+def test_a_linked_fit_under_fixed_drops_is_priced_with_them(page, service, http):
+    request = chain_of(LEVERED | FIXED_DROPS) | {"leverage": {}}
+    job = http.post("/v1/calibrations?wait=60", json=request).json()
+    fit = job["result"]
+    page.goto(f"{service.url}/#jobs={job['id']}")
+    expect(figure(page, "Without leverage")).to_contain_text(f"{fit['leverage']['rmse_without']:.2%}")
+    priced = job_after(page, http, "#use-model")["request"]["model"]
+    assert (priced["leverage"], priced["dividend_drop"]) == (fit["model"]["leverage"], "fixed")
+
+
+def test_errors_of_a_leverage_fit_stand_at_its_fields(page):
+    page.get_by_label("Calibration").check()
+    page.get_by_label("Fit a leverage").check()
+    field(page, "leverage.mixing").fill("50")
+    field(page, "file").set_input_files(CHAIN)
+    expect(field(page, "leverage.mixing")).to_have_accessible_error_message(re.compile("^mixing: .*1"))
+    page.get_by_label("Fit a leverage").uncheck()
+    run(page)
+    succeeded(page)
+
+    page.get_by_label("Fit a leverage").check()
+    field(page, "leverage.mixing").fill("1")
+    rows = [["days", "strike", "implied_volatility", "forward", "spot", "rate"]]
+    rows += [[days, strike, 0.2, 100, 100, 0] for days in range(100, 225) for strike in range(90, 111, 5)]
+    field(page, "file").set_input_files({"name": "daily.csv", "mimeType": "text/csv", "buffer": as_csv(rows)})
+    expect(field(page, "leverage")).to_have_accessible_error_message(re.compile("125 dates"))
+
+
+def test_a_leverage_and_fixed_drops_survive_a_link_and_curl_until_removed(page, http):
+    in_use = page.locator("#leverage-in-use")
+    field(page, "curves").fill(json.dumps(LEVERED | FIXED_DROPS))
+    field(page, "scheme").select_option("quadratic_exponential")
+    field(page, "paths").fill("1e4")
+    priced = job_after(page, http)
+    model = priced["request"]["model"]
+    assert (model["leverage"], model["dividend_drop"]) == (SMILES, "fixed")
+
+    page.reload()
+    expect(in_use).to_contain_text("Leverage in use: 3 slices")
+    page.click("#copy-curl")
+    copied = subprocess.run(
+        page.locator("#copy-text").text_content(), shell=True, capture_output=True, check=True
+    )
+    assert json.loads(copied.stdout)["request"] == priced["request"]
+
+    page.get_by_role("button", name="Remove leverage").click()
+    expect(in_use).to_be_hidden()
+    assert job_after(page, http)["request"]["model"] == model | {"leverage": None}
+
+    page.go_back()
+    expect(in_use).to_be_visible()
+    field(page, "preset").select_option("Model 1")
+    expect(in_use).to_be_hidden()
+    job_after(page, http)
+    page.reload()
+    succeeded(page)
+    expect(field(page, "curves")).to_have_value("")
+
+
+def test_errors_of_a_leverage_and_a_drop_stand_at_the_curves(page):
+    for curves, message in (
+        ({"leverage": []}, "leverage: Is empty"),
+        ({"leverage": [SMILES[0] | {"values": [1, 0, 1, 1, 1]}]}, "leverage[0].values, entry 2: "),
+        ({"leverage": SMILES[::-1]}, "leverage[1].time: "),
+        ({"dividend_drop": "half"}, "dividend_drop: "),
+    ):
+        run(page, curves=json.dumps(curves))
+        expect(field(page, "curves")).to_have_accessible_error_message(re.compile(re.escape(message)))
+
+
+def test_a_study_under_a_leverage_needs_monte_carlo(page, http):
+    field(page, "curves").fill(json.dumps(LEVERED))
+    page.get_by_label("Convergence study").check()
+    expect(page.locator("#leverage-in-use")).to_be_visible()
+    field(page, "method").select_option(label="Noise-free")
+    run(page, steps="8 16 32", paths="1e4")
+    expect(field(page, "method")).to_have_accessible_error_message(
+        re.compile("Noise-free covers plain Heston.* Use Monte Carlo")
+    )
+    field(page, "method").select_option(label="Monte Carlo")
+    assert job_after(page, http)["request"]["model"]["leverage"] == SMILES
 
 
 def test_roles_are_chosen_above_the_preview(page):

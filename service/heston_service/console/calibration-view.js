@@ -1,7 +1,7 @@
 // A fitted model: its parameters, and its smiles beside the market's.
 
 import { drawChart } from "./chart.js";
-import { COLOURS, figure, significant, table, unique } from "./dom.js";
+import { COLOURS, counted, figure, significant, table, unique } from "./dom.js";
 
 const percent = (share, digits) => (share === null ? "none" : `${(100 * share).toFixed(digits)}%`);
 const days = (years) => significant(365 * years, 4);
@@ -32,6 +32,14 @@ function errorFigure({ rmse, within_bid_ask: share }) {
   return figure("Error in volatility", percent(rmse, 2), note);
 }
 
+function leverageFigures({ leverage, model }) {
+  if (!leverage) return [];
+  return [
+    figure("Without leverage", percent(leverage.rmse_without, 2), "plain Heston's error"),
+    figure("Leverage", counted(model.leverage.length, "slice"), `at a mixing of ${leverage.mixing}`),
+  ];
+}
+
 function expiryTable(expiries) {
   const rows = expiries.map((expiry) => [
     days(expiry.year_fraction),
@@ -54,7 +62,7 @@ export function showCalibration([run]) {
     ),
   });
   return {
-    figures: [...fit.parameters.map(parameterFigure), errorFigure(fit)],
+    figures: [...fit.parameters.map(parameterFigure), errorFigure(fit), ...leverageFigures(fit)],
     tables: [expiryTable(fit.expiries)],
   };
 }

@@ -35,5 +35,6 @@ export function rounded(value, error) {
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 export const unique = (values) => [...new Set(values)];
 
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const spoken = (name) => name.replaceAll("_", " ");
 export const titled = (name) => spoken(name).replace(/./, (first) => first.toUpperCase());

@@ -1,7 +1,7 @@
 // The form: reading a request from it, filling it from one, and showing errors beside their fields.
 
 import { Problem } from "./api.js";
-import { byId, element, spoken } from "./dom.js";
+import { byId, counted, element, spoken } from "./dom.js";
 import { shareTerm } from "./payoff-fields.js";
 
 const form = byId("request");
@@ -11,6 +11,8 @@ const OWN_MODEL = "Your own";
 // entries only before a space or a semicolon, or after a number's decimals. Steps are whole, and any comma does.
 const LIST_SEPARATOR = /,?[\s;]+|(?<=\.\d+),/;
 const STEPS_SEPARATOR = /[\s,;]+/;
+// The fields of a model that stand in the box of curves.
+const CURVE_FIELD = /^model\.(\w+_curve|cash_dividends|dividend_drop|calendar|holidays|leverage)/;
 let schemes = [];
 
 // Several controls can have one name, such as each family's strike. At most one of those is enabled.
@@ -75,6 +77,12 @@ export function readRequests() {
   return [request, ...others.map((input) => ({ ...request, scheme: input.value }))];
 }
 
+/** Reads what a calibration asks for beyond its market and quotes. */
+export function readFitOptions() {
+  const { leverage, "leverage.mixing": mixing } = form.elements;
+  return { leverage: leverage.checked ? { mixing: valueOf(mixing) } : null };
+}
+
 // Spaces part the entries of a list, so a date and its time of day are joined by a T.
 const asListEntry = (value) => String(value).replace(" ", "T");
 
@@ -99,13 +107,17 @@ function fill(values) {
 
 /** Writes what the model has beyond the form's own fields. */
 function fillCurves(model) {
-  const curves = Object.entries(model).filter(([name, value]) => value !== null && !control(`model.${name}`));
+  // The service fills in the default drop, which would stand in the box of every model.
+  const isDefault = (name, value) => value === null || (name === "dividend_drop" && value === "proportional");
+  const curves = Object.entries(model).filter(([name, value]) => !isDefault(name, value) && !control(`model.${name}`));
   control("curves").value = curves.length ? JSON.stringify(Object.fromEntries(curves)) : "";
 }
 
 export function fillFromJobs([{ kind, request }, ...comparedJobs]) {
   form.elements.kind.value = kind;
   if (kind === "calibration") {
+    form.elements.leverage.checked = Boolean(request.leverage);
+    form.elements["leverage.mixing"].value = request.leverage?.mixing ?? 1;
     refresh();
     return;
   }
@@ -132,11 +144,17 @@ export function fillFromFit({ model, expiries }) {
 function locate(field) {
   const { path, index } = field.match(/^(?<path>.*?)(?:\[(?<index>\d+)\])?$/).groups;
   const entry = index ? `, entry ${Number(index) + 1}` : "";
-  const isCurve = /^model\.(\w+_curve|cash_dividends|calendar|holidays)/.test(path);
+  const isCurve = CURVE_FIELD.test(path);
   const name = isCurve ? path.slice("model.".length) : spoken(path.split(".").pop());
   const withoutSchedulePart = path.replace(/\.(start|end|frequency|roll)$/, "");
   const input = control(isCurve ? "curves" : path) ?? control(withoutSchedulePart);
   return { input, where: name + entry };
+}
+
+/** Calls the methods of a study what their menu calls them: the service knows only their values. */
+function worded(message, input) {
+  if (input.name !== "method") return message;
+  return [...input.options].reduce((words, { value, text }) => words.replaceAll(value, text), message);
 }
 
 const bottom = (cell) => Math.round(cell.getBoundingClientRect().bottom);
@@ -168,7 +186,7 @@ export function showErrors({ message = "", errors = [] }) {
     const { input, where } = locate(error.field);
     if (input) {
       const properties = { className: "error", id: `error-${number}`, role: "alert" };
-      markInvalid(input, element("p", properties, `${where}: ${error.message}`));
+      markInvalid(input, element("p", properties, `${where}: ${worded(error.message, input)}`));
     } else {
       unplaced.push(`${error.field}: ${error.message}`);
     }
@@ -189,11 +207,28 @@ function refresh() {
   byId("copy-curl").hidden = isCalibration;
   if (isCalibration) {
     showFieldsetsFor(["calibration"]);
+    form.elements["leverage.mixing"].disabled = !form.elements.leverage.checked;
     return;
   }
   showFieldsetsFor([chosenKind(), form.elements["payoff.type"].value]);
   showScheme(form.elements.scheme.value);
   byId("feller").value = fellerText();
+  showLeverage();
+}
+
+/** Says whether the box of curves holds a leverage, which its one line does not show. */
+function showLeverage() {
+  const slices = asJson(control("curves").value)?.leverage;
+  const isInUse = Array.isArray(slices);
+  byId("leverage-in-use").hidden = !isInUse;
+  if (isInUse) byId("leverage-size").textContent = `Leverage in use: ${counted(slices.length, "slice")}`;
+}
+
+function removeLeverage() {
+  fillCurves({ ...readCurves(), leverage: null });
+  clearErrors();
+  refresh();
+  control("curves").focus(); // the button that had the focus is gone
 }
 
 /** Shows and enables the fieldsets whose `data-for` has one of these kinds of job or types of payoff. */
@@ -256,6 +291,7 @@ export function setUpForm(presets, offeredSchemes) {
     if (target.name.startsWith("model.") || target.name === "curves") preset.value = OWN_MODEL;
     refresh();
   });
+  byId("remove-leverage").onclick = removeLeverage;
   applyPreset(presets);
   refresh();
 }

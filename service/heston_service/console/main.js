@@ -2,7 +2,16 @@
 
 import { Problem, ROUTES, asCurl, get, jobPath, post } from "./api.js";
 import { byId } from "./dom.js";
-import { chosenKind, clearErrors, fillFromFit, fillFromJobs, readRequests, setUpForm, showErrors } from "./form.js";
+import {
+  chosenKind,
+  clearErrors,
+  fillFromFit,
+  fillFromJobs,
+  readFitOptions,
+  readRequests,
+  setUpForm,
+  showErrors,
+} from "./form.js";
 import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
 import { buildPayoffFields } from "./payoff-fields.js";
 import { readQuoteFiles, setUpQuoteFiles } from "./quote-files.js";
@@ -26,11 +35,13 @@ function reportingErrors(action) {
 
 let startedHere = []; // the ids of the jobs of the last run
 
+const readCalibration = async () => ({ ...(await readQuoteFiles()), ...readFitOptions() });
+
 /** Starts all the jobs that the form asks for, or none. */
 async function submitJobs() {
   const jobs = [];
   try {
-    const requests = chosenKind() === "calibration" ? [await readQuoteFiles()] : readRequests();
+    const requests = chosenKind() === "calibration" ? [await readCalibration()] : readRequests();
     for (const request of requests) jobs.push(await post(ROUTES[chosenKind()], request));
   } catch (error) {
     await cancelJobs(jobs); // half a comparison would run unseen

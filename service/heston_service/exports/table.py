@@ -58,6 +58,8 @@ def _rows(result: JobResult) -> list[_CsvRow]:
         case CalibrationResult():
             in_every_row = {parameter.name: parameter.value for parameter in result.parameters}
             in_every_row["rmse"] = result.rmse
+            if result.leverage:  # or the errors would pass for those of the five parameters
+                in_every_row |= result.leverage.model_dump(include={"mixing", "rmse_without"})
             return [quote.model_dump() | in_every_row for quote in result.quotes]
         case PriceResult():
             price = {"name": "price", "value": result.price} | _error_cells(result)
