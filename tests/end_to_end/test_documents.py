@@ -56,6 +56,20 @@ def test_the_calibration_page_has_working_requests(service):
     assert (read["filters"]["min_days"], job["result"]["rmse"] < 0.01) == (14, True)
 
 
+def test_the_leverage_page_goes_from_a_missed_chain_to_a_price_in_its_spread_and_a_range(service):
+    page = DOCS / "leverage.md"
+    heston, levered, book = (job["result"] for job in run_requests(page, service.url))
+    assert not 112.40 < heston["price"] < 113.53
+    assert 112.40 < levered["price"] < 113.53
+    shown = re.search(r"Heston gives (\S+), and the leverage (\S+)\.", page.read_text()).groups()
+    assert [heston["price"], levered["price"]] == pytest.approx(list(map(float, shown)), abs=0.1)
+
+    rows = re.findall(r"^\| `(?:mixing|low|volatility).* \| (.*) \|$", page.read_text(), re.MULTILINE)
+    changes = [float(change) for row in rows for change in row.split(", ")]
+    assert [each["change"] for each in book["scenarios"]] == pytest.approx(changes, abs=0.02)
+    assert f"worth {book['total']['price']:.1f}" in page.read_text()
+
+
 def test_the_page_on_quote_files_has_working_requests(service):
     laid_out, read = run_requests(DOCS / "quote-files.md", service.url)
     assert (laid_out["files"][0]["sheets"][0]["kind"], read["warnings"]) == ("side_by_side", [])

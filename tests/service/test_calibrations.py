@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import pytest
 
 from heston_core.contract.quote_files import QuoteFileSettings
-from tests.support.cases import CALL, ROOT, SMALL
+from tests.support.cases import ASIAN, CALL, ROOT, SMALL
 from tests.support.chains import MODEL, TRUTH, as_csv, matrix, side_by_side
-from tests.support.in_process import reference
+from tests.support.in_process import book, reference
 from tests.support.processes import HESTON, refusal
 
 CHAIN = ROOT / "examples/chain.csv"
@@ -104,6 +104,24 @@ def test_the_command_takes_bounds_and_a_previous_model(tmp_path):
     assert (pulled["kappa"], pulled["rho"]) == pytest.approx((4, -0.6), rel=1e-3)
     assert "--lower kapa: Unknown" in refusal(tmp_path, "calibrate", CHAIN, "--lower", "kapa=1")
     assert "--previous: " in refusal(tmp_path, "calibrate", CHAIN, "--previous", CHAIN)
+
+
+def test_a_leverage_and_its_scenarios_are_the_same_on_workers_and_on_the_command_line(http, tmp_path):
+    steep = ROOT / "examples/steep_chain.csv"
+    read = http.post("/v1/quote-files", files={"file": steep.read_bytes()}).raise_for_status().json()
+    fit = http.run(read["request"] | {"leverage": {"mixing": 0.5}, "scenarios": True}, "calibrations")
+    command = [HESTON, "calibrate", steep, "--mixing", "0.5", "-o", "model.json", "--scenarios", "more.json"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
+    assert "5 slices, at a mixing of 0.5" in printed
+    model, scenarios = (json.loads((tmp_path / name).read_text()) for name in ("model.json", "more.json"))
+    assert model["leverage"] == fit["model"]["leverage"]
+
+    payoffs = [CALL | {"strike": 5000}, ASIAN | {"strike": 5000}]
+    fields = {"model": model, "scheme": "QE", "paths": 20_000, "greeks": ["delta"]}
+    request = fields | {"seed": 1, "positions": [{"payoff": each} for each in payoffs]}
+    on_workers = http.run(request | {"scenarios": fit["scenarios"]}, "portfolios")
+    assert on_workers == book(payoffs, scenarios=scenarios, **fields).model_dump(mode="json")
+    assert "--mixing: Must be at most 1" in refusal(tmp_path, "calibrate", steep, "--mixing", "50")
 
 
 def test_every_setting_of_files_is_a_flag():

@@ -55,6 +55,14 @@ def test_a_leverage_meets_it_at_any_mixing(mixing):
     assert_errors_are_the_models_own(chain(), result)
 
 
+@pytest.mark.parametrize("mixing", [0.5, 0])
+def test_yesterdays_mixed_model_as_previous_leaves_the_fit_where_it_is(mixing):
+    yesterday = calibrate(chain(), leverage={"mixing": mixing})
+    previous = {each.name: each.value for each in yesterday.parameters}
+    today = calibrate(chain(), leverage={"mixing": mixing}, previous=previous)
+    assert {each.name: each.value for each in today.parameters} == pytest.approx(previous, rel=1e-3)
+
+
 def test_a_fit_honours_fixed_drops_with_a_leverage_and_refuses_them_without():
     request = chain_of(LEVERED | FIXED_DROPS)
     result = calibrate(request, leverage=True)

@@ -95,6 +95,12 @@ def test_real_files_give_the_values_of_a_separate_reading(pattern):
         )
 
 
+def test_a_leverage_puts_97_percent_of_a_real_chain_inside_its_spreads():
+    request = dict(read(files("cboe_spx_quotedata_2022-06-10.csv")).request)
+    assert calibrate(request).within_bid_ask < 0.25
+    assert calibrate(request, leverage={}).within_bid_ask >= 0.97
+
+
 @pytest.mark.parametrize("pattern", FITTED)
 def test_real_files_calibrate_with_just_the_settings_that_are_asked_for(pattern):
     needed, most_error = FITTED[pattern]

@@ -107,7 +107,13 @@ class ModelFitter:
 
     @property
     def _pull(self) -> Pull:
-        return Pull(towards=self.request.previous.given(), strength=self.request.pull)
+        """A previous model's sigma has been through the mixing, and at a mixing of 0 it tells nothing."""
+        towards = self.request.previous.given()
+        if self._mixing == 0:
+            towards.pop("sigma", None)
+        elif self._mixing and "sigma" in towards:
+            towards["sigma"] /= self._mixing
+        return Pull(towards, self.request.pull)
 
     def _check(self) -> None:
         distinct = self.quotes.distinct_count
