@@ -223,6 +223,13 @@ def test_the_default_steps_follow_the_slices():
     assert grid_of(7).longest_step <= 1 / 64
 
 
+def test_a_steep_table_gets_the_steps_that_it_needs():
+    model = INDEX | {"leverage": [{"time": 1, "moneyness": [0.98, 1.02], "values": [2, 0.5]}]}
+    fields = {"model": model, "scheme": "QE", "paths": 50_000}
+    assert abs(price(steps=128, **fields).bias) > 0.15
+    assert abs(price(steps=None, **fields).bias) < 0.04
+
+
 def test_a_scenario_replaces_the_model_on_shared_random_numbers():
     scenarios = [
         {"label": "the same", "model": LEVERED},

@@ -12,7 +12,8 @@ from heston_core.pricing.calibration.leverage import checked_fit
 from tests.support.cases import BARRIER, CALL
 from tests.support.in_process import book, calibrate, codes, references
 from tests.support.leverages import FIXED_DROPS, LEVERED, chain_of
-from tests.support.surfaces import real_surface
+from tests.support.products import INDEX
+from tests.support.surfaces import made_up, real_surface
 
 REAL = {"spx_2022-06-10": 6e-4, "btc_2026-01-02": 12e-4, "dax_2002-07-05": 25e-4, "nifty_2024-05-03": 25e-4}
 
@@ -61,6 +62,10 @@ def test_yesterdays_mixed_model_as_previous_leaves_the_fit_where_it_is(mixing):
     previous = {each.name: each.value for each in yesterday.parameters}
     today = calibrate(chain(), leverage={"mixing": mixing}, previous=previous)
     assert {each.name: each.value for each in today.parameters} == pytest.approx(previous, rel=1e-3)
+
+
+def test_a_leverage_that_only_adds_its_grids_error_is_warned_of():
+    assert codes(calibrate(made_up(INDEX), leverage={})) == {"leverage_not_needed"}
 
 
 def test_a_fit_honours_fixed_drops_with_a_leverage_and_refuses_them_without():

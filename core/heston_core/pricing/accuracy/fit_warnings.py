@@ -89,12 +89,21 @@ def spread_warnings(share_within: float | None, has_leverage: bool) -> Iterator[
     """Warns if most quotes are priced outside their bid and ask."""
     if share_within is None or share_within >= 0.5:
         return
-    cure = 'To fit them, add "leverage": {} to the request, or --leverage to the command.'
+    cure = "To meet them, fit a leverage too."
     yield ResultWarning(
         code="outside_spreads",
         message=f"The model prices {1 - share_within:.0%} of the quotes outside their bid and ask. No "
         f"error_bound of a price shows that error. {_LEFT_BY_A_LEVERAGE if has_leverage else cure}",
     )
+
+
+def needless_leverage_warnings(error: float, error_without: float) -> Iterator[ResultWarning]:
+    if error > error_without:
+        yield ResultWarning(
+            code="leverage_not_needed",
+            message=f"The five parameters alone miss the quotes by {100 * error_without:.2g} volatility "
+            f"points, and this model by {100 * error:.2g}. Plain Heston is also quicker to price.",
+        )
 
 
 def leverage_fit_warnings(fit: LeverageFit) -> Iterator[ResultWarning]:

@@ -39,6 +39,12 @@ class Profile:
         values = np.exp(logs).reshape(points.shape)
         return LeverageAndSlope(values, values * log_slopes.reshape(points.shape))
 
+    def steepest_within(self, reach: float) -> float:
+        """Gives the largest slope of L between two knots, within this reach of the money."""
+        slopes = np.abs(np.diff(np.exp(self.log_values)) / np.diff(self.knots))
+        is_near = (self.knots[1:] > -reach) & (self.knots[:-1] < reach)
+        return float(slopes[is_near].max(initial=0.0))
+
     @cached_property
     def at_the_money(self) -> float:
         return float(self.at(np.zeros(1))[0])

@@ -17,7 +17,7 @@ from heston_core.pricing.simd.compiler import Doubles, Integers
 _SLACK = 1e-3  # of a step: keeps dates that were rounded to six digits from adding a step each
 # An early slice of a leverage is narrow, and needs short steps even in a long trade. Up to its end it gets
 # those of a trade that is this many times as long: 32 of the default 128.
-_SLICES_TO_A_HORIZON = 4
+SLICES_TO_A_HORIZON = 4
 
 
 class Breaks(NamedTuple):
@@ -70,7 +70,7 @@ class Grid:
         for start, end in pairwise([0.0, *ends]):
             # Of the schedules that are still running, the shortest needs the finest steps.
             shortest = horizons[min(bisect_left(horizons, end), len(horizons) - 1)]
-            shortest = min(shortest, _SLICES_TO_A_HORIZON * slice_ends[bisect_left(slice_ends, end)])
+            shortest = min(shortest, SLICES_TO_A_HORIZON * slice_ends[bisect_left(slice_ends, end)])
             share = (end - start) / shortest
             counts.append(max(1, math.ceil(steps * share - _SLACK)))
         return cls(dates=tuple(ends), counts=tuple(counts), draws=(1,) * len(ends), events=tuple(ends))

@@ -10,17 +10,21 @@ The default is 128 steps, doubled until these hold for each trade:
     any trade                                   4 steps in 1 / kappa, or 2 from a Feller index of 1
     barrier, touch, American, variance swap     1 step in a swing time
     cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
-    any trade under a leverage                  64 steps in a year; the grid adds more for early slices
+    any trade under a leverage                  64 steps in a year, and so many that one step's noise changes
+                                                L by under 30% near the money. The grid adds more for early
+                                                slices.
 
 The counts are measured, for a bias of about 0.5% at Feller indices from 0.05 to 0.5.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterable
 
 from heston_core.contract.fields import refuse
 from heston_core.contract.requests import DEFAULT_PATHS, DEFAULT_STEPS, MOST_DEFAULT_STEPS
 from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.montecarlo.grid import SLICES_TO_A_HORIZON
 from heston_core.pricing.montecarlo.valuation import Valuation
 from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.payoffs.barrier import BarrierOption
@@ -40,13 +44,14 @@ _STEPS_IN_A_SWING_FOR_RETURNS = 6
 _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
 _MOST_STEPS_IN_A_PERIOD = 32
 _STEPS_IN_A_LEVERED_YEAR = 64
+_LARGEST_LEVERAGE_CHANGE = 0.3
+_NEAR_THE_MONEY = 2.0  # deviations
 
 
 def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
     """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
     needed = max(_steps_needed(holding.instrument) for holding in book.holdings)
-    in_scenarios = (each for holding in book.holdings for each in holding.in_scenarios)
-    needed = max([needed, *map(_steps_for_the_leverage, in_scenarios)])
+    needed = max([needed, *map(_steps_for_the_leverage, _longest_under_each_leverage(book))])
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
         steps *= 2
@@ -68,14 +73,6 @@ def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limit
 
 def _steps_needed(instrument: AnyInstrument) -> float:
     """Up to its last date."""
-    return max(_steps_for_the_variance(instrument), _steps_for_the_leverage(instrument))
-
-
-def _steps_for_the_leverage(instrument: AnyInstrument) -> float:
-    return _STEPS_IN_A_LEVERED_YEAR * instrument.dates[-1] if instrument.market.leverage else 0.0
-
-
-def _steps_for_the_variance(instrument: AnyInstrument) -> float:
     for_reversion = _steps_for_reversion(instrument)
     if instrument.has_no_variance or instrument.dynamics.sigma == 0:
         return for_reversion
@@ -88,6 +85,27 @@ def _steps_for_the_variance(instrument: AnyInstrument) -> float:
             in_a_period = min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
             return max(for_reversion, in_a_period * periods)
     return for_reversion
+
+
+def _longest_under_each_leverage(book: Book) -> Iterable[AnyInstrument]:
+    instruments = sorted((measure.instrument for measure in book.measures), key=lambda each: each.dates[-1])
+    return {each.market.leverage: each for each in instruments if each.market.leverage}.values()
+
+
+def _steps_for_the_leverage(instrument: AnyInstrument) -> float:
+    """Over a step, L changes by a share of about dL/dx sqrt(v dt), with x the log-price."""
+    leverage = instrument.market.leverage
+    assert leverage is not None
+    life = instrument.dates[-1]
+    needed = _STEPS_IN_A_LEVERED_YEAR * life
+    for end, profile in zip(
+        [*instrument.market.slice_changes_by(life), life], leverage.profiles, strict=False
+    ):
+        total_variance = expected_total_variance(instrument.dynamics, end)
+        slope = profile.steepest_within(_NEAR_THE_MONEY * leverage.usual * math.sqrt(total_variance))
+        in_a_year = total_variance / end * (slope / _LARGEST_LEVERAGE_CHANGE) ** 2
+        needed = max(needed, in_a_year * min(life, SLICES_TO_A_HORIZON * end))
+    return needed
 
 
 def _steps_for_reversion(instrument: AnyInstrument) -> float:

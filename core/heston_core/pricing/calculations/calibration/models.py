@@ -39,6 +39,7 @@ class ModelFitter:
         self.order = np.lexsort((self.quotes.log_strikes, self.quotes.maturities))
         horizon = float(self.quotes.maturities.max())
         self._shape = market_of(request.market, horizon, ("market",)).shape or MarketCurves(spot=1.0)
+        self.has_fixed_drops = self._shape.has_fixed_drops
         self.date_count = len(np.unique(self.quotes.maturities)) + self._shape.break_count(horizon)
         self._check()
 
@@ -124,7 +125,7 @@ class ModelFitter:
                 f"{distinct} distinct quotes with weight are too few for {free} parameters. Add quotes, "
                 "or fix some.",
             )
-        if self._shape.has_fixed_drops and not self.request.leverage:
+        if self.has_fixed_drops and not self.request.leverage:
             refuse(
                 ("market", "dividend_drop"),
                 "The five parameters are fitted to prices under proportional drops. Add `leverage`, whose "

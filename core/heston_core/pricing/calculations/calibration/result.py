@@ -17,6 +17,7 @@ from heston_core.pricing.accuracy.fit_warnings import (
     bound_warnings,
     identification_warnings,
     leverage_fit_warnings,
+    needless_leverage_warnings,
     poor_fit_warnings,
     spread_warnings,
 )
@@ -55,6 +56,8 @@ def calibration_result(fitter: ModelFitter) -> CalibrationResult:
         leverage = FittedLeverage(
             mixing=mixing, rmse_without=root_mean_square(heston.errors), grid_error=leverage_fit.mesh_error
         )
+        if mixing == 1 and not fitter.has_fixed_drops:  # or else it has more to do than to meet the quotes
+            warnings += needless_leverage_warnings(root_mean_square(errors), leverage.rmse_without)
     return CalibrationResult(
         rmse=root_mean_square(errors),
         within_bid_ask=share_within,
