@@ -101,7 +101,10 @@ def _by_name(assignments: list[str]) -> dict[str, str]:
 def _parameters_in(path: Path) -> dict[str, Any]:
     try:
         model = json.loads(path.read_bytes())
-        return {name: model[name] for name in Parameters.model_fields}
+        parameters = {name: model[name] for name in Parameters.model_fields}
+        if model.get("leverage") and parameters["sigma"] == 0:
+            del parameters["sigma"]  # a mixing of 0 has left nothing of it
+        return parameters
     except (ValueError, LookupError, TypeError, RecursionError):
         raise CommandError(f"--previous: {_escaped(str(path))} is no model that --output wrote.") from None
 
@@ -204,7 +207,7 @@ def _leverage_lines(result: CalibrationResult) -> Iterator[str]:
     if result.leverage and result.model.leverage:
         yield (
             f"Leverage: {len(result.model.leverage)} slices, at a mixing of {result.leverage.mixing:g}. "
-            f"Without it the error is {result.leverage.rmse_without:.2%}."
+            f"Plain Heston's best fit misses by {result.leverage.rmse_without:.2%}."
         )
 
 

@@ -27,9 +27,9 @@ FOURIER = {
     "implied_deviations",
 }
 # Recurrences along a row. They run several rows at once instead.
-SEQUENTIAL = {"_solve_variances"}
+SEQUENTIAL = {"_solve_variances", "_solve_ratios"}
 # They run on a curve's pillars or a mesh's axis, not per path or per node.
-ALONG_ONE_AXIS = {"_corners", "_lagrange_weights"}
+ALONG_ONE_AXIS = {"_corners", "_lagrange_weights", "_monotone_cubic"}
 
 
 def compile_afresh(cache, **variables):

@@ -25,10 +25,10 @@ def _start_recording(tree, prefixes, output):
 
 
 def first_difference(then, now, at=""):
-    """In words, or None. Numbers are compared as written, so 0.0 is not -0.0."""
-    if isinstance(then, list) and isinstance(now, list):
+    """In words, or None. Numbers are compared as written, so 0.0 is not -0.0. New fields are let pass."""
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         then, now = dict(enumerate(then)), dict(enumerate(now))
-    if isinstance(then, dict) and isinstance(now, dict) and then.keys() == now.keys():
+    if isinstance(then, dict) and isinstance(now, dict) and then.keys() <= now.keys():
         differences = (first_difference(then[key], now[key], f"{at}/{key}") for key in then)
         return next(filter(None, differences), None)
     return None if repr(then) == repr(now) else f"{at} was {then!r:.200} and is {now!r:.200}"

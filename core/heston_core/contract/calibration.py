@@ -89,7 +89,8 @@ class LeverageRequest(Input):
     """Fit a leverage on top of the five parameters, so that the model meets the quotes."""
 
     mixing: Number = described(
-        "The share of the fitted sigma that the model keeps. At 0 it is pure local volatility.",
+        "The share of the fitted sigma that the model keeps. At 0 it is pure local volatility. `fixed`, "
+        "`bounds` and `start` are of sigma before this, and `previous` and the result after it.",
         1,
         "none",
         default=1.0,
@@ -181,7 +182,7 @@ class FittedLeverage(Output):
     """What a leverage did for the fit. Its table is in the model."""
 
     mixing: float = described("The model's sigma is the fitted one times this.", 1, "none")
-    rmse_without: float = described("The `rmse` of the five parameters alone.", 0.0114, VOLATILITY)
+    rmse_without: float = described("The `rmse` of plain Heston's best fit.", 0.0114, VOLATILITY)
     grid_error: float = described(
         "How far the model's volatilities on the fit's own grid are from those on one twice as fine, which "
         "gave the errors here. A weighted root mean square.",

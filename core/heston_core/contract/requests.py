@@ -139,7 +139,8 @@ class StudyRequest(_SimulationRequest):
 
     payoff: Payoff = described("The option.", _CALL)
     steps: list[PositiveCount] = described(
-        "Step count of each level. For a path-dependent payoff, each is the same multiple of the last.",
+        "Step count of each level. For a path-dependent payoff, or under a leverage or fixed drops, each "
+        "is the same multiple of the last.",
         [8, 16, 32, 64],
         "steps",
         default=[8, 16, 32, 64, 128, 256],
@@ -148,7 +149,7 @@ class StudyRequest(_SimulationRequest):
     paths: PathCount = described("Paths per level.", DEFAULT_PATHS, "paths", default=DEFAULT_PATHS)
     method: Annotated[StudyMethod, named(StudyMethod)] = described(
         "`deterministic` has no noise, and ignores `paths`, `seed` and `variance_reduction`. "
-        "It takes calls, puts and digitals.",
+        "It takes calls, puts and digitals under plain Heston.",
         "monte_carlo",
         default=StudyMethod.MONTE_CARLO,
     )

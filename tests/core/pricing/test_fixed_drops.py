@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from heston_core.pricing.fourier.black import black_price
 from tests.support import literal_leverage
-from tests.support.cases import BARRIER, CALL, QUARTERS
+from tests.support.cases import ASIAN, BARRIER, CALL, QUARTERS
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference_result, references
 from tests.support.leverages import FIXED_DROPS
 from tests.support.literal import mean_and_error
@@ -92,6 +92,24 @@ def test_a_shift_of_the_spot_keeps_the_amounts():
     shifted = references(MODEL | {"spot": 80}, [CALL])[0].price
     assert scenario.reference == pytest.approx(shifted - result.total.reference, abs=1e-3)
     assert abs(scenario.change - scenario.reference) < 4 * scenario.standard_error + 0.01
+
+
+def test_a_large_dividend_is_warned_of_though_a_small_one_follows():
+    dividends = [{"time": 0.5, "amount": 35}, {"time": 0.6, "amount": 0.1}]
+    assert "dividend_cut" in codes(reference_result(MODEL | {"cash_dividends": dividends}, [CALL]))
+
+
+def test_a_trade_that_ends_before_the_first_drop_keeps_its_reference_beside_a_longer_one():
+    short = [CALL | {"maturity": 0.2}, ASIAN | {"maturity": 0.2, "fixing_times": [0.1, 0.2]}]
+    assert references(MODEL, [*short, CALL])[:2] == references(INDEX, short)
+    result = book(
+        [*short, CALL], model=MODEL, scheme="QE", paths=50_000, greeks=["delta", "d_price_d_maturity"]
+    )
+    for position in result.positions:
+        assert_agrees(position, position.reference, allowance=0.002 * position.reference)
+        assert all(
+            abs(each.bias) < 4 * each.standard_error + 0.01 * each.reference for each in position.greeks
+        )
 
 
 def test_without_dividends_it_changes_no_bit():

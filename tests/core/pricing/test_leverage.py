@@ -275,6 +275,15 @@ def test_a_trade_beyond_the_slices_is_warned_of(payoff, expected):
     assert codes(reference_result(LEVERED, [payoff])) - {"inexact_reference"} == expected
 
 
+def test_a_scenarios_own_model_is_warned_of_too():
+    scenarios = [{"v0": 0.01}, {"model": LEVERED}]
+    result = book(
+        [CALL | {"maturity": 2}], limits=NO_PDE, model=INDEX, scheme="QE", paths=2000, scenarios=scenarios
+    )
+    (warning,) = [each for each in result.warnings if each.code == "maturity_beyond_leverage"]
+    assert warning.message.startswith("scenarios[1]: ")
+
+
 def with_slice(**changes):
     return INDEX | {"leverage": [SMILES[0], SMILES[1] | changes]}
 

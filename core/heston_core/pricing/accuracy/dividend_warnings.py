@@ -43,9 +43,13 @@ def dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
 
 def _cut_dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     market = instrument.market
-    ex_date = market.term_structure.ex_dates[market.dividends_by(instrument.dates[-1]) - 1]
-    key = (_chance_of_a_cut, market.shape, instrument.twin_dynamics, ex_date)
-    chance = market.term_structure.memo.get(key, lambda: _chance_of_a_cut(instrument, ex_date))
+    key = (
+        _chance_of_a_cut,
+        market.for_paths,
+        instrument.twin_dynamics,
+        market.dividends_by(instrument.dates[-1]),
+    )
+    chance = market.term_structure.memo.get(key, lambda: _chance_of_a_cut(instrument))
     if chance > _NOTABLE_CHANCE:
         yield ResultWarning(
             code="dividend_cut",
@@ -55,20 +59,25 @@ def _cut_dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]
         )
 
 
-def _chance_of_a_cut(instrument: AnyInstrument, ex_date: float) -> float:
-    """Roughly, at this ex-date. Take the price without dividends to be M times its forward.
+def _chance_of_a_cut(instrument: AnyInstrument) -> float:
+    """Roughly, on the ex-date where a cut is likeliest.
 
-    A path that ends there was near sqrt(M) on the earlier ex-dates, so in today's money it then has
-    M spot - sqrt(M) earlier dividends.
+    Let the price without dividends be M times its forward. A path that ends there was near sqrt(M) on the
+    earlier ex-dates. So, with dividends valued today as shares of the spot, it is cut if
+
+        M - sqrt(M) earlier dividends < this dividend / LARGEST_DROP
     """
-    market = instrument.market
-    before = market.net_spot(ex_date, before_drop=True) / market.spot
-    earlier = 1 - before
-    least_uncut = (before - market.net_spot(ex_date) / market.spot) / LARGEST_DROP
-    root = (earlier + math.sqrt(earlier**2 + 4 * least_uncut)) / 2
-    underlying = Underlying(1.0, durations=(ex_date,), weights=(1.0,))
-    digital_put = FourierOption(underlying, max(root**2, _LEAST_STRIKE), PUT, digital=True, discount=1.0)
-    return price_claims(instrument.twin_dynamics, [digital_put])[0].value
+    market, dynamics = instrument.market, instrument.twin_dynamics
+    ex_dates = market.term_structure.ex_date_array[: market.dividends_by(instrument.dates[-1])]
+    earlier = 1 - market.net_spots(ex_dates, before_drop=True) / market.spot
+    own = 1 - market.net_spots(ex_dates) / market.spot - earlier
+    root_thresholds = (earlier + np.sqrt(earlier**2 + 4 * own.clip(0) / LARGEST_DROP)) / 2
+    thresholds = np.maximum(root_thresholds**2, _LEAST_STRIKE)
+    variances = _variances_to_ex_dates(market.term_structure, dynamics)[: len(ex_dates)]
+    likeliest = np.argmax(np.log(thresholds) / np.sqrt(variances))
+    underlying = Underlying(1.0, durations=(float(ex_dates[likeliest]),), weights=(1.0,))
+    digital_put = FourierOption(underlying, float(thresholds[likeliest]), PUT, digital=True, discount=1.0)
+    return price_claims(dynamics, [digital_put])[0].value
 
 
 def _proportional_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:

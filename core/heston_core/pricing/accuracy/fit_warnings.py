@@ -7,7 +7,7 @@ import numpy as np
 
 from heston_core.contract.calibration import CalibrationRequest, FittedParameter
 from heston_core.contract.results import ResultWarning
-from heston_core.pricing.calibration.leverage.checked_fit import LARGEST_MESH_ERROR, LeverageFit
+from heston_core.pricing.calibration.leverage.checked_fit import LARGEST_GRID_ERROR, LeverageFit
 from heston_core.pricing.calibration.leverage.search import LARGEST_LEVERAGE
 from heston_core.pricing.calibration.variables import ParameterLimits
 from heston_core.pricing.inputs.quotes import Quotes
@@ -89,7 +89,7 @@ def spread_warnings(share_within: float | None, has_leverage: bool) -> Iterator[
     """Warns if most quotes are priced outside their bid and ask."""
     if share_within is None or share_within >= 0.5:
         return
-    cure = "To meet them, fit a leverage too."
+    cure = "To meet them, fit a leverage too: `leverage` in a request, or --leverage."
     yield ResultWarning(
         code="outside_spreads",
         message=f"The model prices {1 - share_within:.0%} of the quotes outside their bid and ask. No "
@@ -107,10 +107,10 @@ def needless_leverage_warnings(error: float, error_without: float) -> Iterator[R
 
 
 def leverage_fit_warnings(fit: LeverageFit) -> Iterator[ResultWarning]:
-    if fit.mesh_error > LARGEST_MESH_ERROR:
+    if fit.grid_error > LARGEST_GRID_ERROR:
         yield ResultWarning(
             code="leverage_grid_error",
-            message=f"The fit's own grid and a finer one differ by {100 * fit.mesh_error:.2f} volatility "
+            message=f"The fit's own grid and a finer one differ by {100 * fit.grid_error:.2f} volatility "
             "points, so the leverage partly fits the grid, and the errors here are uncertain too. Drop "
             "quotes far out of the money, bound rho to within 0.85, or lower the mixing.",
         )

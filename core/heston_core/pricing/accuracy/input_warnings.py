@@ -108,6 +108,15 @@ def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:
     yield from beyond_leverage_warnings(trade.instrument)
 
 
+def other_model_warnings(model: HestonModel, instruments: Sequence[AnyInstrument]) -> list[ResultWarning]:
+    """On a scenario's own model, and on a book's instruments under it: the first of each code."""
+    warnings = list(model_unit_warnings(model, maturities=()))
+    for instrument in instruments:
+        checkpoint()
+        warnings += [*dividend_warnings(instrument), *beyond_leverage_warnings(instrument)]
+    return list({warning.code: warning for warning in reversed(warnings)}.values())
+
+
 def _terms_unit_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     payoff = instrument.payoff
     spot = instrument.market.spot

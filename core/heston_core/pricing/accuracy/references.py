@@ -94,8 +94,8 @@ class References:
         return work_by_mesh(_mesh(measure.instrument), problem_count(_combination(measure)))
 
     def forward_sizes(self, group: Sequence[Measure]) -> list[int]:
-        """Likewise."""
-        return ForwardSolve([_forward_sum(measure) for measure in group]).sizes
+        """Like `pde_sizes`, for one group of `by_forward_equation`."""
+        return ForwardSolve([_forward_sum(measure) for measure in group]).works
 
     def solve_forward(self, group: Sequence[Measure], most_size: float) -> dict[Measure, Reference]:
         sums = [_forward_sum(measure) for measure in group]

@@ -11,6 +11,7 @@ from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.accuracy.input_warnings import (
     carry_warnings,
     one_of_each_kind,
+    other_model_warnings,
     terms_warnings,
     unit_warnings,
 )
@@ -53,6 +54,17 @@ class PortfolioCalculation(Simulation):
         """Of each position. They are the same in every running result."""
         return [list(terms_warnings(trade)) for trade in self._trades]
 
+    @cached_property
+    def _scenario_warnings(self) -> list[ResultWarning]:
+        """On the scenarios that have a model of their own, but for what is said of the book's already."""
+        said = {warning.code for of_position in self._terms_warnings for warning in of_position}
+        by_scenario = []
+        for index, scenario in enumerate(self._request.scenarios):
+            instruments = [trade.in_scenarios[index] for trade in self._trades]
+            warnings = other_model_warnings(scenario.model, instruments) if scenario.model else []
+            by_scenario.append([warning for warning in warnings if warning.code not in said])
+        return list(one_of_each_kind("scenarios", by_scenario))
+
     def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
         return estimates.of_total(self._book_totals.value)
 
@@ -71,6 +83,7 @@ class PortfolioCalculation(Simulation):
             *held_fixed_warnings(request.model, book.greeks, request.scenarios),
             *scheme_warnings(estimates.statistics.experiment.first),
             *one_of_each_kind("positions", by_position),
+            *self._scenario_warnings,
             *bias_warnings("the total", value),
         ]
         for greek, estimate in greeks.items():

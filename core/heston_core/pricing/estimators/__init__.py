@@ -41,7 +41,7 @@ def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEst
         instrument = instrument.vanilla
     if not variance_reduction or isinstance(instrument, LeftAsCash | DecidedToday):
         return Plain(instrument)
-    is_stepped = instrument.market.shape is not None
+    is_stepped = instrument.market.needs_stepped_paths
     if type(instrument) in _CONDITIONAL:
         conditional = _CONDITIONAL[type(instrument)](instrument)
         return TwinControlled(conditional) if is_stepped else conditional

@@ -49,7 +49,7 @@ class Estimator(ABC, Generic[InstrumentT, PathsT]):
         instrument = self.instrument
         observations = instrument.observations(grid)
         return Valuation(
-            self, observations, instrument.twin_dynamics, scheme, grid, kept, instrument.market.shape
+            self, observations, instrument.twin_dynamics, scheme, grid, kept, instrument.market.for_paths
         )
 
 

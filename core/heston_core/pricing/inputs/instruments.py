@@ -136,6 +136,8 @@ def _trade(terms: _Terms, today: ModelInYears, shifted: Sequence[ModelInYears]) 
     def instrument_in(model: ModelInYears) -> AnyInstrument:
         checkpoint()
         market = replace(model.market, payment_lags=terms.lags) if terms.lags else model.market
+        if market.has_fixed_drops and not market.dividends_by(payoff.maturity):
+            market = replace(market, has_fixed_drops=False)  # so it is priced as it would be alone
         if amount is None:
             return instrument_for(market, model.dynamics, payoff)
         return DecidedToday(market, model.dynamics, payoff, amount)

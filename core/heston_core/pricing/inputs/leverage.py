@@ -10,9 +10,8 @@ from heston_core.contract.times import SHORTEST_YEARS
 from heston_core.pricing.model.leverage import Leverage, Profile
 from heston_core.pricing.montecarlo.leverage_tables import row_count
 
-_NEAREST_POINTS = (
-    1e-4  # as a share of the slice's range, in logarithms: a simulation's tables resolve no more
-)
+# As a share of the slice's range, in logarithms. A simulation's tables resolve no more.
+_NEAREST_POINTS = 1e-4
 _MOST_TABLE_ROWS = 4_000_000  # of all of a request's leverages: about 130 MB in a worker
 
 

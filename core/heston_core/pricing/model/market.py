@@ -165,11 +165,16 @@ class MarketCurves:
     def usual_leverage(self) -> float:
         return self.leverage.usual if self.leverage else 1.0
 
+    @property
+    def needs_stepped_paths(self) -> bool:
+        """Whether it has a leverage or fixed drops, and so is not that of plain Heston."""
+        return self.has_fixed_drops or self.leverage is not None
+
     @cached_property
-    def shape(self) -> "MarketCurves | None":
+    def for_paths(self) -> "MarketCurves | None":
         """Just so much of this market as S / forward depends on. Under plain Heston that is nothing.
 
-        Markets with equal shapes can share their paths. A leverage moves with the forward, so only fixed
+        Markets for which it is equal can share their paths. A leverage moves with the forward, so only fixed
         drops bring in the spot and the rates.
         """
         if self.has_fixed_drops:
@@ -179,8 +184,11 @@ class MarketCurves:
         return None
 
     def for_pde(self, unit: float = 1.0) -> Self:
-        """Gives a market that serves a PDE whose prices are in this unit, and as many spots as it can."""
-        if self.shape is None:
+        """Gives the market of a PDE whose prices are in this unit.
+
+        Under plain Heston the spot is set to 1, so that all spots and strikes can share a solve.
+        """
+        if not self.needs_stepped_paths:
             return self.per_unit
         return replace(self, spot=self.spot / unit, dividend_scale=self.dividend_scale / unit)
 

@@ -28,10 +28,10 @@ class Breaks(NamedTuple):
 
     @classmethod
     def of(cls, markets: Iterable[MarketCurves], horizon: float) -> Self:
-        shapes = {market.shape for market in markets if market.shape}
+        distinct = {market.for_paths for market in markets if market.for_paths}
         return cls(
-            dates={date for shape in shapes for date in shape.breaks_by(horizon)},
-            slice_ends={date for shape in shapes for date in shape.slice_changes_by(horizon)},
+            dates={date for market in distinct for date in market.breaks_by(horizon)},
+            slice_ends={date for market in distinct for date in market.slice_changes_by(horizon)},
         )
 
 

@@ -26,7 +26,7 @@ from heston_core.pricing.montecarlo.leverage_tables import (
     LEVERAGE,
     LEVERAGE_SLOPE,
     OTHER_COORDINATE,
-    Table,
+    LookupTable,
     nearest_row,
     relative_change,
 )
@@ -42,9 +42,9 @@ from heston_core.pricing.simd.functions import exp32
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
 
-# Where the rows of a tile's state start. The position is what is stepped: y, or x where L is frozen.
+# Where the rows of a tile's state start. The coordinate is what is stepped: y, or x where L is frozen.
 LOG_PRICE = 0
-POSITION = 1 * TILE
+COORDINATE = 1 * TILE
 _LEVERAGE = 2 * TILE
 _DRIFT = 3 * TILE  # g
 _HESTON_LOG_PRICE = 4 * TILE
@@ -63,14 +63,14 @@ class Steps(NamedTuple):
     first_frame: int
     lengths: Doubles
     rho: float
-    holding: float  # of the underlying, in the hedges
+    share_after_drops: float  # of the spot; the hedges shrink with it
 
 
 class OwnFrames(NamedTuple):
     """Where the steps leave their records, at the same places as Heston's. Either is empty if not wanted."""
 
     of_prices: Singles  # gets x
-    of_bridges: Singles  # gets the position, and the variance of its step
+    of_bridges: Singles  # gets the coordinate, and the variance of its step
 
 
 @inlined
@@ -84,7 +84,7 @@ def _add_gains(state: Singles, heston: Singles, steps: Steps) -> None:
         )
         shock = log_return - given_the_variance + rho * heston[FRAMED_NOISE + i]
         x = min(max(state[LOG_PRICE + i], f32(_LEAST_HELD_LOG_PRICE)), f32(_LARGEST_HELD_LOG_PRICE))
-        exposure = f32(steps.holding) * exp32(x) * state[_LEVERAGE + i]
+        exposure = f32(steps.share_after_drops) * exp32(x) * state[_LEVERAGE + i]
         state[PRICE_GAINS + i] += exposure * shock
         state[CONVEX_GAINS + i] += x * exposure * shock
         state[VARIANCE_GAINS + i] += state[_LEVERAGE + i] * exposure * heston[FRAMED_NOISE + i]
@@ -99,25 +99,25 @@ def _take_noise(state: Singles, heston: Singles, i: int) -> f32:
 
 
 @inlined
-def _step_lamperti(state: Singles, heston: Singles, dt: float, table: Table) -> None:
+def _step_lamperti(state: Singles, heston: Singles, dt: float, table: LookupTable) -> None:
     late_weights = stack_array(np.float32, TILE)  # dt v' / 4
     rows = stack_array(np.uint32, TILE)
-    row_positions = stack_array(np.float32, TILE)
+    row_coordinates = stack_array(np.float32, TILE)
     for i in range(TILE):
         early_weight = f32(dt / 4) * heston[FRAMED_VARIANCE + i]
         late_weights[i] = f32(0.5) * heston[FRAMED_INTEGRAL + i] - early_weight
         drift = (early_weight + late_weights[i]) * state[_DRIFT + i]
-        state[POSITION + i] += _take_noise(state, heston, i) - drift  # the prediction
-        rows[i], row_positions[i] = nearest_row(table, state[POSITION + i])
+        state[COORDINATE + i] += _take_noise(state, heston, i) - drift  # the prediction
+        rows[i], row_coordinates[i] = nearest_row(table, state[COORDINATE + i])
     for i in range(TILE):
         row = rows[i]
         row_leverage = table.rows[row + u32(LEVERAGE)]
         row_drift = table.rows[row + u32(DRIFT)]
-        drift = row_drift + table.rows[row + u32(DRIFT_SLOPE)] * (state[POSITION + i] - row_positions[i])
-        state[POSITION + i] -= late_weights[i] * (drift - state[_DRIFT + i])
+        drift = row_drift + table.rows[row + u32(DRIFT_SLOPE)] * (state[COORDINATE + i] - row_coordinates[i])
+        state[COORDINATE + i] -= late_weights[i] * (drift - state[_DRIFT + i])
         state[_DRIFT + i] = drift
 
-        distance = state[POSITION + i] - row_positions[i]
+        distance = state[COORDINATE + i] - row_coordinates[i]
         bend = relative_change(distance, row_drift - row_leverage)
         mean_leverage = row_leverage * (f32(1) + f32(0.5) * bend)
         state[LOG_PRICE + i] = table.rows[row + u32(OTHER_COORDINATE)] + mean_leverage * distance
@@ -130,11 +130,11 @@ def _step_frozen(state: Singles, heston: Singles, variances: Singles) -> None:
         leverage = state[_LEVERAGE + i]
         variances[i] = leverage * leverage * heston[FRAMED_INTEGRAL + i]
         state[LOG_PRICE + i] += leverage * _take_noise(state, heston, i) - f32(0.5) * variances[i]
-        state[POSITION + i] = state[LOG_PRICE + i]
+        state[COORDINATE + i] = state[LOG_PRICE + i]
 
 
 @inlined
-def _read_leverage(state: Singles, table: Table) -> None:
+def _read_leverage(state: Singles, table: LookupTable) -> None:
     """Looks up L and g at each lane's x."""
     for i in range(TILE):
         row, x = nearest_row(table, state[LOG_PRICE + i])
@@ -152,7 +152,7 @@ def _record(state: Singles, variances: Singles, frames: OwnFrames, tile: int, pl
     if len(frames.of_bridges):
         frame = frames.of_bridges[tile, place]
         for i in range(TILE):
-            frame[FRAMED_LOG_PRICE + i] = state[POSITION + i]
+            frame[FRAMED_LOG_PRICE + i] = state[COORDINATE + i]
             frame[FRAMED_INTEGRAL + i] = variances[i]
 
 
@@ -163,7 +163,7 @@ def _copy_state(target: Singles, source: Singles) -> None:
 
 
 @kernel
-def read_leverage(states: Singles, by_log_price: Table) -> None:
+def read_leverage(states: Singles, by_log_price: LookupTable) -> None:
     """Readies the tiles for a new slice, or for the step after a drop."""
     state = stack_array(np.float32, STATE_SIZE)
     for tile in range(len(states)):
@@ -173,7 +173,7 @@ def read_leverage(states: Singles, by_log_price: Table) -> None:
 
 
 @kernel
-def advance_lamperti(states: Singles, steps: Steps, by_lamperti: Table, frames: OwnFrames) -> None:
+def advance_lamperti(states: Singles, steps: Steps, by_lamperti: LookupTable, frames: OwnFrames) -> None:
     state = stack_array(np.float32, STATE_SIZE)
     for tile in range(len(states)):
         _copy_state(state, states[tile])
@@ -187,7 +187,7 @@ def advance_lamperti(states: Singles, steps: Steps, by_lamperti: Table, frames: 
 
 
 @kernel
-def advance_frozen(states: Singles, steps: Steps, by_log_price: Table, frames: OwnFrames) -> None:
+def advance_frozen(states: Singles, steps: Steps, by_log_price: LookupTable, frames: OwnFrames) -> None:
     state = stack_array(np.float32, STATE_SIZE)
     variances = stack_array(np.float32, TILE)
     for tile in range(len(states)):

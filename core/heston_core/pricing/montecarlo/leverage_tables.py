@@ -13,10 +13,13 @@ import numpy as np
 from numba import float32 as f32
 from numba import int32 as i32
 from numba import uint32 as u32
+from numba import uint64 as u64
 
 from heston_core.memo import cached_property
 from heston_core.pricing.model.leverage import Profile
 from heston_core.pricing.simd.compiler import Doubles, Singles, inlined, kernel
+from heston_core.pricing.simd.intrinsics import stack_array
+from heston_core.pricing.simd.normals import TILE
 
 ROW_SIZE = 4
 # Columns. The first has the other coordinate: y in the table by x, and x in the table by y.
@@ -29,7 +32,7 @@ _FEWEST_ROWS, _MOST_ROWS = 512, 32768
 _LEVEL_ROWS = 2  # beyond the knots, at each end
 
 
-class Table(NamedTuple):
+class LookupTable(NamedTuple):
     rows: Singles  # end to end
     spacing: f32
     first: f32  # the first row's coordinate, in spacings
@@ -58,13 +61,13 @@ class LeverageTables:
         self._profile = Profile(profile.knots, profile.log_values - math.log(unit))
 
     @cached_property
-    def by_log_price(self) -> Table:
+    def by_log_price(self) -> LookupTable:
         x, y = self._coordinates()
         leverages, slopes = self._profile.with_slopes(x)
         return _table(x, [y, leverages, slopes, np.zeros(len(x))])
 
     @cached_property
-    def by_lamperti(self) -> Table:
+    def by_lamperti(self) -> LookupTable:
         known_x, known_y = self._coordinates()
         y = _equal_steps(known_y[0], known_y[-1], len(known_y))
         x = self._inverse(y, known_x, known_y)
@@ -100,14 +103,14 @@ def _equal_steps(low: float, high: float, count: int) -> Doubles:
     return spacing * np.arange(first, last + 1, dtype=float)
 
 
-def _table(coordinates: Doubles, columns: list[Doubles]) -> Table:
+def _table(coordinates: Doubles, columns: list[Doubles]) -> LookupTable:
     spacing = coordinates[1] - coordinates[0]
     first, last = np.round(coordinates[[0, -1]] / spacing).astype(np.float32)
-    return Table(np.column_stack(columns).astype(np.float32).ravel(), np.float32(spacing), first, last)
+    return LookupTable(np.column_stack(columns).astype(np.float32).ravel(), np.float32(spacing), first, last)
 
 
 @inlined
-def nearest_row(table: Table, coordinate: f32) -> tuple[u32, f32]:
+def nearest_row(table: LookupTable, coordinate: f32) -> tuple[u32, f32]:
     """Gives where the row starts, and its own coordinate. A NaN gets the first row."""
     place = np.floor(coordinate * (f32(1) / table.spacing) + f32(0.5))
     place = place if place > table.first else table.first
@@ -125,12 +128,20 @@ def relative_change(distance: f32, slope: f32) -> f32:
 
 
 @kernel
-def lamperti_of(log_prices: Singles, table: Table) -> Singles:
+def lamperti_of(log_prices: Singles, table: LookupTable) -> Singles:
     """`table` is the one by x."""
     y = np.empty_like(log_prices)
-    for i in range(len(y)):
-        row, x = nearest_row(table, log_prices[i])
-        distance = (log_prices[i] - x) / table.rows[row + u32(LEVERAGE)]
-        bend = relative_change(distance, table.rows[row + u32(LEVERAGE_SLOPE)])
-        y[i] = table.rows[row + u32(OTHER_COORDINATE)] + distance * (f32(1) - f32(0.5) * bend)
+    tile = stack_array(
+        np.float32, TILE
+    )  # a loop that wrote to `y` could not gather, as the two might overlap
+    for first in range(0, len(y), TILE):
+        lanes = min(TILE, len(y) - first)
+        for i in range(lanes):
+            x = log_prices[u64(first + i)]
+            row, row_x = nearest_row(table, x)
+            distance = (x - row_x) / table.rows[row + u32(LEVERAGE)]
+            bend = relative_change(distance, table.rows[row + u32(LEVERAGE_SLOPE)])
+            tile[i] = table.rows[row + u32(OTHER_COORDINATE)] + distance * (f32(1) - f32(0.5) * bend)
+        for i in range(lanes):
+            y[u64(first + i)] = tile[i]
     return y

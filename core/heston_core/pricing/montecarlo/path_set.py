@@ -40,26 +40,26 @@ class PathSet:
         grid: Grid,
         watched_steps: int = 0,
         frame_sizes: Sequence[int] = (),
-        shape: MarketCurves | None = None,
+        market: MarketCurves | None = None,
     ) -> None:
         """Each of the first `watched_steps` draws a price and leaves a frame.
 
         `frame_sizes` has the size of frame that each valuation needs, of those that read any. Paths with a
-        `shape` are stepped: they take each step from a full frame of plain Heston's.
+        `market` are stepped: they take each step from a full frame of plain Heston's.
         """
         self.dynamics = dynamics
         self.scheme = scheme
         self.grid = grid
-        self.shape = shape
-        self.watched_steps = grid.steps if shape else watched_steps
+        self.market = market
+        self.watched_steps = grid.steps if market else watched_steps
         self.frame_sizes = frame_sizes
-        self.layout = frame_layout([*frame_sizes, FULL_FRAME] if shape else frame_sizes)
+        self.layout = frame_layout([*frame_sizes, FULL_FRAME] if market else frame_sizes)
         self.memo = Memo()
 
     def without_tables(self) -> "PathSet":
         """The same paths, with nothing worked out yet."""
         return PathSet(
-            self.dynamics, self.scheme, self.grid, self.watched_steps, self.frame_sizes, self.shape
+            self.dynamics, self.scheme, self.grid, self.watched_steps, self.frame_sizes, self.market
         )
 
     @cached_property

@@ -54,7 +54,7 @@ class SharedPaths:
             watched_steps = max(each.watched_steps for each in valuations)
         frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
         return PathSet(
-            self.first.dynamics, self.first.scheme, grid, watched_steps, frame_sizes, self.first.shape
+            self.first.dynamics, self.first.scheme, grid, watched_steps, frame_sizes, self.first.market
         )
 
     def samples(self, batch: Batch, only: Set[Name] | None) -> Iterator[tuple[Name, Sample]]:
@@ -63,7 +63,7 @@ class SharedPaths:
         if not chosen:
             return
         path_set = self.path_set if self._keeps_tables else self.path_set.without_tables()
-        paths = SteppedPaths(path_set, batch) if path_set.shape else HestonPaths(path_set, batch)
+        paths = SteppedPaths(path_set, batch) if path_set.market else HestonPaths(path_set, batch)
         queue = [
             _Waiting(0, turn, name, self._valuations[name].estimator.sample(paths))
             for turn, name in enumerate(chosen)

@@ -35,7 +35,7 @@ class _Stretch(NamedTuple):
     start: int
     stop: int
     tables: LeverageTables
-    holding: float  # what the drops so far have left of the spot, as a share
+    share_after_drops: float  # what those before it have left of the spot
     drop: float  # at its end, as a share of the forward
 
 
@@ -45,13 +45,13 @@ def _stretches(market: MarketCurves, grid: Grid) -> list[_Stretch]:
     drops = {grid.step_at(date): share for date, share in market.fixed_drops_by(horizon)}
     stops = sorted({*map(grid.step_at, market.slice_changes_by(horizon)), *drops, grid.steps})
     stretches = []
-    start, holding = 0, 1.0
+    start, share_after_drops = 0, 1.0
     for stop in stops:
         profile = leverage.profile_until(grid.time_at(stop) - market.delay)
         tables = leverage.memo.get(profile, lambda: LeverageTables(profile, leverage.usual))  # noqa: B023
-        stretches.append(_Stretch(start, stop, tables, holding, drops.get(stop, 0.0)))
+        stretches.append(_Stretch(start, stop, tables, share_after_drops, drops.get(stop, 0.0)))
         start = stop
-        holding *= 1 - stretches[-1].drop
+        share_after_drops *= 1 - stretches[-1].drop
     return stretches
 
 
@@ -59,7 +59,7 @@ class SteppedPaths(Paths):
     def __init__(self, path_set: PathSet, batch: Batch) -> None:
         """The dynamics of `path_set` are the twin's, whose variance has the usual leverage in it."""
         super().__init__(path_set, batch)
-        market = path_set.shape
+        market = path_set.market
         assert market is not None
         self.twin = HestonPaths(path_set, batch)
         self._usual_leverage = market.usual_leverage
@@ -128,8 +128,8 @@ class SteppedPaths(Paths):
 
     def bridges(self, block: Block, log_levels: Doubles) -> Bridges:
         """Under QE they are in Lamperti's variable, whose variance and skew are the twin's."""
-        starts = self._first_positions if block.start == self._stretch.start else None
-        levels = self._positions_of(log_levels).astype(float)
+        starts = self._first_coordinates if block.start == self._stretch.start else None
+        levels = self._coordinates_of(log_levels).astype(float)
         return Bridges(self._own_frames.of_bridges, levels, starts)
 
     def _stretch_from(self, step: int) -> _Stretch:
@@ -137,8 +137,8 @@ class SteppedPaths(Paths):
 
     def _begin(self, stretch: _Stretch) -> None:
         self._stretch = stretch
-        self._first_positions = self._positions_of(self._row(stepping.LOG_PRICE))
-        self._row(stepping.POSITION)[:] = self._first_positions
+        self._first_coordinates = self._coordinates_of(self._row(stepping.LOG_PRICE))
+        self._row(stepping.COORDINATE)[:] = self._first_coordinates
         stepping.read_leverage(self._states, stretch.tables.by_log_price)
 
     def _take_steps(self, block: Block) -> None:
@@ -146,7 +146,7 @@ class SteppedPaths(Paths):
         lengths = self.grid.lengths_by_step[block.start : block.stop]
         stretch = self._stretch
         steps = stepping.Steps(
-            self.twin.frames, block.first_frame, lengths, self.twin.dynamics.rho, stretch.holding
+            self.twin.frames, block.first_frame, lengths, self.twin.dynamics.rho, stretch.share_after_drops
         )
         if self._is_frozen:
             stepping.advance_frozen(self._states, steps, stretch.tables.by_log_price, self._own_frames)
@@ -167,7 +167,7 @@ class SteppedPaths(Paths):
             last_frame = (self.step - 1) % self.path_set.layout.block_frames
             self.frames[:, last_frame, FRAMED_LOG_PRICE : FRAMED_LOG_PRICE + TILE] = log_prices
 
-    def _positions_of(self, log_prices: Doubles | Singles) -> Singles:
+    def _coordinates_of(self, log_prices: Doubles | Singles) -> Singles:
         singles = log_prices.astype(np.float32, order="C")
         if self._is_frozen:
             return singles

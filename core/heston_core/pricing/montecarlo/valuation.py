@@ -27,7 +27,7 @@ class Sampler(Protocol):
     reduces_variance: bool  # if so, its samples may have controls
 
     def sample(self, paths: Any) -> Walk[Sample]:
-        """`paths` are those of plain Heston, or stepped ones if the valuation has a shape."""
+        """`paths` are those of plain Heston, or stepped ones if the valuation has a market."""
 
 
 class Observations(NamedTuple):
@@ -57,12 +57,12 @@ class Valuation(NamedTuple):
     scheme: Discretization
     grid: Grid
     kept: Kept = Kept.MOMENTS
-    shape: MarketCurves | None = None  # see `MarketCurves.shape`
+    market: MarketCurves | None = None  # of stepped paths: see `MarketCurves.for_paths`
 
     @property
     def path_set_key(self) -> Hashable:
         """Valuations with equal keys are run on the very same paths."""
-        return self.dynamics, self.shape, id(self.scheme), id(self.grid)
+        return self.dynamics, self.market, id(self.scheme), id(self.grid)
 
     @property
     def horizon(self) -> float:

@@ -79,13 +79,13 @@ class American(Instrument[AmericanPayoff]):
         forward = self.market.forward(payoff.maturity)
         vanilla = paid_vanilla(paths, OptionTerms.vanilla(forward, payoff.strike, self.sign, self.discount))
         alive = holders.state[_ALIVE]
-        holders.gains.hold(alive)
+        holders.gains.accrue(alive)
         values = holders.state[_PAID] + alive * vanilla.values
         return Payout(
             values,
             in_the_money=float(np.count_nonzero(values)),
             similar_vanilla=vanilla,
-            stopped_price=holders.gains.in_place_of(holders.state[_STOPPED_PRICE] + alive * paths.price()),
+            stopped_price=holders.gains.or_else(holders.state[_STOPPED_PRICE] + alive * paths.price()),
         )
 
     def observations(self, grid: Grid) -> Observations:
@@ -229,7 +229,7 @@ class _Holders:
         _interpolate_region(self.state, self._paths.variance, volatilities, over_the_forward)
         signed_strike = option.sign * option.market.discount(time) * option.payoff.strike
         log_price = self._paths.log_price_before_drop() if before_drop else self._paths.log_price()
-        self.gains.hold(self.state[_ALIVE])
+        self.gains.accrue(self.state[_ALIVE])
         _exercise(self.state, log_price, signed_strike * moneyness, -signed_strike)
 
 

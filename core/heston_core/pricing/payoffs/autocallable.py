@@ -48,10 +48,10 @@ class Autocallable(Instrument[AutocallablePayoff]):
         called = []
         for time, call_level in zip(payoff.observation_times, payoff.call_levels, strict=True):
             yield from monitor.until(time)
-            gains.hold(note[_ALIVE])
+            gains.accrue(note[_ALIVE])
             called.append(self._observe(note, paths, time, call_level))
         yield from monitor.until(payoff.maturity)
-        gains.hold(note[_ALIVE])
+        gains.accrue(note[_ALIVE])
 
         put = paid_vanilla(paths, self._put_terms)
         knocked_in = 1.0 if self.is_knocked_in else 1 - monitor.survival
@@ -64,7 +64,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
             in_the_money=at_risk,
             tallies=np.array(called),
             similar_vanilla=put,
-            stopped_price=gains.in_place_of(stopped_price),
+            stopped_price=gains.or_else(stopped_price),
         )
 
     def observations(self, grid: Grid) -> Observations:

@@ -55,8 +55,8 @@ class European(Instrument[EuropeanPayoff]):
 
     def forward_claim(self) -> ForwardClaim:
         payoff = self.payoff
-        assert self.market.shape is not None
-        problem = ForwardProblem(self.dynamics, self.market.shape)
+        assert self.market.for_paths is not None
+        problem = ForwardProblem(self.dynamics, self.market.for_paths)
         units = self.discount if payoff.is_digital else self.discount * self.forward
         return ForwardClaim(
             problem, payoff.maturity, payoff.strike / self.forward, self.sign, payoff.is_digital, units

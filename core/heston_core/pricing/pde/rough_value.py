@@ -62,7 +62,7 @@ class RoughValues:
 
     def centre_for(self, moneyness: float) -> float:
         """Of the meshes from which this spot is read."""
-        if self._problem.market.shape:
+        if self._problem.market.needs_stepped_paths:
             return self._problem.market.spot  # such a problem serves no other
         return math.exp(self._spacing * round(math.log(moneyness) / self._spacing))
 

@@ -85,7 +85,7 @@ def valuation_cost(valuation: Valuation) -> float:
 def stepping_cost(valuation: Valuation) -> float:
     """Of one step of its paths."""
     own = step_cost(valuation.scheme)
-    return own + _FRAME + _LEVERAGE_STEP if valuation.shape else own
+    return own + _FRAME + _LEVERAGE_STEP if valuation.market else own
 
 
 def preparations(valuation: Valuation) -> dict[Hashable, float]:
@@ -130,8 +130,8 @@ def _boundary_cost(instrument: AnyInstrument) -> float:
 
 def _path_set_cost(path_set: PathSet) -> float:
     steps = step_cost(path_set.scheme) * path_set.grid.steps
-    if path_set.shape:
-        steps += _LEVERAGE_STEP * path_set.grid.steps + _BREAK * path_set.shape.break_count(
+    if path_set.market:
+        steps += _LEVERAGE_STEP * path_set.grid.steps + _BREAK * path_set.market.break_count(
             path_set.grid.dates[-1]
         )
     return steps + _EXTRA_DRAW * path_set.grid.extra_draws + _FRAME * path_set.watched_steps

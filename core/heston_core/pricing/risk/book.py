@@ -176,7 +176,7 @@ class Book:
 
     def grid(self, steps: int) -> Grid:
         grid = Grid.through([each.dates for each in self._instruments], steps, self._breaks)
-        is_stepped = [each.market.shape is not None for each in self._instruments]
+        is_stepped = [each.market.needs_stepped_paths for each in self._instruments]
         if any(is_stepped) and not all(is_stepped):
             # Stepped paths draw a price at every step. Plain ones must too, or the two would share no noise.
             return replace(grid, draws_at_every_event=True, watched_until=grid.dates[-1])

@@ -67,7 +67,8 @@ def finite_differences(
     """
     parameter = DEFINITIONS[greek].parameter
     own = [_finite_difference(greek, estimator) for estimator in estimators]
-    if parameter in _LEAVE_PATHS_ALONE and not estimators[0].instrument.market.has_fixed_drops:
+    has_fixed_drops = any(each.instrument.market.has_fixed_drops for each in estimators)
+    if parameter in _LEAVE_PATHS_ALONE and not has_fixed_drops:
         return own
     shared: dict[bool, FiniteDifference] = {}
     for each in own:

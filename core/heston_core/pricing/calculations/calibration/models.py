@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.contract.calibration import CalibrationRequest
+from heston_core.contract.calibration import CalibrationRequest, LeverageRequest
 from heston_core.contract.fields import refuse
 from heston_core.contract.leverage import LeverageSlice
 from heston_core.contract.model import HestonModel
@@ -38,9 +38,9 @@ class ModelFitter:
         # A surface is sorted, while the answer keeps the request's order.
         self.order = np.lexsort((self.quotes.log_strikes, self.quotes.maturities))
         horizon = float(self.quotes.maturities.max())
-        self._shape = market_of(request.market, horizon, ("market",)).shape or MarketCurves(spot=1.0)
-        self.has_fixed_drops = self._shape.has_fixed_drops
-        self.date_count = len(np.unique(self.quotes.maturities)) + self._shape.break_count(horizon)
+        self._market = market_of(request.market, horizon, ("market",)).for_paths or MarketCurves(spot=1.0)
+        self.has_fixed_drops = self._market.has_fixed_drops
+        self.date_count = len(np.unique(self.quotes.maturities)) + self._market.break_count(horizon)
         self._check()
 
     @cached_property
@@ -57,10 +57,10 @@ class ModelFitter:
         )
 
     def as_asked(self) -> FittedModel:
-        return self._completed(self.heston, self.surface(), self._mixing)
+        return self._with_leverage_if_asked(self.heston, self.surface(), self.request.leverage)
 
     def with_mixing(self, mixing: float) -> FittedModel:
-        return self._completed(self.heston, self.surface(), mixing)
+        return self._with_leverage_if_asked(self.heston, self.surface(), LeverageRequest(mixing=mixing))
 
     def with_kappa(self, kappa: float) -> FittedModel:
         """The other parameters adjust."""
@@ -72,22 +72,23 @@ class ModelFitter:
                 "no_convergence", "No parameters within the bounds meet the Feller condition."
             )
         heston = calibrate(self.surface(), limits, self.heston.dynamics._asdict(), self._pull)
-        return self._completed(heston, self.surface(), self._mixing)
+        return self._with_leverage_if_asked(heston, self.surface(), self.request.leverage)
 
     def with_volatilities_up(self, shift: float) -> FittedModel:
         """A leverage takes up the whole shift. Without one, the parameters must."""
         heston = self.heston
-        if self._mixing is None:
+        if self.request.leverage is None:
             heston = calibrate(self.surface(shift), self.limits, heston.dynamics._asdict(), self._pull)
-        return self._completed(heston, self.surface(shift), self._mixing)
+        return self._with_leverage_if_asked(heston, self.surface(shift), self.request.leverage)
 
-    def _completed(self, heston: ModelFit, surface: Surface, mixing: float | None) -> FittedModel:
-        """Adds a leverage, unless there is no mixing."""
+    def _with_leverage_if_asked(
+        self, heston: ModelFit, surface: Surface, leverage: LeverageRequest | None
+    ) -> FittedModel:
         as_requested = np.argsort(self.order)
-        if mixing is None:
+        if leverage is None:
             return FittedModel(self._model(heston.dynamics, None), heston.errors[as_requested], None)
-        dynamics = heston.dynamics._replace(sigma=mixing * heston.dynamics.sigma)
-        fit = fit_leverage(surface, ForwardProblem(dynamics, self._shape))
+        dynamics = heston.dynamics._replace(sigma=leverage.mixing * heston.dynamics.sigma)
+        fit = fit_leverage(surface, ForwardProblem(dynamics, self._market))
         return FittedModel(self._model(dynamics, self._slices(fit)), fit.errors[as_requested], fit)
 
     def _slices(self, fit: LeverageFit) -> list[LeverageSlice]:
@@ -103,17 +104,14 @@ class ModelFitter:
         return HestonModel(**dict(self.request.market), **dynamics._asdict(), leverage=leverage)
 
     @property
-    def _mixing(self) -> float | None:
-        return self.request.leverage.mixing if self.request.leverage else None
-
-    @property
     def _pull(self) -> Pull:
-        """A previous model's sigma has been through the mixing, and at a mixing of 0 it tells nothing."""
         towards = self.request.previous.given()
-        if self._mixing == 0:
-            towards.pop("sigma", None)
-        elif self._mixing and "sigma" in towards:
-            towards["sigma"] /= self._mixing
+        leverage = self.request.leverage
+        if "sigma" in towards and leverage:
+            # It has been through a mixing, which is taken to be today's. One of 0 has left nothing to go by.
+            mixed_sigma = towards.pop("sigma")
+            if mixed_sigma > 0 and leverage.mixing > 0:
+                towards["sigma"] = mixed_sigma / leverage.mixing
         return Pull(towards, self.request.pull)
 
     def _check(self) -> None:

@@ -54,9 +54,10 @@ def calibration_result(fitter: ModelFitter) -> CalibrationResult:
         parameters = [_mixed(each, mixing) if each.name == "sigma" else each for each in parameters]
         warnings += leverage_fit_warnings(leverage_fit)
         leverage = FittedLeverage(
-            mixing=mixing, rmse_without=root_mean_square(heston.errors), grid_error=leverage_fit.mesh_error
+            mixing=mixing, rmse_without=root_mean_square(heston.errors), grid_error=leverage_fit.grid_error
         )
-        if mixing == 1 and not fitter.has_fixed_drops:  # or else it has more to do than to meet the quotes
+        # At other mixings, or under fixed drops, plain Heston is no substitute.
+        if mixing == 1 and not fitter.has_fixed_drops:
             warnings += needless_leverage_warnings(root_mean_square(errors), leverage.rmse_without)
     return CalibrationResult(
         rmse=root_mean_square(errors),

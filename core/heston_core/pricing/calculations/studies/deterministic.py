@@ -29,7 +29,7 @@ class DeterministicStudy(Study):
             refuse(
                 ("payoff", "maturity"), "The trade ends today, so no scheme takes a step. Ask for its price."
             )
-        if self._instrument.market.shape:
+        if self._instrument.market.needs_stepped_paths:
             refuse(
                 ("method",),
                 "deterministic covers plain Heston, with no leverage or fixed drop. Use monte_carlo.",

@@ -150,7 +150,9 @@ class Study(Calculation):
 
     @property
     def _theoretical_order(self) -> float | None:
-        is_the_papers_case = self._instrument.market.shape is None and not self._instrument.is_path_dependent
+        is_the_papers_case = not (
+            self._instrument.market.needs_stepped_paths or self._instrument.is_path_dependent
+        )
         is_proven = self._scheme.has_feller_order and is_the_papers_case
         return self._feller_order if is_proven else None
 

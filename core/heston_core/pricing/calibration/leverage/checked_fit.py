@@ -5,12 +5,13 @@ finer mesh shows that. The fit is then repeated on the finer one, and checked ag
 """
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.calibration.leverage.slices import Smile, fit_slices
+from heston_core.pricing.calibration.leverage.slices import ExpiryQuotes, fit_slices
 from heston_core.pricing.calibration.leverage.spline import SliceTable
 from heston_core.pricing.calibration.surface import Surface
 from heston_core.pricing.failure import CalculationError
@@ -21,9 +22,8 @@ from heston_core.pricing.pde.forward.mesh import ForwardMesh, ForwardProblem, Pr
 from heston_core.pricing.pde.mesh import WIDEST
 from heston_core.pricing.simd.compiler import Doubles
 
-LARGEST_MESH_ERROR = (
-    5e-4  # in volatility: sound fits of real surfaces have under 2e-4, and spoilt ones over 19e-4
-)
+# In volatility. Sound fits of real surfaces have under 3e-4, and spoilt ones over 19e-4.
+LARGEST_GRID_ERROR = 5e-4
 
 _FINENESS = 4  # about 200 prices by 40 variances
 _USUAL_MARCHES = 30  # of a fit with its check, as marches on the fit's mesh
@@ -38,7 +38,7 @@ class LeverageFit(NamedTuple):
     ends: list[float]
     tables: list[SliceTable]
     errors: Doubles  # of volatility at each quote, from the finer mesh
-    mesh_error: float  # between the two meshes' volatilities, as a weighted root mean square
+    grid_error: float  # between the two meshes' volatilities, as a weighted root mean square
 
 
 def fit_leverage(surface: Surface, problem: ForwardProblem) -> LeverageFit:
@@ -48,33 +48,37 @@ def fit_leverage(surface: Surface, problem: ForwardProblem) -> LeverageFit:
     with np.errstate(all="ignore"):
         fit = _fit_on(mesh, _FINENESS, problem, smiles)
         is_refit_affordable = _USUAL_MARCHES * mesh.work(2 * _FINENESS) <= _MOST_REFIT_SIZE
-        if fit.mesh_error > LARGEST_MESH_ERROR and is_refit_affordable:
+        if fit.grid_error > LARGEST_GRID_ERROR and is_refit_affordable:
             refit = _fit_on(mesh, 2 * _FINENESS, problem, smiles)
-            fit = min(fit, refit, key=lambda each: surface.weights @ each.errors**2 + each.mesh_error**2)
+            fit = min(fit, refit, key=lambda each: surface.weights @ each.errors**2 + each.grid_error**2)
     return fit
 
 
-def _fit_on(mesh: ForwardMesh, fineness: int, problem: ForwardProblem, smiles: list[Smile]) -> LeverageFit:
+def _fit_on(
+    mesh: ForwardMesh, fineness: int, problem: ForwardProblem, smiles: list[ExpiryQuotes]
+) -> LeverageFit:
     weighted = _weighted_quotes(smiles, mesh)
     ends = [smile.maturity for smile in weighted]
     tables = fit_slices(problem, mesh, fineness, weighted)
     leverage = Leverage(tuple(ends), tuple(table.profile for table in tables))
-    fitted = problem._replace(shape=replace(problem.shape, leverage=leverage))
+    fitted = problem._replace(market=replace(problem.market, leverage=leverage))
 
     own = _volatilities(fitted, mesh, fineness, smiles)
     finer = _volatilities(fitted, mesh, 2 * fineness, smiles)
     extrapolated = np.maximum(finer + (finer - own) / 3, 0.0)  # Richardson's, for an error of second order
     errors = extrapolated - np.concatenate([smile.volatilities for smile in smiles])
     weights = np.concatenate([smile.weights for smile in smiles])
-    return LeverageFit(ends, tables, errors, mesh_error=math.sqrt(weights @ (finer - own) ** 2))
+    return LeverageFit(ends, tables, errors, grid_error=math.sqrt(weights @ (finer - own) ** 2))
 
 
-def _volatilities(problem: ForwardProblem, mesh: ForwardMesh, fineness: int, smiles: list[Smile]) -> Doubles:
+def _volatilities(
+    problem: ForwardProblem, mesh: ForwardMesh, fineness: int, smiles: list[ExpiryQuotes]
+) -> Doubles:
     march = ForwardMarch(problem, mesh, fineness)
     volatilities = []
-    for date, masses in enumerate(march.on_each_date()):
+    for date_index, masses in enumerate(march.on_each_date()):
         for smile in smiles:
-            if mesh.index_of(smile.maturity) != date:
+            if mesh.index_of(smile.maturity) != date_index:
                 continue
             prices = smile.strikes_on(march).values(masses)
             if not np.isfinite(prices).all():
@@ -90,9 +94,9 @@ def _volatilities(problem: ForwardProblem, mesh: ForwardMesh, fineness: int, smi
     return np.concatenate(volatilities)
 
 
-def _smiles_of(surface: Surface) -> list[Smile]:
+def _smiles_of(surface: Surface) -> list[ExpiryQuotes]:
     return [
-        Smile(
+        ExpiryQuotes(
             float(surface.maturities[expiry.start]),
             surface.log_strikes[expiry],
             surface.volatilities[expiry],
@@ -102,29 +106,33 @@ def _smiles_of(surface: Surface) -> list[Smile]:
     ]
 
 
-def _weighted_quotes(smiles: list[Smile], mesh: ForwardMesh) -> list[Smile]:
-    """Gives a smile for each date that has such quotes. Maturities that differ by rounding are one date."""
-    by_date: dict[int, Smile] = {}
+def _weighted_quotes(smiles: list[ExpiryQuotes], mesh: ForwardMesh) -> list[ExpiryQuotes]:
+    """Gives those of each date that has any. Maturities that differ by rounding are one date."""
+    by_date: defaultdict[int, list[ExpiryQuotes]] = defaultdict(list)
     for smile in smiles:
-        date = mesh.index_of(smile.maturity)
-        columns = np.array(smile[1:])[:, smile.weights > 0]
-        if date in by_date:
-            columns = np.hstack([by_date[date][1:], columns])
-        if columns.size:
-            log_strikes, volatilities, weights = np.ascontiguousarray(columns[:, columns[0].argsort()])
-            by_date[date] = Smile(smile.maturity, log_strikes, volatilities, weights)
-    return list(by_date.values())
+        if smile.weights.any():
+            by_date[mesh.index_of(smile.maturity)].append(smile)
+    return list(map(_joined_with_weight, by_date.values()))
 
 
-def _mesh_for(problem: ForwardProblem, smiles: list[Smile]) -> ForwardMesh:
+def _joined_with_weight(smiles: list[ExpiryQuotes]) -> ExpiryQuotes:
+    log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
+    volatilities = np.concatenate([smile.volatilities for smile in smiles])
+    weights = np.concatenate([smile.weights for smile in smiles])
+    order = log_strikes.argsort()
+    kept = order[weights[order] > 0]
+    return ExpiryQuotes(smiles[-1].maturity, log_strikes[kept], volatilities[kept], weights[kept])
+
+
+def _mesh_for(problem: ForwardProblem, smiles: list[ExpiryQuotes]) -> ForwardMesh:
     widest = max(smile.deviation for smile in smiles)
     log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
     # Fixed drops can take a price to next to nothing, and it must go on dropping there.
-    downwards = WIDEST if problem.shape.has_fixed_drops else _DEVIATIONS_DOWN * widest
+    downwards = WIDEST if problem.market.has_fixed_drops else _DEVIATIONS_DOWN * widest
     prices = PriceRange(
         low=min(-downwards, _BEYOND_THE_STRIKES * log_strikes.min()),
         high=max(_DEVIATIONS_UP * widest, _BEYOND_THE_STRIKES * log_strikes.max()),
         width=min(smile.deviation for smile in smiles),
     )
     maturities = [smile.maturity for smile in smiles]
-    return ForwardMesh(problem.dynamics, [*maturities, *problem.shape.breaks_by(maturities[-1])], prices)
+    return ForwardMesh(problem.dynamics, [*maturities, *problem.market.breaks_by(maturities[-1])], prices)

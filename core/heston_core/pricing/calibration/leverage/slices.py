@@ -31,7 +31,7 @@ _LEAST_GUIDE, _LARGEST_GUIDE = 0.3, 5.0
 _LEAST_FLAT_START, _LARGEST_FLAT_START = 0.2, 5.0
 
 
-class Smile(NamedTuple):
+class ExpiryQuotes(NamedTuple):
     """The quotes of one expiry, in the order of their strikes."""
 
     maturity: float
@@ -52,7 +52,7 @@ class Smile(NamedTuple):
 
 
 def fit_slices(
-    problem: ForwardProblem, mesh: ForwardMesh, fineness: int, smiles: Sequence[Smile]
+    problem: ForwardProblem, mesh: ForwardMesh, fineness: int, smiles: Sequence[ExpiryQuotes]
 ) -> list[SliceTable]:
     """Gives a table for each smile. All their quotes have weight, and the problem has no leverage."""
     march = ForwardMarch(problem, mesh, fineness)
@@ -60,8 +60,8 @@ def fit_slices(
     tables: list[SliceTable] = []
     start = 0.0
     for smile in smiles:
-        dates = range(mesh.index_of(start) + 1 if start else 0, mesh.index_of(smile.maturity) + 1)
-        own = _SliceFit(march, dates, masses, smile)
+        date_indices = range(mesh.index_of(start) + 1 if start else 0, mesh.index_of(smile.maturity) + 1)
+        own = _SliceFit(march, date_indices, masses, smile)
         penalty = _penalty(smile, own.spline, before=tables[-1].profile if tables else None)
         variance = expected_total_variance(problem.dynamics, smile.maturity)
         variance -= expected_total_variance(problem.dynamics, start)
@@ -73,10 +73,12 @@ def fit_slices(
 
 
 class _SliceFit:
-    def __init__(self, march: ForwardMarch, dates: range, masses: Doubles, smile: Smile) -> None:
-        """`dates` are the indices of the mesh's dates in this slice, and `masses` those at its start."""
+    def __init__(
+        self, march: ForwardMarch, date_indices: range, masses: Doubles, smile: ExpiryQuotes
+    ) -> None:
+        """`date_indices` are those of the mesh's dates in this slice, and `masses` those at its start."""
         self._march = march
-        self._dates = dates
+        self._date_indices = date_indices
         self._masses = masses
         self._smile = smile
         self.spline = Spline(smile.log_strikes, smile.deviation)
@@ -92,8 +94,8 @@ class _SliceFit:
     def try_out(self, coefficients: Doubles) -> Trial:
         leverages = self.spline.profile(coefficients).at(self._march.equation.log_prices)
         masses = self._masses
-        for date in self._dates:
-            masses = self._march.to_date(date, masses, leverages)
+        for date_index in self._date_indices:
+            masses = self._march.to_date(date_index, masses, leverages)
         errors = (self._strikes.values(masses) - self._market_prices) / self._vegas
         return Trial(coefficients, self._root_weights * _OUTLIER * np.arcsinh(errors / _OUTLIER), masses)
 
@@ -109,7 +111,7 @@ class _SliceFit:
         return np.full(self.spline.count, math.log(min(max(level, _LEAST_FLAT_START), _LARGEST_FLAT_START)))
 
 
-def _penalty(smile: Smile, spline: Spline, before: Profile | None) -> Penalty:
+def _penalty(smile: ExpiryQuotes, spline: Spline, before: Profile | None) -> Penalty:
     """Both are scaled so that one curve costs the same whatever its count of coefficients."""
     count = spline.count
     level = smile.volatilities.mean() / _USUAL_VOLATILITY

@@ -1,4 +1,4 @@
-"""The shapes that a slice can take in a fit.
+"""The curves that a slice can follow in a fit.
 
 log L is a uniform cubic B-spline in asinh(x / scale), so it can bend most near the money. Its end
 coefficients repeat, so it levels off one span beyond the quotes. The model gets a table of samples from it,
@@ -39,9 +39,8 @@ class Spline:
         low, high = math.asinh(min(lowest / scale, -1)), math.asinh(max(highest / scale, 1))
         self.count = min(max(len(log_strikes), _FEWEST_COEFFICIENTS), MOST_COEFFICIENTS)
         span = (high - low) / (self.count - 1)
-        self.centres: Doubles = scale * np.sinh(
-            low + span * np.arange(self.count)
-        )  # of the coefficients, in x
+        # Where each coefficient acts most, in x.
+        self.centres: Doubles = scale * np.sinh(low + span * np.arange(self.count))
 
         places = np.arange(-_POINTS_TO_A_SPAN, _POINTS_TO_A_SPAN * self.count + 1) / _POINTS_TO_A_SPAN
         knots = scale * np.sinh(low + span * places)

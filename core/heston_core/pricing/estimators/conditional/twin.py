@@ -26,7 +26,7 @@ class TwinVanillaControlled(Controlled[SteppedPaths]):
 
 
 class TwinControlled(Controlled[SteppedPaths]):
-    """For a payoff that has one, which is `on_twin`."""
+    """For a payoff that has a conditional estimator under plain Heston, which is `on_twin`."""
 
     def __init__(self, on_twin: AnyEstimator) -> None:
         super().__init__(on_twin.instrument)

@@ -101,7 +101,7 @@ class Instrument(ABC, Generic[PayoffT]):
     @property
     def is_plain_heston(self) -> bool:
         """Whether no leverage and no fixed drop matters. None does on paths that follow the forward."""
-        return self.market.shape is None or self.has_no_variance
+        return self.has_no_variance or not self.market.needs_stepped_paths
 
     def rough_price(self, wanted_error: float) -> Approximation | None:
         """What the PDE of its exercise boundary makes it worth, if it has one. That takes a solve."""

@@ -12,7 +12,7 @@ class StoppedGains:
         self._gains_so_far: Doubles | float = 0.0
         self._stopped_price: Doubles | None = None
 
-    def hold(self, alive: Doubles) -> None:
+    def accrue(self, alive: Doubles) -> None:
         """Call it before any path is stopped. `alive` is 1 for those that have run since the last call."""
         gains = self._paths.price_gains()
         if gains is not None:
@@ -20,5 +20,6 @@ class StoppedGains:
             self._stopped_price = before + alive * (gains - self._gains_so_far)
             self._gains_so_far = gains
 
-    def in_place_of(self, stopped_price: Doubles) -> Doubles:
+    def or_else(self, stopped_price: Doubles) -> Doubles:
+        """Gives 1 plus the gains, or else the stopped price itself, where that is a martingale."""
         return stopped_price if self._stopped_price is None else self._stopped_price

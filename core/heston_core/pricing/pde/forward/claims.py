@@ -67,19 +67,19 @@ class ForwardSolve:
             lambda: defaultdict(list)
         )
         for index, each in enumerate(sums):
-            date = self._mesh.index_of(each.unbumped.maturity)
+            date_index = self._mesh.index_of(each.unbumped.maturity)
             for weight, claim in each.terms:
-                self._vanillas[claim.problem][date] += _vanillas_of(index, weight, claim, each.unbumped)
+                self._vanillas[claim.problem][date_index] += _vanillas_of(index, weight, claim, each.unbumped)
 
     @property
-    def sizes(self) -> list[int]:
+    def works(self) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
         return work_by_mesh(self._mesh, problems=len(self._vanillas))
 
     def refine(self, tolerances: Sequence[Tolerance], most_work: float) -> list[Refined]:
         """Values each sum to its tolerance. `most_work` stops it short, but not before an error estimate."""
         by_mesh = []
-        for fineness in affordable_finenesses(self.sizes, most_work):
+        for fineness in affordable_finenesses(self.works, most_work):
             with np.errstate(all="ignore"):
                 by_mesh.append(self._solve(fineness))
             if len(by_mesh) < FEWEST_MESHES:
@@ -94,10 +94,12 @@ class ForwardSolve:
         values, gross = np.zeros((2, self._count))
         for problem, by_date in self._vanillas.items():
             march = ForwardMarch(problem, self._mesh, fineness)
-            for date, masses in enumerate(march.on_each_date()):
-                if date not in by_date:
+            for date_index, masses in enumerate(march.on_each_date()):
+                if date_index not in by_date:
                     continue
-                indices, weights, moneyness, signs, near = map(np.array, zip(*by_date[date], strict=True))
+                indices, weights, moneyness, signs, near = map(
+                    np.array, zip(*by_date[date_index], strict=True)
+                )
                 terms = weights * march.equation.strikes(moneyness, signs, near).values(masses)
                 values += np.bincount(indices, terms, self._count)
                 gross += np.bincount(indices, np.abs(terms), self._count)

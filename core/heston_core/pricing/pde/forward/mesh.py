@@ -29,15 +29,16 @@ _STEPS_IN_A_REVERSION = 0.25
 _BEYOND_THE_STRIKES = 1.5
 _LEAST_WIDTH = 1e-6
 _CERTAIN_RATIOS = np.array([0.99, 1.0, 1.01])  # a bump of sigma from 0 still needs the slope in w
-_LEAST_SPREAD, _MOST_SPREAD = 1e-8, 1e6  # of Var(w). Below the first, the variance counts as not random.
-_SPREAD_TIMES = np.geomspace(1e-3, 1, 50)  # as shares of the horizon
+# Of Var(w). Below the first, V counts as not random.
+_LEAST_RATIO_VARIANCE, _MOST_RATIO_VARIANCE = 1e-8, 1e6
+_SAMPLED_TIMES = np.geomspace(1e-3, 1, 50)  # as shares of the horizon
 
 
 class ForwardProblem(NamedTuple):
     """All that decides the law of S / forward."""
 
     dynamics: Dynamics
-    shape: MarketCurves
+    market: MarketCurves  # as `for_paths` leaves it
 
 
 class PriceRange(NamedTuple):
@@ -62,23 +63,23 @@ class ForwardMesh:
         self.dates = [date for date, following in pairwise(in_order) if following > date + SAME_DATE]
         self._steps = [_steps_between(dynamics, *interval) for interval in pairwise([0.0, *self.dates])]
         self._log_prices = _SinhAxis.of(*prices, _PRICE_CELLS, _LEAST_PRICE_DENSITY)
-        self._root_ratios = _root_ratio_axis(_largest_spread(dynamics, self.dates[-1]))
+        self._root_ratios = _root_ratio_axis(_largest_ratio_variance(dynamics, self.dates[-1]))
 
     @classmethod
     def for_options(cls, problem: ForwardProblem, maturities: Iterable[float], log_strikes: Doubles) -> Self:
         """Refinement cannot see what the range leaves out, so it is generous."""
-        dynamics, shape = problem
+        dynamics, market = problem
         maturities = set(maturities)
         horizon = max(maturities)
-        reach = noise_reach(dynamics, shape, horizon, dynamics.kappa)
-        width = first_peak_width(dynamics, shape, min(maturities))
-        of_drops = -math.log(shape.net_spot(horizon))
+        reach = noise_reach(dynamics, market, horizon, dynamics.kappa)
+        width = first_peak_width(dynamics, market, min(maturities))
+        of_drops = -math.log(market.net_spot(horizon))
         prices = PriceRange(
-            low=min(-WIDEST if shape.has_fixed_drops else -reach, _BEYOND_THE_STRIKES * log_strikes.min()),
+            low=min(-WIDEST if market.has_fixed_drops else -reach, _BEYOND_THE_STRIKES * log_strikes.min()),
             high=max(reach + of_drops, _BEYOND_THE_STRIKES * log_strikes.max()),
             width=min(max(width, _LEAST_WIDTH * reach), 1.0),
         )
-        return cls(dynamics, [*maturities, *shape.breaks_by(horizon)], prices)
+        return cls(dynamics, [*maturities, *market.breaks_by(horizon)], prices)
 
     def index_of(self, date: float) -> int:
         return bisect_left(self.dates, date - SAME_DATE / 2)
@@ -95,11 +96,11 @@ class ForwardMesh:
         ratios = (1 + self._root_ratios.nodes(fineness)) ** 2
         return ForwardNodes(self._log_prices.nodes(fineness), ratios)
 
-    def times(self, date: int, fineness: int, delay: float) -> Doubles:
+    def times(self, date_index: int, fineness: int, delay: float) -> Doubles:
         """Gives those that lead to the date with this index, at equal steps of their root."""
-        start = self.dates[date - 1] + delay if date else 0.0
-        end = self.dates[date] + delay
-        times = np.linspace(math.sqrt(start), math.sqrt(end), self._steps[date] * fineness + 1) ** 2
+        start = self.dates[date_index - 1] + delay if date_index else 0.0
+        end = self.dates[date_index] + delay
+        times = np.linspace(math.sqrt(start), math.sqrt(end), self._steps[date_index] * fineness + 1) ** 2
         times[[0, -1]] = start, end  # a root's square is not the number itself
         return times
 
@@ -132,23 +133,23 @@ def _steps_between(dynamics: Dynamics, start: float, end: float) -> int:
     return math.ceil(max(for_the_root, for_reversion))
 
 
-def _root_ratio_axis(spread: float) -> _SinhAxis | None:
-    """Gives the axis of sqrt(w) - 1, or None where w is certain. Its tail falls as exp(-w / spread)."""
-    if spread < _LEAST_SPREAD:
+def _root_ratio_axis(ratio_variance: float) -> _SinhAxis | None:
+    """Gives the axis of sqrt(w) - 1, or None where w is certain. Its tail falls as exp(-w / Var(w))."""
+    if ratio_variance < _LEAST_RATIO_VARIANCE:
         return None
-    deviation = math.sqrt(spread)
-    top = math.sqrt(1 + 8 * deviation + 16 * spread)
+    deviation = math.sqrt(ratio_variance)
+    top = math.sqrt(1 + 8 * deviation + 16 * ratio_variance)
     return _SinhAxis.of(-min(1.0, 4 * deviation), top - 1, min(1.0, deviation), _RATIO_CELLS)
 
 
-def _largest_spread(dynamics: Dynamics, horizon: float) -> float:
+def _largest_ratio_variance(dynamics: Dynamics, horizon: float) -> float:
     """Gives the largest Var(w) up to the horizon."""
     v0, kappa, theta, sigma, _ = dynamics
     largest = 0.0
-    for time in (horizon * _SPREAD_TIMES).tolist():
+    for time in (horizon * _SAMPLED_TIMES).tolist():
         memory = time * mean_decay(dynamics, time)
         inflow = kappa * theta * memory
         mean = v0 * math.exp(-kappa * time) + inflow
         if mean**2 > 0:
             largest = max(largest, sigma**2 * memory * (mean - inflow / 2) / mean**2)
-    return min(largest, _MOST_SPREAD)
+    return min(largest, _MOST_RATIO_VARIANCE)
