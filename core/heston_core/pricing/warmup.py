@@ -38,6 +38,7 @@ _ON_A_SHARP_CURVE = EXAMPLE_REQUEST["model"] | {
     "forward_curve": [{"time": 0.5, "forward": 100}, {"time": 0.51, "forward": 95}]
 }
 _WITH_A_LEVERAGE = EXAMPLE_REQUEST["model"] | {"leverage": EXAMPLE_LEVERAGE}
+_WITH_A_FIXED_DROP = {"spot": 100, "cash_dividends": [{"time": 0.5, "amount": 1}], "dividend_drop": "fixed"}
 _ALL_BUT_V0 = {"kappa": 2, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
 _NO_PDE = JobLimits(work=0)
 
@@ -85,7 +86,7 @@ USUAL: list[WarmUp] = [
     *(partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff) for payoff in _PAYOFFS),
 ]
 RARER: list[WarmUp] = [
-    partial(_calibrate, leverage={}),
+    partial(_calibrate, leverage={}, market=_WITH_A_FIXED_DROP),
     partial(_price, Scheme.QUADRATIC_EXPONENTIAL, model=_WITH_A_LEVERAGE),
     partial(_price, Scheme.FULL_TRUNCATION_EULER, model=_WITH_A_LEVERAGE),
     *(partial(_price, scheme) for scheme in Scheme),

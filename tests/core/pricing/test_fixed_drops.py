@@ -94,6 +94,13 @@ def test_a_shift_of_the_spot_keeps_the_amounts():
     assert abs(scenario.change - scenario.reference) < 4 * scenario.standard_error + 0.01
 
 
+def test_a_price_that_is_halved_thousands_of_times_stays_finite():
+    dividends = [{"time": n / 2000, "amount": 0.04} for n in range(1, 2001)]
+    model = BLACK | {"cash_dividends": dividends, "dividend_drop": "fixed", "v0": 4, "theta": 4}
+    result = price(NO_PDE, model=model, payoff=CALL | {"type": "put", "strike": 1}, scheme="QE", paths=500)
+    assert 0.5 < result.price < 1
+
+
 def test_a_large_dividend_is_warned_of_though_a_small_one_follows():
     dividends = [{"time": 0.5, "amount": 35}, {"time": 0.6, "amount": 0.1}]
     assert "dividend_cut" in codes(reference_result(MODEL | {"cash_dividends": dividends}, [CALL]))

@@ -8,6 +8,7 @@ import numpy as np
 from heston_core.pricing.simd.compiler import Doubles
 
 LARGEST_DROP = 0.5  # as a share of the price
+_LEAST_RELATIVE_PRICE = 1e-30  # thousands of halvings would underflow
 
 
 def after_fixed_drop(prices: Doubles, amount: float) -> Doubles:
@@ -17,4 +18,4 @@ def after_fixed_drop(prices: Doubles, amount: float) -> Doubles:
 
 def over_the_dropped_forward(relative_prices: Doubles, share: float) -> Doubles:
     """Takes S / forward through a fixed drop, whose amount is this share of the forward before it."""
-    return after_fixed_drop(relative_prices, share) / (1 - share)
+    return np.maximum(after_fixed_drop(relative_prices, share) / (1 - share), _LEAST_RELATIVE_PRICE)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64 as u64
 
 from heston_core.checkpoint import checkpoint
 from heston_core.pricing.model.drops import over_the_dropped_forward
@@ -12,7 +13,7 @@ from heston_core.pricing.pde.axis import interpolations, interpolations_near
 from heston_core.pricing.pde.coefficients import central_differences
 from heston_core.pricing.pde.forward.adjoint import Transposed, take_steps
 from heston_core.pricing.pde.forward.mesh import ForwardNodes
-from heston_core.pricing.simd.compiler import Doubles, Integers
+from heston_core.pricing.simd.compiler import Doubles, Integers, kernel
 
 _LEAST_MEAN_VARIANCE = 1e-30
 _WORK_BETWEEN_CHECKPOINTS = 4e6  # nodes times steps
@@ -95,14 +96,24 @@ class ForwardEquation:
         """Takes them through a fixed drop, by the transpose of the interpolation that a march would use."""
         landings = over_the_dropped_forward(self._prices, share).clip(self._prices[0])
         nearby, weights = interpolations(self._prices, at=landings)
-        dropped = np.zeros_like(masses)
-        np.add.at(dropped, nearby, weights[:, :, None] * masses[:, None, :])
-        return dropped
+        return _spread_rows(masses, nearby, weights)
 
     def strikes(self, moneyness: Doubles, signs: Doubles, near: Doubles | None = None) -> Strikes:
         """`near` picks the nodes, so that the bumps of one option can all read the same."""
         nearby, weights = interpolations_near(self._prices, moneyness, moneyness if near is None else near)
         return Strikes(self._prices, nearby + len(self._prices) * (signs > 0)[:, None], weights)
+
+
+@kernel
+def _spread_rows(masses: Doubles, targets: Integers, weights: Doubles) -> Doubles:
+    """Shares each row out among its target rows, by its weights."""
+    spread = np.zeros_like(masses)
+    for i in range(len(masses)):
+        for n in range(targets.shape[1]):
+            target, weight = u64(targets[i, n]), weights[i, n]
+            for j in range(masses.shape[1]):
+                spread[target, j] += weight * masses[i, j]
+    return spread
 
 
 def _variance_operator(dynamics: Dynamics, ratios: Doubles) -> Doubles:
