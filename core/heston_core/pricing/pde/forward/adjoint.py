@@ -22,7 +22,8 @@ from numba import uint64 as u64
 from heston_core.pricing.pde.adi import ABOVE, BELOW, HERE
 from heston_core.pricing.simd.compiler import Doubles, inlined, kernel
 
-_ROWS_AT_ONCE = 8  # independent recurrences, to fill the processor's pipeline
+_ROWS_AT_ONCE = 16  # independent recurrences, to fill the processor's pipeline
+_MARGIN = 2  # rows of zeros at each end, so that even a corner has eight neighbours
 _NOT_ZERO = 1e-150  # a sweep through zeros would decay into subnormal numbers, which are slow
 
 
@@ -38,31 +39,27 @@ class Transposed(NamedTuple):
 
 @inlined
 def _add_operators(
-    total: Doubles, p: Doubles, parts: Transposed, scratch: Doubles, of_a0: float, of_a1: float, of_a2: float
+    total: Doubles, p: Doubles, parts: Transposed, of_a0: float, of_a1: float, of_a2: float
 ) -> None:
-    """Adds these multiples of A0' p, A1' p and A2' p."""
+    """Adds these multiples of A0' p, A1' p and A2' p.
+
+    `p` is flat, and has its margins. A neighbour beyond a row's end lies in another row, but has no weight.
+    """
     ratios, a1, a0, a0_along_ratio, a2 = parts
-    rows, columns = p.shape
-    slopes, padded = (
-        scratch[0],
-        scratch[1],
-    )  # with a zero at each end, so that every column has two neighbours
+    rows, columns = total.shape
     for i in range(rows):
-        below, here, above, row = p[max(i - 1, 0)], p[i], p[min(i + 1, rows - 1)], total[i]
+        start = (_MARGIN + i) * columns - 1  # so that column j's neighbours are at j + BELOW and j + ABOVE
+        below, here, above, row = p[start - columns :], p[start:], p[start + columns :], total[i]
         a0_below, a0_here, a0_above = of_a0 * a0[BELOW, i], of_a0 * a0[HERE, i], of_a0 * a0[ABOVE, i]
         a1_below, a1_here, a1_above = of_a1 * a1[BELOW, i], of_a1 * a1[HERE, i], of_a1 * a1[ABOVE, i]
         for j in range(columns):
-            slopes[u64(j + 1)] = a0_below * below[j] + a0_here * here[j] + a0_above * above[j]
-            padded[u64(j + 1)] = of_a2 * here[j]
-        for j in range(columns):
-            row[j] += ratios[j] * (a1_below * below[j] + a1_here * here[j] + a1_above * above[j])
-        for j in range(columns):
-            middle, upper = u64(j + 1), u64(j + 2)
-            mixed = a0_along_ratio[BELOW, j] * slopes[j] + a0_along_ratio[HERE, j] * slopes[middle]
-            mixed += a0_along_ratio[ABOVE, j] * slopes[upper]
-            row[j] += (
-                mixed + a2[BELOW, j] * padded[j] + a2[HERE, j] * padded[middle] + a2[ABOVE, j] * padded[upper]
-            )
+            k = u64(j + HERE)
+            change = ratios[j] * (a1_below * below[k] + a1_here * here[k] + a1_above * above[k])
+            for side in range(BELOW, ABOVE + 1):
+                k = u64(j + side)
+                slope = a0_below * below[k] + a0_here * here[k] + a0_above * above[k]
+                change += a0_along_ratio[side, j] * slope + of_a2 * a2[side, j] * here[k]
+            row[j] += change
 
 
 @inlined
@@ -77,16 +74,17 @@ def _eliminate_prices(inverse_diagonal: Doubles, parts: Transposed, h: float) ->
             inverse[j] = 1 / (1 - ratios[j] * (diagonal + coupling * ratios[j] * before[j]))
 
 
-@inlined
+@kernel
 def _solve_prices(p: Doubles, inverse_diagonal: Doubles, parts: Transposed, h: float) -> None:
     """Solves (1 - h A1') q = p in place, for all ratios at once."""
     ratios, a1 = parts.ratios, parts.a1_along_price
-    for i in range(len(p)):
+    # Over a `range`, LLVM tests once for overlap between all rows, finds it, and takes the scalar loop.
+    for i in np.arange(len(p)):
         weight = h * a1[BELOW, i]
-        row, below, inverse = p[i], p[max(i - 1, 0)], inverse_diagonal[i + 1]
+        row, below, inverse = p[i], p[max(int(i) - 1, 0)], inverse_diagonal[i + 1]
         for j in range(len(ratios)):
             row[j] = (row[j] + weight * ratios[j] * below[j]) * inverse[j] + _NOT_ZERO
-    for i in range(len(p) - 2, -1, -1):
+    for i in np.arange(len(p) - 2, -1, -1):
         weight = h * a1[ABOVE, i]
         row, above, inverse = p[i], p[i + 1], inverse_diagonal[i + 1]
         for j in range(len(ratios)):
@@ -119,12 +117,12 @@ def take_steps(masses: Doubles, parts: Transposed, lengths: Doubles, means: Doub
     """Moves the masses on, in place. `means` has each step's m."""
     rows, columns = masses.shape
     # Spare rows of zeros fill the last sweep along the ratios.
-    padded_first = np.zeros((rows + -rows % _ROWS_AT_ONCE, columns))
-    padded_second = np.zeros_like(padded_first)
+    framed = np.zeros((2, rows + -rows % _ROWS_AT_ONCE + 2 * _MARGIN, columns))
+    framed_first, framed_second = framed[0].reshape(-1), framed[1].reshape(-1)
+    padded_first, padded_second = framed[0][_MARGIN:-_MARGIN], framed[1][_MARGIN:-_MARGIN]
     first, second = padded_first[:rows], padded_second[:rows]
     all_masses, all_first, all_second = masses.reshape(-1), first.reshape(-1), second.reshape(-1)
     inverse_diagonal = np.zeros((rows + 1, columns))
-    scratch = np.zeros((2, columns + 2))
     for step in range(len(lengths)):
         dt = lengths[step]
         of_a1, of_a2 = dt * means[step], dt / means[step]
@@ -135,10 +133,10 @@ def take_steps(masses: Doubles, parts: Transposed, lengths: Doubles, means: Doub
         _solve_ratios(padded_first, parts.a2, of_a2 / 3)
         _solve_prices(first, inverse_diagonal, parts, of_a1 / 3)
 
-        _add_operators(second, first, parts, scratch, dt / 2, of_a1 / 6, of_a2 / 6)
+        _add_operators(second, framed_first, parts, dt / 2, of_a1 / 6, of_a2 / 6)
         _solve_ratios(padded_second, parts.a2, of_a2 / 3)
         _solve_prices(second, inverse_diagonal, parts, of_a1 / 3)
 
         for node in range(len(all_masses)):
             all_second[node] += all_first[node]
-        _add_operators(masses, second, parts, scratch, dt, of_a1, of_a2)
+        _add_operators(masses, framed_second, parts, dt, of_a1, of_a2)
