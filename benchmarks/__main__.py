@@ -18,6 +18,7 @@ GROUPS = (
     "pde",
     "calibration",
     "leverage",
+    "leverage_fit",
     "quote_files",
     "errors",
     "coverage",
