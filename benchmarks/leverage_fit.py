@@ -44,12 +44,13 @@ class _Particles(NamedTuple):
     paths: int
 
 
-# The most accurate of the settings tried that take up to about 20 s, or a much cheaper one within 10% of it.
+# The most accurate of the settings tried that take up to about 20 s, and any much cheaper one within 10%.
 # `HestonSLVFDMModel`, on 51 to 201 prices by 51 to 801 log variances, was less accurate on all four.
 _BEST_RUNS = (
     ("dax_2002-07-05", "DAX", _Particles(steps_a_year=730, bins=201, paths=32_768)),
     ("spx_2022-06-10", "SPX", _Particles(steps_a_year=365, bins=201, paths=32_768)),
-    ("nifty_2024-05-03", "NIFTY", _Particles(steps_a_year=1460, bins=101, paths=4_096)),
+    ("nifty_2024-05-03", "NIFTY", _Particles(steps_a_year=1460, bins=201, paths=32_768)),
+    ("nifty_2024-05-03", "NIFTY, beside a cheap run", _Particles(steps_a_year=1460, bins=101, paths=4_096)),
     ("btc_2026-01-02", "BTC", _Particles(steps_a_year=730, bins=201, paths=65_536)),
 )
 
