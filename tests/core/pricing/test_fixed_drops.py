@@ -101,6 +101,25 @@ def test_a_price_that_is_halved_thousands_of_times_stays_finite():
     assert 0.5 < result.price < 1
 
 
+def test_a_positions_narrow_bump_leaves_the_gamma_of_the_others_alone():
+    fields = {"model": MODEL, "scheme": "QE", "paths": 20_000, "greeks": ["gamma"], "limits": NO_PDE}
+    near_the_spot = BARRIER | {"barrier": 99.99, "direction": "down"}
+    alone, beside = (
+        book(payoffs, **fields).positions[0].greeks[0] for payoffs in ([CALL], [CALL, near_the_spot])
+    )
+    assert beside.standard_error < 1.2 * alone.standard_error
+
+
+def test_an_ex_date_a_hair_after_the_maturity_survives_a_bump_of_the_dates():
+    option = AMERICAN | {"type": "american_call", "maturity": 0.5}
+    for v0 in (0.02, 0.03, 0.05):
+        model = with_dividend(INDEX | {"v0": v0}, 0.5000000001, 2)
+        result = price(
+            NO_PDE, model=model, payoff=option, scheme="QE", paths=2000, greeks=["d_price_d_maturity"]
+        )
+        assert result.greeks[0].value > 0
+
+
 def test_a_large_dividend_is_warned_of_though_a_small_one_follows():
     dividends = [{"time": 0.5, "amount": 35}, {"time": 0.6, "amount": 0.1}]
     assert "dividend_cut" in codes(reference_result(MODEL | {"cash_dividends": dividends}, [CALL]))

@@ -27,7 +27,16 @@ from tests.support.in_process import (
 )
 from tests.support.leverages import FIXED_DROPS, LEVERED, ONE, SMILES, displaced
 from tests.support.literal import mean_and_error
-from tests.support.products import AMERICAN, CLIQUET, INDEX, NOTE, PRODUCTS, TOUCH, cliquet_pays
+from tests.support.products import (
+    AMERICAN,
+    CLIQUET,
+    FORWARD_START,
+    INDEX,
+    NOTE,
+    PRODUCTS,
+    TOUCH,
+    cliquet_pays,
+)
 
 PUT = CALL | {"type": "put", "strike": 90}
 DIGITAL = CALL | {"type": "digital_call", "strike": 105}
@@ -230,6 +239,37 @@ def test_a_steep_table_gets_the_steps_that_it_needs():
     assert abs(price(steps=None, **fields).bias) < 0.04
 
 
+@pytest.mark.parametrize(
+    ("moneyness", "values", "steps"),
+    [
+        ([0.6, 0.61], [3, 1], None),
+        ([0.6, 0.61], [3, 1], 128),
+        ([0.95, 0.96], [2, 1], 128),
+        ([0.9, 0.95], [5, 1], 128),
+    ],
+)
+def test_the_bound_holds_without_a_reference_under_a_steep_table(moneyness, values, steps):
+    """An Asian with one fixing is the put, but has only coupled levels."""
+    model = INDEX | {"sigma": 0.3, "leverage": [{"time": 1, "moneyness": moneyness, "values": values}]}
+    put = PUT | {"strike": 85}
+    asian = put | {"type": "asian_put", "fixing_times": [1]}
+    result = price(model=model, payoff=asian, scheme="QE", steps=steps, paths=100_000)
+    assert abs(result.price - references(model, [put])[0].price) <= result.error_bound
+    assert ("steep_leverage" in codes(result)) == (steps is not None)
+
+
+def test_controls_do_not_swell_the_bound_at_a_low_volatility():
+    model = {"spot": 100, "v0": 4e-4, "kappa": 2, "theta": 4e-4, "sigma": 0.06, "rho": -0.6, "leverage": ONE}
+    fields = {"model": model, "payoff": FORWARD_START, "scheme": "QE", "paths": 50_000}
+    assert price(**fields).error_bound < price(variance_reduction=False, **fields).error_bound
+
+
+def test_slices_after_the_last_date_change_no_bit():
+    later = [*SMILES, {"time": 30, "moneyness": [1], "values": [100]}]
+    fields = {"scheme": "QE", "paths": 2000}
+    assert price(model=INDEX | {"leverage": later}, **fields) == price(model=LEVERED, **fields)
+
+
 def test_a_scenario_replaces_the_model_on_shared_random_numbers():
     scenarios = [
         {"label": "the same", "model": LEVERED},
@@ -307,7 +347,7 @@ def with_slice(**changes):
             INDEX
             | {
                 "leverage": [
-                    {"time": n, "moneyness": [1, 1.001, 9], "values": [1] * 3} for n in range(1, 200)
+                    {"time": n / 200, "moneyness": [1, 1.001, 9], "values": [1] * 3} for n in range(1, 200)
                 ]
             },
             "leverage",

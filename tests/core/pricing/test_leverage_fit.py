@@ -68,6 +68,18 @@ def test_a_leverage_that_only_adds_its_grids_error_is_warned_of():
     assert codes(calibrate(made_up(INDEX), leverage={})) == {"leverage_not_needed"}
 
 
+@pytest.mark.parametrize(
+    "heston",
+    [
+        {"v0": 0.01, "kappa": 0.3, "theta": 0.01, "sigma": 1.5, "rho": -0.7},
+        {"v0": 0.01, "kappa": 0.5, "theta": 0.02, "sigma": 1, "rho": 0.6},
+    ],
+)
+def test_the_errors_are_the_models_own_where_tails_are_fat_and_the_money_is_quiet(heston):
+    request = made_up({"spot": 100} | heston, maturities=(0.25, 1, 3), deviations=(-1, -0.5, 0, 0.5, 1))
+    assert_errors_are_the_models_own(request, calibrate(request, leverage={}))
+
+
 def test_a_fit_honours_fixed_drops_with_a_leverage_and_refuses_them_without():
     request = chain_of(LEVERED | FIXED_DROPS)
     result = calibrate(request, leverage=True)

@@ -24,6 +24,7 @@ from heston_core.contract.choices import Scheme
 from heston_core.pricing.montecarlo.experiment import Coefficients, Experiment, Slice, Weights
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
+from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, largest_leverage_change
 from heston_core.pricing.montecarlo.valuation import Kept, Valuation
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.base import Discretization
@@ -179,6 +180,9 @@ def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
     """Fine steps to a priced step: 1, unless the priced grid is too coarse to join or follow the model."""
     most = min(max(paths / _PATHS_TO_A_REFINEMENT, _COARSE.step), _MOST_REFINEMENT)
     first = valuations[0]
+    # Greeks' bumps hardly change a leverage's steepness, so one path set of each will do.
+    by_leverage = {each.market.leverage: each for each in valuations if each.market}
+    leverage_change = max(map(largest_leverage_change, by_leverage.values()), default=0.0)
     factor = 1
     while True:
         fine_grid = first.grid.refined(factor)
@@ -189,7 +193,8 @@ def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
         )
         # Over steps longer than 1 / kappa the bias levels off, and differences would hide it.
         follows_the_model = first.dynamics.kappa * fine_grid.mean_step <= 1
-        is_settled = (can_join and follows_the_model) or 2 * factor > most
+        follows_the_leverage = leverage_change / math.sqrt(factor) <= RESOLVED_CHANGE
+        is_settled = (can_join and follows_the_model and follows_the_leverage) or 2 * factor > most
         if is_settled and not any(each.obstacle for each in coarse):
             return factor
         factor *= 2

@@ -11,6 +11,7 @@ from heston_core.pricing.estimators.general import AnyEstimator
 from heston_core.pricing.model.moments import log_moment, variance_dispersion
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
+from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, largest_leverage_change
 from heston_core.pricing.montecarlo.valuation import Valuation
 from heston_core.pricing.risk.book import HalvedBump, Holding
 
@@ -41,6 +42,14 @@ def scheme_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
             code="coarse_step",
             message=f"A step of {longest_step:.3g} years is 1/kappa or longer, so {harm} and the bias can "
             f"be large. Use more than {too_few_steps} steps.",
+        )
+    excess = largest_leverage_change(valuation) / RESOLVED_CHANGE
+    if excess > 1:
+        yield ResultWarning(
+            code="steep_leverage",
+            message="The leverage is so steep that paths step over its bends, and the bias can be large. "
+            "Where there is no reference, error_bound may then be too small. Smooth the table, or take "
+            f"{math.ceil(excess**2)} times as many steps.",
         )
 
 

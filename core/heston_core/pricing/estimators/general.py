@@ -80,13 +80,8 @@ class Controlled(Estimator[AnyInstrument, PathsT]):
         return Sample(payout.values, payout.in_the_money, np.vstack(controls), payout.tallies)
 
     def _vanilla_controls(self, paths: PathsT, vanilla: PaidVanilla) -> list[Doubles]:
-        return [price_control(paths)]
-
-
-def price_control(paths: Paths) -> Doubles:
-    """S / forward less 1, or the gains that stand in for that."""
-    gains = paths.price_gains()
-    return unless_heavy_tailed(paths.price() - 1, paths) if gains is None else gains
+        gains = paths.price_gains()
+        return [unless_heavy_tailed(paths.price() - 1, paths) if gains is None else gains]
 
 
 def unless_heavy_tailed(control: Doubles, paths: Paths) -> Doubles:

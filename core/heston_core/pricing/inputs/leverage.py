@@ -15,7 +15,7 @@ _NEAREST_POINTS = 1e-4
 _MOST_TABLE_ROWS = 4_000_000  # of all of a request's leverages: about 130 MB in a worker
 
 
-def leverage_of(model: HestonModel, owner: Location) -> Leverage | None:
+def leverage_of(model: HestonModel, horizon: float, owner: Location) -> Leverage | None:
     """`owner` is the model's place in the request."""
     if model.leverage is None:
         return None
@@ -28,7 +28,7 @@ def leverage_of(model: HestonModel, owner: Location) -> Leverage | None:
             (*at, 0, "time"), f"{ends[0]} is not after the valuation date. Leave that slice out, or fit anew."
         )
     profiles = [_profile_of(each, (*at, index)) for index, each in enumerate(model.leverage)]
-    return Leverage(tuple(end.years for end in ends), tuple(profiles))
+    return Leverage(tuple(end.years for end in ends), tuple(profiles)).up_to(horizon)
 
 
 def table_rows_with(leverage: Leverage | None, rows_before: int, owner: Location) -> int:

@@ -64,7 +64,7 @@ def market_of(model: HestonModel | Market, horizon: float, owner: Location = ("m
         flat_yield,
         term_structure,
         has_fixed_drops=bool(dividends) and model.dividend_drop is DividendDrop.FIXED,
-        leverage=leverage_of(model, owner) if isinstance(model, HestonModel) else None,
+        leverage=leverage_of(model, horizon, owner) if isinstance(model, HestonModel) else None,
     )
     for each in dividends:
         if market.net_spot(each.ex_date) <= _LEAST_NET_SPOT * model.spot:

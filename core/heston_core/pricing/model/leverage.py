@@ -60,7 +60,13 @@ class Leverage:
 
     ends: tuple[float, ...]
     profiles: tuple[Profile, ...]
+    horizon: float | None = None  # of the trades that it is for; by default the last end
     memo: Memo = field(default_factory=Memo)
+
+    def up_to(self, horizon: float) -> "Leverage":
+        """Leaves out the slices that no trade reaches, so that they have no say in `usual`."""
+        count = self.slice_until(horizon) + 1
+        return Leverage(self.ends[:count], self.profiles[:count], horizon)
 
     def slice_until(self, time: float) -> int:
         """Gives the index of the slice that holds just before this time."""
@@ -74,9 +80,11 @@ class Leverage:
 
     @cached_property
     def usual(self) -> float:
-        """Its geometric mean at the money, over the time of its slices."""
+        """Its geometric mean at the money, over the time to the horizon."""
         logs = np.log([profile.at_the_money for profile in self.profiles])
-        return math.exp(np.average(logs, weights=np.diff([0.0, *self.ends])))
+        return math.exp(
+            np.average(logs, weights=np.diff([0.0, *self.ends[:-1], self.horizon or self.ends[-1]]))
+        )
 
 
 @kernel

@@ -12,10 +12,12 @@ from heston_core.pricing.simd.compiler import Doubles, kernel
 
 _ROUNDING = 1e-9
 _MOST_STANDARD_ERRORS = 5
-_RIDGE = 1e-10  # keeps nearly equal controls from cancelling with huge coefficients
+# A ridge keeps nearly equal controls from cancelling with huge coefficients. On stepped paths such a
+# cancellation fails on other grids, where coupled levels reuse the coefficients, so those need a larger one.
+RIDGE, RIDGE_WITH_A_TWIN = 1e-10, 1e-5
 
 
-def fit_coefficients(values: Doubles, controls: Doubles) -> Doubles:
+def fit_coefficients(values: Doubles, controls: Doubles, ridge: float = RIDGE) -> Doubles:
     """Regress the values on the controls, which have a row each. An unsound control gets 0."""
     paths = len(values)
     means = controls.mean(axis=1)
@@ -31,8 +33,8 @@ def fit_coefficients(values: Doubles, controls: Doubles) -> Doubles:
         scales = deviations[is_sound]
         correlation = covariance[np.ix_(is_sound, is_sound)] / np.outer(scales, scales)
         with_values = (centred @ (values - values[0]))[is_sound] / (paths * scales)
-        ridge = _RIDGE * np.eye(len(scales))
-        coefficients[is_sound] = np.linalg.solve(correlation + ridge, with_values) / scales
+        steadied = correlation + ridge * np.eye(len(scales))
+        coefficients[is_sound] = np.linalg.solve(steadied, with_values) / scales
     return coefficients
 
 

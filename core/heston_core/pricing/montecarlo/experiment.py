@@ -10,7 +10,12 @@ from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
-from heston_core.pricing.montecarlo.controls import fit_coefficients, subtract_controls
+from heston_core.pricing.montecarlo.controls import (
+    RIDGE,
+    RIDGE_WITH_A_TWIN,
+    fit_coefficients,
+    subtract_controls,
+)
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.open_sums import OpenSum
 from heston_core.pricing.montecarlo.path_set import Batch
@@ -122,7 +127,8 @@ class Experiment:
             # Where few paths carry the variance, a pilot that misses them fits absurd coefficients.
             is_enough = paths >= _LEAST_PILOT * variance_dispersion(valuation.dynamics, valuation.horizon)
             if sample.controls is not None and is_enough:
-                coefficients[name] = fit_coefficients(sample.values, sample.controls)
+                ridge = RIDGE_WITH_A_TWIN if valuation.market else RIDGE
+                coefficients[name] = fit_coefficients(sample.values, sample.controls, ridge)
         return coefficients
 
     def _run_batch(self, batch: Batch, only: Slice, coefficients: Coefficients) -> Moments:

@@ -118,9 +118,11 @@ class SteppedPaths(Paths):
 
     @property
     def martingales(self) -> Doubles:
-        """The twin's, and the gains of two hedges."""
-        gains = map(self._by_path, (stepping.CONVEX_GAINS, stepping.VARIANCE_GAINS))
-        return np.vstack([self.twin.martingales, *gains])
+        return np.vstack([self.twin.martingales, *self.hedge_gains()])
+
+    def hedge_gains(self) -> list[Doubles]:
+        """Those of the hedges beside `price_gains`."""
+        return [self._by_path(stepping.CONVEX_GAINS), self._by_path(stepping.VARIANCE_GAINS)]
 
     @property
     def has_heavy_tail(self) -> bool:

@@ -204,7 +204,8 @@ class _Holders:
         maturity = self._option.payoff.maturity
         last_step = grid.step_at(maturity)
         ex_steps = map(grid.step_at, self._option.market.ex_dates_by(maturity))
-        region_before_drop = dict(zip(ex_steps, self._boundary.before_drops, strict=True))
+        # A bump's rounding can move an ex-date that is a hair after the maturity to its other side.
+        region_before_drop = dict(zip(ex_steps, self._boundary.before_drops, strict=False))
         for step in range(last_step + 1):
             yield step
             time = self._paths.time if step else 0.0

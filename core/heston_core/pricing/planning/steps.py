@@ -11,13 +11,12 @@ The default is 128 steps, doubled until these hold for each trade:
     barrier, touch, American, variance swap     1 step in a swing time
     cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
     any trade under a leverage                  64 steps in a year, and so many that one step's noise changes
-                                                L by under 30% near the money. The grid adds more for early
-                                                slices.
+                                                L by under 30% near the money, and 75% farther out. The grid
+                                                adds more for early slices.
 
 The counts are measured, for a bias of about 0.5% at Feller indices from 0.05 to 0.5.
 """
 
-import math
 from bisect import bisect_left
 from collections.abc import Iterable
 
@@ -25,6 +24,7 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import DEFAULT_PATHS, DEFAULT_STEPS, MOST_DEFAULT_STEPS
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.grid import SLICES_TO_A_HORIZON
+from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, WITHIN_REACH, steepness_by_slice
 from heston_core.pricing.montecarlo.valuation import Valuation
 from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.payoffs.barrier import BarrierOption
@@ -44,7 +44,7 @@ _STEPS_IN_A_SWING_FOR_RETURNS = 6
 _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
 _MOST_STEPS_IN_A_PERIOD = 32
 _STEPS_IN_A_LEVERED_YEAR = 64
-_LARGEST_LEVERAGE_CHANGE = 0.3
+_CHANGE_NEAR_THE_MONEY = 0.3  # of the leverage, over a step
 _NEAR_THE_MONEY = 2.0  # deviations
 
 
@@ -93,18 +93,15 @@ def _longest_under_each_leverage(book: Book) -> Iterable[AnyInstrument]:
 
 
 def _steps_for_the_leverage(instrument: AnyInstrument) -> float:
-    """Over a step, L changes by a share of about dL/dx sqrt(v dt), with x the log-price."""
-    leverage = instrument.market.leverage
-    assert leverage is not None
     life = instrument.dates[-1]
     needed = _STEPS_IN_A_LEVERED_YEAR * life
-    for end, profile in zip(
-        [*instrument.market.slice_changes_by(life), life], leverage.profiles, strict=False
+    for deviations, largest_change in (
+        (_NEAR_THE_MONEY, _CHANGE_NEAR_THE_MONEY),
+        (WITHIN_REACH, RESOLVED_CHANGE),
     ):
-        total_variance = expected_total_variance(instrument.dynamics, end)
-        slope = profile.steepest_within(_NEAR_THE_MONEY * leverage.usual * math.sqrt(total_variance))
-        in_a_year = total_variance / end * (slope / _LARGEST_LEVERAGE_CHANGE) ** 2
-        needed = max(needed, in_a_year * min(life, SLICES_TO_A_HORIZON * end))
+        for end, change in steepness_by_slice(instrument.market, instrument.twin_dynamics, life, deviations):
+            steps_in_a_year = (change / largest_change) ** 2
+            needed = max(needed, steps_in_a_year * min(life, SLICES_TO_A_HORIZON * end))
     return needed
 
 

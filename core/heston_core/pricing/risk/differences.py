@@ -61,14 +61,12 @@ def finite_differences(
 ) -> list[FiniteDifference]:
     """One for each position of a book, whose grid has this first date.
 
-    Each bump of the dynamics or the dates takes a new set of paths, and under fixed drops any bump does. So
-    the positions share them: those with a wide bump all take the smallest wide one, and those with a narrow
-    bump the smallest narrow one.
+    Each bump of the dynamics or the dates takes a new set of paths. So the positions share them: those
+    with a wide bump all take the smallest wide one, and those with a narrow bump the smallest narrow one.
     """
     parameter = DEFINITIONS[greek].parameter
     own = [_finite_difference(greek, estimator) for estimator in estimators]
-    has_fixed_drops = any(each.instrument.market.has_fixed_drops for each in estimators)
-    if parameter in _LEAVE_PATHS_ALONE and not has_fixed_drops:
+    if parameter in _LEAVE_PATHS_ALONE:
         return own
     shared: dict[bool, FiniteDifference] = {}
     for each in own:
@@ -78,7 +76,7 @@ def finite_differences(
         # The whole grid moves, so its first date bounds both bumps.
         room = LARGEST_DATE_SHARE * first_date
         shared = {is_wide: _within(room, each) for is_wide, each in shared.items()}
-    return [shared[each.is_wide]._replace(method=each.method) for each in own]
+    return [shared[each.is_wide] for each in own]
 
 
 def _finite_difference(greek: Greek, estimator: AnyEstimator) -> FiniteDifference:
@@ -100,6 +98,9 @@ def _stencil(greek: Greek, instrument: AnyInstrument, share: float, shrink: floa
     """Central, unless the full bump would leave the parameter's range. A shrunk one keeps that choice."""
     definition = DEFINITIONS[greek]
     full_bump = bump_size(definition.parameter, instrument, share)
+    if definition.parameter in _LEAVE_PATHS_ALONE and instrument.market.has_fixed_drops:
+        # These then take new paths after all. In powers of two, a book's positions need only a few sets.
+        full_bump = 2.0 ** math.floor(math.log2(full_bump))
     bump = shrink * full_bump
     if definition.order == 2:
         return {-bump: 1 / bump**2, 0.0: -2 / bump**2, bump: 1 / bump**2}

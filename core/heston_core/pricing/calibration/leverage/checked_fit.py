@@ -19,7 +19,7 @@ from heston_core.pricing.fourier.black import implied_deviations
 from heston_core.pricing.model.leverage import Leverage
 from heston_core.pricing.pde.forward.march import ForwardMarch
 from heston_core.pricing.pde.forward.mesh import ForwardMesh, ForwardProblem, PriceRange
-from heston_core.pricing.pde.mesh import WIDEST
+from heston_core.pricing.pde.mesh import WIDEST, noise_reach
 from heston_core.pricing.simd.compiler import Doubles
 
 # In volatility. Sound fits of real surfaces have under 3e-4, and spoilt ones over 19e-4.
@@ -28,8 +28,8 @@ LARGEST_GRID_ERROR = 5e-4
 _FINENESS = 4  # about 200 prices by 40 variances
 _USUAL_MARCHES = 30  # of a fit with its check, as marches on the fit's mesh
 _MOST_REFIT_SIZE = 1e9  # in nodes times steps: a few seconds
-# The mesh's range, in the largest deviation at the money and as a multiple of the farthest strikes.
-_DEVIATIONS_DOWN, _DEVIATIONS_UP = 9.0, 6.0
+_BULK = 7.5  # times the largest deviation at the money
+_USUAL_WING_LEVERAGE = 1.5
 _BEYOND_THE_STRIKES = 1.5
 _LEAST_VALUE = 1e-290
 
@@ -125,14 +125,18 @@ def _joined_with_weight(smiles: list[ExpiryQuotes]) -> ExpiryQuotes:
 
 
 def _mesh_for(problem: ForwardProblem, smiles: list[ExpiryQuotes]) -> ForwardMesh:
-    widest = max(smile.deviation for smile in smiles)
-    log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
-    # Fixed drops can take a price to next to nothing, and it must go on dropping there.
-    downwards = WIDEST if problem.market.has_fixed_drops else _DEVIATIONS_DOWN * widest
-    prices = PriceRange(
-        low=min(-downwards, _BEYOND_THE_STRIKES * log_strikes.min()),
-        high=max(_DEVIATIONS_UP * widest, _BEYOND_THE_STRIKES * log_strikes.max()),
-        width=min(smile.deviation for smile in smiles),
-    )
+    """The check cannot see what the range leaves out. Under fat tails, the money is no guide to it."""
+    dynamics, market = problem
     maturities = [smile.maturity for smile in smiles]
-    return ForwardMesh(problem.dynamics, [*maturities, *problem.market.breaks_by(maturities[-1])], prices)
+    log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
+    bulk = _BULK * max(smile.deviation for smile in smiles)
+    of_noise = _USUAL_WING_LEVERAGE * noise_reach(dynamics, market, maturities[-1], dynamics.kappa)
+    reach = max(min(of_noise, WIDEST), bulk, _BEYOND_THE_STRIKES * np.abs(log_strikes).max())
+    prices = PriceRange(
+        # Fixed drops can take a price to next to nothing, and it must go on dropping there.
+        low=-max(reach, WIDEST) if market.has_fixed_drops else -reach,
+        high=reach,
+        width=min(smile.deviation for smile in smiles),
+        bulk=bulk,
+    )
+    return ForwardMesh(dynamics, [*maturities, *market.breaks_by(maturities[-1])], prices)

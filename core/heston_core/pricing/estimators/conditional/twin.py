@@ -8,10 +8,11 @@ Fourier price comes into it, so the scheme's bias stays as it is.
 import numpy as np
 
 from heston_core.pricing.estimators.conditional.vanilla_control import vanilla_surprise
-from heston_core.pricing.estimators.general import AnyEstimator, Controlled, price_control
+from heston_core.pricing.estimators.general import AnyEstimator, Controlled, Estimator
 from heston_core.pricing.montecarlo.paths import Walk, side_by_side
 from heston_core.pricing.montecarlo.stepped_paths import SteppedPaths
 from heston_core.pricing.montecarlo.valuation import Sample
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import PaidVanilla
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
 from heston_core.pricing.simd.compiler import Doubles
@@ -25,7 +26,7 @@ class TwinVanillaControlled(Controlled[SteppedPaths]):
         return [vanilla_surprise(paths.twin, on_twin), *super()._vanilla_controls(paths, vanilla)]
 
 
-class TwinControlled(Controlled[SteppedPaths]):
+class TwinControlled(Estimator[AnyInstrument, SteppedPaths]):
     """For a payoff that has a conditional estimator under plain Heston, which is `on_twin`."""
 
     def __init__(self, on_twin: AnyEstimator) -> None:
@@ -33,9 +34,9 @@ class TwinControlled(Controlled[SteppedPaths]):
         self._on_twin = on_twin
 
     def sample(self, paths: SteppedPaths) -> Walk[Sample]:
-        own, twin_controls = yield from side_by_side(super().sample(paths), self._twin_controls(paths))
-        assert own.controls is not None
-        return own._replace(controls=np.vstack([own.controls, price_control(paths), *twin_controls]))
+        payout, of_twin = yield from side_by_side(self.instrument.payout(paths), self._twin_controls(paths))
+        controls = np.vstack([paths.price_gains(), *paths.hedge_gains(), *of_twin])
+        return Sample(payout.values, payout.in_the_money, controls, payout.tallies)
 
     def _twin_controls(self, paths: SteppedPaths) -> Walk[list[Doubles]]:
         twin = paths.twin

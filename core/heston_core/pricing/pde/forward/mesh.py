@@ -21,7 +21,7 @@ from heston_core.pricing.simd.compiler import Doubles
 
 # At a fineness of 1.
 _PRICE_CELLS = 50
-_LEAST_PRICE_DENSITY = 4  # cells for each unit of the axis's asinh
+_LEAST_PRICE_DENSITY = 4
 _RATIO_CELLS = 10
 _STEPS = 6  # from now to the first date
 _STEPS_IN_A_REVERSION = 0.25
@@ -47,6 +47,7 @@ class PriceRange(NamedTuple):
     low: float
     high: float
     width: float  # of the narrowest law that must be resolved
+    bulk: float  # the cells are counted within this distance of 0, and the tails beyond it add a few
 
 
 class ForwardNodes(NamedTuple):
@@ -62,7 +63,8 @@ class ForwardMesh:
         in_order = [*sorted(dates), math.inf]
         self.dates = [date for date, following in pairwise(in_order) if following > date + SAME_DATE]
         self._steps = [_steps_between(dynamics, *interval) for interval in pairwise([0.0, *self.dates])]
-        self._log_prices = _SinhAxis.of(*prices, _PRICE_CELLS, _LEAST_PRICE_DENSITY)
+        density = max(_PRICE_CELLS / (2 * math.asinh(prices.bulk / prices.width)), _LEAST_PRICE_DENSITY)
+        self._log_prices = _SinhAxis.of(prices.low, prices.high, prices.width, density)
         self._root_ratios = _root_ratio_axis(_largest_ratio_variance(dynamics, self.dates[-1]))
 
     @classmethod
@@ -78,6 +80,7 @@ class ForwardMesh:
             low=min(-WIDEST if market.has_fixed_drops else -reach, _BEYOND_THE_STRIKES * log_strikes.min()),
             high=max(reach + of_drops, _BEYOND_THE_STRIKES * log_strikes.max()),
             width=min(max(width, _LEAST_WIDTH * reach), 1.0),
+            bulk=reach,
         )
         return cls(dynamics, [*maturities, *market.breaks_by(horizon)], prices)
 
@@ -114,9 +117,9 @@ class _SinhAxis(NamedTuple):
     cells: int
 
     @classmethod
-    def of(cls, low: float, high: float, width: float, cells: int, least_density: float = 0.0) -> Self:
+    def of(cls, low: float, high: float, width: float, density: float) -> Self:
+        """`density` is in cells for each unit of asinh."""
         below, above = math.asinh(-low / width), math.asinh(high / width)
-        density = max(cells / (below + above), least_density)
         cells_below = max(round(density * below), 2)
         step = below / cells_below
         return cls(width, step, cells_below, cells_below + math.ceil(above / step))
@@ -139,7 +142,10 @@ def _root_ratio_axis(ratio_variance: float) -> _SinhAxis | None:
         return None
     deviation = math.sqrt(ratio_variance)
     top = math.sqrt(1 + 8 * deviation + 16 * ratio_variance)
-    return _SinhAxis.of(-min(1.0, 4 * deviation), top - 1, min(1.0, deviation), _RATIO_CELLS)
+    low, high, width = -min(1.0, 4 * deviation), top - 1, min(1.0, deviation)
+    return _SinhAxis.of(
+        low, high, width, _RATIO_CELLS / (math.asinh(-low / width) + math.asinh(high / width))
+    )
 
 
 def _largest_ratio_variance(dynamics: Dynamics, horizon: float) -> float:
