@@ -12,6 +12,7 @@ from pathlib import Path
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.jobs.keys import FORMAT_VERSION
 from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, OVERFLOWING, REQUEST, SMALL
+from tests.support.leverages import FIXED_DROPS, LEVERED
 from tests.support.processes import Service, eventually
 from tests.support.products import NOTE, PRODUCTS
 
@@ -50,6 +51,8 @@ ENDED = [
     ),
     ("prices", {"model": MODEL_1, "payoff": ASIAN, "seed": 1, "target_error": 0.05}),
     ("prices", SMALL | {"model": DATED | {"calendar": "XNYS"}, "payoff": ROLLED_NOTE}),
+    ("calibrations", EXAMPLE_CALIBRATION | {"leverage": {"mixing": 0.5}, "scenarios": True}),
+    ("portfolios", BOOK | {"model": LEVERED | FIXED_DROPS, "paths": 1000, "scenarios": [{"model": MODEL_1}]}),
 ]
 UNFINISHED = [
     ("prices", REQUEST | {"paths": 4e6, "greeks": ["gamma"]}),
@@ -57,6 +60,7 @@ UNFINISHED = [
     ("convergence-studies", REQUEST | {"steps": [8, 16, 32, 64, 128, 256], "method": "deterministic"}),
     ("portfolios", BOOK | {"target_standard_error": 0.008}),
     ("prices", {"model": MODEL_1, "payoff": BARRIER, "seed": 1, "target_error": 0.012, "greeks": ["delta"]}),
+    ("prices", REQUEST | {"model": LEVERED | FIXED_DROPS, "payoff": ASIAN}),
 ]
 IDEMPOTENCY = {"Idempotency-Key": "stored"}
 
