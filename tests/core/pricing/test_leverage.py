@@ -1,5 +1,6 @@
 """Prices under a leverage, by simulation and by both PDEs."""
 
+import gc
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import ValidationError
 from heston_core.contract.choices import Greek, Scheme
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.model.leverage import Leverage
 from heston_core.pricing.montecarlo.path_set import Batch
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support import literal_leverage, quantlib
@@ -322,6 +324,23 @@ def test_a_scenarios_own_model_is_warned_of_too():
     )
     (warning,) = [each for each in result.warnings if each.code == "maturity_beyond_leverage"]
     assert warning.message.startswith("scenarios[1]: ")
+
+
+def test_a_job_leaves_no_reference_cycle():
+    def leverages_alive():
+        return sum(isinstance(each, Leverage) for each in gc.get_objects())
+
+    fields = {"model": LEVERED | FIXED_DROPS, "scheme": "QE", "steps": 8, "paths": 200, "greeks": ["delta"]}
+    book([CALL, DAILY_ASIAN, AMERICAN, NOTE], limits=NO_PDE, **fields)  # the compiler makes cycles of its own
+    gc.collect()
+    gc.disable()
+    try:
+        before = leverages_alive()
+        book([CALL, DAILY_ASIAN, AMERICAN, NOTE], limits=NO_PDE, **fields)
+        references(fields["model"], [CALL])
+        assert leverages_alive() == before
+    finally:
+        gc.enable()
 
 
 def with_slice(**changes):

@@ -26,6 +26,7 @@ from heston_core.pricing.simd.compiler import Doubles
 _NOTABLE = 0.004  # of the price: a little under half a percent, as the estimates are rough
 _NOTABLE_CHANCE = 0.002
 _LEAST_STRIKE = 1e-12
+_LEAST_VARIANCE = 1e-100
 _NOTE_ELASTICITY = 0.3  # most of a note's value is its notional
 _FARTHEST = 6.0  # deviations from the strike, beyond which an option counts as that far
 
@@ -43,12 +44,9 @@ def dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
 
 def _cut_dividend_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     market = instrument.market
-    key = (
-        _chance_of_a_cut,
-        market.for_paths,
-        instrument.twin_dynamics,
-        market.dividends_by(instrument.dates[-1]),
-    )
+    # The market itself is no key: it refers to the memo's owner, and a cycle would keep both for long.
+    dividends = market.dividends_by(instrument.dates[-1])
+    key = (_chance_of_a_cut, market.spot, market.rate - market.dividend, instrument.twin_dynamics, dividends)
     chance = market.term_structure.memo.get(key, lambda: _chance_of_a_cut(instrument))
     if chance > _NOTABLE_CHANCE:
         yield ResultWarning(
@@ -74,7 +72,7 @@ def _chance_of_a_cut(instrument: AnyInstrument) -> float:
     root_thresholds = (earlier + np.sqrt(earlier**2 + 4 * own.clip(0) / LARGEST_DROP)) / 2
     thresholds = np.maximum(root_thresholds**2, _LEAST_STRIKE)
     variances = _variances_to_ex_dates(market.term_structure, dynamics)[: len(ex_dates)]
-    likeliest = np.argmax(np.log(thresholds) / np.sqrt(variances))
+    likeliest = np.argmax(np.log(thresholds) / np.sqrt(variances.clip(_LEAST_VARIANCE)))
     underlying = Underlying(1.0, durations=(float(ex_dates[likeliest]),), weights=(1.0,))
     digital_put = FourierOption(underlying, float(thresholds[likeliest]), PUT, digital=True, discount=1.0)
     return price_claims(dynamics, [digital_put])[0].value

@@ -127,16 +127,13 @@ class Study(Calculation):
         steps = self._request.steps
         dates = self._instrument.dates
         breaks = Breaks.of([self._instrument.market], dates[-1])
-        if not (self._instrument.is_path_dependent or self._has_differences):
+        is_path_dependent = self._instrument.is_path_dependent
+        if not (is_path_dependent or self._has_differences):
             return [Grid.through([dates], count, breaks) for count in steps]
         # Each grid must contain the one before, or the levels could not share their noise.
         for coarse, fine in pairwise(steps):
             if fine != coarse * (steps[1] // steps[0]):
-                case = (
-                    "For a path-dependent payoff"
-                    if self._instrument.is_path_dependent
-                    else "Under this model"
-                )
+                case = "For a path-dependent payoff" if is_path_dependent else "Under this model"
                 cure = f"{case}, multiply by one whole number each time: 8, 16, 32."
                 refuse(("steps",), f"{fine} does not follow from {coarse}. {cure}")
         coarsest = Grid.through([dates], steps[0], breaks)

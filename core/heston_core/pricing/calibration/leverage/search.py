@@ -13,8 +13,8 @@ import numpy as np
 from heston_core.pricing.simd.compiler import Doubles
 
 LARGEST_LEVERAGE = 10.0  # and its inverse is the least
-MOST_TRIALS = 80  # a usual slice takes 18
 
+_MOST_TRIALS = 80  # a usual slice takes 18
 _LIMIT = math.log(LARGEST_LEVERAGE)
 _BUMP = 1e-4
 _LONGEST_STEP = 0.7  # in any coefficient
@@ -48,7 +48,7 @@ def search(try_out: Callable[[Doubles], Trial], penalty: Penalty, starts: Sequen
     trials = len(starts)
     jacobian = None
     damping = _FIRST_DAMPING
-    while trials + count < MOST_TRIALS:
+    while trials + count < _MOST_TRIALS:
         is_fresh = jacobian is None
         if jacobian is None:
             bumped = [try_out(best.coefficients + bump).errors for bump in _BUMP * np.eye(count)]
