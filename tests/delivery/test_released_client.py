@@ -215,7 +215,9 @@ def test_the_second_calibrates_and_prices_with_the_fitted_model(second):
     body = second.body("CalibrationRequest", EXAMPLE_CALIBRATION | constraints)
     job = finished(second, "calibration.create_calibration", body)
     expected = in_process.calibrate(EXAMPLE_CALIBRATION, **constraints)
-    assert_same(job.result, expected, added_later={"model": {"calendar", "holidays"}})
+    assert_same(
+        job.result, expected, added_later={"model": {"calendar", "holidays", "dividend_drop", "leverage"}}
+    )
     assert [parameter.name for parameter in job.result.parameters if parameter.fixed] == ["kappa"]
     assert second.call("jobs.get_job", job.id).result == job.result
     assert "model_volatility" in second.call("jobs.get_csv", job.id)

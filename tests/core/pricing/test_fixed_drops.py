@@ -56,6 +56,7 @@ def test_a_drop_takes_at_most_half_of_the_price(ex_date):
     assert_agrees(price(NO_PDE, model=model, payoff=put, scheme="QE", steps=8, paths=200_000), right)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "payoff",
     [

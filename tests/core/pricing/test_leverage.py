@@ -83,6 +83,7 @@ def test_known_prices_under_a_displacement(payoff, right):
     assert_agrees(price(NO_PDE, model=DISPLACED, payoff=payoff, scheme="QE", paths=200_000), right)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "heston",
     [
@@ -109,6 +110,7 @@ def test_one_forward_solve_gives_all_europeans_within_their_error_estimates(hest
     assert len(calculation.plan(JobLimits()).solves) == 1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", ["QE", "full_truncation_euler"])
 @pytest.mark.parametrize("payoff", EVERY_FAMILY, ids=by_type)
 def test_a_constant_leverage_is_heston_with_a_scaled_variance(payoff, scheme):
@@ -190,6 +192,7 @@ def test_the_twin_cuts_the_variance(payoff, cut):
     assert (plain.standard_error / price(NO_PDE, **fields).standard_error) ** 2 > cut
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", ["QE", "full_truncation_euler"])
 @pytest.mark.parametrize(
     "payoff", [PUT, DIGITAL, BARRIER, TOUCH | {"pay_at": "touch"}, AMERICAN], ids=by_type
@@ -203,6 +206,7 @@ def test_paths_agree_with_the_pde_on_curves_and_dividends(payoff, scheme):
     assert_agrees(result, result.reference, allowance=0.003 * result.reference)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("drops", [{}, FIXED_DROPS], ids=["alone", "with fixed drops"])
 def test_every_greek_agrees_with_its_reference_and_with_a_shifted_request(drops):
     model = LEVERED | drops | {"sigma": 0.6}
@@ -241,6 +245,7 @@ def test_a_steep_table_gets_the_steps_that_it_needs():
     assert abs(price(steps=None, **fields).bias) < 0.04
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("moneyness", "values", "steps"),
     [
@@ -297,6 +302,7 @@ def test_a_sampled_study_converges_and_claims_no_theorem():
     assert 0 < result.order < 1
 
 
+@pytest.mark.sweep
 def test_a_target_error_is_met():
     result = price(model=LEVERED, payoff=ASIAN, scheme="QE", target_error=0.02)
     finer = price(model=LEVERED, payoff=ASIAN, scheme="QE", steps=512, paths=200_000, seed=2)

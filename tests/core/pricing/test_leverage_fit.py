@@ -170,6 +170,7 @@ def test_plain_heston_has_scenarios_too_and_a_fixed_kappa_has_no_range():
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mixing", [1, 0.5, 0])
 @pytest.mark.parametrize("name", REAL)
 def test_real_surfaces_are_met(name, mixing):
