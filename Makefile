@@ -59,7 +59,12 @@ test-delivery: sdk
 	$(UV) pip install --python $(@D) financepy==1.1.2
 	touch $@
 
-bench: install .venv-financepy/.installed
+.venv-ore/.installed: | $(UV)
+	$(UV) venv --clear --python $(PYTHON) $(@D)
+	$(UV) pip install --python $(@D) open-source-risk-engine==1.8.17.0
+	touch $@
+
+bench: install .venv-financepy/.installed .venv-ore/.installed
 	$(SYNC) --group peers
 	$(BIN)/python -m compileall -q core service worker
 	$(BIN)/python -m benchmarks

@@ -1,0 +1,41 @@
+<CurveConfiguration>
+  <YieldCurves>
+    <YieldCurve>
+      <CurveId>FLAT</CurveId>
+      <CurveDescription/>
+      <Currency>USD</Currency>
+      <DiscountCurve/>
+      <YieldCurveDayCounter>A365</YieldCurveDayCounter>
+      <Segments>
+        <Direct>
+          <Type>Zero</Type>
+          <Quotes><Quote>ZERO/RATE/USD/FLAT/A365/2028-03-02</Quote></Quotes>
+          <Conventions>CONTINUOUS</Conventions>
+        </Direct>
+      </Segments>
+    </YieldCurve>
+  </YieldCurves>
+  <EquityCurves>
+    <EquityCurve>
+      <CurveId>STOCK</CurveId>
+      <CurveDescription/>
+      <Currency>USD</Currency>
+      <Calendar>NullCalendar</Calendar>
+      <ForecastingCurve>FLAT</ForecastingCurve>
+      <Type>NoDividends</Type>
+      <SpotQuote>EQUITY/PRICE/STOCK/USD</SpotQuote>
+      <DayCounter>A365</DayCounter>
+    </EquityCurve>
+  </EquityCurves>
+  <!-- ORE wants a volatility even when it calibrates nothing to it. -->
+  <EquityVolatilities>
+    <EquityVolatility>
+      <CurveId>STOCK</CurveId>
+      <CurveDescription/>
+      <Currency>USD</Currency>
+      <Dimension>ATM</Dimension>
+      <Expiries>2Y</Expiries>
+      <DayCounter>A365</DayCounter>
+    </EquityVolatility>
+  </EquityVolatilities>
+</CurveConfiguration>

@@ -1,0 +1,26 @@
+<Portfolio>
+  <Trade id="trade">
+    <TradeType>ScriptedTrade</TradeType>
+    <Envelope/>
+    <ScriptedTradeData>
+      <Script>
+        <Code><![CDATA[{script}]]></Code>
+        <NPV>Value</NPV>
+      </Script>
+      <Data>
+        <Index><Name>Stock</Name><Value>EQ-STOCK</Value></Index>
+        <Currency><Name>Ccy</Name><Value>USD</Value></Currency>
+        <Event>
+          <Name>Days</Name>
+          <ScheduleData>
+            <Dates>
+              <Calendar>NullCalendar</Calendar>
+              <Convention>Unadjusted</Convention>
+              <Dates>{dates}</Dates>
+            </Dates>
+          </ScheduleData>
+        </Event>
+      </Data>
+    </ScriptedTradeData>
+  </Trade>
+</Portfolio>
