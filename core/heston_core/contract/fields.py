@@ -27,6 +27,7 @@ LARGEST_EXACT_INTEGER = 2**53 - 1
 MOST_ERRORS = 50
 REFUSAL = "request"  # the title of what `refuse` raises
 _MOST_QUOTED_CHARACTERS = 40
+_LONGEST_FIELD_NAME = 80  # a client can make up a name of any length
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -42,6 +43,17 @@ def quoted(value: object) -> str:
     if len(text) > _MOST_QUOTED_CHARACTERS:
         text = text[:_MOST_QUOTED_CHARACTERS] + "..."
     return f"'{text}'"
+
+
+def field_path(location: Location) -> str:
+    """Writes a location as a client would: ("positions", 2, "label") is positions[2].label."""
+    path = ""
+    for step in location:
+        if isinstance(step, int):
+            path += f"[{step}]"
+        else:
+            path += f".{step[:_LONGEST_FIELD_NAME]}"
+    return path.removeprefix(".") or "body"
 
 
 def _error(location: Location, message: str) -> InitErrorDetails:

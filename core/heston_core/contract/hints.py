@@ -68,7 +68,7 @@ _MOST_COMPARED_CHARACTERS = 80
 _SHORTEST_COMPARED_WORD = 3  # a shorter word is too short for its likeness to mean anything
 
 
-def _nearest(given: str, names: Iterable[str]) -> str | None:
+def nearest(given: str, names: Iterable[str]) -> str | None:
     """Finds the name that `given` is a misspelling of, if there is one."""
     text = given.strip().lower()[:_MOST_COMPARED_CHARACTERS]
     matches = difflib.get_close_matches(text, list(names), n=1, cutoff=_LEAST_LIKENESS)
@@ -94,7 +94,7 @@ def _guess_at_field(unknown: str, known: Collection[str], free: Collection[str])
 
     meant = _field_called(bare_name, known)
     if meant is None:
-        meant = _nearest(unknown, free)
+        meant = nearest(unknown, free)
     if meant in free:
         return f"Did you mean '{meant}'?"
     if meant in known:
@@ -118,7 +118,7 @@ def value_hint(unknown: str, known: Collection[str]) -> str:
 
     choices = f"Choose from: {', '.join(known)}."
     if _may_be_typo(unknown, known):
-        meant = _nearest(unknown, known)
+        meant = nearest(unknown, known)
         if meant is not None:
             return f"Did you mean '{meant}'? {choices}"
     is_payoff_type = "call" in known
@@ -134,4 +134,4 @@ def _may_be_typo(unknown: str, known: Collection[str]) -> bool:
         return True
     known_words = {word for name in known for word in name.split("_")}
     long_words = [word for word in words if len(word) >= _SHORTEST_COMPARED_WORD]
-    return all(_nearest(word, known_words) for word in long_words)
+    return all(nearest(word, known_words) for word in long_words)

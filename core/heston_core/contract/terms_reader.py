@@ -8,6 +8,7 @@ from typing import Any
 
 from heston_core.contract.calendar import Calendar, Moment
 from heston_core.contract.fields import Location, refuse
+from heston_core.contract.payment_lags import payment_time
 from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.schedule_rules import Expansion, ScheduleRule
 from heston_core.contract.schedules import BUSINESS_DAYS, Schedule, check_not_after, check_order
@@ -108,16 +109,36 @@ class TermsReader:
                 "model.holidays.",
             )
 
+    def question_pending_payment(self, dates: Dates, lag: str | None, earned: str) -> None:
+        """Warn where the latest past date may have `earned` something that is not yet paid."""
+        if not (lag and dates.past):
+            return
+        latest = dates.past[-1]
+        if payment_time(lag, latest.years, self.calendar, (*self.at, "payment_lag")) > 0:
+            self.warn(
+                "payment_pending",
+                f"The observation of {latest} is past, but its payment is still to come. It is not in the "
+                f"price: add any {earned} that it earned.",
+            )
+
     def question_last_period(self, dates: Dates, earns: str | None) -> None:
-        """Warn of a stub that `earns` something in full, and of dates that stop well short of the end."""
-        last = dates.moments[-1]
-        if dates.has_stub and earns:
+        if earns:
+            self.question_stub(dates, earns)
+        self.question_early_end(dates)
+
+    def question_stub(self, dates: Dates, earns: str) -> None:
+        """Warn of a short last period that `earns` something in full."""
+        if dates.has_stub:
             self.warn(
                 "stub_period",
-                f"The last period of {dates.field}, up to {last}, is shorter than the others, yet counts "
-                f"for a whole {earns}. If that is not meant, give the schedule the trade's own start, or "
-                "list the dates.",
+                f"The last period of {dates.field}, up to {dates.moments[-1]}, is shorter than the others, "
+                f"yet counts for a whole {earns}. If that is not meant, give the schedule the trade's own "
+                "start, or list the dates.",
             )
+
+    def question_early_end(self, dates: Dates) -> None:
+        """Warn of dates that stop well short of the maturity."""
+        last = dates.moments[-1]
         start_of_last_period = dates.moments[-2].years if len(dates.moments) > 1 else 0.0
         half_a_period = (last.years - start_of_last_period) / 2
         if self.maturity.years - last.years > min(max(half_a_period, _FEW_DAYS), _A_MONTH) + SAME_DATE:

@@ -31,5 +31,5 @@ def _is_large(body: PortfolioRequest | ReferenceRequest) -> bool:
 
 def _has_dense_schedule(payoff: AnyPayoff) -> bool:
     """Whether it has a rule whose period is in days or weeks."""
-    schedules = [getattr(payoff, name) for name in payoff.schedules]
+    schedules = payoff.written_schedules.values()
     return any(isinstance(each, Schedule) and each.period.months == 0 for each in schedules)

@@ -10,11 +10,10 @@ from pydantic import ValidationError
 from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 
-from heston_core.contract.fields import MOST_ERRORS, REFUSAL, Location, plain_message
+from heston_core.contract.fields import MOST_ERRORS, REFUSAL, field_path, plain_message
 from heston_core.contract.problems import FieldError, Problem
 
 PROBLEM_TYPE = "application/problem+json"
-_LONGEST_FIELD_NAME = 80  # a client can make up a name of any length
 _ROUTING_DETAILS = {
     404: "No such route. /docs lists them all.",
     405: "This route does not take that method. The Allow header has those that it does.",
@@ -32,17 +31,6 @@ def problem(
 
 def come_back_later(status: int, detail: str) -> HTTPException:
     return HTTPException(status, detail, headers={"Retry-After": "1"})
-
-
-def field_path(location: Location) -> str:
-    """Writes a location as a client would: ("positions", 2, "label") is positions[2].label."""
-    path = ""
-    for step in location:
-        if isinstance(step, int):
-            path += f"[{step}]"
-        else:
-            path += f".{step[:_LONGEST_FIELD_NAME]}"
-    return path.removeprefix(".") or "body"
 
 
 def install_problem_handlers(app: FastAPI) -> None:

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import DayCount
-from heston_service.api.problems import field_path
+from heston_core.contract.fields import field_path
 from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1
 from tests.support.in_process import trade
 from tests.support.products import SWAP

@@ -5,9 +5,9 @@ import pytest
 from pydantic import ValidationError
 
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION
+from heston_core.contract.fields import field_path
 from heston_core.pricing.calibration import least_squares
 from heston_core.pricing.failure import CalculationError
-from heston_service.api.problems import field_path
 from tests.support import quantlib
 from tests.support.cases import CALL
 from tests.support.chains import MODEL, TRUTH

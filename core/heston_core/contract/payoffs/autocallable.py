@@ -6,7 +6,7 @@ from pydantic import PrivateAttr, field_validator, model_validator
 
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, named, refuse
-from heston_core.contract.payment_lags import Lag, payment_time
+from heston_core.contract.payment_lags import Lag
 from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Product, check_fraction
 from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import Dates, TermsReader
@@ -125,7 +125,8 @@ class AutocallablePayoff(Product):
         self._check_past(observations, checks, reader.at)
         reader.question_last_period(observations, earns="coupon" if self.coupon else None)
         reader.question_earlier_today(observations, "neither its coupon nor a call is in the price")
-        self._question_pending_coupon(observations, reader)
+        if self.coupon:
+            reader.question_pending_payment(observations, self.payment_lag, earned="coupon")
 
         is_on_dates = self.knock_in_watch is KnockInWatch.DATES
         note = self.model_copy(
@@ -163,17 +164,6 @@ class AutocallablePayoff(Product):
             refuse((*at, "initial_price"), "The trade has a past. Give the price at which it started.")
         if self.memory and observations.past and self.missed_coupons is None:
             refuse((*at, "missed_coupons"), "Observations are past. Say how many coupons are owed, or 0.")
-
-    def _question_pending_coupon(self, observations: Dates, reader: TermsReader) -> None:
-        if not (self.payment_lag and self.coupon and observations.past):
-            return
-        latest = observations.past[-1]
-        if payment_time(self.payment_lag, latest.years, reader.calendar, (*reader.at, "payment_lag")) > 0:
-            reader.warn(
-                "payment_pending",
-                f"The observation of {latest} is past, but its payment is still to come. It is not in the "
-                "price: add any coupon that it earned.",
-            )
 
     def _after_todays_check(self, reader: TermsReader) -> Self:
         if self.already_knocked_in or not self.is_at_or_below_knock_in(reader.spot):

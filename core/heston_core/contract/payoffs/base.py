@@ -6,6 +6,7 @@ from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Amount, Input, Location, described, refuse
 from heston_core.contract.payment_lags import business_days_of
 from heston_core.contract.results import ResultWarning, ScheduleDates
+from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
 
@@ -65,9 +66,14 @@ class Product(Input):
         listed = sum(len(times) for times in schedules if times)
         return max(listed, 1)
 
+    @property
+    def written_schedules(self) -> dict[str, Times]:
+        """Its lists of dates and its schedules, by their fields."""
+        return {name: getattr(self, name) for name in self.schedules if getattr(self, name)}
+
     def nominal_date_count(self, calendar: Calendar, spot: float, at: Location) -> int:
         """About how many dates it is written with, past ones included. They are not worked out for this."""
-        written = {name: getattr(self, name) for name in self.schedules if getattr(self, name)}
+        written = self.written_schedules
         if not written:
             return 0
         reader = TermsReader(calendar, spot, self.maturity, at)
