@@ -66,6 +66,7 @@ class Settings(BaseSettings):
     max_dates: PositiveCount = 3_000_000
     max_distinct_dates: PositiveCount = 250_000
     max_call_chances: PositiveCount = 250_000
+    max_script_characters: PositiveCount = 500_000
     max_file_rows: PositiveCount = 100_000
     max_unpacked_bytes: PositiveCount = 128 * 2**20
     max_file_memory_bytes: PositiveCount = 512 * 2**20

@@ -182,7 +182,7 @@ def plain_message(error: ErrorDetails) -> str:
             return f"Must be {positive}at least {context['ge']:g}, not {error['input']}."
         case "less_than_equal":
             return f"Must be at most {context['le']:g}, not {error['input']}."
-        case "model_type" | "model_attributes_type":
+        case "model_type" | "model_attributes_type" | "dict_type":
             return "Must be a JSON object, in braces."
         case "list_type":
             return "Must be a JSON list, in square brackets."

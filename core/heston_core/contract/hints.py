@@ -63,6 +63,18 @@ _FALSE_FRIENDS = {
     "vanilla": "A European option is just call or put.",
     "binary": "One that pays 1 at maturity is digital_call or digital_put.",
 }
+# Products that have no type of their own, by a word in their names, and the script that states each.
+EXAMPLE_SCRIPTS = {
+    "snowball": "snowball",
+    "buffer|participation": "buffered_note",
+    "cumulator|koda": "accumulator",
+    "target|tarf|tarn": "target_redemption_forward",
+    "accrual": "range_accrual",
+    "look_?back": "lookback",
+    "(average|floating)_?strike": "average_strike_asian",
+    "cap.*var|var.*cap": "capped_variance_swap",
+    "vol(atility)?_?swap": "volatility_swap",
+}
 _LEAST_LIKENESS = 0.8  # of a name and its misspelling
 _MOST_COMPARED_CHARACTERS = 80
 _SHORTEST_COMPARED_WORD = 3  # a shorter word is too short for its likeness to mean anything
@@ -116,15 +128,26 @@ def value_hint(unknown: str, known: Collection[str]) -> str:
     if first_word in _FALSE_FRIENDS:
         return _FALSE_FRIENDS[first_word]
 
+    is_payoff_type = "call" in known
+    example = _example_script(unknown) if is_payoff_type else None
+    if example:
+        return (
+            f"That product is not offered by name. Write it as a script: see examples/scripts/{example}.json."
+        )
+
     choices = f"Choose from: {', '.join(known)}."
     if _may_be_typo(unknown, known):
         meant = nearest(unknown, known)
         if meant is not None:
             return f"Did you mean '{meant}'? {choices}"
-    is_payoff_type = "call" in known
     if unknown and is_payoff_type:
-        return f"That product is not offered. {choices}"
+        return f"That product is not offered by name, but a script can state most term sheets. {choices}"
     return choices
+
+
+def _example_script(product: str) -> str | None:
+    name = product[:_MOST_COMPARED_CHARACTERS]
+    return next((example for words, example in EXAMPLE_SCRIPTS.items() if re.search(words, name)), None)
 
 
 def _may_be_typo(unknown: str, known: Collection[str]) -> bool:

@@ -39,6 +39,34 @@ class CallChance(Output):
     standard_error: float = described("Standard error of `chance`.", 0.0005, "fraction")
 
 
+class ScriptDate(Output):
+    """A date on which a script can pay or stop."""
+
+    year_fraction: float = described("The time to it.", 0.25, "years")
+    date: str | None = described("Null where it is known only in years.", "2026-06-02")
+    discount_factor: float = described("Today's value of 1 that is paid for it, after any lag.", 0.99, "none")
+    expected_payment: float = described("The mean over all paths, not discounted.", 0.56, "currency")
+    payment_standard_error: float = described("Standard error of `expected_payment`.", 0.0005, "currency")
+    stop_chance: float = described("The chance that the trade stops on this date.", 0.55, "fraction")
+    stop_standard_error: float = described("Standard error of `stop_chance`.", 0.0005, "fraction")
+
+
+class ScriptVariable(Output):
+    """A script's variable when the trade ends, early or not."""
+
+    name: str = described("As in the script.", "knocked_in")
+    mean: float = described("The mean over all paths.", 0.12, "its own")
+    standard_error: float = described("Standard error of `mean`.", 0.0003, "its own")
+
+
+class ScriptResult(Output):
+    """What a script did, as plain risk-neutral means. They have the scheme's bias, and no bound."""
+
+    past_events: int = described("How many did not run, counted once for each past date.", 0, "events")
+    dates: list[ScriptDate] = described("In order, from today on.", [])
+    variables: list[ScriptVariable] = described("Those that have a value at the end of every path.", [])
+
+
 class ScheduleDates(Output):
     """What one of a payoff's lists or schedules came to."""
 
@@ -68,6 +96,9 @@ class _Priced(Scheduled):
 class _SimulatedResult(_Priced):
     call_chances: list[CallChance] | None = described("Of an autocallable, by date.", [], default=None)
     expected_life: float | None = described("Of an autocallable, from now.", 0.52, "years", default=None)
+    script: ScriptResult | None = described(
+        "Of a script: its payments and its variables.", None, default=None
+    )
 
 
 class ModelResult(_Warned):

@@ -21,7 +21,7 @@ _A_MONTH = 31 / 365
 _YEARS = attrgetter("years")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dates:
     """One schedule's dates, in order. One that falls today has exactly 0 years.
 

@@ -4,3 +4,11 @@ class CalculationError(Exception):
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code, self.message = code, message
+
+
+def overflow() -> CalculationError:
+    return CalculationError(
+        "overflow",
+        "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
+        "use more steps or quadratic_exponential, and check the units of the model.",
+    )

@@ -7,7 +7,14 @@ from typing import Any
 
 from heston_core.contract.calibration import CalibrationResult
 from heston_core.contract.jobs import JobResult
-from heston_core.contract.results import AtMaturity, Estimate, PortfolioResult, PositionResult, PriceResult
+from heston_core.contract.results import (
+    AtMaturity,
+    Estimate,
+    PortfolioResult,
+    PositionResult,
+    PriceResult,
+    ScriptResult,
+)
 from heston_core.contract.study_results import StudyResult
 
 _CsvRow = dict[str, Any]
@@ -99,6 +106,22 @@ def _named_rows(estimate: Estimate) -> list[_CsvRow]:
         rows += [{"name": name, "value": value} for name, value in figures.items()]
         for call in estimate.call_chances or ():
             rows.append({"name": "call_chance", "value": call.chance} | call.model_dump(exclude={"chance"}))
+        if estimate.script:
+            rows += _script_rows(estimate.script)
+    return rows
+
+
+def _script_rows(script: ScriptResult) -> list[_CsvRow]:
+    rows: list[_CsvRow] = [{"name": "past_events", "value": script.past_events}]
+    for date in script.dates:
+        when = date.model_dump(include={"year_fraction", "date"})
+        payment = {"value": date.expected_payment, "standard_error": date.payment_standard_error}
+        stop = {"value": date.stop_chance, "standard_error": date.stop_standard_error}
+        rows.append({"name": "expected_payment", "discount_factor": date.discount_factor} | payment | when)
+        rows.append({"name": "stop_chance"} | stop | when)
+    for variable in script.variables:
+        mean = {"value": variable.mean, "standard_error": variable.standard_error}
+        rows.append({"name": "final_mean", "variable": variable.name} | mean)
     return rows
 
 

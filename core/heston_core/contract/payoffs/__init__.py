@@ -11,6 +11,7 @@ from heston_core.contract.payoffs.autocallable import AutocallablePayoff
 from heston_core.contract.payoffs.barrier import BarrierPayoff, DoubleBarrierPayoff, TouchPayoff
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, ForwardStartPayoff, VarianceSwapPayoff
+from heston_core.contract.payoffs.script import ScriptPayoff
 
 AnyPayoff = (
     EuropeanPayoff
@@ -23,6 +24,7 @@ AnyPayoff = (
     | VarianceSwapPayoff
     | CliquetPayoff
     | AutocallablePayoff
+    | ScriptPayoff
 )
 
 _PAYOFF_BY_TYPE: dict[str, type[AnyPayoff]] = {

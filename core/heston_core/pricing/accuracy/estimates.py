@@ -54,7 +54,7 @@ class MonteCarloEstimate(NamedTuple):
         if not estimator.instrument.can_be_negative:
             price = max(price, 0.0)  # controls can take the estimate of a worthless option below zero
         is_rare = rare_outcome(statistics, name, estimator) is not None
-        unseen = _UNSEEN_PATHS * size / statistics.paths if is_rare else 0.0
+        unseen = _UNSEEN_PATHS * estimator.instrument.rare_payment / statistics.paths if is_rare else 0.0
         return cls(price, standard_error, rounding=_ROUNDING * max(size, abs(price)), unseen=unseen)
 
     @property

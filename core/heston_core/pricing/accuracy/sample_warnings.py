@@ -13,6 +13,7 @@ from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, largest_leverage_change
 from heston_core.pricing.montecarlo.valuation import Valuation
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.risk.book import HalvedBump, Holding
 
 # Halving a bump must move a Greek by both of these to be worth a warning.
@@ -59,6 +60,7 @@ def position_warnings(estimates: BookEstimates, holding: Holding) -> Iterator[Re
     yield from noise_warnings(estimates.statistics, holding.price, book.estimator(holding.instrument))
     for greek in book.greeks:
         yield from _bump_warnings(estimates, holding, greek)
+        yield from _script_time_warnings(holding, greek)
     yield from bias_warnings("the price", estimates.of(holding.price))
     for greek in book.greeks:
         yield from bias_warnings(greek, estimates.of(holding.greek(greek)))
@@ -69,10 +71,12 @@ def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) 
     yield from _tail_warnings(estimator, statistics.paths)
     rare = rare_outcome(statistics, name, estimator)
     if rare:
-        side = "in" if rare.is_in_the_money else "out of"
+        outcome = "end in the money" if rare.is_in_the_money else "end out of the money"
+        if isinstance(estimator.instrument, Script):
+            outcome = "pay other than the rest"
         yield ResultWarning(
             code="few_paths_in_the_money" if rare.is_in_the_money else "few_paths_out_of_the_money",
-            message=f"Only about {rare.paths:.0f} of {statistics.paths} paths end {side} the money, so the "
+            message=f"Only about {rare.paths:.0f} of {statistics.paths} paths {outcome}, so the "
             "standard error means little. Use more paths, or the reference price where there is one.",
         )
 
@@ -97,6 +101,16 @@ def _bump_warnings(estimates: BookEstimates, holding: Holding, greek: Greek) -> 
             code="greek_bump_error",
             message=f"The price bends sharply here: halving the bump moves {greek} by {change:.2g}. "
             "It may be off by a part of that, which its standard error does not show.",
+        )
+
+
+def _script_time_warnings(holding: Holding, greek: Greek) -> Iterator[ResultWarning]:
+    script = holding.instrument
+    if greek is Greek.D_PRICE_D_MATURITY and isinstance(script, Script) and script.program.reads_time:
+        yield ResultWarning(
+            code="script_time_held_fixed",
+            message="d_price_d_maturity moves the dates, but not the `time` that the script reads on each. "
+            "So the terms stay the same, as they do when a day passes.",
         )
 
 

@@ -27,6 +27,7 @@ from heston_core.pricing.calculations.simulation import Simulation
 from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.payoffs.autocallable import Autocallable
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.risk.book import Book, Holding
 
 
@@ -37,7 +38,7 @@ class PortfolioCalculation(Simulation):
             "max_valuations", in_scenarios, "valuations", ("scenarios",), "Ask for fewer at once"
         )
         self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios, size_limits)
-        what = "call chances, one for each future observation of an autocallable"
+        what = "call chances, one for each date on which a note or a script can pay or end"
         size_limits.check("max_call_chances", _call_chances(self._trades), what, ("positions",))
         holdings = [
             Holding(trade.instrument, position.quantity, trade.in_scenarios)
@@ -110,9 +111,11 @@ class PortfolioCalculation(Simulation):
 
 
 def _call_chances(trades: Sequence[Trade]) -> int:
-    """The result has one for each future observation of each note."""
-    notes = [trade.instrument for trade in trades if isinstance(trade.instrument, Autocallable)]
-    return sum(len(note.payoff.observation_times) for note in notes)
+    """The result has a row for each."""
+    instruments = [
+        trade.instrument for trade in trades if isinstance(trade.instrument, Autocallable | Script)
+    ]
+    return sum(len(each.payoff.early_payment_times or ()) for each in instruments)
 
 
 def _position_result(

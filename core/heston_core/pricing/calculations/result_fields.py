@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from heston_core.contract.choices import Greek
+from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import CallChance, GreekEstimate, GreekMethod
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import INTERVAL, BoundedEstimate
+from heston_core.pricing.calculations.script_result import script_result
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.european import European
@@ -75,6 +77,8 @@ def holding_fields(estimates: BookEstimates, holding: Holding) -> Fields:
         fields["implied_volatility"] = instrument.implied_volatility(price.sampled.value, margin)
     if isinstance(instrument, Autocallable):
         fields |= _call_fields(estimates.statistics, holding)
+    if isinstance(instrument.payoff, ScriptPayoff):
+        fields["script"] = script_result(estimates.statistics, holding)
     return fields
 
 

@@ -23,6 +23,7 @@ from heston_core.pricing.payoffs.decided_today import DecidedToday
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.forward_start import ForwardStart
 from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 
@@ -33,7 +34,7 @@ _CONDITIONAL: dict[type[AnyInstrument], type[AnyEstimator]] = {
     Cliquet: ConditionalCliquet,
     VarianceSwap: ConditionalVarianceSwap,
 }
-_LIKE_A_VANILLA = (BarrierOption, American, Autocallable)
+_LIKE_A_VANILLA = (BarrierOption, American, Autocallable, Script)
 
 
 def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEstimator:

@@ -12,12 +12,14 @@ from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.autocallable import AutocallablePayoff
 from heston_core.contract.payoffs.base import AsOfToday
 from heston_core.contract.payoffs.returns import VarianceSwapPayoff
+from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.scenarios import Scenario
 from heston_core.memo import Memo
 from heston_core.pricing.inputs.leverage import table_rows_with
 from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
 from heston_core.pricing.inputs.payment_lags import payment_lags_of
+from heston_core.pricing.inputs.scripts import after_todays_events, check_length_of_scripts
 from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
 from heston_core.pricing.model.market import PaymentLags
 from heston_core.pricing.payoffs import instrument_for
@@ -94,6 +96,7 @@ def _terms_of(
     )
     calendar = model.calendar_of_dates("model")
     written_counts = _checked_date_counts(payoffs, calendar, model.spot, size_limits)
+    check_length_of_scripts(payoffs, size_limits)
     all_terms = []
     future_dates = dates_in_memo = 0
     for (at, payoff), written_count in zip(payoffs, written_counts, strict=True):
@@ -106,6 +109,7 @@ def _terms_of(
             cure = "Give the dividends as cash_dividends, or leave this out."
             refuse((*at, "dividend_adjusted"), f"A forward_curve does not say what is a dividend. {cure}")
         as_of_today: AsOfToday[AnyPayoff] = payoff.as_of_today(calendar, model.spot, at)
+        as_of_today = after_todays_events(as_of_today, model.spot, at)
         future_dates += as_of_today.payoff.date_count * markets
         size_limits.check("max_dates", future_dates, "dates by here, over all scenarios", at)
         cure = "Give its schedules the same time of day"
@@ -148,6 +152,8 @@ def _trade(terms: _Terms, today: ModelInYears, shifted: Sequence[ModelInYears]) 
 def _amount_if_it_ends_today(payoff: AnyPayoff, today: ModelInYears) -> float | None:
     if isinstance(payoff, AutocallablePayoff) and payoff.today.is_called:
         return payoff.today.paid
+    if isinstance(payoff, ScriptPayoff):
+        return None if payoff.program.timeline.times else payoff.program.paid_today
     if payoff.maturity == 0:
         return payout_at_the_spot(instrument_for(today.market, today.dynamics, payoff))
     return None

@@ -13,6 +13,7 @@ class SizeLimits(NamedTuple):
     max_dates: float = 3_000_000  # schedules can ask for more than any body could list
     max_distinct_dates: float = 250_000  # each takes ten times as long to read as one that is shared
     max_call_chances: float = 250_000  # about 25 MB of a result
+    max_script_characters: float = 500_000  # about two seconds of parsing
 
     def check(self, setting: str, count: int, what: str, at: Location, cure: str = "Split it") -> None:
         """`what` is the thing counted, in the plural."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
+from heston_core.pricing.failure import overflow
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import (
@@ -19,7 +20,7 @@ from heston_core.pricing.montecarlo.controls import (
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.open_sums import OpenSum
 from heston_core.pricing.montecarlo.path_set import Batch
-from heston_core.pricing.montecarlo.shared_paths import Name, SharedPaths, overflow
+from heston_core.pricing.montecarlo.shared_paths import Name, SharedPaths
 from heston_core.pricing.montecarlo.valuation import Kept, Sample, Valuation
 from heston_core.pricing.simd.compiler import Doubles
 

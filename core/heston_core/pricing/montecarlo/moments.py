@@ -23,7 +23,7 @@ class Moments:
     means: Doubles
     squares: Doubles  # the sum of squared distances from the mean
     in_the_money: Doubles
-    tallies: Mapping[int, Doubles]  # by row, of the valuations that count outcomes
+    tallies: Mapping[int, Doubles]  # by row, of the valuations that keep any
     # Where only a slice of the valuations was run: the sums that still lack terms, by row.
     open_sums: Mapping[int, OpenSum] = field(default_factory=dict)
 

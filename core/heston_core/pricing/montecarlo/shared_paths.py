@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
-from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.failure import overflow
 from heston_core.pricing.montecarlo.grid import all_dates
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
@@ -16,14 +16,6 @@ from heston_core.pricing.montecarlo.valuation import Sample, Valuation
 
 # What the maker of an experiment calls a valuation or a sum, and later finds it by.
 Name = Hashable
-
-
-def overflow() -> CalculationError:
-    return CalculationError(
-        "overflow",
-        "The simulation overflowed. An Euler variance explodes when kappa times the step exceeds 2: "
-        "use more steps or quadratic_exponential, and check the units of the model.",
-    )
 
 
 class _Waiting(NamedTuple):

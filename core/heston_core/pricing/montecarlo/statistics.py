@@ -30,5 +30,5 @@ class Statistics:
         return float(self._moments.in_the_money[self.experiment.rows[name]])
 
     def tallies(self, name: Name) -> Doubles:
-        """Counts of paths by outcome, of a valuation that keeps any."""
+        """Sums over the paths, such as counts by outcome, of a valuation that keeps any."""
         return self._moments.tallies[self.experiment.rows[name]]

@@ -18,7 +18,7 @@ class Sample(NamedTuple):
     values: Doubles  # discounted, one for each path
     in_the_money: float  # the count of such paths, or its expectation
     controls: Doubles | None = None  # a row for each: without a unit, and of mean zero under the scheme
-    tallies: Doubles | None = None  # counts of paths, by outcome
+    tallies: Doubles | None = None  # sums over the paths, such as counts by outcome
 
 
 class Sampler(Protocol):

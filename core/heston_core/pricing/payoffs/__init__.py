@@ -13,6 +13,7 @@ from heston_core.contract.payoffs.barrier import (
 from heston_core.contract.payoffs.base import Product
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.payoffs.returns import CliquetPayoff, ForwardStartPayoff, VarianceSwapPayoff
+from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.payoffs.american import American, is_never_exercised_early
@@ -23,6 +24,7 @@ from heston_core.pricing.payoffs.cliquet import Cliquet
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.forward_start import ForwardStart
 from heston_core.pricing.payoffs.past_barriers import LeftAsCash, LeftAsVanilla, leaves_a_vanilla
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_payoff
 from heston_core.pricing.payoffs.touch import Touch
@@ -39,6 +41,7 @@ _INSTRUMENTS: dict[type[Product], type[AnyInstrument]] = {
     VarianceSwapPayoff: VarianceSwap,
     CliquetPayoff: Cliquet,
     AutocallablePayoff: Autocallable,
+    ScriptPayoff: Script,
 }
 
 

@@ -19,6 +19,7 @@ from heston_core.pricing.payoffs.asian import Asian
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
@@ -35,10 +36,15 @@ _BREAK = 10.0  # a change of slice, or a fixed drop
 _WALKS_WITH_A_TWIN = 2.5  # a payout, and what gives its controls on the twin
 _USUAL_DATE = 6.0  # a payoff's look at one date
 _BRIDGE = 1.5  # one continuous barrier over one step
+_SCRIPT_DATE = 2.0  # the price on a script's date
+# A script's operations, where they differ from the usual. Numbers and names are only looked up.
+_SCRIPT_OPERATION = 0.3
+_SCRIPT_OPERATIONS = {"number": 0.0, "name": 0.0, "/": 0.6, "sqrt": 1.0, "exp": 4.0, "log": 4.0, "**": 12.0}
 
 # Simulation, for each batch or worker.
 PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
-PYTHON_SAMPLE = 4e4  # the start and the end of its walk, with its controls and its moments
+_PYTHON_SAMPLE = 4e4  # the start and the end of its walk, with its controls and its moments
+_PYTHON_OPERATION = 2000  # of a script
 _EXERCISE_BOUNDARY = 5e7  # of an option without dates
 _NODES_UNDER_A_LEVERAGE = 2  # for each without one
 _DATES_TO_A_BOUNDARY = 16  # where they are many, each takes one of its PDE's 16 steps
@@ -80,6 +86,13 @@ def valuation_cost(valuation: Valuation) -> float:
         cost.per_date * len(valuation.observations.dates) + cost.per_watched_step * valuation.watched_steps
     )
     return _WALKS_WITH_A_TWIN * of_a_walk if isinstance(estimator, TwinControlled) else of_a_walk
+
+
+def python_cost(valuation: Valuation) -> float:
+    """For each batch, however few its paths."""
+    instrument = _estimator_of(valuation).instrument
+    operations = instrument.program.operations if isinstance(instrument, Script) else 0
+    return _PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks + _PYTHON_OPERATION * operations
 
 
 def stepping_cost(valuation: Valuation) -> float:
@@ -152,7 +165,20 @@ def _payoff_cost(estimator: AnyEstimator) -> _PayoffCost:
             return _PayoffCost(24.0 if estimator.reduces_variance else 4.0)
         case VarianceSwap():
             return _PayoffCost(2.0 if estimator.reduces_variance else 4.0)
+        case Script():
+            return _PayoffCost(
+                _SCRIPT_DATE + _script_cost(estimator.instrument) / len(estimator.instrument.dates)
+            )
     return _PayoffCost(_USUAL_DATE, per_watched_step=_USUAL_DATE)
+
+
+def _script_cost(script: Script) -> float:
+    """Of all its events on all their dates. Each path pays for both sides of a branch."""
+    return sum(
+        event.dates_left * count * _SCRIPT_OPERATIONS.get(operation, _SCRIPT_OPERATION)
+        for event in script.program.events
+        for operation, count in event.script.operations.items()
+    )
 
 
 def _estimator_of(valuation: Valuation) -> AnyEstimator:

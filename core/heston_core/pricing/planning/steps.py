@@ -10,6 +10,8 @@ The default is 128 steps, doubled until these hold for each trade:
     any trade                                   4 steps in 1 / kappa, or 2 from a Feller index of 1
     barrier, touch, American, variance swap     1 step in a swing time
     cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
+    script                                      as a barrier; also as a cliquet, if it remembers a price and
+                                                its dates are about a week apart or more
     any trade under a leverage                  64 steps in a year, and so many that one step's noise changes
                                                 L by under 30% near the money, and 75% farther out. The grid
                                                 adds more for early slices.
@@ -30,6 +32,7 @@ from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.cliquet import Cliquet
 from heston_core.pricing.payoffs.forward_start import ForwardStart
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
@@ -43,6 +46,7 @@ _STEPS_IN_A_SWING = 1
 _STEPS_IN_A_SWING_FOR_RETURNS = 6
 _FEWEST_STEPS_IN_A_PERIOD = 5  # a return's skew builds up from step to step, and a collar is a bet on it
 _MOST_STEPS_IN_A_PERIOD = 32
+_SHORTEST_PERIOD_OF_RETURNS = 5 / 365
 _STEPS_IN_A_LEVERED_YEAR = 64
 _CHANGE_NEAR_THE_MONEY = 0.3  # of the leverage, over a step
 _NEAR_THE_MONEY = 2.0  # deviations
@@ -77,14 +81,25 @@ def _steps_needed(instrument: AnyInstrument) -> float:
     if instrument.has_no_variance or instrument.dynamics.sigma == 0:
         return for_reversion
     match instrument:
-        case BarrierOption() | Touch() | American() | VarianceSwap():
-            return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument))
         case Cliquet() | ForwardStart():
-            periods = _periods(instrument)
-            in_a_period = _STEPS_IN_A_SWING_FOR_RETURNS * _swings(instrument) / periods
-            in_a_period = min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
-            return max(for_reversion, in_a_period * periods)
+            return max(for_reversion, _steps_for_returns(instrument))
+        case Script() if _may_pay_on_returns(instrument):
+            return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument), _steps_for_returns(instrument))
+        case BarrierOption() | Touch() | American() | VarianceSwap() | Script():
+            return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument))
     return for_reversion
+
+
+def _steps_for_returns(instrument: AnyInstrument) -> float:
+    periods = _periods(instrument)
+    in_a_period = _STEPS_IN_A_SWING_FOR_RETURNS * _swings(instrument) / periods
+    return periods * min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
+
+
+def _may_pay_on_returns(script: Script) -> bool:
+    """Daily prices are taken for an average or a variance, which need far fewer steps than a cliquet."""
+    mean_period = script.dates[-1] / _periods(script)
+    return script.program.remembers_a_price and mean_period >= _SHORTEST_PERIOD_OF_RETURNS
 
 
 def _longest_under_each_leverage(book: Book) -> Iterable[AnyInstrument]:

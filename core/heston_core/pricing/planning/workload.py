@@ -106,8 +106,7 @@ class Workload:
         path_sets: set[Hashable] = set()
         prepared: set[Hashable] = set()
         for index, valuation in enumerate(self.experiment.valuations.values()):
-            python_work = costs.PYTHON_SAMPLE + costs.PYTHON_LOOK * valuation.looks
-            own_work = lanes * costs.valuation_cost(valuation) + python_work
+            own_work = lanes * costs.valuation_cost(valuation) + costs.python_cost(valuation)
             preparations = costs.preparations(valuation)
             unprepared = sum(cost for key, cost in preparations.items() if key not in prepared)
             if work > 0 and (work + own_work + unprepared > most_work or live_lanes >= _MOST_LIVE_LANES):

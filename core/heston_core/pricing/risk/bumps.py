@@ -6,6 +6,7 @@ from heston_core.pricing.model.moments import expected_total_variance, peak_widt
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.cliquet import Cliquet
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 
@@ -20,7 +21,7 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
     total_variance = expected_total_variance(dynamics, horizon)
     match parameter:
         case "spot":
-            if isinstance(instrument, Autocallable):
+            if _is_like_a_note(instrument):
                 share *= _NOTE_WIDENING
             usual = share * _log_price_scale(instrument) * instrument.market.net_spot(horizon)
             return min(usual, _largest_spot_bump(instrument))
@@ -42,6 +43,12 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
     raise ValueError(f"{parameter} has no bump")
 
 
+def _is_like_a_note(instrument: AnyInstrument) -> bool:
+    if isinstance(instrument, Script):
+        return instrument.program.can_jump
+    return isinstance(instrument, Autocallable)
+
+
 def _log_price_scale(instrument: AnyInstrument) -> float:
     return min(peak_width(instrument.twin_dynamics, instrument.dates[-1]), 1.0)
 
@@ -58,17 +65,24 @@ def _largest_spot_bump(instrument: AnyInstrument) -> float:
             return max(distance / 2, rounding)
         case Autocallable():
             first_date = (instrument.payoff.observation_times or instrument.dates)[0]
-            width = peak_width(instrument.twin_dynamics, first_date)
-            distance = spot * width if width else spot
+            distance = _spot_width(instrument, first_date)
             if instrument.knock_in_checks is None:
                 distance = min(distance, spot - instrument.knock_in_levels[0].price)
             return distance / 2
+        case Script():
+            # Its levels are not known, and the first date may have one at the spot.
+            return _spot_width(instrument, instrument.dates[0]) / 2
         case Cliquet():
             # Only the running period feels the spot.
             is_running = instrument.payoff.times and not instrument.payoff.starts_later
             deviation = _spot_deviation(instrument, instrument.dates[0])
             return deviation / 10 if is_running and deviation > 0 else math.inf
     return math.inf
+
+
+def _spot_width(instrument: AnyInstrument, time: float) -> float:
+    width = peak_width(instrument.twin_dynamics, time)
+    return instrument.market.spot * (width or 1.0)
 
 
 def _spot_deviation(instrument: AnyInstrument, time: float) -> float:

@@ -51,6 +51,11 @@ class Instrument(ABC, Generic[PayoffT]):
     def size(self) -> float:
         """About what a path in the money might pay, discounted. Tolerances are shares of it."""
 
+    @property
+    def rare_payment(self) -> float:
+        """About what an outcome might pay that no path has met. It is asked for only where that matters."""
+        return self.size
+
     @abstractmethod
     def payout(self, paths: Paths) -> Walk[Payout]:
         """Follow a batch of paths to the last date, and return what the terms pay on each."""

@@ -19,9 +19,9 @@ class Payout(NamedTuple):
 
     values: Doubles  # discounted to today, one for each path; a new array, as the engine writes to it
     in_the_money: float  # the count of paths that carry the price; too few of them raise a warning
-    tallies: Doubles | None = None  # counts of paths by outcome, for a result that reports their chances
+    tallies: Doubles | None = None  # sums over the paths, such as counts by outcome, for a result to report
     similar_vanilla: PaidVanilla | None = None
-    stopped_price: Doubles | None = None  # S / forward when the trade ended, early or not
+    stopped_price: Doubles | None = None  # S / forward when the trade ended; or a row for each of some dates
 
 
 class Smoothness(IntEnum):

@@ -1,0 +1,117 @@
+"""What is left to run of a script, and what follows from its events taken together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from heston_core.contract.calendar import Moment
+from heston_core.contract.scripts.summary import ScriptSummary
+from heston_core.contract.scripts.timeline import Timeline
+from heston_core.contract.scripts.tree import SPOT, TIME
+from heston_core.memo import cached_property
+
+
+class Event(NamedTuple):
+    script: ScriptSummary
+    values: Mapping[str, Sequence[float]]  # for each of its dates, past ones included
+    dates: int
+    dates_gone: int  # of those: the ones that are past, or that today's spot has decided
+
+    @property
+    def dates_left(self) -> int:
+        return self.dates - self.dates_gone
+
+
+class TodaysEvents(NamedTuple):
+    """What today's spot has decided."""
+
+    moment: Moment
+    paid: float
+    has_stopped: bool
+
+
+@dataclass(frozen=True)
+class Program:
+    field: str  # the payoff's place in the request, for a failure to name
+    events: Sequence[Event]
+    timeline: Timeline
+    variables: Mapping[str, float]  # as they stand before the first date
+    past_events: int
+    today: TodaysEvents | None = None
+
+    def after_today(self, variables: Mapping[str, float], paid: float, has_stopped: bool) -> Self:
+        """Today's events have run, and left these."""
+        events = [
+            event._replace(dates_gone=event.dates_gone + 1) if index in self.timeline.events[0] else event
+            for index, event in enumerate(self.events)
+        ]
+        timeline = self.timeline.after_today()
+        if has_stopped:
+            events = [event._replace(dates_gone=event.dates) for event in events]
+            timeline = Timeline([], [], [])
+        today = TodaysEvents(self.timeline.moments[0], paid, has_stopped)
+        return replace(self, events=events, timeline=timeline, variables=variables, today=today)
+
+    @property
+    def paid_today(self) -> float:
+        return self.today.paid if self.today else 0.0
+
+    @property
+    def events_left(self) -> list[Event]:
+        return [event for event in self.events if event.dates_left]
+
+    @cached_property
+    def operations(self) -> int:
+        """On one path."""
+        return sum(event.dates_left * event.script.operations.total() for event in self.events)
+
+    @property
+    def reads_spot(self) -> bool:
+        return any(SPOT in event.script.reads for event in self.events_left)
+
+    @property
+    def reads_time(self) -> bool:
+        return any(TIME in event.script.reads for event in self.events_left)
+
+    @cached_property
+    def can_jump(self) -> bool:
+        """Whether it tests anything that follows from the spot. If not, it is continuous in each price."""
+        return any(event.script.tested & self._moved_by_the_spot for event in self.events_left)
+
+    @property
+    def remembers_a_price(self) -> bool:
+        """Whether an event reads what an earlier one made of the spot, as for a return or an average."""
+        remembered = self._moved_by_the_spot - {SPOT}
+        return any(event.script.needs.keys() & remembered for event in self.events_left)
+
+    @cached_property
+    def final_variables(self) -> list[str]:
+        """Those that have a value at the end of every path, wherever it stops."""
+        names = dict.fromkeys(self.variables)
+        for index in self.timeline.order_of_first_runs:
+            script = self.events[index].script
+            names |= dict.fromkeys(name for name in script.sets if name in script.set_at_any_end)
+            if script.can_stop:
+                break
+        return list(names)
+
+    def settles_on(self, date: int) -> bool:
+        """Whether an event can pay or stop on this date of the timeline."""
+        return not self._settling_events.isdisjoint(self.timeline.events[date])
+
+    @property
+    def settlement_dates(self) -> list[int]:
+        return list(filter(self.settles_on, range(len(self.timeline.times))))
+
+    @cached_property
+    def _settling_events(self) -> set[int]:
+        scripts = (event.script for event in self.events)
+        return {index for index, script in enumerate(scripts) if script.can_pay or script.can_stop}
+
+    @cached_property
+    def _moved_by_the_spot(self) -> set[str]:
+        sources = [each for event in self.events_left for each in event.script.sources.items()]
+        moved = {SPOT}
+        while more := {name for name, read in sources if read & moved} - moved:
+            moved |= more
+        return moved

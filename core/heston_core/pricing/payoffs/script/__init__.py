@@ -1,0 +1,1 @@
+"""Payoffs that a script states: `interpreter.py` runs one, and `instrument.py` puts it on the paths."""

@@ -1,0 +1,172 @@
+"""A script on simulated paths. Nothing here knows its terms, beyond what its tree shows."""
+
+import math
+
+import numpy as np
+
+from heston_core.checkpoint import checkpoint
+from heston_core.contract.payoffs.script import ScriptPayoff
+from heston_core.contract.scripts.program import Program
+from heston_core.memo import cached_property
+from heston_core.pricing.failure import CalculationError, overflow
+from heston_core.pricing.model.moments import log_moment
+from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms
+from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter, Settlement
+from heston_core.pricing.payoffs.script.tallies import Tallies, add_and_tally
+from heston_core.pricing.payoffs.script.values import Mask, choose
+from heston_core.pricing.payoffs.shared.instrument import Instrument
+from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
+from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
+from heston_core.pricing.simd.compiler import Doubles
+
+LARGEST_AMOUNT = 1e100  # squares of it can be summed over any count of paths
+_HEDGED_DATES = 4
+
+# Made-up paths, by S / forward at their ends, that show what rare paths would pay.
+_RARE_ENDS = np.geomspace(0.02, 4, 128)
+_HUGE_ENDS = np.array([1e4, 1e8])
+_GROWS = 10  # times over those two, which a logarithm does not
+_HARMLESS_LOG_SECOND_MOMENT = 1.0  # below it, no warning depends on whether a payoff is unbounded
+
+
+class _StoppedPrices:
+    """S / forward on a few dates, or when the trade stopped if that was sooner. They are controls."""
+
+    def __init__(self, paths: Paths, dates: int) -> None:
+        self._paths = paths
+        self._hedged_dates = {math.ceil(dates * (n + 1) / _HEDGED_DATES) - 1 for n in range(_HEDGED_DATES)}
+        self._latest = np.ones(paths.lanes)
+        self.rows: list[Doubles] = []
+
+    def note(self, date: int, were_running: Mask, can_stop: bool) -> None:
+        if not (can_stop or date in self._hedged_dates):
+            return
+        gains = self._paths.price_gains()
+        martingale = self._paths.price() if gains is None else 1 + gains
+        self._latest = choose(were_running, martingale, self._latest)
+        if date in self._hedged_dates:
+            self.rows.append(self._latest)
+
+
+class Script(Instrument[ScriptPayoff]):
+    @property
+    def program(self) -> Program:
+        return self.payoff.program
+
+    @cached_property
+    def dates(self) -> list[float]:
+        """A bump of the maturity moves these, as it delays the market. The script's own `time` stays."""
+        times = self.program.timeline.times
+        return [time + self.market.delay for time in times] if self.market.delay else times
+
+    @property
+    def size(self) -> float:
+        return self.discount
+
+    def payout(self, paths: Paths) -> Walk[Payout]:
+        """Its tallies are the row of a `Tallies`."""
+        program = self.program
+        forwards, discounts = self._forwards_and_discounts()
+        interpreter = Interpreter(program, paths.lanes)
+        values = np.full(paths.lanes, program.paid_today * self.market.discount(0.0))
+        tallies = Tallies.empty(program)
+        stopped_prices = _StoppedPrices(paths, len(self.dates))
+        settled = 0
+        for date, time in enumerate(self.dates):
+            yield paths.grid.step_at(time)
+            were_running = interpreter.running
+            settlement = self._run_date(interpreter, date, forwards[date] * paths.price(), paths)
+            stopped_prices.note(date, were_running, can_stop=interpreter.running is not were_running)
+            if settlement:
+                tallies.payments[settled] = add_and_tally(values, settlement.payments, discounts[date])
+                tallies.stops[settled] = settlement.stopped
+                settled += 1
+
+        for row, name in enumerate(program.final_variables):
+            changes = interpreter.variable(name) - program.variables.get(name, 0.0)
+            tallies.changes[row] = changes.sum(), np.square(changes).sum()
+        self._check_amounts(tallies, paths)
+        put_at_the_forward = OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
+        return Payout(
+            values,
+            in_the_money=_unlike_the_rest(values),
+            tallies=tallies.row,
+            similar_vanilla=paid_vanilla(paths, put_at_the_forward),
+            stopped_price=np.array(stopped_prices.rows),
+        )
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.JUMPS if self.program.can_jump else Smoothness.KINKED
+
+    @cached_property
+    def tails(self) -> Tails:
+        if self.has_no_variance or not self.program.reads_spot:
+            return Tails(is_certain=True)
+        may_matter = log_moment(self.twin_dynamics, 2, self.dates[-1]) > _HARMLESS_LOG_SECOND_MOMENT
+        return Tails(is_certain=False, is_unbounded=may_matter and self._grows_with_the_price())
+
+    @property
+    def can_be_negative(self) -> bool:
+        return True
+
+    @cached_property
+    def rare_payment(self) -> float:
+        values = self._values_on_made_up_paths(_RARE_ENDS)
+        spread = 0.0 if values is None else float(np.ptp(values))
+        return spread or self.size
+
+    def _forwards_and_discounts(self) -> tuple[Doubles, Doubles]:
+        """Made anew for each use, as a book can have millions."""
+        times = np.array(self.dates)
+        return self.market.forwards(times), np.exp(self.market.log_discounts(times))
+
+    def _run_date(
+        self, interpreter: Interpreter, date: int, spot: Doubles, paths: Paths
+    ) -> Settlement | None:
+        try:
+            return interpreter.run_date(date, spot)
+        except EventError as fault:
+            if paths.has_overflowed():
+                raise overflow() from None
+            where = f"{self.program.field}.events[{fault.event}].script"
+            when = self.program.timeline.moments[date]
+            raise CalculationError(
+                "script_error", f"{where}, at {when}, on a simulated path. {fault}"
+            ) from None
+
+    def _check_amounts(self, tallies: Tallies, paths: Paths) -> None:
+        if np.abs(tallies.row).max(initial=0.0) < LARGEST_AMOUNT**2:
+            return
+        if paths.has_overflowed():
+            raise overflow()
+        raise CalculationError(
+            "script_error",
+            f"{self.program.field}: a payment or a variable reaches about {LARGEST_AMOUNT:g} on a simulated "
+            "path. Limit it with min or max, and check the units.",
+        )
+
+    def _grows_with_the_price(self) -> bool:
+        values = self._values_on_made_up_paths(_HUGE_ENDS)
+        return values is None or bool(abs(values[1]) > _GROWS * abs(values[0]))
+
+    def _values_on_made_up_paths(self, ends: Doubles) -> Doubles | None:
+        """Each moves steadily from the spot to its end. None if the script fails on one."""
+        forwards, discounts = self._forwards_and_discounts()
+        interpreter = Interpreter(self.program, len(ends))
+        values = np.zeros(len(ends))
+        for date, time in enumerate(self.dates):
+            checkpoint()
+            try:
+                settlement = interpreter.run_date(date, forwards[date] * ends ** (time / self.dates[-1]))
+            except EventError:
+                return None
+            if settlement:
+                add_and_tally(values, settlement.payments, discounts[date])
+        return values if np.abs(values).max() < LARGEST_AMOUNT else None
+
+
+def _unlike_the_rest(values: Doubles) -> float:
+    """Counts the paths that carry the noise. Where nearly all pay the same, one of the two ends does too."""
+    return float(min(np.count_nonzero(values != values[0]), np.count_nonzero(values != values[-1])))

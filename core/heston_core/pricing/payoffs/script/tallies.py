@@ -1,0 +1,42 @@
+"""The sums over paths from which a result gives a script's payments, stops and variables."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from heston_core.contract.scripts.program import Program
+from heston_core.pricing.simd.compiler import Doubles, kernel
+from heston_core.pricing.simd.intrinsics import add_in_any_order
+
+
+class Tallies(NamedTuple):
+    """Its parts are views of one row, which is what a job stores and adds up."""
+
+    row: Doubles
+    payments: Doubles  # for each date that can pay or stop: their sum, and that of their squares
+    stops: Doubles  # for each such date
+    # For each final variable: the same two sums, of its change since today. So a constant comes out exactly.
+    changes: Doubles
+
+    @classmethod
+    def empty(cls, program: Program) -> Self:
+        return cls.of(program, np.zeros(3 * len(program.settlement_dates) + 2 * len(program.final_variables)))
+
+    @classmethod
+    def of(cls, program: Program, row: Doubles) -> Self:
+        dates = len(program.settlement_dates)
+        payments = row[: 2 * dates].reshape(-1, 2)
+        changes = row[3 * dates :].reshape(-1, 2)
+        return cls(row, payments, stops=row[2 * dates : 3 * dates], changes=changes)
+
+
+@kernel
+def add_and_tally(total: Doubles, payments: Doubles, discount: float) -> tuple[float, float]:
+    """Add the discounted payments to the total. Returns their own sum, and that of their squares."""
+    paid = 0.0
+    squares = 0.0
+    for i in range(len(total)):
+        total[i] += discount * payments[i]
+        paid = add_in_any_order(paid, payments[i])
+        squares = add_in_any_order(squares, payments[i] * payments[i])
+    return paid, squares
