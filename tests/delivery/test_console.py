@@ -1,84 +1,24 @@
 """The console in a real Chromium."""
 
 import json
-import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.cases import MODEL_1, SMALL
 from tests.support.chains import EXPIRIES, TODAY, as_csv, side_by_side
+from tests.support.console import field, figure, job_after, run, succeeded
 from tests.support.leverages import FIXED_DROPS, LEVERED, SMILES, chain_of
 from tests.support.processes import Service
 from tests.support.products import PRODUCTS
 from tests.support.proxies import behind_nginx
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+pytest_plugins = ["tests.support.browser"]
+
 CHAIN = Path(__file__).parents[2] / "examples" / "chain.csv"
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    binary = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    assert binary, "install Chromium, or name it in CHROMIUM"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=binary, args=QUIET)
-
-
-@pytest.fixture
-def blank(browser):
-    """A page on which any script error, broken content policy or foreign request fails the test."""
-    with browser.new_context(permissions=["clipboard-read", "clipboard-write"]) as context:
-        page, faults = context.new_page(), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "console",
-            lambda note: note.type == "error" and "Failed to load" not in note.text and faults.append(note),
-        )
-        page.on(
-            "request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent)
-        )
-        yield page
-        assert not faults
-
-
-@pytest.fixture
-def page(blank, service):
-    blank.goto(service.url)
-    expect(blank.locator("#run")).to_be_enabled()
-    return blank
-
-
-def field(page, name):
-    return page.locator(f'[name="{name}"]:visible')
-
-
-def run(page, **values):
-    for name, value in values.items():
-        field(page, name).fill(value)
-    page.click("#run")
-
-
-def figure(page, name):
-    return page.locator("#figures div", has=page.get_by_text(name, exact=True)).locator("dd")
-
-
-def succeeded(page):
-    expect(page.locator("#status")).to_contain_text("Succeeded")
-
-
-def job_after(page, http, button="#run"):
-    """Presses the button, and gives the job that it starts, once the page shows its result."""
-    before = page.url
-    page.click(button)
-    expect(page).not_to_have_url(before)
-    succeeded(page)
-    return http.job(page.url.partition("=")[2])
 
 
 def test_presets_and_the_feller_index_as_you_type(page):
