@@ -2,15 +2,12 @@
 
 import { Problem } from "./api.js";
 import { byId, counted, element, spoken } from "./dom.js";
+import { asJson, isObject, setValue, valueOf } from "./field-values.js";
 import { shareTerm } from "./payoff-fields.js";
 
 const form = byId("request");
 const NOT_SENT = ["kind", "preset", "compare", "curves"];
 const OWN_MODEL = "Your own";
-// A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it. So a comma parts
-// entries only before a space or a semicolon, or after a number's decimals. Steps are whole, and any comma does.
-const LIST_SEPARATOR = /,?[\s;]+|(?<=\.\d+),/;
-const STEPS_SEPARATOR = /[\s,;]+/;
 // The fields of a model that stand in the box of curves.
 const CURVE_FIELD = /^model\.(\w+_curve|cash_dividends|dividend_drop|calendar|holidays|leverage)/;
 let schemes = [];
@@ -20,27 +17,6 @@ const enabledControls = () => [...form.elements].filter((each) => each.name && !
 const control = (name) => enabledControls().find((each) => each.name === name);
 export const chosenKind = () => form.elements.kind.value;
 
-/** Reads a number. What is not plainly one stays as it was typed: the service says best what is wrong with it. */
-function asNumber(text) {
-  const isNumber = /^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text));
-  return isNumber ? Number(text) : text;
-}
-
-function asList(text, separator) {
-  const entries = text.split(separator).filter((entry) => entry !== "");
-  return entries.map((entry) => (entry === "null" ? null : asNumber(entry)));
-}
-
-function asJson(text) {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return text;
-  }
-}
-
-const isObject = (value) => value?.constructor === Object;
-
 /** Reads what the model has beyond the form's own fields. */
 function readCurves() {
   const text = control("curves").value.trim();
@@ -48,15 +24,6 @@ function readCurves() {
   if (isObject(curves)) return curves;
   const message = "Must be one JSON object, in braces, such as a model or its curves.";
   throw new Problem({ errors: [{ field: "curves", message }] });
-}
-
-function valueOf(input) {
-  if (input.type === "checkbox") return input.checked;
-  const text = input.value.trim();
-  if (!text) return undefined;
-  if (text.startsWith("{")) return asJson(text);
-  if (input.hasAttribute("data-list")) return asList(text, input.name === "steps" ? STEPS_SEPARATOR : LIST_SEPARATOR);
-  return asNumber(text);
 }
 
 /** Reads one request for the chosen scheme, and one for each that it is compared with. */
@@ -81,17 +48,6 @@ export function readRequests() {
 export function readFitOptions() {
   const { leverage, "leverage.mixing": mixing } = form.elements;
   return { leverage: leverage.checked ? { mixing: valueOf(mixing) } : null };
-}
-
-// Spaces part the entries of a list, so a date and its time of day are joined by a T.
-const asListEntry = (value) => String(value).replace(" ", "T");
-
-function setValue(input, value) {
-  const blank = input.options?.[0].value ?? ""; // a select falls back to its first option
-  if (input.type === "checkbox") input.checked = value;
-  else if (isObject(value)) input.value = JSON.stringify(value);
-  else if (Array.isArray(value)) input.value = value.map(asListEntry).join(" ");
-  else input.value = value ?? blank;
 }
 
 /** Fills the form from a request, or from some of its fields. */

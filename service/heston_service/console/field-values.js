@@ -1,0 +1,47 @@
+// From the text of a field to a value of the request, and back.
+
+// A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it. So a comma parts
+// entries only before a space or a semicolon, or after a number's decimals. Steps are whole, and any comma does.
+const LIST_SEPARATOR = /,?[\s;]+|(?<=\.\d+),/;
+const STEPS_SEPARATOR = /[\s,;]+/;
+
+/** Reads a number. What is not plainly one stays as it was typed: the service says best what is wrong with it. */
+export function asNumber(text) {
+  const isNumber = /^[-+.\de]+$/i.test(text) && Number.isFinite(Number(text));
+  return isNumber ? Number(text) : text;
+}
+
+export function asList(text, separator = LIST_SEPARATOR) {
+  const entries = text.split(separator).filter((entry) => entry !== "");
+  return entries.map((entry) => (entry === "null" ? null : asNumber(entry)));
+}
+
+export function asJson(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+export const isObject = (value) => value?.constructor === Object;
+
+export function valueOf(input) {
+  if (input.type === "checkbox") return input.checked;
+  const text = input.value.trim();
+  if (!text) return undefined;
+  if (text.startsWith("{")) return asJson(text);
+  if (input.hasAttribute("data-list")) return asList(text, input.name === "steps" ? STEPS_SEPARATOR : LIST_SEPARATOR);
+  return asNumber(text);
+}
+
+// Spaces part the entries of a list, so a date and its time of day are joined by a T.
+const asListEntry = (value) => String(value).replace(" ", "T");
+
+export function setValue(input, value) {
+  const blank = input.options?.[0].value ?? ""; // a select falls back to its first option
+  if (input.type === "checkbox") input.checked = value;
+  else if (isObject(value)) input.value = JSON.stringify(value);
+  else if (Array.isArray(value)) input.value = value.map(asListEntry).join(" ");
+  else input.value = value ?? blank;
+}
