@@ -16,6 +16,7 @@ import yaml
 from tests.support import in_process
 from tests.support.cases import REQUEST, ROOT
 from tests.support.processes import Client, Program, environment, eventually, free_port
+from tests.support.script_examples import script_examples
 
 
 def compose(**variables):
@@ -125,6 +126,7 @@ def test_the_services_start_pass_their_health_checks_and_price(image):
         running[-1].wait_for_log("Workers started")
         eventually(lambda: http.is_ready(sum(len(program.children("work")) for program in running)))
         assert http.run(REQUEST) == in_process.price().model_dump()
+        assert http.get("/console/script-examples.json").json() == script_examples()
         assert "Compiling" not in running[-1].log
         assert [program.stop() for program in reversed(running)] == [0] * 4
 

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.cases import ROOT, SMALL
 from tests.support.processes import Service
+from tests.support.script_examples import script_examples
 
 UV = ROOT / ".tools/bin/uv"
 
@@ -37,3 +38,4 @@ def test_an_installed_heston_prices_and_serves_its_console(tmp_path, source):
         assert service.http.get("/").content == (console / "index.html").read_bytes()
         for path in filter(lambda path: path.is_file(), console.rglob("*")):
             assert service.http.get(f"/console/{path.relative_to(console)}").status_code == 200
+        assert service.http.get("/console/script-examples.json").json() == script_examples()
