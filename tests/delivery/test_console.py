@@ -372,7 +372,8 @@ def test_the_api_reference_renders_offline(blank, service):
 def test_every_payoff_of_the_document_is_priced_from_its_own_fields(page):
     types = field(page, "payoff.type").locator("option").evaluate_all("all => all.map((each) => each.value)")
     assert set(types) >= {each["type"] for each in PRODUCTS}
-    for name in types:
+    # The autocallable comes last, as its result is looked at below.
+    for name in sorted(types, key=lambda name: name == "autocallable"):
         field(page, "payoff.type").select_option(name)
         with page.expect_response("**/v1/prices") as answer:
             run(page, paths="2000", steps="8", **{"payoff.upper_barrier": "130"} if "touch" in name else {})

@@ -1,20 +1,26 @@
 // The form: reading a request from it, filling it from one, and showing errors beside their fields.
 
 import { Problem } from "./api.js";
+import { markMistake } from "./code-box.js";
 import { byId, counted, element, spoken } from "./dom.js";
 import { asJson, isObject, setValue, valueOf } from "./field-values.js";
 import { shareTerm } from "./payoff-fields.js";
+import { clearMarks, fillScript, isInEditor, readScript } from "./script-editor.js";
 
 const form = byId("request");
 const NOT_SENT = ["kind", "preset", "compare", "curves"];
 const OWN_MODEL = "Your own";
 // The fields of a model that stand in the box of curves.
 const CURVE_FIELD = /^model\.(\w+_curve|cash_dividends|dividend_drop|calendar|holidays|leverage)/;
+// An entry of a script's variables or values, which stands in their box.
+const NAMED_FIELD = /^(?<box>payoff\.variables|payoff\.events\[\d+\]\.values)\./;
 let schemes = [];
 
 // Several controls can have one name, such as each family's strike. At most one of those is enabled.
 const enabledControls = () => [...form.elements].filter((each) => each.name && !each.matches(":disabled"));
 const control = (name) => enabledControls().find((each) => each.name === name);
+// The editor of scripts reads and fills its own.
+const plainControls = () => enabledControls().filter((each) => !isInEditor(each));
 export const chosenKind = () => form.elements.kind.value;
 
 /** Reads what the model has beyond the form's own fields. */
@@ -26,10 +32,9 @@ function readCurves() {
   throw new Problem({ errors: [{ field: "curves", message }] });
 }
 
-/** Reads one request for the chosen scheme, and one for each that it is compared with. */
-export function readRequests() {
+function readPlainControls() {
   const request = {};
-  for (const input of enabledControls()) {
+  for (const input of plainControls()) {
     if (NOT_SENT.includes(input.name)) continue;
     const [outer, inner] = input.name.split(".");
     if (inner) {
@@ -39,7 +44,15 @@ export function readRequests() {
       request[outer] = valueOf(input);
     }
   }
-  Object.assign(request.model, readCurves());
+  return request;
+}
+
+export const readModel = () => ({ ...readPlainControls().model, ...readCurves() });
+
+/** Reads one request for the chosen scheme, and one for each that it is compared with. */
+export function readRequests() {
+  const request = { ...readPlainControls(), model: readModel() };
+  if (request.payoff.type === "script") request.payoff = readScript();
   const others = enabledControls().filter((input) => input.name === "compare" && input.checked);
   return [request, ...others.map((input) => ({ ...request, scheme: input.value }))];
 }
@@ -52,13 +65,18 @@ export function readFitOptions() {
 
 /** Fills the form from a request, or from some of its fields. */
 function fill(values) {
-  for (const input of enabledControls()) {
+  for (const input of plainControls()) {
     const [outer, inner] = input.name.split(".");
     if (!(outer in values)) continue;
     setValue(input, inner ? values[outer][inner] : values[outer]);
     shareTerm(input);
   }
   if (values.model) fillCurves(values.model);
+  if (values.payoff?.type === "script") fillScript(values.payoff);
+}
+
+export function addToModel(fields) {
+  if (Object.keys(fields).length) fill({ model: { ...readModel(), ...fields } });
 }
 
 /** Writes what the model has beyond the form's own fields. */
@@ -103,7 +121,8 @@ function locate(field) {
   const isCurve = CURVE_FIELD.test(path);
   const name = isCurve ? path.slice("model.".length) : spoken(path.split(".").pop());
   const withoutSchedulePart = path.replace(/\.(start|end|frequency|roll)$/, "");
-  const input = control(isCurve ? "curves" : path) ?? control(withoutSchedulePart);
+  const sharedBox = isCurve ? "curves" : path.match(NAMED_FIELD)?.groups.box;
+  const input = control(sharedBox ?? path) ?? control(withoutSchedulePart);
   return { input, where: name + entry };
 }
 
@@ -131,6 +150,7 @@ export function clearErrors() {
     input.removeAttribute("aria-invalid");
     input.removeAttribute("aria-errormessage");
   }
+  clearMarks();
   byId("problem").textContent = "";
 }
 
@@ -143,6 +163,7 @@ export function showErrors({ message = "", errors = [] }) {
     if (input) {
       const properties = { className: "error", id: `error-${number}`, role: "alert" };
       markInvalid(input, element("p", properties, `${where}: ${worded(error.message, input)}`));
+      if (input.matches(".code textarea")) markMistake(input, error.message);
     } else {
       unplaced.push(`${error.field}: ${error.message}`);
     }
@@ -226,13 +247,16 @@ function applyPreset(presets) {
 }
 
 /** Spreads a whole model over the fields, also if it was pasted as part of a request or a result. */
-function spreadPastedModel(text) {
+function spreadPastedModel(text, onSpread) {
   const pasted = asJson(text);
   const model = pasted?.model ?? pasted;
-  if (isObject(model) && "spot" in model) fill({ model });
+  if (!isObject(model) || !("spot" in model)) return;
+  fill({ model });
+  onSpread();
 }
 
-export function setUpForm(presets, offeredSchemes) {
+/** `onChoice` hears of each new preset, pasted model or type of payoff. */
+export function setUpForm(presets, offeredSchemes, onChoice) {
   schemes = offeredSchemes;
   const { preset, scheme } = form.elements;
   preset.append(...presets.map(({ name }) => new Option(name)), new Option(OWN_MODEL));
@@ -243,9 +267,10 @@ export function setUpForm(presets, offeredSchemes) {
   }
   form.addEventListener("input", ({ target }) => {
     if (target === preset) applyPreset(presets);
-    if (target.name === "curves") spreadPastedModel(target.value);
+    if (target.name === "curves") spreadPastedModel(target.value, onChoice);
     if (target.name.startsWith("model.") || target.name === "curves") preset.value = OWN_MODEL;
     refresh();
+    if (["preset", "payoff.type"].includes(target.name)) onChoice();
   });
   byId("remove-leverage").onclick = removeLeverage;
   applyPreset(presets);

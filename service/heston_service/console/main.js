@@ -15,6 +15,8 @@ import {
 import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
 import { buildPayoffFields } from "./payoff-fields.js";
 import { readQuoteFiles, setUpQuoteFiles } from "./quote-files.js";
+import { scriptErrorOf, setUpScriptEditor } from "./script-editor.js";
+import { leaveExample, setUpExamples, suitExampleToModel } from "./script-examples.js";
 
 /** Makes an event handler of an action, and shows in the form whatever goes wrong in it. */
 function reportingErrors(action) {
@@ -50,6 +52,13 @@ async function submitJobs() {
   return jobs;
 }
 
+/** Shows jobs to their end. If one failed in a script, marks the place. */
+async function watchJobs(jobs) {
+  const endedJobs = await showJobs(jobs);
+  const error = endedJobs.map(scriptErrorOf).find(Boolean);
+  if (error) showErrors({ errors: [error] });
+}
+
 async function run() {
   clearErrors();
   byId("copied").textContent = "";
@@ -60,7 +69,7 @@ async function run() {
   const jobs = await submitJobs();
   startedHere = jobs.map(({ id }) => id);
   history.pushState(null, "", `#jobs=${startedHere.join(",")}`);
-  const shown = showJobs(jobs);
+  const shown = watchJobs(jobs);
   byId("outcome").scrollIntoView({ block: "nearest" });
   await shown;
 }
@@ -73,7 +82,8 @@ async function openAddress() {
     throw new Problem({ detail: "The console shows prices, studies and fits. Get a portfolio from its result.csv." });
   }
   if (jobs.length) fillFromJobs(jobs);
-  await showJobs(jobs);
+  if (jobs[0]?.request.payoff?.type === "script") leaveExample();
+  await watchJobs(jobs);
 }
 
 /** Copies text, and also shows it: browsers give no clipboard to a page on plain HTTP, except on localhost. */
@@ -90,14 +100,17 @@ async function copy(text) {
 }
 
 async function start() {
-  const [paper, catalogue, openapi] = await Promise.all([
+  const [paper, examples, catalogue, openapi] = await Promise.all([
     get("console/paper.json"),
+    get("console/script-examples.json"),
     get("v1/schemes"),
     get("openapi.json"),
   ]);
   const { schemas } = openapi.components;
   buildPayoffFields(schemas);
-  setUpForm(paper.models, catalogue.schemes);
+  setUpForm(paper.models, catalogue.schemes, reportingErrors(suitExampleToModel));
+  setUpScriptEditor(leaveExample);
+  setUpExamples(examples, reportingErrors);
   setUpQuoteFiles(schemas, reportingErrors(run));
   byId("use-model").onclick = reportingErrors(() => {
     fillFromFit(shownJobs()[0].result);

@@ -25,6 +25,14 @@ function statusText(jobs) {
   return `${text}, ${seconds.toFixed(2)} s of compute`;
 }
 
+/** A long table keeps its place while a running job replaces it. */
+function showTables(tables) {
+  const longTable = () => byId("tables").querySelector(".long");
+  const top = longTable()?.scrollTop;
+  byId("tables").replaceChildren(...tables);
+  if (top) longTable()?.scrollTo({ top });
+}
+
 function render() {
   const jobs = shownJobs();
   const status = statusText(jobs);
@@ -39,7 +47,7 @@ function render() {
   clearChart();
   const { figures, tables } = begun.length ? view(begun) : { figures: [], tables: [] };
   byId("figures").replaceChildren(...figures);
-  byId("tables").replaceChildren(...tables);
+  showTables(tables);
   byId("warnings").replaceChildren(...failureNotes(jobs), ...warningNotes(begun));
 }
 
@@ -75,14 +83,15 @@ function update(run, job) {
   run.history = [...earlier, estimate];
 }
 
-function followRun(run) {
-  return follow(run.job.id, following.signal, (job) => {
+async function followRun(run) {
+  await follow(run.job.id, following.signal, (job) => {
     update(run, job);
     render();
   });
+  return run.job;
 }
 
-/** Show these jobs, all of one kind, until they end or others are shown. */
+/** Show these jobs, all of one kind, until they end or others are shown. Resolves to their last states. */
 export async function showJobs(jobs) {
   following.abort();
   following = new AbortController();
@@ -91,5 +100,5 @@ export async function showJobs(jobs) {
   byId("welcome").hidden = jobs.length > 0;
   byId("job").hidden = jobs.length === 0;
   if (jobs.length) render();
-  await Promise.all(runs.map(followRun));
+  return Promise.all(runs.map(followRun));
 }

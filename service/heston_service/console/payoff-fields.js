@@ -66,7 +66,8 @@ export function buildPayoffFields(schemas) {
     // A family of one type has no enum.
     const types = family.properties.type.enum ?? Object.keys(mapping).filter((type) => mapping[type] === reference);
     byId("request").elements["payoff.type"].append(...types.map((type) => new Option(titled(type), type)));
-    byId("terms").append(familyFieldset(schemas, family, types));
+    const hasOwnEditor = types.includes("script");
+    if (!hasOwnEditor) byId("terms").append(familyFieldset(schemas, family, types));
   }
   byId("terms").addEventListener("input", ({ target }) => shareTerm(target));
 }

@@ -2,6 +2,7 @@
 
 import { drawChart } from "./chart.js";
 import { figure, rounded, table } from "./dom.js";
+import { scriptFigures, scriptTables } from "./script-view.js";
 
 const BLUE = "#1d5fa8";
 const PALE_BLUE = "#1d5fa826";
@@ -34,6 +35,7 @@ function figures(estimate) {
   ];
   if (estimate.fair_strike) shown.push(figure("Fair strike", rounded(estimate.fair_strike, error), "a variance"));
   if (estimate.expected_life) shown.push(figure("Expected life", estimate.expected_life.toFixed(3), "years"));
+  if (estimate.script) shown.push(...scriptFigures(estimate.script));
   if (estimate.forward) shown.push(figure("Forward", estimate.forward.toPrecision(6), forwardNote(estimate)));
   return shown;
 }
@@ -75,6 +77,7 @@ function tables(estimate) {
   const shown = [];
   if (estimate.greeks.length) shown.push(greekTable(estimate.greeks));
   if (estimate.call_chances?.length) shown.push(callChanceTable(estimate.call_chances));
+  if (estimate.script) shown.push(...scriptTables(estimate.script));
   if (estimate.schedules?.length) shown.push(scheduleTable(estimate.schedules));
   return shown;
 }
