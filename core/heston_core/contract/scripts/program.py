@@ -53,6 +53,13 @@ class Program:
         return replace(self, events=events, timeline=timeline, variables=variables, today=today)
 
     @property
+    def variables_after_today(self) -> list[str]:
+        """Those that are sure to have a value if today's events do not stop the trade."""
+        scripts = [self.events[index].script for index in self.timeline.events[0]]
+        set_today = [name for script in scripts for name in script.sets if name in script.set_at_its_end]
+        return list(dict.fromkeys([*self.variables, *set_today]))
+
+    @property
     def paid_today(self) -> float:
         return self.today.paid if self.today else 0.0
 
@@ -83,6 +90,10 @@ class Program:
         """Whether an event reads what an earlier one made of the spot, as for a return or an average."""
         remembered = self._moved_by_the_spot - {SPOT}
         return any(event.script.needs.keys() & remembered for event in self.events_left)
+
+    @cached_property
+    def changing_variables(self) -> list[str]:
+        return list(dict.fromkeys(name for event in self.events_left for name in event.script.sets))
 
     @cached_property
     def final_variables(self) -> list[str]:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 from heston_core.contract.scripts import tree
 from heston_core.contract.scripts.tree import Block, Expression, Name, Statement
+from heston_core.memo import Memo
 
 
 class ScriptSummary:
@@ -11,6 +12,7 @@ class ScriptSummary:
 
     def __init__(self, block: Block) -> None:
         self.block = block
+        self.memo = Memo()
         self.operations: Counter[str] = Counter()  # by operator, or by kind of form
         self.reads: set[str] = set()
         self.needs: dict[str, Name] = {}  # what it may read before it has set it, and the first such place

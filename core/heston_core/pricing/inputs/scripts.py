@@ -41,14 +41,16 @@ def after_todays_events(terms: AsOfToday[AnyPayoff], spot: float, at: Location) 
 def _run_today(program: Program, spot: float, at: Location) -> Program:
     interpreter = Interpreter(program, lanes=1)
     try:
-        settlement = interpreter.run_date(0, np.float64(spot))
+        settlement = interpreter.run_date(0, forward=spot, prices=np.ones(1), discount=1.0)
     except EventError as fault:
         refuse((*at, "events", fault.event, "script"), f"{fault} This is today's event, on today's spot.")
-    variables = {name: float(interpreter.variable(name)[0]) for name in interpreter.variable_names}
-    paid = float(settlement.payments[0]) if settlement else 0.0
+    has_stopped = not interpreter.running[0]
+    names = program.final_variables if has_stopped else program.variables_after_today
+    variables = {name: float(interpreter.variable(name)[0]) for name in names}
+    paid = settlement.paid if settlement else 0.0
     if not abs(paid) < LARGEST_AMOUNT:
         refuse((*at, "events"), f"Today's pay over {LARGEST_AMOUNT:g}. Check the units.")
-    return program.after_today(variables, paid, has_stopped=not interpreter.running[0])
+    return program.after_today(variables, paid, has_stopped)
 
 
 def _decided_in_words(before: Program, after: Program) -> str:

@@ -36,15 +36,15 @@ _BREAK = 10.0  # a change of slice, or a fixed drop
 _WALKS_WITH_A_TWIN = 2.5  # a payout, and what gives its controls on the twin
 _USUAL_DATE = 6.0  # a payoff's look at one date
 _BRIDGE = 1.5  # one continuous barrier over one step
-_SCRIPT_DATE = 2.0  # the price on a script's date
+_SCRIPT_DATE = 4.0  # the price on a script's date, and its payments
 # A script's operations, where they differ from the usual. Numbers and names are only looked up.
-_SCRIPT_OPERATION = 0.3
-_SCRIPT_OPERATIONS = {"number": 0.0, "name": 0.0, "/": 0.6, "sqrt": 1.0, "exp": 4.0, "log": 4.0, "**": 12.0}
+_SCRIPT_OPERATION = 0.15
+_SCRIPT_OPERATIONS = {"number": 0.0, "name": 0.0, "/": 0.4, "sqrt": 0.7, "exp": 2.0, "log": 2.0, "**": 15.0}
 
 # Simulation, for each batch or worker.
 PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
 _PYTHON_SAMPLE = 4e4  # the start and the end of its walk, with its controls and its moments
-_PYTHON_OPERATION = 2000  # of a script
+_SCRIPT_EVENT = 5000  # on one of its dates, beside its operations
 _EXERCISE_BOUNDARY = 5e7  # of an option without dates
 _NODES_UNDER_A_LEVERAGE = 2  # for each without one
 _DATES_TO_A_BOUNDARY = 16  # where they are many, each takes one of its PDE's 16 steps
@@ -91,8 +91,8 @@ def valuation_cost(valuation: Valuation) -> float:
 def python_cost(valuation: Valuation) -> float:
     """For each batch, however few its paths."""
     instrument = _estimator_of(valuation).instrument
-    operations = instrument.program.operations if isinstance(instrument, Script) else 0
-    return _PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks + _PYTHON_OPERATION * operations
+    events = instrument.payoff.date_count if isinstance(instrument, Script) else 0
+    return _PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks + _SCRIPT_EVENT * events
 
 
 def stepping_cost(valuation: Valuation) -> float:

@@ -1,1 +1,5 @@
-"""Payoffs that a script states: `interpreter.py` runs one, and `instrument.py` puts it on the paths."""
+"""Payoffs that a script states.
+
+`listing.py` lists a tree's nodes in the order of a walk, and `listing_kernel.py` takes paths through them.
+`interpreter.py` does that for each event of a date, and `instrument.py` for each date of the paths.
+"""

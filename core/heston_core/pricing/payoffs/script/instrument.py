@@ -1,7 +1,5 @@
 """A script on simulated paths. Nothing here knows its terms, beyond what its tree shows."""
 
-import math
-
 import numpy as np
 
 from heston_core.checkpoint import checkpoint
@@ -12,41 +10,21 @@ from heston_core.pricing.failure import CalculationError, overflow
 from heston_core.pricing.model.moments import log_moment
 from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms
 from heston_core.pricing.montecarlo.paths import Paths, Walk
-from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter, Settlement
-from heston_core.pricing.payoffs.script.tallies import Tallies, add_and_tally
-from heston_core.pricing.payoffs.script.values import Mask, choose
+from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
+from heston_core.pricing.payoffs.script.stopped_prices import StoppedPrices
+from heston_core.pricing.payoffs.script.tallies import Tallies
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
 from heston_core.pricing.simd.compiler import Doubles
 
 LARGEST_AMOUNT = 1e100  # squares of it can be summed over any count of paths
-_HEDGED_DATES = 4
 
 # Made-up paths, by S / forward at their ends, that show what rare paths would pay.
 _RARE_ENDS = np.geomspace(0.02, 4, 128)
 _HUGE_ENDS = np.array([1e4, 1e8])
 _GROWS = 10  # times over those two, which a logarithm does not
 _HARMLESS_LOG_SECOND_MOMENT = 1.0  # below it, no warning depends on whether a payoff is unbounded
-
-
-class _StoppedPrices:
-    """S / forward on a few dates, or when the trade stopped if that was sooner. They are controls."""
-
-    def __init__(self, paths: Paths, dates: int) -> None:
-        self._paths = paths
-        self._hedged_dates = {math.ceil(dates * (n + 1) / _HEDGED_DATES) - 1 for n in range(_HEDGED_DATES)}
-        self._latest = np.ones(paths.lanes)
-        self.rows: list[Doubles] = []
-
-    def note(self, date: int, were_running: Mask, can_stop: bool) -> None:
-        if not (can_stop or date in self._hedged_dates):
-            return
-        gains = self._paths.price_gains()
-        martingale = self._paths.price() if gains is None else 1 + gains
-        self._latest = choose(were_running, martingale, self._latest)
-        if date in self._hedged_dates:
-            self.rows.append(self._latest)
 
 
 class Script(Instrument[ScriptPayoff]):
@@ -69,17 +47,18 @@ class Script(Instrument[ScriptPayoff]):
         program = self.program
         forwards, discounts = self._forwards_and_discounts()
         interpreter = Interpreter(program, paths.lanes)
-        values = np.full(paths.lanes, program.paid_today * self.market.discount(0.0))
         tallies = Tallies.empty(program)
-        stopped_prices = _StoppedPrices(paths, len(self.dates))
+        stopped_prices = StoppedPrices(paths, len(self.dates))
         settled = 0
         for date, time in enumerate(self.dates):
             yield paths.grid.step_at(time)
-            were_running = interpreter.running
-            settlement = self._run_date(interpreter, date, forwards[date] * paths.price(), paths)
-            stopped_prices.note(date, were_running, can_stop=interpreter.running is not were_running)
+            try:
+                settlement = interpreter.run_date(date, forwards[date], paths.price(), discounts[date])
+            except EventError as fault:
+                raise overflow() if paths.has_overflowed() else self._failure(fault, date) from None
+            stopped_prices.note(date, interpreter.running, bool(settlement and settlement.stopped))
             if settlement:
-                tallies.payments[settled] = add_and_tally(values, settlement.payments, discounts[date])
+                tallies.payments[settled] = settlement.paid, settlement.squares
                 tallies.stops[settled] = settlement.stopped
                 settled += 1
 
@@ -87,6 +66,7 @@ class Script(Instrument[ScriptPayoff]):
             changes = interpreter.variable(name) - program.variables.get(name, 0.0)
             tallies.changes[row] = changes.sum(), np.square(changes).sum()
         self._check_amounts(tallies, paths)
+        values = interpreter.values + program.paid_today * self.market.discount(0.0)
         put_at_the_forward = OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
         return Payout(
             values,
@@ -117,24 +97,15 @@ class Script(Instrument[ScriptPayoff]):
         spread = 0.0 if values is None else float(np.ptp(values))
         return spread or self.size
 
-    def _forwards_and_discounts(self) -> tuple[Doubles, Doubles]:
+    def _forwards_and_discounts(self) -> tuple[list[float], list[float]]:
         """Made anew for each use, as a book can have millions."""
         times = np.array(self.dates)
-        return self.market.forwards(times), np.exp(self.market.log_discounts(times))
+        return self.market.forwards(times).tolist(), np.exp(self.market.log_discounts(times)).tolist()
 
-    def _run_date(
-        self, interpreter: Interpreter, date: int, spot: Doubles, paths: Paths
-    ) -> Settlement | None:
-        try:
-            return interpreter.run_date(date, spot)
-        except EventError as fault:
-            if paths.has_overflowed():
-                raise overflow() from None
-            where = f"{self.program.field}.events[{fault.event}].script"
-            when = self.program.timeline.moments[date]
-            raise CalculationError(
-                "script_error", f"{where}, at {when}, on a simulated path. {fault}"
-            ) from None
+    def _failure(self, fault: EventError, date: int) -> CalculationError:
+        where = f"{self.program.field}.events[{fault.event}].script"
+        when = self.program.timeline.moments[date]
+        return CalculationError("script_error", f"{where}, at {when}, on a simulated path. {fault}")
 
     def _check_amounts(self, tallies: Tallies, paths: Paths) -> None:
         if np.abs(tallies.row).max(initial=0.0) < LARGEST_AMOUNT**2:
@@ -155,16 +126,13 @@ class Script(Instrument[ScriptPayoff]):
         """Each moves steadily from the spot to its end. None if the script fails on one."""
         forwards, discounts = self._forwards_and_discounts()
         interpreter = Interpreter(self.program, len(ends))
-        values = np.zeros(len(ends))
         for date, time in enumerate(self.dates):
             checkpoint()
             try:
-                settlement = interpreter.run_date(date, forwards[date] * ends ** (time / self.dates[-1]))
+                interpreter.run_date(date, forwards[date], ends ** (time / self.dates[-1]), discounts[date])
             except EventError:
                 return None
-            if settlement:
-                add_and_tally(values, settlement.payments, discounts[date])
-        return values if np.abs(values).max() < LARGEST_AMOUNT else None
+        return interpreter.values if np.abs(interpreter.values).max() < LARGEST_AMOUNT else None
 
 
 def _unlike_the_rest(values: Doubles) -> float:

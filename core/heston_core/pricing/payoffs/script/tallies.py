@@ -5,8 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from heston_core.contract.scripts.program import Program
-from heston_core.pricing.simd.compiler import Doubles, kernel
-from heston_core.pricing.simd.intrinsics import add_in_any_order
+from heston_core.pricing.simd.compiler import Doubles
 
 
 class Tallies(NamedTuple):
@@ -28,15 +27,3 @@ class Tallies(NamedTuple):
         payments = row[: 2 * dates].reshape(-1, 2)
         changes = row[3 * dates :].reshape(-1, 2)
         return cls(row, payments, stops=row[2 * dates : 3 * dates], changes=changes)
-
-
-@kernel
-def add_and_tally(total: Doubles, payments: Doubles, discount: float) -> tuple[float, float]:
-    """Add the discounted payments to the total. Returns their own sum, and that of their squares."""
-    paid = 0.0
-    squares = 0.0
-    for i in range(len(total)):
-        total[i] += discount * payments[i]
-        paid = add_in_any_order(paid, payments[i])
-        squares = add_in_any_order(squares, payments[i] * payments[i])
-    return paid, squares

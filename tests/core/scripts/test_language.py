@@ -1,0 +1,145 @@
+"""What scripts compute, path by path, beside Python's own reading of the same text."""
+
+import math
+
+import numpy as np
+import pytest
+
+from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
+from tests.support.cases import OVERFLOWING, QUARTERS
+from tests.support.in_process import book, price, trade
+from tests.support.products import INDEX
+from tests.support.random_scripts import python_runner, random_script
+from tests.support.scripts import at_maturity, event, script
+
+LANES = 300  # a tile and a part of one
+QUICK = {"model": INDEX, "scheme": "QE", "paths": 2000, "steps": 8}
+
+
+def run_random_script(seed):
+    """Returns whether it met a fault."""
+    payoff = random_script(seed)
+    program = trade(INDEX, payoff).instrument.program
+    times = program.timeline.times
+    spots = np.exp(np.random.default_rng(seed).normal(0, 0.15, (len(times), LANES)).cumsum(axis=0))
+    run = python_runner(payoff)
+    outcomes = [run(dict(zip(times, path, strict=True))) for path in spots.T.tolist()]
+    first_fault = min((each.fault for each in outcomes if each.fault), default=None)
+
+    interpreter = Interpreter(program, LANES)
+    for date, time in enumerate(times):
+        if first_fault and first_fault[0] == time:
+            with pytest.raises(EventError) as raised:
+                interpreter.run_date(date, 1.0, spots[date], 1.0)
+            assert raised.value.event == first_fault[1]
+            return True
+        before = interpreter.values.copy()
+        interpreter.run_date(date, 1.0, spots[date], 1.0)
+        expected = before + [each.payments[time] for each in outcomes]
+        np.testing.assert_allclose(interpreter.values, expected, rtol=1e-9, atol=1e-9)
+        assert interpreter.running.tolist() == [(each.stop_time or math.inf) > time for each in outcomes]
+    for name in payoff["variables"]:
+        expected = [each.variables[name] for each in outcomes]
+        np.testing.assert_allclose(interpreter.variable(name), expected, rtol=1e-9, atol=1e-9)
+    return False
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(150), pytest.param(range(150, 1500), marks=pytest.mark.sweep)], ids=["few", "many"]
+)
+def test_random_scripts_agree_with_python_on_every_path(seeds):
+    faults = sum(map(run_random_script, seeds))
+    assert 0 < faults < len(seeds) / 3
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("2 + 3 * 4 - 6 / 4", 12.5),
+        ("-2 ** 2 + 2 ** 3 ** 2 + (-2) ** 3", 500),
+        ("1_000 + 1e-2 + .5", 1000.51),
+        ("(1 < 2 < 2) + 2 * (1 <= 2 <= 2)", 2),
+        ("(0 or 5) + (3 and 7) + (not 4)", 12),
+        ("min(3, 1, 2) + max(-1, -4) + abs(-8)", 8),
+        ("exp(1) + log(10) + sqrt(2)", math.e + math.log(10) + math.sqrt(2)),
+        ("exp(0) == 1 and log(1) == 0 and exp(-1000) == 0", 1),
+        ("time", 1),
+    ],
+)
+def test_an_expression_has_its_value(expression, value):
+    result = price(**QUICK | {"model": INDEX | {"rate": 0}}, payoff=at_maturity(f"pay({expression})"))
+    assert result.price == pytest.approx(value, rel=1e-14)
+    assert (result.standard_error, result.warnings) == (0, [])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "if spot > 0:\r\n\tpay(1)  # für's Protokoll: [50%]\r\n",
+        "\n    x = (1 +\n         0)\n\n    pay(x)",
+        ["x = 0.5", "pay(x); pay(x)"],
+    ],
+    ids=["windows and tabs", "indented as a whole", "a list of lines"],
+)
+def test_the_layout_of_a_script_does_not_matter(text):
+    payoff = script({"times": [1], "script": text})
+    assert price(**QUICK, payoff=payoff).price == pytest.approx(math.exp(-INDEX["rate"]))
+
+
+def test_events_of_one_date_run_in_their_order_and_none_after_a_stop():
+    payoff = script(
+        event([1], "x = 10 * x + 1"),
+        event([0.5, 1], "x = 10 * x + 2"),
+        event(["1Y"], "pay(x)", "stop()"),
+        event([1], "pay(1000)"),
+        x=0,
+    )
+    assert price(**QUICK, payoff=payoff).script.dates[-1].expected_payment == 212
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("x = 1 / (spot > 100)", "column 5: 1 is divided by zero"),
+        ("x = 2 + log(spot - 100)", r"column 9: log\(-[\d.]+\) is no finite number"),
+        ("x = min(sqrt(100 - spot), 1)", r"column 9: sqrt\(-[\d.]+\) is no finite"),
+        ("x = (spot - 100) ** 0.5", r"column 5: -[\d.]+ \*\* 0.5 is no finite"),
+        ("x = exp(10 * spot) > 1", r"column 5: exp\([\d.]+\) is no finite"),
+        ("x = (1e200 * spot) ** 2", r"column 5: [\d.e+]+ \*\* 2 is no finite"),
+    ],
+)
+def test_a_fault_on_a_path_that_counts_fails_the_job_and_names_its_place(line, words):
+    payoff = script(event([1], "pay(1)"), event(QUARTERS, "# first", line, "pay(x)"))
+    with pytest.raises(CalculationError, match=f"Line 2, {words}") as raised:
+        book([at_maturity("pay(1)"), payoff], **QUICK)
+    assert raised.value.code == "script_error"
+    assert raised.value.message.startswith("positions[1].payoff.events[1].script, at 0.25")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["if spot > 100:", "    pay(sqrt(spot - 100))"],
+        ["if spot <= 100:", "    stop()", "pay(sqrt(spot - 100))"],
+        ["pay(sqrt(spot - 100) if spot > 100 else 0)"],
+        ["pay(spot > 100 and sqrt(spot - 100))"],
+        ["x = 0", "if spot <= 100 or log(spot - 100) < -1e9: stop()", "x = (spot - 100) ** 0.5", "pay(x)"],
+    ],
+)
+def test_a_fault_on_a_path_that_does_not_take_the_branch_is_nothing(lines):
+    run = QUICK | {"variance_reduction": False}
+    expected = price(**run, payoff=at_maturity("pay(sqrt(max(spot - 100, 0)))")).price
+    assert price(**run, payoff=at_maturity(*lines)).price == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("line", ["pay(1e300)", "pay(1e308); pay(1e308)", "x = 1e200 * spot; pay(x > 0)"])
+def test_an_amount_whose_square_overflows_fails_the_job(line):
+    with pytest.raises(CalculationError, match="check the units"):
+        price(**QUICK, payoff=at_maturity(line))
+
+
+@pytest.mark.parametrize("line", ["pay(spot * 2)", "pay(spot > 100)"])
+def test_paths_that_overflow_are_not_blamed_on_the_script(line):
+    with pytest.raises(CalculationError, match="simulation overflowed"):
+        price(**OVERFLOWING | {"payoff": at_maturity(line)})
