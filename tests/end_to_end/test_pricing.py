@@ -16,6 +16,7 @@ from tests.support.cases import (
     paper_request,
 )
 from tests.support.processes import Service, eventually
+from tests.support.scripts import EXAMPLES
 
 BOOK = {
     "model": MODEL_1,
@@ -32,6 +33,7 @@ MANY_CHUNKS = [
     ("convergence-studies", REQUEST | {"payoff": ASIAN, "steps": [16, 32, 64, 128]}),
     ("convergence-studies", REQUEST | {"steps": [8, 16, 32], "method": "deterministic"}),
     ("portfolios", BOOK),
+    ("prices", EXAMPLES["target_redemption_forward"] | {"seed": 1, "steps": 24, "greeks": ["delta"]}),
     ("prices", WORTH_FIVE | {"target_error": 0.03}),
     (
         "prices",

@@ -1,11 +1,10 @@
-import csv
-import io
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from tests.support.cases import ASIAN, CALL, ENDLESS, MODEL_1, SMALL
+from tests.support.exports import finished, rows_at
 from tests.support.products import NOTE, SWAP
 
 FIRST_BOOK_COLUMNS = (
@@ -13,17 +12,6 @@ FIRST_BOOK_COLUMNS = (
     "bias_significant warnings"
 )
 SVG = "{http://www.w3.org/2000/svg}"
-
-
-def finished(http, request, route):
-    job_id = http.submit(request, route)
-    return f"/v1/jobs/{job_id}", http.result(job_id)
-
-
-def rows_at(http, address):
-    return list(
-        csv.DictReader(io.StringIO(http.get(f"{address}/result.csv").content.decode("utf-8-sig"), newline=""))
-    )
 
 
 def test_a_book_as_csv_keeps_its_digits_and_no_label_is_a_formula(http):

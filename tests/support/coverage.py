@@ -163,7 +163,7 @@ def _truth(model, payoff, request):
             else _finer_and_longer(model, payoff, request)
         )
     has_global_limit = "global_floor" in payoff or "global_cap" in payoff
-    if payoff["type"] == "autocallable" or has_global_limit:
+    if payoff["type"] in ("autocallable", "script") or has_global_limit:
         return _finer_and_longer(model, payoff, request)
     if payoff["type"] == "cliquet":
         return exact_cliquet(model, payoff)

@@ -10,6 +10,7 @@ from heston_core.pricing.model.moments import expected_total_variance
 from tests.support.in_process import dynamics
 from tests.support.leverages import market_leverage
 from tests.support.markets import market_maturity, market_model
+from tests.support.scripts import event, script
 
 _ONE_DAY = 1 / 365
 _SHARE_RUNNING = 0.3
@@ -162,6 +163,22 @@ def _autocallable(setting):
     return terms
 
 
+def _script(setting):
+    """An accumulator, a target redemption forward, a range accrual, a lookback or a volatility swap."""
+    times = setting.dates(2, 4, 12, 52)
+    on_each_date, at_the_end = setting.pick(
+        ("if spot >= high: stop()\npay((2 if spot < low else 1) * (spot - low) / dates)", "pay(0)"),
+        ("pay(spot - low)\ntotal += max(spot - low, 0)\nif total > 2 * (high - low): stop()", "pay(0)"),
+        ("total += low <= spot <= high", "pay(total / dates)"),
+        ("last = max(last, spot)", "pay(last - spot)"),
+        ("total += log(spot / last) ** 2\nlast = spot", "pay(sqrt(total))"),
+    )
+    levels = {"low": setting.level(-0.8, -0.1), "high": setting.level(0.1, 0.8)}
+    last = setting.level(-0.1, 0.1) if setting.is_running else 100
+    events = [event(times, on_each_date), event(times[-1:], at_the_end)]
+    return script(*events, **levels, dates=len(times), last=last, total=0)
+
+
 _TERMS = {
     "european": _european,
     "asian": _asian,
@@ -175,8 +192,10 @@ _TERMS = {
     "variance_swap": _variance_swap,
     "cliquet": _cliquet,
     "autocallable": _autocallable,
+    "script": _script,
 }
 PAYOFF_FAMILIES = tuple(_TERMS)
+_BUILT_IN_FAMILIES = PAYOFF_FAMILIES[:-1]
 
 
 def desk_payoff(rng, family, model, maturity):
@@ -240,7 +259,7 @@ def desk_book(seed, is_stepped=False):
     model, horizon = market_model(rng), market_maturity(rng)
     positions = []
     first = rng.choice(["european", "forward_start", "variance_swap"])
-    for family in (first, *rng.choice(PAYOFF_FAMILIES, size=rng.integers(1, 4))):
+    for family in (first, *rng.choice(_BUILT_IN_FAMILIES, size=rng.integers(1, 4))):
         payoff = desk_payoff(rng, family, model, maturity=horizon * rng.choice([0.5, 0.75, 1]).item())
         # These have a notional of 1, and would vanish in the total.
         notional = 100 if family in ("touch", "variance_swap", "cliquet", "autocallable") else 1

@@ -170,7 +170,7 @@ class ScheduleRule:
             else:
                 yield from self._every_few_days(next(days), period.days)
         elif self._skips_days:
-            needs = "needs model.valuation_date, and a date or a tenor as its start."
+            needs = "needs model.valuation_date. Its start, if it has one, must be a date or a tenor."
             refuse((*at, "frequency"), f"{schedule.frequency} {needs}")
         else:
             start_years = calendar.years(start, at)

@@ -170,7 +170,7 @@ def test_past_dates_count_and_too_many_are_refused_before_any_is_worked_out(monk
     ("size", "family", "words"),
     [
         (Size(400, dividends=10_000), "barrier", "slices that trades step to: the limit is 3000000"),
-        (Size(1000, dates=365), "note", "observation of an autocallable: the limit is 250000"),
+        (Size(1000, dates=365), "note", "can pay or end: the limit is 250000"),
     ],
 )
 def test_what_would_swell_a_job_is_refused_with_its_limit(size, family, words):

@@ -39,11 +39,20 @@ from tests.support.products import (
     TOUCH,
     cliquet_pays,
 )
+from tests.support.scripts import SCRIPTED_NOTE
 
 PUT = CALL | {"type": "put", "strike": 90}
 DIGITAL = CALL | {"type": "digital_call", "strike": 105}
 DAILY_ASIAN = ASIAN | {"fixing_times": [day / 50 for day in range(1, 51)]}
-EVERY_FAMILY = [CALL, DIGITAL, ASIAN, DAILY_ASIAN | {"average": "geometric"}, BARRIER, *PRODUCTS]
+EVERY_FAMILY = [
+    CALL,
+    DIGITAL,
+    ASIAN,
+    DAILY_ASIAN | {"average": "geometric"},
+    BARRIER,
+    *PRODUCTS,
+    SCRIPTED_NOTE,
+]
 DOWN_AND_OUT = {"maturity": 1, "barrier": 80, "direction": "down", "knock": "out"}
 # From an ADI solver that was written apart from ours. The last is exact, as the price is a martingale.
 UNDER_A_DISPLACEMENT = [

@@ -8,12 +8,20 @@ from heston_core.contract.choices import Greek
 from tests.support.cases import ASIAN, BARRIER, CALL
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, reference, references
 from tests.support.products import AMERICAN, DOUBLE, INDEX, NOTE, PRODUCTS, TOUCH
+from tests.support.scripts import SCRIPTED_NOTE
 
 NYSE = INDEX | {"valuation_date": "2026-03-02", "calendar": "XNYS"}
 CURVE = {"rate": 0, "rate_curve": [{"time": "6M", "rate": 0.02}, {"time": "2Y", "rate": 0.06}]}
 QUICK = {"scheme": "QE", "paths": 4000, "steps": 16, "limits": NO_PDE}
 PAYS_EARLY = [AMERICAN, TOUCH | {"pay_at": "touch"}, BARRIER | {"rebate": 5}]
-EVERY_FAMILY = [CALL, ASIAN, *PRODUCTS, *PAYS_EARLY[1:], BARRIER | {"rebate": 5, "already_breached": True}]
+EVERY_FAMILY = [
+    CALL,
+    ASIAN,
+    *PRODUCTS,
+    *PAYS_EARLY[1:],
+    BARRIER | {"rebate": 5, "already_breached": True},
+    SCRIPTED_NOTE,
+]
 
 
 def test_at_a_flat_rate_a_lag_discounts_every_payoff_alike():

@@ -23,6 +23,7 @@ from tests.support.products import (
     SWAP,
     TOUCH,
 )
+from tests.support.scripts import SCRIPTED_NOTE
 
 BOOK, HELD = [CALL | {"maturity": 0.25}, ASIAN, BARRIER, NOTE], [10, -4, 3, 500]
 RUN = {"model": INDEX, "scheme": "QE", "steps": 32, "paths": 20_000, "limits": NO_PDE}
@@ -106,7 +107,7 @@ def test_slices_leave_the_risk_as_it_is(monkeypatch):
     assert errors == pytest.approx(whole_errors, rel=3 / math.sqrt(2 * (GROUPS - 1)))  # 3 of their own errors
 
 
-@pytest.mark.parametrize("payoff", PRODUCTS, ids=name)
+@pytest.mark.parametrize("payoff", [*PRODUCTS, SCRIPTED_NOTE], ids=name)
 def test_each_family_runs_under_every_scheme_and_in_a_study(payoff):
     curves = {"rate": 0, "rate_curve": [{"time": "6M", "rate": 0.03}, {"time": "2Y", "rate": 0.05}]}
     model = DATED | curves | {"sigma": 0.3, "cash_dividends": [{"time": "2026-07-01", "amount": 2}]}

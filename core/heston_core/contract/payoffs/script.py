@@ -156,7 +156,7 @@ def _read_event(event: ScriptEvent, dates: Dates, reader: TermsReader, at: Locat
     for name, values in event.values.items():
         if len(values) != count:
             cure = f"Give {count}: one for each date, past ones included. A constant goes in `variables`."
-            refuse((*at, "values", name), f"Has {len(values)} numbers. {cure}")
+            refuse((*at, "values", name), f"Its length is {len(values)}. {cure}")
     try:
         key = (ScriptSummary, event.script)
         script = reader.calendar.memo.get(key, lambda: ScriptSummary(parse(event.script)))

@@ -18,6 +18,7 @@ from heston_core.pricing.model.term_structure import TermStructure
 from heston_core.pricing.montecarlo.option_terms import PUT
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
+from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
@@ -81,12 +82,14 @@ def _chance_of_a_cut(instrument: AnyInstrument) -> float:
 def _proportional_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     change = _widening_by_fixed_drops(instrument) * _elasticity(instrument)
     if change > _NOTABLE:
+        # Nothing says how much of a script's price is optionality.
+        of_what = "what its options are worth" if isinstance(instrument, Script) else "this price"
         yield ResultWarning(
             code="proportional_dividends",
             message="Each cash dividend takes the same share from every path. A pricer that takes the same "
-            f"amount has a wider distribution, and may differ by up to roughly {100 * change:.2g}% of this "
-            "price. Use parameters that were calibrated here with these dividends, or set dividend_drop to "
-            "fixed.",
+            f"amount has a wider distribution, and may differ by up to roughly {100 * change:.2g}% of "
+            f"{of_what}. Use parameters that were calibrated here with these dividends, or set dividend_drop "
+            "to fixed.",
         )
 
 

@@ -1,0 +1,254 @@
+"""A script beside the built-in payoffs, and with each feature that they have."""
+
+import gc
+import math
+import weakref
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from heston_core.contract.choices import Greek, Scheme
+from heston_core.contract.requests import PriceRequest
+from heston_core.pricing.calculations import calculation_for
+from heston_core.pricing.planning.plan import JobLimits
+from heston_core.pricing.planning.workload import Workload
+from tests.support.cases import CALL, QUARTERS
+from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, references, study
+from tests.support.leverages import DIVIDENDS, FIXED_DROPS, LEVERED
+from tests.support.products import CLIQUET, INDEX, NOTE
+from tests.support.scripts import EXAMPLES, SCRIPTED_CALL, SCRIPTED_NOTE, TWINS, at_maturity, event, script
+
+NYSE = INDEX | {"valuation_date": "2026-03-02", "calendar": "XNYS"}
+CURVES = {
+    "rate": 0,
+    "rate_curve": [{"time": "6M", "rate": 0.02}, {"time": "2Y", "rate": 0.06}],
+    "dividend_curve": [{"time": "1Y", "rate": 0.03}],
+}
+MARKETS = {
+    "flat": NYSE,
+    "curves": NYSE | CURVES | {"cash_dividends": DIVIDENDS},
+    "leverage": NYSE | LEVERED,
+    "fixed drops": NYSE | FIXED_DROPS,
+}
+QUICK = {"scheme": "QE", "paths": 4000, "steps": 16, "limits": NO_PDE}
+PLAIN = QUICK | {"variance_reduction": False}
+DIGITAL = at_maturity("pay(spot > 100)")
+
+
+def assert_same_on_every_path(built_in, scripted, **fields):
+    """Then one long and one short cancel, with no noise left."""
+    result = book([built_in, scripted], [1, -1], **PLAIN | fields)
+    noise = result.positions[0].standard_error
+    assert noise > 0
+    assert abs(result.total.price) <= 1e-5 * noise
+    assert result.total.standard_error <= 1e-5 * noise
+    return result
+
+
+@pytest.mark.parametrize("market", MARKETS)
+@pytest.mark.parametrize("family", TWINS)
+def test_it_equals_the_built_in_payoff_on_every_path(family, market):
+    built_in, scripted = (payoff | {"payment_lag": "2B"} for payoff in TWINS[family])
+    assert_same_on_every_path(built_in, scripted, model=MARKETS[market])
+
+
+@pytest.mark.parametrize("scheme", Scheme)
+def test_it_does_so_under_every_scheme(scheme):
+    assert_same_on_every_path(NOTE, SCRIPTED_NOTE, model=INDEX, scheme=scheme)
+
+
+@pytest.mark.parametrize("market", ["curves", "leverage"])
+def test_it_has_the_greeks_and_scenarios_of_the_built_in_note(market):
+    scenarios = [{"relative_spot": -0.1}, {"v0": 0.02, "rate": 0.01}, {"model": MARKETS[market] | {"rho": 0}}]
+    risk = {"model": MARKETS[market], "greeks": list(Greek), "scenarios": scenarios}
+    result = assert_same_on_every_path(NOTE, SCRIPTED_NOTE, **risk)
+    built_in, scripted = ([greek.value for greek in each.greeks] for each in result.positions)
+    assert scripted == pytest.approx(built_in, rel=1e-5, abs=1e-9)
+    assert [each.change for each in result.scenarios] == pytest.approx([0] * 3, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("scripted", "built_in", "method"),
+    [(SCRIPTED_CALL, CALL, "pathwise"), (DIGITAL, CALL | {"type": "digital_call"}, "common_random_numbers")],
+)
+def test_its_greeks_match_fouriers_with_bumps_that_suit_it(scripted, built_in, method):
+    names = ["delta", "gamma", "d_price_d_v0", "d_price_d_maturity"]
+    (expected,) = references(INDEX, [built_in], names)
+    result = price(model=INDEX, payoff=scripted, scheme="QE", steps=64, paths=200_000, greeks=names)
+    assert abs(result.price - expected.price) <= result.error_bound
+    assert result.greeks[0].method == method
+    for greek, true in zip(result.greeks, expected.greeks, strict=True):
+        assert abs(greek.value - true.value) <= 4 * greek.standard_error + 0.01 * abs(true.value)
+
+
+def test_a_bump_of_the_maturity_says_that_it_leaves_the_scripts_time():
+    result = price(**QUICK, model=INDEX, payoff=at_maturity("pay(time)"), greeks=["d_price_d_maturity"])
+    assert result.greeks[0].value == pytest.approx(-INDEX["rate"] * result.price, rel=1e-3)
+    assert "script_time_held_fixed" in codes(result)
+
+
+@pytest.mark.parametrize(("payoff", "cut"), [(SCRIPTED_CALL, 20), (SCRIPTED_NOTE, 2)])
+def test_its_controls_cut_the_variance(payoff, cut):
+    run = QUICK | {"model": INDEX, "payoff": payoff, "paths": 40_000}
+    plain, controlled = price(**run, variance_reduction=False), price(**run)
+    assert cut * controlled.standard_error**2 < plain.standard_error**2
+    assert_agrees(controlled, plain.price, plain.standard_error)
+
+
+def test_it_is_priced_to_a_target_error():
+    (digital,) = references(INDEX, [CALL | {"type": "digital_call"}])
+    result = price(model=INDEX, payoff=DIGITAL, scheme="QE", target_error=0.003)
+    assert abs(result.price - digital.price) <= result.error_bound <= 0.003
+
+
+def test_a_study_finds_its_limit_and_a_noise_free_one_is_refused():
+    (call,) = references(INDEX, [CALL])
+    run = {"model": INDEX, "payoff": SCRIPTED_CALL, "scheme": "full_truncation_euler"}
+    limit = study(**run, steps=[16, 32, 64, 128], paths=200_000).extrapolated_price
+    assert abs(limit.price - call.price) <= 2 * limit.uncertainty
+    with pytest.raises(ValidationError, match="monte_carlo"):
+        study(**run, method="deterministic")
+
+
+def test_it_is_warned_of_proportional_dividends_and_of_dates_beyond_a_leverage():
+    model = INDEX | {"cash_dividends": DIVIDENDS, "leverage": LEVERED["leverage"][:2]}
+    result = price(**QUICK, model=model, payoff=SCRIPTED_CALL)
+    assert codes(result) >= {"proportional_dividends", "maturity_beyond_leverage"}
+
+
+def test_it_has_no_reference():
+    with pytest.raises(ValidationError, match="Price it by Monte Carlo"):
+        references(INDEX, [SCRIPTED_CALL])
+
+
+def test_the_result_has_each_dates_payment_and_stop_and_each_variables_mean():
+    run = PLAIN | {"model": MARKETS["curves"], "paths": 50_000}
+    note, scripted = book([NOTE, SCRIPTED_NOTE], **run).positions
+    dates = scripted.script.dates
+    assert [each.year_fraction for each in dates] == QUARTERS
+    assert [each.stop_chance for each in dates] == pytest.approx([each.chance for each in note.call_chances])
+    errors = [each.standard_error for each in note.call_chances]
+    assert [each.stop_standard_error for each in dates] == pytest.approx(errors, rel=1e-4)
+    assert sum(each.discount_factor * each.expected_payment for each in dates) == pytest.approx(
+        scripted.price
+    )
+
+    result = price(**run, payoff=at_maturity("last = spot", "pay(last * one)", one=1))
+    (date,), (one, last) = result.script.dates, result.script.variables
+    assert (one.name, one.mean, one.standard_error) == ("one", 1, 0)
+    assert (last.mean, last.standard_error) == pytest.approx(
+        (date.expected_payment, date.payment_standard_error)
+    )
+    assert date.discount_factor * last.standard_error == pytest.approx(result.standard_error)
+
+
+def test_a_variable_that_some_paths_never_set_has_no_mean():
+    payoff = script(
+        event([0.5], "first = spot", "if spot > 100: stop()"), event([1], "last = spot", "pay(last - first)")
+    )
+    assert [each.name for each in price(**QUICK, model=INDEX, payoff=payoff).script.variables] == ["first"]
+
+
+def running_note(first_date, **variables):
+    """The note of the other tests, on its own dates, with none of them free of calls."""
+    observe, end = SCRIPTED_NOTE["events"]
+    dates = [first_date, "2026-06-02", "2026-09-02", "2026-12-02"]
+    events = [observe | {"times": dates}, end | {"times": dates[-1:]}]
+    scripted = script(*events, maturity=dates[-1], **{"initial": 100, "owed": 0} | variables)
+    terms = {
+        "observation_times": dates,
+        "maturity": dates[-1],
+        "initial_price": scripted["variables"]["initial"],
+    }
+    return NOTE | terms, scripted
+
+
+def test_a_running_trade_skips_its_past_and_takes_its_history_from_its_variables():
+    note, scripted = running_note("2026-02-02", initial=110, owed=0.02)
+    note |= {"missed_coupons": 1, "already_knocked_in": False}
+    assert_same_on_every_path(note, scripted, model=NYSE)
+    result = price(**PLAIN, model=NYSE, payoff=scripted)
+    assert result.script.past_events == 1
+    assert [each.date for each in result.script.dates] == note["observation_times"][1:]
+    (warning,) = result.warnings
+    assert (warning.code, "owed = 0.02" in warning.message) == ("past_events", True)
+
+
+def test_todays_spot_decides_todays_event_whatever_is_then_bumped():
+    note, scripted = running_note("2026-03-02", initial=111)  # its coupon is earned, by a hair
+    risk = {"model": NYSE, "greeks": ["delta"], "scenarios": [{"relative_spot": -0.1}]}
+    result = assert_same_on_every_path(note | {"missed_coupons": 0}, scripted, **risk)
+    assert (result.total.greeks[0].value, result.scenarios[0].change) == pytest.approx((0, 0), abs=1e-9)
+    today = result.positions[1].script.dates[0]
+    assert (today.date, today.expected_payment, today.stop_chance) == ("2026-03-02", 0.02, 0)
+    assert "decided_today" in codes(price(**PLAIN, model=NYSE, payoff=scripted))
+
+
+def test_a_strike_that_is_set_today_stays_under_a_bump_of_the_spot():
+    struck_today = script(event(["0D"], "strike = spot"), event([1], "pay(max(spot - strike, 0))"))
+    result = assert_same_on_every_path(SCRIPTED_CALL, struck_today, model=NYSE, greeks=["delta"])
+    assert result.positions[1].greeks[0].value == result.positions[0].greeks[0].value > 0.5
+
+
+@pytest.mark.parametrize("maturity", ["2026-03-02", "2027-03-02"])
+def test_a_script_that_ends_today_is_worth_what_it_pays_today(maturity):
+    today = event(["2026-03-02"], "x = spot / 4", "pay(x)", "stop()")
+    payoff = script(today, event([maturity], "pay(9)"), maturity=maturity) | {"payment_lag": "1Y"}
+    result = price(**QUICK, model=NYSE, payoff=payoff, greeks=["delta"])
+    assert (result.price, result.greeks[0].value) == pytest.approx((25 * math.exp(-INDEX["rate"]), 0))
+    assert [(each.expected_payment, each.stop_chance) for each in result.script.dates] == [(25, 1)]
+    assert [(each.name, each.mean) for each in result.script.variables] == [("x", 25)]
+
+
+def test_a_payment_that_few_paths_meet_is_within_the_bound():
+    (digital,) = references(INDEX, [CALL | {"type": "digital_call", "strike": 230}])
+    result = price(**QUICK, model=INDEX, payoff=at_maturity("pay(1e6 * (spot > 230))"))
+    assert abs(result.price - 1e6 * digital.price) <= result.error_bound
+    assert "few_paths_in_the_money" in codes(result)
+
+
+def test_a_book_cut_into_slices_reports_the_same_of_its_scripts(monkeypatch):
+    def results():
+        payoffs = [scripted for _, scripted in TWINS.values()]
+        return [each.script for each in book(payoffs, **QUICK, model=INDEX, greeks=["delta"]).positions]
+
+    whole = results()
+    monkeypatch.setattr(
+        Workload, "slices", lambda self, _: tuple(range(0, len(self.experiment.valuations), 2))
+    )
+    assert results() == whole
+
+
+def calculation_of(payoff, model=INDEX, **fields):
+    return calculation_for(PriceRequest(model=model, payoff=payoff, seed=1, **fields))
+
+
+def test_its_cost_follows_its_tree():
+    def cost(lines):
+        payoff = script(event({"frequency": "1W"}, *lines))
+        return calculation_of(payoff).workloads.at(52).cost_per_path
+
+    assert 10 * cost(["pay(spot)"]) < cost(["pay(log(spot))"] * 50) < cost(["pay(spot ** 1.5)"] * 50) / 3
+
+
+def test_a_script_on_returns_gets_the_steps_of_a_cliquet():
+    weeks = (np.arange(1, 53) / 52).tolist()
+    _, scripted = TWINS["cliquet"]
+    resets, end = scripted["events"]
+    payoffs = [CLIQUET | {"reset_times": weeks}, scripted | {"events": [resets | {"times": weeks}, end]}]
+    built_in_steps, steps = (calculation_of(each).plan(JobLimits()).steps for each in payoffs)
+    assert steps == built_in_steps > 128
+
+
+def test_its_job_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        calculation = calculation_of(**EXAMPLES["snowball"], paths=64, greeks=["delta"])
+        calculation.run_here()
+        program = calculation._book.holdings[0].instrument.program
+        references = [weakref.ref(each) for each in (calculation, program, program.events[0].script)]
+        del calculation, program
+        assert [reference() for reference in references] == [None] * 3
+    finally:
+        gc.enable()
