@@ -14,6 +14,7 @@ GROUPS = (
     "kernels",
     "payoffs",
     "products",
+    "scripts",
     "fourier",
     "pde",
     "calibration",
