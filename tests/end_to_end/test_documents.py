@@ -8,9 +8,10 @@ from heston_core.contract.choices import Greek, Scheme
 from heston_core.contract.quote_files import Check, QuoteFileSettings
 from heston_core.contract.quote_layouts import Role
 from heston_service.settings import Settings
-from tests.support.cases import ROOT
+from tests.support.cases import ROOT, SMALL
 from tests.support.documents import run_requests
 from tests.support.products import PRODUCTS
+from tests.support.scripts import EXAMPLES, at_maturity
 
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 
@@ -28,6 +29,16 @@ def test_the_payoffs_page_has_a_working_request_for_each(service):
     for feature in ("digital_put", "geometric", "barrier_put", *(each["type"] for each in PRODUCTS)):
         assert f'"{feature}"' in (DOCS / "payoffs.md").read_text()
     assert "suspicious_unit" not in json.dumps(answers)
+
+
+def test_the_scripts_page_has_working_requests_every_example_and_a_real_refusal(service):
+    page = (DOCS / "scripts.md").read_text()
+    note, example = run_requests(DOCS / "scripts.md", service.url)
+    assert [len(job["result"]["script"]["dates"]) for job in (note, example)] == [2, 3]
+    assert [name for name in EXAMPLES if f"examples/scripts/{name}.json" not in page] == []
+    mistaken = SMALL | {"payoff": at_maturity("pay(max(spot - strik, 0))", strike=100)}
+    shown = json.loads(re.search(r"```json\n(.*?)```", page, re.DOTALL)[1])
+    assert service.http.post("/v1/prices", json=mistaken).json()["errors"] == [shown]
 
 
 def test_the_risk_page_has_working_requests(service):
