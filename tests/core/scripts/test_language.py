@@ -78,9 +78,10 @@ def test_an_expression_has_its_value(expression, value):
     [
         "if spot > 0:\r\n\tpay(1)  # für's Protokoll: [50%]\r\n",
         "\n    x = (1 +\n         0)\n\n    pay(x)",
+        "if spot >\xa00:\n\xa0\xa0pay(1)",
         ["x = 0.5", "pay(x); pay(x)"],
     ],
-    ids=["windows and tabs", "indented as a whole", "a list of lines"],
+    ids=["windows and tabs", "indented as a whole", "no-break spaces", "a list of lines"],
 )
 def test_the_layout_of_a_script_does_not_matter(text):
     payoff = script({"times": [1], "script": text})

@@ -42,7 +42,8 @@ def screened(text: str) -> str:
         fault = f"The script passes the limit of {MOST_CHARACTERS} characters. Split it into several events."
         raise ScriptError(Place(len(lines), max(len(lines[-1]), 1)), fault)
 
-    lines = [line.partition("#")[0] for line in lines]
+    # What is pasted from a mail or a PDF has no-break spaces.
+    lines = [line.partition("#")[0].replace("\N{NO-BREAK SPACE}", " ") for line in lines]
     open_brackets = 0
     for number, line in enumerate(lines, start=1):
         for token in _TOKEN.finditer(re.sub(r"[\f\v]", "\0", line)):
