@@ -33,8 +33,9 @@ def test_the_payoffs_page_has_a_working_request_for_each(service):
 
 def test_the_scripts_page_has_working_requests_every_example_and_a_real_refusal(service):
     page = (DOCS / "scripts.md").read_text()
-    note, example = run_requests(DOCS / "scripts.md", service.url)
-    assert [len(job["result"]["script"]["dates"]) for job in (note, example)] == [2, 3]
+    note, example, running = run_requests(DOCS / "scripts.md", service.url)
+    assert [len(job["result"]["script"]["dates"]) for job in (note, example, running)] == [2, 3, 2]
+    assert running["result"]["script"]["past_events"] == 2
     assert [name for name in EXAMPLES if f"examples/scripts/{name}.json" not in page] == []
     mistaken = SMALL | {"payoff": at_maturity("pay(max(spot - strik, 0))", strike=100)}
     shown = json.loads(re.search(r"```json\n(.*?)```", page, re.DOTALL)[1])

@@ -20,8 +20,8 @@ def errors_of(http, route, body):
 def test_a_mistake_is_a_422_with_its_event_line_and_column(http):
     mistaken = script(event([1], "pay(1)"), event([1], "x = 1", "pay(x * spott)"))
     assert errors_of(http, "portfolios", book_of(SCRIPTED_CALL, mistaken)) == {
-        "positions[1].payoff.events[1].script": "Line 2, column 9: `spott` is not known. Did you mean `spot`? "
-        "Give a new name its value in `variables`."
+        "positions[1].payoff.events[1].script": "Line 2, column 9: `spott` is not known. "
+        "Did you mean `spot`? Give a new name its value in `variables`."
     }
 
 

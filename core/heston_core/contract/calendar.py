@@ -26,10 +26,14 @@ class Moment(NamedTuple):
     when: datetime | None = None  # known unless it was given in years, or there is no valuation date
 
     @property
+    def has_time_of_day(self) -> bool:
+        return self.when is not None and not _is_midnight(self.when)
+
+    @property
     def iso_text(self) -> str | None:
         if self.when is None:
             return None
-        return self.when.date().isoformat() if _is_midnight(self.when) else self.when.isoformat()
+        return self.when.isoformat() if self.has_time_of_day else self.when.date().isoformat()
 
     def __str__(self) -> str:
         return str(self.iso_text if isinstance(self.written, datetime) else self.written)

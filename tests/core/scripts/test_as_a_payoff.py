@@ -9,7 +9,7 @@ import pytest
 from pydantic import ValidationError
 
 from heston_core.contract.choices import Greek, Scheme
-from heston_core.contract.requests import PriceRequest
+from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.workload import Workload
@@ -143,6 +143,15 @@ def test_the_result_has_each_dates_payment_and_stop_and_each_variables_mean():
     assert date.discount_factor * last.standard_error == pytest.approx(result.standard_error)
 
 
+def test_a_variable_that_starts_far_away_has_the_right_mean():
+    payoff = script(event([0.5, 1], "low = min(low, spot)"), event([1], "pay(low)"), low=1e99)
+    found = price(**QUICK, model=INDEX, payoff=payoff).script
+    (date,), (low,) = found.dates, found.variables
+    assert (low.mean, low.standard_error) == pytest.approx(
+        (date.expected_payment, date.payment_standard_error)
+    )
+
+
 def test_a_variable_that_some_paths_never_set_has_no_mean():
     payoff = script(
         event([0.5], "first = spot", "if spot > 100: stop()"), event([1], "last = spot", "pay(last - first)")
@@ -206,6 +215,58 @@ def test_a_payment_that_few_paths_meet_is_within_the_bound():
     result = price(**QUICK, model=INDEX, payoff=at_maturity("pay(1e6 * (spot > 230))"))
     assert abs(result.price - 1e6 * digital.price) <= result.error_bound
     assert "few_paths_in_the_money" in codes(result)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["if spot / last < 0.5: pay(1000 * 1000); stop()", "last = spot"],
+        ["if last < 40 and spot > 110: pay(1000 * 1000); stop()", "last = min(last, spot)"],
+        ["if spot == last: pay(1e6)"],
+    ],
+    ids=["a gap", "a rise after a fall", "a level that no made-up path meets"],
+)
+def test_the_bound_allows_for_a_large_payment_that_no_path_has_met(lines):
+    payoff = script(event({"frequency": "1W"}, *lines), maturity=0.25, last=100)
+    result = price(**QUICK, model=INDEX, payoff=payoff)
+    assert result.price == 0
+    assert result.error_bound == pytest.approx(3 * 1e6 / result.paths, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("line", "is_warned"),
+    [("pay(max(100 / spot - 1, 0))", True), ("pay((spot / 100) ** 8)", True), ("pay(log(spot))", False)],
+)
+def test_infinite_variance_is_seen_at_either_end_of_the_price(line, is_warned):
+    result = price(**QUICK, model=INDEX, payoff=script(event([5], line), maturity=5))
+    assert ("infinite_variance" in codes(result)) == is_warned
+
+
+def test_a_daily_knock_in_leaves_it_the_wide_bumps_of_a_note():
+    days = {"frequency": "weekdays"}
+    observe, _ = SCRIPTED_NOTE["events"]
+    end = event([1], "pay(min(spot / initial, 1) if knocked_in else 1)")
+    scripted = script(
+        event(days, "if spot <= 75: knocked_in = 1"), observe, end, initial=100, owed=0, knocked_in=0
+    )
+    note = NOTE | {"knock_in_watch": "dates", "knock_in_times": days}
+    result = assert_same_on_every_path(note, scripted, model=NYSE, greeks=["gamma"])
+    built_in, ours = (each.greeks[0].standard_error for each in result.positions)
+    assert ours == pytest.approx(built_in, rel=1e-3)
+
+
+def test_long_scripts_on_few_paths_are_cut_into_slices_and_count_as_work():
+    def plan_and_work(payoff, count):
+        calculation = calculation_for(
+            PortfolioRequest(model=NYSE, positions=[{"payoff": payoff}] * count, paths=2)
+        )
+        workload = calculation.workloads.at(8)
+        return workload.slices(2), workload.work(with_levels=True).of(2)
+
+    slices, _ = plan_and_work(script(event({"frequency": "1D"}, *["pay(log(spot))"] * 250)), count=10)
+    assert len(slices) >= 5
+    _, work = plan_and_work(script(*[event([1], "pay(spot)")] * 200), count=100)
+    assert work > 1e9
 
 
 def test_a_book_cut_into_slices_reports_the_same_of_its_scripts(monkeypatch):

@@ -65,6 +65,8 @@ def test_random_scripts_agree_with_python_on_every_path(seeds):
         ("exp(1) + log(10) + sqrt(2)", math.e + math.log(10) + math.sqrt(2)),
         ("exp(0) == 1 and log(1) == 0 and exp(-1000) == 0", 1),
         ("time", 1),
+        ("max(0,100) + min(1.5,200) + 1e-05 + 00.5", 102.00001),
+        ("9e99", 9e99),
     ],
 )
 def test_an_expression_has_its_value(expression, value):
@@ -97,6 +99,16 @@ def test_events_of_one_date_run_in_their_order_and_none_after_a_stop():
         x=0,
     )
     assert price(**QUICK, payoff=payoff).script.dates[-1].expected_payment == 212
+
+
+@pytest.mark.parametrize(
+    ("now", "maturity"), [("2026-03-02", "2026-03-09T16:00"), ("2026-03-02T10:00", "2026-03-09T10:00")]
+)
+def test_a_date_without_a_time_of_day_keeps_its_place_among_that_days_events(now, maturity):
+    count = event({"frequency": "weekdays"}, "days += 1")
+    payoff = script(count, event(["2026-03-04", "2026-03-09"], "pay(days)"), maturity=maturity, days=0)
+    result = price(**QUICK | {"model": INDEX | {"valuation_date": now}}, payoff=payoff)
+    assert [each.expected_payment for each in result.script.dates] == [2, 5]
 
 
 @pytest.mark.parametrize(

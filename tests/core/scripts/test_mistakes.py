@@ -46,6 +46,10 @@ def refusal(payoff, model=INDEX):
         ("pay(5%)", 6, "0.05 for 5%"),
         ("pay(spot ^ 2)", 10, "Write ** for a power"),
         ("pay(0,5)", 1, "decimal point"),
+        ("pay(max(spot - 1,000, 0))", 16, "without commas"),
+        ("pay(007)", 5, "leading zero"),
+        ("pay(np.log(spot))", 5, "no modules"),
+        ("else if spot > 1: pay(1)", 1, "Write `elif`"),
         ("pay(2spot)", 5, "with * to multiply"),
         ("pay(spot // 2)", 5, "Use +, -, *, / or **"),
         ("pay(1 \N{MINUS SIGN} spot)", 7, "U+2212"),
@@ -80,6 +84,7 @@ def test_a_column_counts_the_indent_that_all_lines_share():
     ("payoff", "field", "cure"),
     [
         (script(event(QUARTERS, "pay(k)", k=[1, 2])), "events[0].values.k", "length is 2. Give 4"),
+        (script(event({"frequency": "1Y"}, "pay(k)", k=[1, 2])), "events[0].values.k", "with a `start`"),
         (at_maturity("x = spot"), "events", "never pays"),
         (at_maturity("# nothing"), "events[0].script", "is empty"),
         (script(event([], "pay(1)")), "events[0].times", "Add a time"),
@@ -110,8 +115,9 @@ def test_a_mistake_of_the_whole_names_its_field(payoff, field, cure):
         (at_maturity(*(f"x{n} = 1" for n in range(33)), "pay(1)"), limits.MOST_VARIABLES),
         (at_maturity("pay(1)", **{f"x{n}": 1 for n in range(33)}), limits.MOST_VARIABLES),
         (script(*[event([1], "pay(1)")] * 201), limits.MOST_EVENTS),
-        (script(*[event(DAYS, "pay(1)")] * 15, maturity=10), limits.MOST_DATES),
+        (script(*[event(DAYS, "pay(1)")] * 6, maturity=10), limits.MOST_DATES),
         (script(event(DAYS, *["pay(spot)"] * 100), maturity=10), limits.MOST_OPERATIONS_ON_A_PATH),
+        (script(event(DAYS, "pay(spot ** 0.9 ** 0.9)"), maturity=10), limits.MOST_OPERATIONS_ON_A_PATH),
     ],
 )
 def test_each_limit_is_stated(payoff, limit):
@@ -138,6 +144,32 @@ def test_a_book_may_have_only_so_much_text_but_a_shared_script_counts_once():
 )
 def test_a_name_that_nothing_reads_is_questioned(payoff, is_warned):
     assert ("unread_name" in codes(price(**QUICK, payoff=payoff))) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("code", "doubtful", "sound"),
+    [
+        (
+            "always_stops",
+            [event(QUARTERS, "if spot > 100:", "    pay(1)", "stop()")],
+            [event(QUARTERS, "pay(spot)"), event([1], "stop()")],
+        ),
+        (
+            "script_time_from_now",
+            [event(["2025-09-02", "2026-09-02"], "pay(spot * time)")],
+            [event(["2026-09-02"], "pay(spot * time)")],
+        ),
+        (
+            "event_order",
+            [event(["2026-09-02T16:00"], "pay(spot)"), event(["2026-09-02T09:30"], "pay(1)")],
+            [event(["2026-09-02T09:30"], "pay(spot)"), event(["2026-09-02T16:00"], "pay(1)")],
+        ),
+    ],
+)
+def test_what_is_seldom_meant_is_questioned(code, doubtful, sound):
+    run = QUICK | {"model": DATED}
+    assert code in codes(price(**run, payoff=script(*doubtful)))
+    assert code not in codes(price(**run, payoff=script(*sound)))
 
 
 @pytest.mark.parametrize(

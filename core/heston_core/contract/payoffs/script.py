@@ -9,14 +9,15 @@ from heston_core.checkpoint import checkpoint
 from heston_core.contract.fields import Input, Location, Number, described, field_path, refuse
 from heston_core.contract.payment_lags import Lag
 from heston_core.contract.payoffs.base import PAYMENT_LAG, Product
-from heston_core.contract.schedules import Times
+from heston_core.contract.schedules import Schedule, Times
+from heston_core.contract.scripts.doubts import doubts
 from heston_core.contract.scripts.limits import (
     MOST_DATES,
     MOST_EVENTS,
     MOST_OPERATIONS_ON_A_PATH,
     MOST_VARIABLES,
 )
-from heston_core.contract.scripts.names import check_names, unread_names, why_not_a_name
+from heston_core.contract.scripts.names import check_names, why_not_a_name
 from heston_core.contract.scripts.parsing import parse
 from heston_core.contract.scripts.program import Event, Program
 from heston_core.contract.scripts.summary import ScriptSummary
@@ -137,8 +138,7 @@ class ScriptPayoff(Product):
         check_names(program, reader.at)
         _check_whole(program, (*reader.at, "events"))
         self._question_dates(events, dates_by_event, reader)
-        _question_history(program, reader)
-        _question_names(program, reader)
+        reader.warnings += doubts(program)
         return self.with_program(program)
 
     def _question_dates(self, events: list[Event], dates_by_event: list[Dates], reader: TermsReader) -> None:
@@ -156,6 +156,8 @@ def _read_event(event: ScriptEvent, dates: Dates, reader: TermsReader, at: Locat
     for name, values in event.values.items():
         if len(values) != count:
             cure = f"Give {count}: one for each date, past ones included. A constant goes in `variables`."
+            if isinstance(event.times, Schedule) and event.times.start is None and len(values) > count:
+                cure += " A schedule has past dates only with a `start`."
             refuse((*at, "values", name), f"Its length is {len(values)}. {cure}")
     try:
         key = (ScriptSummary, event.script)
@@ -174,22 +176,3 @@ def _check_whole(program: Program, at: Location) -> None:
         limit = f"the limit is {MOST_OPERATIONS_ON_A_PATH}"
         cure = "Move what is needed only on some dates to an event of its own."
         refuse(at, f"Over their dates they come to {program.operations} operations: {limit}. {cure}")
-
-
-def _question_history(program: Program, reader: TermsReader) -> None:
-    set_in_the_past = {name for event in program.events if event.dates_gone for name in event.script.sets}
-    history = [
-        f"{name} = {value:.12g}" for name, value in program.variables.items() if name in set_in_the_past
-    ]
-    if history:
-        reader.warn(
-            "past_events",
-            f"Events are past and did not run: {program.past_events} in all. What they left is taken from "
-            f"`variables`: {', '.join(history)}. Check that those are today's values, not the first day's.",
-        )
-
-
-def _question_names(program: Program, reader: TermsReader) -> None:
-    unread = next(unread_names(program), None)
-    if unread:
-        reader.warn("unread_name", f"Nothing reads {unread}. Check its spelling, or leave it out.")

@@ -70,7 +70,16 @@ class Program:
     @cached_property
     def operations(self) -> int:
         """On one path."""
-        return sum(event.dates_left * event.script.operations.total() for event in self.events)
+        return sum(event.dates_left * event.script.length for event in self.events)
+
+    @property
+    def largest_number(self) -> float:
+        """Of all that its terms are written with."""
+        numbers = list(self.variables.values())
+        for event in self.events_left:
+            numbers.append(event.script.largest_number)
+            numbers += [max(by_date, key=abs) for by_date in event.values.values()]
+        return max(map(abs, numbers))
 
     @property
     def reads_spot(self) -> bool:

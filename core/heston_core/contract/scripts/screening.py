@@ -34,6 +34,14 @@ _CURES = {
 _CURE_OF = {token: cure for tokens, cure in _CURES.items() for token in tokens.split()}
 _UNSEEN_CURE = "Type it again in plain ASCII: a word processor may have put it there."
 
+# Slips that Python would read as something else, or explain badly.
+_SLIPS = {
+    r"(?<![\w.])[1-9]\d{0,2},\d{3}(?!\d)": "Write a number without commas. If these are two, add a space.",
+    r"(?<![\w.])(?<![\d.][eE][+-])0+[1-9]\d*(?![\d.eE])": "Write a whole number without a leading zero.",
+    r"\belse\s+if\b": "Write `elif`.",
+    r"\b(math|np|numpy)\.": "There are no modules. Write min, max, abs, exp, log or sqrt alone.",
+}
+
 
 def screened(text: str) -> str:
     """Returns the text without its comments. What is left keeps its lines and columns."""
@@ -46,6 +54,9 @@ def screened(text: str) -> str:
     lines = [line.partition("#")[0].replace("\N{NO-BREAK SPACE}", " ") for line in lines]
     open_brackets = 0
     for number, line in enumerate(lines, start=1):
+        for slip, cure in _SLIPS.items():
+            if found := re.search(slip, line):
+                raise ScriptError(Place(number, found.start() + 1), cure)
         for token in _TOKEN.finditer(re.sub(r"[\f\v]", "\0", line)):
             place = Place(number, token.start() + 1)
             _check_token(token, place)

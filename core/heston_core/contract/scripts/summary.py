@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 
 from heston_core.contract.scripts import tree
+from heston_core.contract.scripts.limits import OPERATIONS_IN_A_POWER
 from heston_core.contract.scripts.tree import Block, Expression, Name, Statement
 from heston_core.memo import Memo
 
@@ -14,6 +15,7 @@ class ScriptSummary:
         self.block = block
         self.memo = Memo()
         self.operations: Counter[str] = Counter()  # by operator, or by kind of form
+        self.largest_number = 0.0
         self.reads: set[str] = set()
         self.needs: dict[str, Name] = {}  # what it may read before it has set it, and the first such place
         self.sets: dict[str, Name] = {}  # what it may set, and the first such place
@@ -21,6 +23,11 @@ class ScriptSummary:
         self.tested: set[str] = set()  # what it compares, or takes for true or false
         self._set_at_each_stop: list[frozenset[str]] = []
         self.set_at_its_end = self._follow(block, frozenset())  # on every path that has not stopped
+
+    @property
+    def length(self) -> int:
+        """In operations, with a power at its weight."""
+        return self.operations.total() + (OPERATIONS_IN_A_POWER - 1) * self.operations["**"]
 
     @property
     def can_pay(self) -> bool:
@@ -67,7 +74,8 @@ class ScriptSummary:
     def _read(self, expression: Expression, set_so_far: frozenset[str]) -> set[str]:
         """Returns the names in it."""
         match expression:
-            case tree.Constant():
+            case tree.Constant(number):
+                self.largest_number = max(self.largest_number, number)
                 self.operations["number"] += 1
                 return set()
             case Name(name):
@@ -82,7 +90,8 @@ class ScriptSummary:
                 self.tested |= tested
                 return tested | self._read(if_true, set_so_far) | self._read(if_false, set_so_far)
             case tree.Operation(operator, operands) | tree.Logical(operator, operands):
-                self.operations[operator] += 1
+                is_square = isinstance(expression, tree.Operation) and expression.is_square
+                self.operations["*" if is_square else operator] += 1
                 names = {name for operand in operands for name in self._read(operand, set_so_far)}
                 if operator in (*tree.COMPARISONS, "and", "or", "not"):
                     self.tested |= names

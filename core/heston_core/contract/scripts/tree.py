@@ -40,6 +40,11 @@ class Operation(NamedTuple):
     operands: tuple["Expression", ...]
     place: Place
 
+    @property
+    def is_square(self) -> bool:
+        """A product gives that many times sooner than a power."""
+        return self.operator == "**" and self.operands[1] == Constant(2.0)
+
 
 class Logical(NamedTuple):
     """As in Python, it gives the first operand that settles it, and does not look at the later ones."""

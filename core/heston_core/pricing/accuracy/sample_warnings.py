@@ -72,12 +72,14 @@ def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) 
     rare = rare_outcome(statistics, name, estimator)
     if rare:
         outcome = "end in the money" if rare.is_in_the_money else "end out of the money"
+        cure = "Use more paths, or the reference price where there is one."
         if isinstance(estimator.instrument, Script):
-            outcome = "pay other than the rest"
+            outcome = "differ from the rest in what they pay"
+            cure = "Check the script's levels against the spot, or use more paths."
         yield ResultWarning(
             code="few_paths_in_the_money" if rare.is_in_the_money else "few_paths_out_of_the_money",
             message=f"Only about {rare.paths:.0f} of {statistics.paths} paths {outcome}, so the "
-            "standard error means little. Use more paths, or the reference price where there is one.",
+            f"standard error means little. {cure}",
         )
 
 
@@ -118,10 +120,11 @@ def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarnin
     dynamics = estimator.instrument.twin_dynamics
     horizon = estimator.instrument.dates[-1]
     tails = estimator.tails
-    log_second_moment = log_moment(dynamics, 2, horizon) if tails.is_unbounded else 0.0
+    log_second_moment = log_moment(dynamics, 2 * tails.power, horizon) if tails.is_unbounded else 0.0
     if math.isinf(log_second_moment):
+        what = "the price" if tails.power == 1 else f"the price to the power {tails.power:g}"
         message = (
-            "In this model the price has infinite variance by the last date, and this payoff grows with it. "
+            f"In this model {what} has infinite variance by the last date, and this payoff grows with it. "
             "The standard error is then too small and the estimate usually too low."
         )
         if not estimator.reduces_variance:

@@ -30,10 +30,13 @@ def script_result(statistics: Statistics, holding: Holding) -> ScriptResult:
         dates.append(_date(moment, market, _mean(paid, squares, paths), _mean(stops, stops, paths)))
 
     variables = []
-    for name, (changes, squares) in zip(program.final_variables, tallies.changes.tolist(), strict=True):
-        change = _mean(changes, squares, paths)
-        mean = program.variables.get(name, 0.0) + change.mean
-        variables.append(ScriptVariable(name=name, mean=mean, standard_error=change.standard_error))
+    for name in program.final_variables:
+        if name in tallies.variables:
+            total, squares = tallies.variables[name].tolist()
+            mean, standard_error = _mean(total, squares, paths)
+        else:
+            mean, standard_error = program.variables[name], 0.0
+        variables.append(ScriptVariable(name=name, mean=mean, standard_error=standard_error))
     return ScriptResult(past_events=program.past_events, dates=dates, variables=variables)
 
 

@@ -9,9 +9,9 @@ from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.base import AsOfToday
 from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.program import Program
 from heston_core.pricing.inputs.size_limits import SizeLimits
-from heston_core.pricing.payoffs.script.instrument import LARGEST_AMOUNT
 from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
 
 
@@ -49,13 +49,13 @@ def _run_today(program: Program, spot: float, at: Location) -> Program:
     variables = {name: float(interpreter.variable(name)[0]) for name in names}
     paid = settlement.paid if settlement else 0.0
     if not abs(paid) < LARGEST_AMOUNT:
-        refuse((*at, "events"), f"Today's pay over {LARGEST_AMOUNT:g}. Check the units.")
+        refuse((*at, "events"), f"Today's events pay over {LARGEST_AMOUNT:g}. Check the units.")
     return program.after_today(variables, paid, has_stopped)
 
 
 def _decided_in_words(before: Program, after: Program) -> str:
     assert after.today is not None
-    outcomes = [f"pay {after.today.paid:g}, which is in the price"]
+    outcomes = [f"pay {after.today.paid:g}, which is in the price"] if after.today.paid else []
     outcomes += [
         f"set {name} to {value:.12g}"
         for name, value in after.variables.items()
@@ -64,6 +64,6 @@ def _decided_in_words(before: Program, after: Program) -> str:
     if after.today.has_stopped:
         outcomes.append("stop the trade")
     return (
-        f"The spot decides today's events. They {'; '.join(outcomes)}. If they have run already, leave "
-        "today's date out. If they are still to come, give it as a timestamp."
+        f"The spot decides today's events. They {'; '.join(outcomes) or 'change nothing'}. So `variables` "
+        "must be as they were before today. If the events are still to come, give them a time of day."
     )

@@ -69,8 +69,9 @@ def peak_width(dynamics: Dynamics, time: float) -> float:
 
 
 def log_moment(dynamics: Dynamics, power: float, time: float, share: float = 1.0) -> float:
-    """log E[M^power] for power > 1; infinite once the moment explodes (Andersen and Piterbarg 2007).
+    """log E[M^power]; infinite once the moment explodes (Andersen and Piterbarg 2007).
 
+    The power is above 1 or below 0.
     M is S / forward for a `share` of 1, and its mean given the variance path for a share of rho^2.
     """
     v0, kappa, theta, sigma, rho = dynamics

@@ -44,7 +44,8 @@ _SCRIPT_OPERATIONS = {"number": 0.0, "name": 0.0, "/": 0.4, "sqrt": 0.7, "exp": 
 # Simulation, for each batch or worker.
 PYTHON_LOOK = 5000  # a payoff's look at a batch, however few its paths
 _PYTHON_SAMPLE = 4e4  # the start and the end of its walk, with its controls and its moments
-_SCRIPT_EVENT = 5000  # on one of its dates, beside its operations
+_SCRIPT_EVENT = 1.5e4  # to set one up
+_SCRIPT_RUN = 5000  # of an event on one of its dates, beside its operations
 _EXERCISE_BOUNDARY = 5e7  # of an option without dates
 _NODES_UNDER_A_LEVERAGE = 2  # for each without one
 _DATES_TO_A_BOUNDARY = 16  # where they are many, each takes one of its PDE's 16 steps
@@ -90,9 +91,15 @@ def valuation_cost(valuation: Valuation) -> float:
 
 def python_cost(valuation: Valuation) -> float:
     """For each batch, however few its paths."""
-    instrument = _estimator_of(valuation).instrument
-    events = instrument.payoff.date_count if isinstance(instrument, Script) else 0
-    return _PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks + _SCRIPT_EVENT * events
+    return _PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks + script_overhead(valuation)
+
+
+def script_overhead(valuation: Valuation) -> float:
+    """The part of that which only a script has."""
+    script = _estimator_of(valuation).instrument
+    if not isinstance(script, Script):
+        return 0.0
+    return _SCRIPT_EVENT * len(script.program.events) + _SCRIPT_RUN * script.payoff.date_count
 
 
 def stepping_cost(valuation: Valuation) -> float:

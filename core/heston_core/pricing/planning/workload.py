@@ -64,10 +64,13 @@ class Workload:
         """With its pilot and its exercise boundaries, which each worker has for itself, counted once."""
         extra_paths = min(self._full_batch, _LARGEST_PILOT)
         per_path = self.cost_per_path
+        small_batches = 2  # the pilot and the first of the paths
         if with_levels:
+            small_batches += _LEVELS
             extra_paths += _LEVELS * _FEWEST_COUPLED_PATHS
             per_path *= 1 + self._coupled_share
-        return Work(self._exercise_cost + extra_paths * self.cost_per_path, per_path)
+        of_scripts = small_batches * sum(map(costs.script_overhead, self.experiment.valuations.values()))
+        return Work(self._exercise_cost + of_scripts + extra_paths * self.cost_per_path, per_path)
 
     def stage(self, paths: int) -> Stage:
         return Stage(paths=paths, chunk_paths=self.chunk_paths(paths), slices=self.slices(paths))
@@ -95,7 +98,7 @@ class Workload:
 
         There are several where one batch of all would take too long, or too much memory.
         """
-        lanes = min(self._full_batch, paths)
+        lanes = min(self._full_batch, max(paths, _SMALLEST_BATCH))  # a pilot has so many in any case
         stepping = self._stepping_cost(lanes)
         # Each slice steps its paths anew, so it should be long beside that.
         most_work = max(_SLICE_WORK, 3 * stepping)

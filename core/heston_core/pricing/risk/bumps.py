@@ -70,8 +70,9 @@ def _largest_spot_bump(instrument: AnyInstrument) -> float:
                 distance = min(distance, spot - instrument.knock_in_levels[0].price)
             return distance / 2
         case Script():
-            # Its levels are not known, and the first date may have one at the spot.
-            return _spot_width(instrument, instrument.dates[0]) / 2
+            # As for a note: its levels are not known, and the first payment may turn on one at the spot.
+            first_date = min(instrument.program.settlement_dates, default=0)
+            return _spot_width(instrument, instrument.dates[first_date]) / 2
         case Cliquet():
             # Only the running period feels the spot.
             is_running = instrument.payoff.times and not instrument.payoff.starts_later

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from heston_core.checkpoint import checkpoint
 from heston_core.contract.payoffs.script import ScriptPayoff
+from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.program import Program
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import CalculationError, overflow
@@ -11,20 +11,13 @@ from heston_core.pricing.model.moments import log_moment
 from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
+from heston_core.pricing.payoffs.script.made_up_paths import MadeUpPaths
 from heston_core.pricing.payoffs.script.stopped_prices import StoppedPrices
 from heston_core.pricing.payoffs.script.tallies import Tallies
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
 from heston_core.pricing.simd.compiler import Doubles
-
-LARGEST_AMOUNT = 1e100  # squares of it can be summed over any count of paths
-
-# Made-up paths, by S / forward at their ends, that show what rare paths would pay.
-_RARE_ENDS = np.geomspace(0.02, 4, 128)
-_HUGE_ENDS = np.array([1e4, 1e8])
-_GROWS = 10  # times over those two, which a logarithm does not
-_HARMLESS_LOG_SECOND_MOMENT = 1.0  # below it, no warning depends on whether a payoff is unbounded
 
 
 class Script(Instrument[ScriptPayoff]):
@@ -40,6 +33,7 @@ class Script(Instrument[ScriptPayoff]):
 
     @property
     def size(self) -> float:
+        """Its notional is not known. This sets only what counts as rounding, beside the price itself."""
         return self.discount
 
     def payout(self, paths: Paths) -> Walk[Payout]:
@@ -62,9 +56,9 @@ class Script(Instrument[ScriptPayoff]):
                 tallies.stops[settled] = settlement.stopped
                 settled += 1
 
-        for row, name in enumerate(program.final_variables):
-            changes = interpreter.variable(name) - program.variables.get(name, 0.0)
-            tallies.changes[row] = changes.sum(), np.square(changes).sum()
+        for name, sums in tallies.variables.items():
+            last_values = interpreter.variable(name)
+            sums[:] = last_values.sum(), np.square(last_values).sum()
         self._check_amounts(tallies, paths)
         values = interpreter.values + program.paid_today * self.market.discount(0.0)
         put_at_the_forward = OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
@@ -84,8 +78,12 @@ class Script(Instrument[ScriptPayoff]):
     def tails(self) -> Tails:
         if self.has_no_variance or not self.program.reads_spot:
             return Tails(is_certain=True)
-        may_matter = log_moment(self.twin_dynamics, 2, self.dates[-1]) > _HARMLESS_LOG_SECOND_MOMENT
-        return Tails(is_certain=False, is_unbounded=may_matter and self._grows_with_the_price())
+        # Up to a square root of the price, the variance is finite in any model.
+        powers = [power for power in self._made_up_paths().powers() if not 0 < power <= 0.5]
+        if not powers:
+            return Tails(is_certain=False)
+        worst = max(powers, key=lambda power: log_moment(self.twin_dynamics, 2 * power, self.dates[-1]))
+        return Tails(is_certain=False, is_unbounded=True, power=worst)
 
     @property
     def can_be_negative(self) -> bool:
@@ -93,9 +91,11 @@ class Script(Instrument[ScriptPayoff]):
 
     @cached_property
     def rare_payment(self) -> float:
-        values = self._values_on_made_up_paths(_RARE_ENDS)
-        spread = 0.0 if values is None else float(np.ptp(values))
-        return spread or self.size
+        """If not even made-up paths differ, the script's largest number is the only hint of its notional."""
+        return self._made_up_paths().spread() or self.size * max(self.program.largest_number, 1.0)
+
+    def _made_up_paths(self) -> MadeUpPaths:
+        return MadeUpPaths(self.program, self.dates, *self._forwards_and_discounts())
 
     def _forwards_and_discounts(self) -> tuple[list[float], list[float]]:
         """Made anew for each use, as a book can have millions."""
@@ -105,36 +105,21 @@ class Script(Instrument[ScriptPayoff]):
     def _failure(self, fault: EventError, date: int) -> CalculationError:
         where = f"{self.program.field}.events[{fault.event}].script"
         when = self.program.timeline.moments[date]
-        return CalculationError("script_error", f"{where}, at {when}, on a simulated path. {fault}")
+        path = f"on a path from a spot of {self.market.spot:g}"  # which tells a bump or a scenario
+        return CalculationError("script_error", f"{where}, at {when}, {path}. {fault}")
 
     def _check_amounts(self, tallies: Tallies, paths: Paths) -> None:
-        if np.abs(tallies.row).max(initial=0.0) < LARGEST_AMOUNT**2:
+        if np.abs(tallies.row).max(initial=0.0) < paths.lanes * LARGEST_AMOUNT**2:
             return
         if paths.has_overflowed():
             raise overflow()
         raise CalculationError(
             "script_error",
-            f"{self.program.field}: a payment or a variable reaches about {LARGEST_AMOUNT:g} on a simulated "
+            f"{self.program.field}: a payment or a variable passes {LARGEST_AMOUNT:g} on a simulated "
             "path. Limit it with min or max, and check the units.",
         )
 
-    def _grows_with_the_price(self) -> bool:
-        values = self._values_on_made_up_paths(_HUGE_ENDS)
-        return values is None or bool(abs(values[1]) > _GROWS * abs(values[0]))
-
-    def _values_on_made_up_paths(self, ends: Doubles) -> Doubles | None:
-        """Each moves steadily from the spot to its end. None if the script fails on one."""
-        forwards, discounts = self._forwards_and_discounts()
-        interpreter = Interpreter(self.program, len(ends))
-        for date, time in enumerate(self.dates):
-            checkpoint()
-            try:
-                interpreter.run_date(date, forwards[date], ends ** (time / self.dates[-1]), discounts[date])
-            except EventError:
-                return None
-        return interpreter.values if np.abs(interpreter.values).max() < LARGEST_AMOUNT else None
-
 
 def _unlike_the_rest(values: Doubles) -> float:
-    """Counts the paths that carry the noise. Where nearly all pay the same, one of the two ends does too."""
+    """Counts the paths that carry the noise. If nearly all pay alike, so does the first path or the last."""
     return float(min(np.count_nonzero(values != values[0]), np.count_nonzero(values != values[-1])))

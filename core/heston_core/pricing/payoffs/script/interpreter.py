@@ -79,7 +79,7 @@ class _RunningEvent:
 
     def __init__(self, event: Event, first_values: Mapping[str, float], row_of: Mapping[str, int]) -> None:
         self._listing = listing = listing_of(event.script)
-        self._dates_gone = event.dates_gone
+        self._next_date = event.dates_gone  # among its own
         self._numbers = np.zeros(listing.rows)
         for number, row in listing.number_rows.items():
             self._numbers[row] = number
@@ -99,8 +99,8 @@ class _RunningEvent:
         if self._time_row is not None:
             self._numbers[self._time_row] = time
         for row, by_date in self._values.items():
-            self._numbers[row] = by_date[self._dates_gone]
-        self._dates_gone += 1
+            self._numbers[row] = by_date[self._next_date]
+        self._next_date += 1
         faulty, first, second = run_listing(
             self._listing.instructions, self._numbers, self._loaded, self._stored, variables, prices, forward
         )

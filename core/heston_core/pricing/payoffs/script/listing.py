@@ -24,7 +24,7 @@ SPOT_ROW = 0
 
 
 class Code(IntEnum):
-    """What an instruction does."""
+    """What an instruction does. The kernel tells the three groups by their order."""
 
     # These can give a NaN or an infinity.
     ADD = auto()
@@ -53,6 +53,7 @@ class Code(IntEnum):
     STOP = auto()  # takes the mask's paths out of a wider mask
 
 
+FIRST_FINITE_CODE, FIRST_MASKED_CODE = Code.COPY, Code.WHERE_TRUE
 _CODES = {
     "+": Code.ADD,
     "-": Code.SUBTRACT,
@@ -152,9 +153,10 @@ class _Lister:
                 self._block(block)
 
     def _stop(self) -> None:
-        """Nothing follows it under its own mask, so a branch's need not be cleared."""
+        running, *of_branches = self._masks
         own_mask = self._masks[-1]
-        for mask in self._masks[:-1] or [own_mask]:
+        # Nothing follows a stop in its own branch, so that one's mask can stay as it is.
+        for mask in (running, *of_branches[:-1]):
             self._add(Code.STOP, mask, own_mask, own_mask)
         self._changed_names.add(RUNNING)
 
@@ -193,8 +195,8 @@ class _Lister:
         match operator, operation.operands[1:]:
             case "not", _:
                 return self._combine(Code.EQUAL, first, self._number_row(0.0))
-            case "**", [tree.Constant(2)]:
-                value = self._combine(Code.MULTIPLY, first, first)  # many times quicker
+            case _ if operation.is_square:
+                value = self._combine(Code.MULTIPLY, first, first)
             case ">" | ">=", [second]:
                 value = self._combine(_MIRRORED_CODES[operator], self._expression(second), first)
             case _, []:

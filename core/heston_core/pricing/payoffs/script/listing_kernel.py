@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from heston_core.pricing.payoffs.script.listing import SPOT_ROW, Code
+from heston_core.pricing.payoffs.script.listing import FIRST_FINITE_CODE, FIRST_MASKED_CODE, SPOT_ROW, Code
 from heston_core.pricing.simd import precise
 from heston_core.pricing.simd.compiler import Doubles, Integers, inlined, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
@@ -54,9 +54,9 @@ def _run_tile(instructions: Integers, rows: Doubles, lanes: int) -> tuple[int, f
         first = rows[instructions[index, 2]]
         second = rows[instructions[index, 3]]
         mask = rows[instructions[index, 4]]
-        if code >= Code.WHERE_TRUE:
+        if code >= FIRST_MASKED_CODE:
             _masked(code, result, first, second, mask, lanes)
-        elif code >= Code.COPY:
+        elif code >= FIRST_FINITE_CODE:
             _finite(code, result, first, second, lanes)
         else:
             _arithmetic(code, result, first, second, lanes)

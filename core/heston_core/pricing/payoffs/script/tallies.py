@@ -14,16 +14,19 @@ class Tallies(NamedTuple):
     row: Doubles
     payments: Doubles  # for each date that can pay or stop: their sum, and that of their squares
     stops: Doubles  # for each such date
-    # For each final variable: the same two sums, of its change since today. So a constant comes out exactly.
-    changes: Doubles
+    variables: dict[str, Doubles]  # the same two sums, for each final variable that can still change
 
     @classmethod
     def empty(cls, program: Program) -> Self:
-        return cls.of(program, np.zeros(3 * len(program.settlement_dates) + 2 * len(program.final_variables)))
+        return cls.of(program, np.zeros(3 * len(program.settlement_dates) + 2 * len(_tallied(program))))
 
     @classmethod
     def of(cls, program: Program, row: Doubles) -> Self:
         dates = len(program.settlement_dates)
         payments = row[: 2 * dates].reshape(-1, 2)
-        changes = row[3 * dates :].reshape(-1, 2)
-        return cls(row, payments, stops=row[2 * dates : 3 * dates], changes=changes)
+        variables = dict(zip(_tallied(program), row[3 * dates :].reshape(-1, 2), strict=True))
+        return cls(row, payments, stops=row[2 * dates : 3 * dates], variables=variables)
+
+
+def _tallied(program: Program) -> list[str]:
+    return [name for name in program.final_variables if name in program.changing_variables]

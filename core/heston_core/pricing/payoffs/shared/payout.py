@@ -41,3 +41,4 @@ class Tails(NamedTuple):
     is_certain: bool  # every path has the same value, so nothing can
     is_unbounded: bool = False  # the value grows with the price, so its variance can be infinite
     needs_paths_out_of_the_money: bool = False  # as a digital does, or a price by put-call parity
+    power: float = 1.0  # of the price, that an unbounded value grows like

@@ -1,0 +1,72 @@
+"""What a script pays far from the usual paths, which a sample may never show. Made-up paths go there."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_core.checkpoint import checkpoint
+from heston_core.contract.scripts.limits import LARGEST_AMOUNT
+from heston_core.contract.scripts.program import Program
+from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
+from heston_core.pricing.simd.compiler import Doubles
+
+# Prices are over their forward.
+_LOWEST, _HIGHEST = 0.02, 4.0
+_STEADY_PATHS = _JAGGED_PATHS = 128
+_JUMPS_IN_A_LIFE = 3
+_FAR, _FARTHER = 1e4, 1e8
+_LEAST_POWER = 0.25  # a logarithm seems to have less than this
+
+
+class MadeUpPaths(NamedTuple):
+    program: Program
+    times: Sequence[float]
+    forwards: Sequence[float]
+    discounts: Sequence[float]
+
+    def spread(self) -> float:
+        """From the least value to the greatest. 0 if the script fails on one of the paths."""
+        steady = self._steady(np.geomspace(_LOWEST, _HIGHEST, _STEADY_PATHS))
+        prices = map(np.concatenate, zip(steady, self._jagged(), strict=True))
+        values = self._values(prices, _STEADY_PATHS + _JAGGED_PATHS)
+        return 0.0 if values is None else float(np.ptp(values))
+
+    def powers(self) -> list[float]:
+        """The powers of the price that the value grows like. A negative one grows as the price falls."""
+        ends = np.array([_FAR, _FARTHER, 1 / _FAR, 1 / _FARTHER])
+        values = self._values(self._steady(ends), len(ends))
+        if values is None:
+            return [1.0]
+        powers = []
+        for sign, (far, farther) in zip((1, -1), np.abs(values).reshape(2, 2).tolist(), strict=True):
+            power = math.log(farther / far, _FARTHER / _FAR) if farther > far > 0 else 0.0
+            if power >= _LEAST_POWER:
+                powers.append(sign * round(power, 1))
+        return powers
+
+    def _steady(self, ends: Doubles) -> Iterator[Doubles]:
+        for time in self.times:
+            yield ends ** (time / self.times[-1])
+
+    def _jagged(self) -> Iterator[Doubles]:
+        """They jump to any level a few times, and so meet gaps, and rises after falls."""
+        random = np.random.default_rng(0)
+        prices = np.ones(_JAGGED_PATHS)
+        for _ in self.times:
+            jumps = random.random(_JAGGED_PATHS) < _JUMPS_IN_A_LIFE / len(self.times)
+            levels = _LOWEST * (_HIGHEST / _LOWEST) ** random.random(_JAGGED_PATHS)
+            prices = np.where(jumps, levels, prices)
+            yield prices
+
+    def _values(self, prices_by_date: Iterable[Doubles], paths: int) -> Doubles | None:
+        """None if the script fails on one."""
+        interpreter = Interpreter(self.program, paths)
+        for date, prices in enumerate(prices_by_date):
+            checkpoint()
+            try:
+                interpreter.run_date(date, self.forwards[date], prices, self.discounts[date])
+            except EventError:
+                return None
+        return interpreter.values if np.abs(interpreter.values).max() < LARGEST_AMOUNT else None
