@@ -86,12 +86,16 @@ def assert_same(read, expected, added_later=None):
     assert read.to_dict() == expected.model_dump(mode="json", exclude=added_later)
 
 
+def has_payoff(job, *types):
+    return any(f'"type": "{each}"' in json.dumps(job["request"]) for each in types)
+
+
 def test_it_lists_and_reads_what_newer_clients_stored(client):
     assert "calibration" in {job["kind"] for job in STORED}
     listed = listed_ids(client)
     hidden = [job for job in STORED if job["id"] not in listed]
     assert hidden == [
-        job for job in STORED if job["kind"] == "calibration" or "autocallable" in json.dumps(job)
+        job for job in STORED if job["kind"] == "calibration" or has_payoff(job, "autocallable", "script")
     ]
     for job in (job for job in STORED if job not in hidden):
         # A newer client's request comes back as it was sent, perhaps with a date where a number was promised.
@@ -252,8 +256,8 @@ def test_the_second_lists_every_job_of_a_kind(second, kind):
     assert {job.id for job in jobs} >= {job["id"] for job in STORED if job["kind"] == kind}
 
 
-def test_the_second_reads_every_job_that_newer_clients_stored(second):
-    for job in STORED:
+def test_the_second_reads_every_job_of_its_payoffs_that_newer_clients_stored(second):
+    for job in (job for job in STORED if not has_payoff(job, "script")):
         read = second.call("jobs.get_job", job["id"], wait=60)
         assert (read.kind, read.status) == (job["kind"], job["status"])
 

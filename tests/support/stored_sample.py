@@ -15,6 +15,7 @@ from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, OV
 from tests.support.leverages import FIXED_DROPS, LEVERED
 from tests.support.processes import Service, eventually
 from tests.support.products import NOTE, PRODUCTS
+from tests.support.scripts import SCRIPTED_NOTE, at_maturity
 
 POSITIONS = [{"label": "Zürich", "quantity": -2, "payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)]
 BOOK = {"model": MODEL_1, "scheme": "QE", "seed": 1, "steps": 16, "positions": POSITIONS}
@@ -53,6 +54,8 @@ ENDED = [
     ("prices", SMALL | {"model": DATED | {"calendar": "XNYS"}, "payoff": ROLLED_NOTE}),
     ("calibrations", EXAMPLE_CALIBRATION | {"leverage": {"mixing": 0.5}, "scenarios": True}),
     ("portfolios", BOOK | {"model": LEVERED | FIXED_DROPS, "paths": 1000, "scenarios": [{"model": MODEL_1}]}),
+    ("prices", SMALL | {"payoff": SCRIPTED_NOTE}),
+    ("prices", SMALL | {"payoff": at_maturity("pay(log(spot - 100))")}),
 ]
 UNFINISHED = [
     ("prices", REQUEST | {"paths": 4e6, "greeks": ["gamma"]}),
@@ -61,6 +64,7 @@ UNFINISHED = [
     ("portfolios", BOOK | {"target_standard_error": 0.008}),
     ("prices", {"model": MODEL_1, "payoff": BARRIER, "seed": 1, "target_error": 0.012, "greeks": ["delta"]}),
     ("prices", REQUEST | {"model": LEVERED | FIXED_DROPS, "payoff": ASIAN}),
+    ("prices", REQUEST | {"payoff": SCRIPTED_NOTE, "paths": 3e6}),
 ]
 IDEMPOTENCY = {"Idempotency-Key": "stored"}
 
