@@ -203,7 +203,7 @@ def test_errors_of_the_other_terms_stand_beside_their_fields(editor):
         ("payoff.events[1].times", "0.5 2", "times, entry 2: 2.0 is past the maturity"),
         ("payoff.events[1].times", '{"frequency": "often"}', "is not a frequency"),
         ("payoff.events[1].times", "", "times: "),
-        ("payoff.events[0].values", "coupon = 0.04", "coupon: Has 1 numbers"),
+        ("payoff.events[0].values", "coupon = 0.04", "coupon: Its length is 1"),
         ("payoff.events[0].values", "coupon = 0.04 much", "coupon, entry 2: "),
         ("payoff.events[0].values", "0.04 0.08", "Line 1 needs a name"),
         (VARIABLES, "initial = 1,5", "initial: "),
