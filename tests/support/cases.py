@@ -17,6 +17,7 @@ EXOTIC_CASES = [case for case in _SOLVED if case not in AMERICAN_CASES]
 
 MODEL_1, MODEL_2, MODEL_3, MODEL_4 = (case["model"] for case in PAPER_CASES[::6])
 CALL = {"type": "call", "strike": 100, "maturity": 1}
+PUT = CALL | {"type": "put", "strike": 90}
 QUARTERS = [0.25, 0.5, 0.75, 1.0]
 ASIAN = CALL | {"type": "asian_call", "fixing_times": QUARTERS}
 BARRIER = CALL | {"type": "barrier_call", "barrier": 130, "direction": "up", "knock": "out"}

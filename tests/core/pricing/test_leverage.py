@@ -14,7 +14,7 @@ from heston_core.pricing.model.leverage import Leverage
 from heston_core.pricing.montecarlo.path_set import Batch
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support import literal_leverage, quantlib
-from tests.support.cases import ASIAN, BARRIER, CALL, QUARTERS
+from tests.support.cases import ASIAN, BARRIER, CALL, PUT, QUARTERS
 from tests.support.in_process import (
     NO_PDE,
     assert_agrees,
@@ -39,7 +39,6 @@ from tests.support.products import (
 )
 from tests.support.scripts import SCRIPTED_NOTE
 
-PUT = CALL | {"type": "put", "strike": 90}
 DIGITAL = CALL | {"type": "digital_call", "strike": 105}
 DAILY_ASIAN = ASIAN | {"fixing_times": [day / 50 for day in range(1, 51)]}
 EVERY_FAMILY = [

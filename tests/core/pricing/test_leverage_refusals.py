@@ -5,12 +5,10 @@ from pydantic import ValidationError
 
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
-from tests.support.cases import ASIAN, BARRIER, CALL
+from tests.support.cases import ASIAN, BARRIER, CALL, PUT
 from tests.support.in_process import NO_PDE, book, codes, reference_result, references, study
 from tests.support.leverages import LEVERED, SMILES
 from tests.support.products import INDEX
-
-PUT = CALL | {"type": "put", "strike": 90}
 
 
 @pytest.mark.parametrize(
