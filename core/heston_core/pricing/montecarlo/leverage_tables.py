@@ -131,9 +131,8 @@ def relative_change(distance: f32, slope: f32) -> f32:
 def lamperti_of(log_prices: Singles, table: LookupTable) -> Singles:
     """`table` is the one by x."""
     y = np.empty_like(log_prices)
-    tile = stack_array(
-        np.float32, TILE
-    )  # a loop that wrote to `y` could not gather, as the two might overlap
+    # A loop that wrote to `y` could not gather from the table, as the two might overlap.
+    tile = stack_array(np.float32, TILE)
     for first in range(0, len(y), TILE):
         lanes = min(TILE, len(y) - first)
         for i in range(lanes):
