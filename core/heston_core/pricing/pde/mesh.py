@@ -5,7 +5,7 @@ Feller indices from 0.04 and maturities from a day to 15 years. The optimum is f
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -223,8 +223,13 @@ def _jump_dates(problem: PdeProblem, turns: Sequence[float]) -> list[float]:
     """Lists the distinct dates of checks, exercise, drops, slices and these turns, with the maturity last."""
     ex_dates = problem.market.ex_dates_by(problem.maturity)
     slice_changes = problem.market.slice_changes_by(problem.maturity)
-    dates = sorted([*problem.decision_times, *ex_dates, *slice_changes, *turns, problem.maturity])
-    return [date for date, following in pairwise([*dates, math.inf]) if following > date + SAME_DATE]
+    return distinct_dates([*problem.decision_times, *ex_dates, *slice_changes, *turns, problem.maturity])
+
+
+def distinct_dates(dates: Iterable[float]) -> list[float]:
+    """Sorts them. Of those that differ only by rounding, the last stays."""
+    in_order = [*sorted(dates), math.inf]
+    return [date for date, following in pairwise(in_order) if following > date + SAME_DATE]
 
 
 def _bend_dates(problem: PdeProblem) -> Doubles:

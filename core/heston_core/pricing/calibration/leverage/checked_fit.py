@@ -18,7 +18,7 @@ from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.fourier.black import implied_deviations
 from heston_core.pricing.model.leverage import Leverage
 from heston_core.pricing.pde.forward.march import ForwardMarch
-from heston_core.pricing.pde.forward.mesh import ForwardMesh, ForwardProblem, PriceRange
+from heston_core.pricing.pde.forward.mesh import BEYOND_THE_STRIKES, ForwardMesh, ForwardProblem, PriceRange
 from heston_core.pricing.pde.mesh import WIDEST, noise_reach
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -30,7 +30,6 @@ _USUAL_MARCHES = 30  # of a fit with its check, as marches on the fit's mesh
 _MOST_REFIT_SIZE = 1e9  # in nodes times steps: a few seconds
 _BULK = 7.5  # times the largest deviation at the money
 _USUAL_WING_LEVERAGE = 1.5
-_BEYOND_THE_STRIKES = 1.5
 _LEAST_VALUE = 1e-290
 
 
@@ -131,7 +130,7 @@ def _mesh_for(problem: ForwardProblem, smiles: list[ExpiryQuotes]) -> ForwardMes
     log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
     bulk = _BULK * max(smile.deviation for smile in smiles)
     of_noise = _USUAL_WING_LEVERAGE * noise_reach(dynamics, market, maturities[-1], dynamics.kappa)
-    reach = max(min(of_noise, WIDEST), bulk, _BEYOND_THE_STRIKES * np.abs(log_strikes).max())
+    reach = max(min(of_noise, WIDEST), bulk, BEYOND_THE_STRIKES * np.abs(log_strikes).max())
     prices = PriceRange(
         # Fixed drops can take a price to next to nothing, and it must go on dropping there.
         low=-max(reach, WIDEST) if market.has_fixed_drops else -reach,

@@ -16,8 +16,10 @@ from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import mean_decay
-from heston_core.pricing.pde.mesh import WIDEST, first_peak_width, noise_reach
+from heston_core.pricing.pde.mesh import WIDEST, distinct_dates, first_peak_width, noise_reach
 from heston_core.pricing.simd.compiler import Doubles
+
+BEYOND_THE_STRIKES = 1.5  # a range of x reaches this many times the farthest log strike
 
 # At a fineness of 1.
 _PRICE_CELLS = 50
@@ -26,7 +28,6 @@ _RATIO_CELLS = 10
 _STEPS = 6  # from now to the first date
 _STEPS_IN_A_REVERSION = 0.25
 
-_BEYOND_THE_STRIKES = 1.5
 _LEAST_WIDTH = 1e-6
 _CERTAIN_RATIOS = np.array([0.99, 1.0, 1.01])  # a bump of sigma from 0 still needs the slope in w
 # Of Var(w). Below the first, V counts as not random.
@@ -60,8 +61,7 @@ class ForwardMesh:
 
     def __init__(self, dynamics: Dynamics, dates: Iterable[float], prices: PriceRange) -> None:
         """A step ends on each of the dates."""
-        in_order = [*sorted(dates), math.inf]
-        self.dates = [date for date, following in pairwise(in_order) if following > date + SAME_DATE]
+        self.dates = distinct_dates(dates)
         self._steps = [_steps_between(dynamics, *interval) for interval in pairwise([0.0, *self.dates])]
         density = max(_PRICE_CELLS / (2 * math.asinh(prices.bulk / prices.width)), _LEAST_PRICE_DENSITY)
         self._log_prices = _SinhAxis.of(prices.low, prices.high, prices.width, density)
@@ -77,8 +77,8 @@ class ForwardMesh:
         width = first_peak_width(dynamics, market, min(maturities))
         of_drops = -math.log(market.net_spot(horizon))
         prices = PriceRange(
-            low=min(-WIDEST if market.has_fixed_drops else -reach, _BEYOND_THE_STRIKES * log_strikes.min()),
-            high=max(reach + of_drops, _BEYOND_THE_STRIKES * log_strikes.max()),
+            low=min(-WIDEST if market.has_fixed_drops else -reach, BEYOND_THE_STRIKES * log_strikes.min()),
+            high=max(reach + of_drops, BEYOND_THE_STRIKES * log_strikes.max()),
             width=min(max(width, _LEAST_WIDTH * reach), 1.0),
             bulk=reach,
         )
