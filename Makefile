@@ -26,7 +26,7 @@ run: .venv/.runnable
 test: install
 	$(PYTEST) -m "not sweep"
 
-# Long statistical tests, too slow for `make test`. They are shared out test by test.
+# Tests too slow for `make test`. They are shared out test by test.
 test-sweeps: install
 	$(PYTEST) --dist load -m sweep
 

@@ -92,6 +92,7 @@ def test_a_long_reference_leaves_the_api_free_and_ends_with_its_client(service):
     eventually(lambda: api.cpu_percent(0.2) < 20, 2)
 
 
+@pytest.mark.sweep
 def test_the_same_bits_with_no_worker_process_one_or_two(http, tmp_path):
     with Service(tmp_path, workers=1) as alone:
         for route, request in MANY_CHUNKS:

@@ -97,6 +97,7 @@ def test_a_total_error_under_an_euler_scheme_takes_the_steps_that_it_needs():
     assert abs(result.bias) <= result.error_bound <= 0.02
 
 
+@pytest.mark.sweep
 def test_a_total_error_is_reached_without_a_reference(monkeypatch):
     monkeypatch.setattr("heston_core.pricing.calculations.simulation.reference_budget", lambda *_: 0)
     result = price(**WORTH_FIVE, target_error=0.1)

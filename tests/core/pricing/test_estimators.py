@@ -57,6 +57,7 @@ def test_intervals_cover_delta():
     assert_covers([(delta.value, delta.standard_error) for delta in deltas], (up - down) / 0.2)
 
 
+@pytest.mark.sweep
 def test_intervals_cover_a_hedged_books_total():
     payoffs, quantities = [CALL, CALL | {"strike": 105}, CALL | {"type": "digital_put"}], [10, -10, 3]
     truth = sum(quantity * exact_price(payoff) for payoff, quantity in zip(payoffs, quantities, strict=True))
@@ -136,6 +137,7 @@ def test_a_target_is_not_met_by_never_seeing_the_payoff():
     assert price(payoff=rare, steps=8, variance_reduction=False, target_standard_error=1e-5).paths > 200_000
 
 
+@pytest.mark.sweep
 @settings(max_examples=250)
 @given(
     models, maturities, st.sampled_from(Scheme), st.integers(1, 9), st.booleans(), st.booleans(), st.data()

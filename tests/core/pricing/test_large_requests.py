@@ -50,6 +50,7 @@ def book_of(payoffs, model=DATED, **fields):
     return {"model": model, "positions": [{"payoff": each} for each in payoffs], "steps": 128} | fields
 
 
+@pytest.mark.sweep
 def test_neither_a_part_nor_the_state_holds_the_paths():
     calculation = calculation_of(large_book(Size(10, scenarios=1000), ["barrier"], ["relative_spot"]))
     plan, state = calculation.plan(NO_PDE), State()
@@ -67,6 +68,7 @@ def test_a_slice_holds_a_bounded_count_of_running_sums():
     assert stage.slices[1] <= 1024
 
 
+@pytest.mark.sweep
 def test_each_of_many_exercise_boundaries_is_solved_once(monkeypatch):
     solves = calls_of(monkeypatch, exercise, "march")
     scenarios = [{"v0": (number + 1) / 1000} for number in range(32)]
@@ -107,6 +109,7 @@ def test_parsing_and_opening_a_book_can_be_abandoned():
             run_unless(lambda calls=calls: next(calls) == 9, work)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "size",
     [Size(200, greeks=1), Size(200, greeks=10), Size(10, scenarios=100)],

@@ -140,6 +140,7 @@ def test_too_many_expiries_are_refused():
         calibrate({"market": {"spot": 100}, "quotes": quotes}, leverage={})
 
 
+@pytest.mark.sweep
 def test_scenarios_agree_on_a_vanilla_differ_on_a_barrier_and_give_the_market_vega():
     result = calibrate(chain(), leverage={}, scenarios=True)
     labels = ["mixing 0.5", "mixing 0", "low kappa", "high kappa", "volatility up 1 point"]

@@ -152,6 +152,7 @@ def literal_values():
     ]
 
 
+@pytest.mark.sweep
 def test_both_engines_agree_with_literal_paths_on_steep_curves_and_dividends(literal_values):
     euler, qe = (
         book(EXOTICS, model=STEEP, scheme=scheme, steps=100, paths=500_000) for scheme in (EULER, "QE")

@@ -37,6 +37,7 @@ def test_the_grid_hits_each_date_and_reports_its_steps():
     assert price(payoff=ASIAN | {"fixing_times": [n / 12 for n in range(1, 13)]}, paths=100).steps == 132
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", Scheme)
 def test_payoffs_agree_with_literal_paths_on_a_coarse_grid(scheme):
     """Four steps on a rough model: a control that hid the scheme's bias would be far off."""
@@ -71,6 +72,7 @@ def test_geometric_asian_converges_to_its_reference(seen):
     assert price(payoff=payoff, steps=4).bias_significant
 
 
+@pytest.mark.sweep
 def test_published_arithmetic_asians():
     for row in published("asian_arithmetic"):
         payoff = row["payoff"] | row["terms"] | {"type": "asian_call"}
@@ -100,6 +102,7 @@ def test_continuous_barriers_in_the_black_scholes_limit(scheme):
         assert_agrees(position, quantlib.black_scholes_barrier(model, payoff))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("payoff", [BARRIERS[1], BARRIERS[3], BARRIERS[7], BARRIERS[6] | {"rebate": 0}])
 def test_continuous_barriers_against_finite_differences(payoff):
     model = MODEL_2 | {"rate": 0.03, "dividend": 0.01}

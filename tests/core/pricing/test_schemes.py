@@ -74,6 +74,7 @@ def double_precision_state(scheme, model, dt, drawn):
     return log_mean, integral
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", Scheme)
 @pytest.mark.parametrize(
     ("model", "steps"), [(MODEL_2, 4096), (MODEL_2 | {"sigma": 1e-3}, 4096), (MODEL_4, 4)]

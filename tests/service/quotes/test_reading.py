@@ -77,6 +77,7 @@ SPELLINGS = [
 ]
 
 
+@pytest.mark.sweep
 @settings(max_examples=150)
 @given(
     st.sampled_from(list(LAYOUTS)),
@@ -117,6 +118,7 @@ JUNK = [
 ]
 
 
+@pytest.mark.sweep
 @settings(max_examples=300)
 @given(st.sampled_from(list(LAYOUTS)), st.data())
 def test_damage_gives_a_refusal_or_quotes_that_the_file_has(layout, data):

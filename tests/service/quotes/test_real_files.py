@@ -79,6 +79,7 @@ def right_values(pattern):
     ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pattern", ASKED)
 def test_real_files_give_the_values_of_a_separate_reading(pattern):
     answer, asked = answered(files(pattern), ASKED[pattern])
@@ -101,6 +102,7 @@ def test_a_leverage_puts_97_percent_of_a_real_chain_inside_its_spreads():
     assert calibrate(request, leverage={}).within_bid_ask >= 0.97
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pattern", FITTED)
 def test_real_files_calibrate_with_just_the_settings_that_are_asked_for(pattern):
     needed, most_error = FITTED[pattern]
