@@ -15,6 +15,7 @@ from numba import float32 as f32
 
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.schemes.base import StepOutcome
+from heston_core.pricing.schemes.frames import FULL_FRAME
 from heston_core.pricing.schemes.stepping import (
     INTEGRAL,
     LOG_MEAN,
@@ -127,7 +128,7 @@ def _step(next_variance: VarianceStep, real: Real) -> TakeStep:
                     gains = StepGains(
                         integral, noise, noise_variance=integral, log_mean=log_mean(integral, noise)
                     )
-                    record(frame, i, v, gains)
+                    record(frame, i, v, gains, is_full=len(frame) == FULL_FRAME)
         if is_last:
             # These two sums follow from I and J, so they wait until they are read.
             for i in range(TILE):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import float32 as f32
 
+from heston_core.pricing.schemes.frames import FULL_FRAME
 from heston_core.pricing.schemes.stepping import (
     INTEGRAL,
     LOG_MEAN,
@@ -169,12 +170,17 @@ def _step(real: Real) -> TakeStep:
             tile[LOG_MEAN * TILE + i] += gains.log_mean
             return gains
 
-        # Two loops: a test inside one would cost a tenth of the step.
-        if len(frame):
+        def move_and_record(is_full: bool) -> None:
             for i in range(TILE):
                 variance_before = tile[i]
                 gains = move(i)
-                record(frame, i, variance_before, gains)
+                record(frame, i, variance_before, gains, is_full)
+
+        # Three loops: a test inside one makes masked stores, which add half to the step on some processors.
+        if len(frame) == FULL_FRAME:
+            move_and_record(True)
+        elif len(frame):
+            move_and_record(False)
         else:
             for i in range(TILE):
                 move(i)

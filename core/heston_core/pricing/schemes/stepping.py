@@ -17,7 +17,6 @@ from heston_core.pricing.schemes.frames import (
     FRAMED_NOISE,
     FRAMED_NOISE_VARIANCE,
     FRAMED_VARIANCE,
-    FULL_FRAME,
 )
 from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
 from heston_core.pricing.simd.intrinsics import stack_array
@@ -83,11 +82,11 @@ class Kernels(NamedTuple):
 
 
 @inlined
-def record(frame: Singles, i: int, variance_before: Any, gains: StepGains) -> None:
+def record(frame: Singles, i: int, variance_before: Any, gains: StepGains, is_full: bool) -> None:
     """Write the step of lane i into the frame, in as many rows as that has."""
     frame[FRAMED_INTEGRAL + i] = gains.integral
     frame[FRAMED_LOG_MEAN + i] = gains.log_mean
-    if len(frame) == FULL_FRAME:
+    if is_full:
         frame[FRAMED_VARIANCE + i] = variance_before
         frame[FRAMED_NOISE + i] = gains.noise
         frame[FRAMED_NOISE_VARIANCE + i] = gains.noise_variance
