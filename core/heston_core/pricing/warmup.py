@@ -33,7 +33,7 @@ _PAYOFFS = [
     _VARIANCE_SWAP,
     {"type": "cliquet", "maturity": 1, "reset_times": [1]},
     {"type": "autocallable", "maturity": 1, "observation_times": [1], "call_levels": [1], "coupon": 0},
-    {"type": "script", "maturity": 1, "events": [{"times": [1], "script": "pay(spot)"}]},
+    {"type": "script", "maturity": 1, "events": [{"times": {"frequency": "1W"}, "script": "pay(spot)"}]},
 ]
 _ON_A_SHARP_CURVE = EXAMPLE_REQUEST["model"] | {
     "forward_curve": [{"time": 0.5, "forward": 100}, {"time": 0.51, "forward": 95}]

@@ -13,7 +13,7 @@ from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.workload import Workload
-from tests.support.cases import CALL, QUARTERS
+from tests.support.cases import ASIAN, CALL, QUARTERS
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, references, study
 from tests.support.leverages import DIVIDENDS, FIXED_DROPS, LEVERED
 from tests.support.products import CLIQUET, INDEX, NOTE
@@ -56,6 +56,31 @@ def test_it_equals_the_built_in_payoff_on_every_path(family, market):
 @pytest.mark.parametrize("scheme", Scheme)
 def test_it_does_so_under_every_scheme(scheme):
     assert_same_on_every_path(NOTE, SCRIPTED_NOTE, model=INDEX, scheme=scheme)
+
+
+@pytest.mark.parametrize("steps", [52, 150, 500], ids=["a step a date", "a few", "too many for frames"])
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_script_on_many_dates_equals_the_built_in_payoff_with_its_greeks(market, steps):
+    weeks = {"frequency": "1W"}
+    asian = ASIAN | {"maturity": "52W", "fixing_times": weeks}
+    scripted = script(
+        event(weeks, "total += spot"),
+        event(["52W"], "pay(max(total / 52 - 100, 0))"),
+        maturity="52W",
+        total=0,
+    )
+    run = {"model": MARKETS[market], "steps": steps, "paths": 4001, "greeks": ["delta", "d_price_d_maturity"]}
+    result = assert_same_on_every_path(asian, scripted, **run)
+    built_in, ours = ([greek.value for greek in each.greeks] for each in result.positions)
+    assert ours == pytest.approx(built_in, rel=1e-3)
+
+
+def test_a_price_from_frames_can_fall_below_the_range_of_single_precision():
+    model = {"spot": 100, "v0": 16, "kappa": 1, "theta": 16, "sigma": 0, "rho": 0}
+    payoff = script(
+        event({"frequency": "quarterly"}, "x = log(spot / 100)"), event([15], "pay(x)"), maturity=15
+    )
+    assert_agrees(price(**PLAIN, model=model, payoff=payoff), -16 * 15 / 2)
 
 
 @pytest.mark.parametrize("market", ["curves", "leverage"])

@@ -1,10 +1,13 @@
 """The scripts of examples/, beside their term sheets in NumPy, and two real notes with known prices."""
 
+import math
+
 import numpy as np
 import pytest
 import QuantLib as ql
 
 from heston_core.pricing.montecarlo.grid import Grid
+from heston_core.pricing.payoffs.script import spells
 from tests.support import literal
 from tests.support.given_paths import sample_on
 from tests.support.in_process import assert_agrees, codes, price, trade
@@ -94,10 +97,19 @@ def literal_paths(name):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_pays_what_its_term_sheet_does_on_every_path(name):
+def test_an_example_pays_what_its_term_sheet_does_on_every_path(name, monkeypatch):
     instrument, grid, log_prices, spot = literal_paths(name)
     expected = globals()[name](spot)
-    np.testing.assert_allclose(sample_on(instrument, grid, log_prices).values, expected, rtol=1e-9, atol=1e-9)
+    with monkeypatch.context() as without_frames:
+        without_frames.setattr(spells, "_FEWEST_FRAMED_DATES", math.inf)
+        found = sample_on(instrument, grid, log_prices)
+    np.testing.assert_allclose(found.values, expected, rtol=1e-9, atol=1e-9)
+
+    # Frames hold single precision, so one close in a million falls on the other side of a level.
+    from_frames = sample_on(instrument, grid, log_prices)
+    assert np.count_nonzero(abs(from_frames.values - expected) > 1e-5 * expected.std()) <= 2
+    np.testing.assert_allclose(from_frames.tallies, found.tallies, rtol=1e-5)
+    np.testing.assert_allclose(from_frames.controls, found.controls, rtol=1e-6, atol=1e-6)
 
     result = price(**EXAMPLES[name], scheme="QE", steps=64, paths=20_000)
     assert_agrees(result, *literal.mean_and_error(expected))

@@ -1,12 +1,14 @@
 """What scripts compute, path by path, beside Python's own reading of the same text."""
 
 import math
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 from heston_core.pricing.failure import CalculationError
 from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
+from heston_core.pricing.payoffs.script.listing_kernel import PAYMENTS
 from tests.support.cases import OVERFLOWING, QUARTERS
 from tests.support.in_process import book, price, trade
 from tests.support.products import INDEX
@@ -17,6 +19,14 @@ LANES = 300  # a tile and a part of one
 QUICK = {"model": INDEX, "scheme": "QE", "paths": 2000, "steps": 8}
 
 
+def dates_at_once(timeline):
+    """As many at a time as the interpreter takes."""
+    by_date = timeline.events
+    for _, group in groupby(range(len(by_date)), lambda date: date if by_date[date][1:] else by_date[date]):
+        dates = list(group)
+        yield range(dates[0], dates[-1] + 1)
+
+
 def run_random_script(seed):
     """Returns whether it met a fault."""
     payoff = random_script(seed)
@@ -25,20 +35,26 @@ def run_random_script(seed):
     spots = np.exp(np.random.default_rng(seed).normal(0, 0.15, (len(times), LANES)).cumsum(axis=0))
     run = python_runner(payoff)
     outcomes = [run(dict(zip(times, path, strict=True))) for path in spots.T.tolist()]
-    first_fault = min((each.fault for each in outcomes if each.fault), default=None)
 
-    interpreter = Interpreter(program, LANES)
-    for date, time in enumerate(times):
-        if first_fault and first_fault[0] == time:
+    interpreter = Interpreter(program, LANES, forwards=np.ones(len(times)), discounts=np.ones(len(times)))
+    for dates in dates_at_once(program.timeline):
+        prices = spots[dates.start : dates.stop]
+        faults = {each.fault for each in outcomes if each.fault and each.fault[0] <= times[dates[-1]]}
+        if faults:
             with pytest.raises(EventError) as raised:
-                interpreter.run_date(date, 1.0, spots[date], 1.0)
-            assert raised.value.event == first_fault[1]
+                interpreter.run(dates, prices)
+            assert (times[raised.value.date], raised.value.event) in faults
+            assert raised.value.event == min(faults)[1]
             return True
         before = interpreter.values.copy()
-        interpreter.run_date(date, 1.0, spots[date], 1.0)
-        expected = before + [each.payments[time] for each in outcomes]
-        np.testing.assert_allclose(interpreter.values, expected, rtol=1e-9, atol=1e-9)
-        assert interpreter.running.tolist() == [(each.stop_time or math.inf) > time for each in outcomes]
+        interpreter.run(dates, prices)
+        paid = np.array([[each.payments[times[date]] for each in outcomes] for date in dates])
+        np.testing.assert_allclose(interpreter.values, before + paid.sum(axis=0), rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(
+            interpreter.ledger[dates, PAYMENTS], paid.sum(axis=1), rtol=1e-9, atol=1e-7
+        )
+        is_running = [(each.stop_time or math.inf) > times[dates[-1]] for each in outcomes]
+        assert interpreter.running.tolist() == is_running
     for name in payoff["variables"]:
         expected = [each.variables[name] for each in outcomes]
         np.testing.assert_allclose(interpreter.variable(name), expected, rtol=1e-9, atol=1e-9)

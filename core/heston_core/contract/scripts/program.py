@@ -1,5 +1,6 @@
 """What is left to run of a script, and what follows from its events taken together."""
 
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -119,9 +120,10 @@ class Program:
         """Whether an event can pay or stop on this date of the timeline."""
         return not self._settling_events.isdisjoint(self.timeline.events[date])
 
-    @property
-    def settlement_dates(self) -> list[int]:
-        return list(filter(self.settles_on, range(len(self.timeline.times))))
+    @cached_property
+    def settlement_dates(self) -> Sequence[int]:
+        """Packed, as a book can have millions."""
+        return array("i", filter(self.settles_on, range(len(self.timeline.times))))
 
     @cached_property
     def _settling_events(self) -> set[int]:

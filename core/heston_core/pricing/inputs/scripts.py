@@ -39,15 +39,15 @@ def after_todays_events(terms: AsOfToday[AnyPayoff], spot: float, at: Location) 
 
 
 def _run_today(program: Program, spot: float, at: Location) -> Program:
-    interpreter = Interpreter(program, lanes=1)
+    interpreter = Interpreter(program, lanes=1, forwards=np.array([spot]), discounts=np.ones(1))
     try:
-        settlement = interpreter.run_date(0, forward=spot, prices=np.ones(1), discount=1.0)
+        interpreter.run(range(1), prices=np.ones((1, 1)))
     except EventError as fault:
         refuse((*at, "events", fault.event, "script"), f"{fault} This is today's event, on today's spot.")
     has_stopped = not interpreter.running[0]
     names = program.final_variables if has_stopped else program.variables_after_today
     variables = {name: float(interpreter.variable(name)[0]) for name in names}
-    paid = settlement.paid if settlement else 0.0
+    paid = float(interpreter.values[0])
     if not abs(paid) < LARGEST_AMOUNT:
         refuse((*at, "events"), f"Today's events pay over {LARGEST_AMOUNT:g}. Check the units.")
     return program.after_today(variables, paid, has_stopped)

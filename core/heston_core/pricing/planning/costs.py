@@ -36,7 +36,8 @@ _BREAK = 10.0  # a change of slice, or a fixed drop
 _WALKS_WITH_A_TWIN = 2.5  # a payout, and what gives its controls on the twin
 _USUAL_DATE = 6.0  # a payoff's look at one date
 _BRIDGE = 1.5  # one continuous barrier over one step
-_SCRIPT_DATE = 4.0  # the price on a script's date, and its payments
+_SCRIPT_STOP = 3.0  # the price on a date that stops the paths
+_SCRIPT_DATE = 1.0  # a date's spot and payments
 # A script's operations, where they differ from the usual. Numbers and names are only looked up.
 _SCRIPT_OPERATION = 0.15
 _SCRIPT_OPERATIONS = {"number": 0.0, "name": 0.0, "/": 0.4, "sqrt": 0.7, "exp": 2.0, "log": 2.0, "**": 15.0}
@@ -68,6 +69,7 @@ LEVERAGE_DATE = 1.5e7  # an expiry or a fixed drop, in a fit with its check
 class _PayoffCost(NamedTuple):
     per_date: float
     per_watched_step: float = 0.0
+    of_events: float = 0.0  # a script's, whether it stops the paths or reads frames
 
 
 def cost_per_path(experiment: Experiment) -> float:
@@ -83,9 +85,8 @@ def valuation_cost(valuation: Valuation) -> float:
     """For each path, the stepping aside."""
     estimator = _estimator_of(valuation)
     cost = _payoff_cost(estimator)
-    of_a_walk = (
-        cost.per_date * len(valuation.observations.dates) + cost.per_watched_step * valuation.watched_steps
-    )
+    of_dates = cost.per_date * len(valuation.observations.dates)
+    of_a_walk = of_dates + cost.per_watched_step * valuation.watched_steps + cost.of_events
     return _WALKS_WITH_A_TWIN * of_a_walk if isinstance(estimator, TwinControlled) else of_a_walk
 
 
@@ -173,15 +174,13 @@ def _payoff_cost(estimator: AnyEstimator) -> _PayoffCost:
         case VarianceSwap():
             return _PayoffCost(2.0 if estimator.reduces_variance else 4.0)
         case Script():
-            return _PayoffCost(
-                _SCRIPT_DATE + _script_cost(estimator.instrument) / len(estimator.instrument.dates)
-            )
+            return _PayoffCost(_SCRIPT_STOP, of_events=_script_cost(estimator.instrument))
     return _PayoffCost(_USUAL_DATE, per_watched_step=_USUAL_DATE)
 
 
 def _script_cost(script: Script) -> float:
     """Of all its events on all their dates. Each path pays for both sides of a branch."""
-    return sum(
+    return _SCRIPT_DATE * len(script.dates) + sum(
         event.dates_left * count * _SCRIPT_OPERATIONS.get(operation, _SCRIPT_OPERATION)
         for event in script.program.events
         for operation, count in event.script.operations.items()

@@ -104,6 +104,15 @@ def exp32(x: f32) -> f32:
 
 
 @inlined
+def exp_parts32(x: f32) -> tuple[f32, f32]:
+    """The n and the factor in exp(x) = 2^n factor. Joined as doubles, they have the range of `exp`."""
+    x = f32(-_EXP_LIMIT) if x < f32(-_EXP_LIMIT) else x
+    x = f32(_EXP_LIMIT) if x > f32(_EXP_LIMIT) else x
+    n = (x * f32(1 / _LOG_2) + f32(_ROUNDER32)) - f32(_ROUNDER32)
+    return n, polynomial(x - n * f32(_LOG_2), _EXP32)
+
+
+@inlined
 def _binary_parts(x: f32) -> tuple[f32, f32]:
     """The exponent and the rest in x = 2^exponent (1 + rest), with 1 + rest in [0.707, 1.414)."""
     offset = i32(reinterpret(x) - u32(_ROOT_HALF_BITS32))

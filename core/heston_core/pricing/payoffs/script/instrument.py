@@ -1,5 +1,7 @@
 """A script on simulated paths. Nothing here knows its terms, beyond what its tree shows."""
 
+import math
+
 import numpy as np
 
 from heston_core.contract.payoffs.script import ScriptPayoff
@@ -8,16 +10,21 @@ from heston_core.contract.scripts.program import Program
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import CalculationError, overflow
 from heston_core.pricing.model.moments import log_moment
+from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms
 from heston_core.pricing.montecarlo.paths import Paths, Walk
+from heston_core.pricing.montecarlo.valuation import Observations
 from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
 from heston_core.pricing.payoffs.script.made_up_paths import MadeUpPaths
-from heston_core.pricing.payoffs.script.stopped_prices import StoppedPrices
+from heston_core.pricing.payoffs.script.spells import are_dense, spells_of
 from heston_core.pricing.payoffs.script.tallies import Tallies
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
+from heston_core.pricing.schemes.frames import SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles
+
+_HEDGED_DATES = 4
 
 
 class Script(Instrument[ScriptPayoff]):
@@ -36,29 +43,29 @@ class Script(Instrument[ScriptPayoff]):
         """Its notional is not known. This sets only what counts as rounding, beside the price itself."""
         return self.discount
 
+    def observations(self, grid: Grid) -> Observations:
+        if self.market.needs_stepped_paths or not are_dense(self.dates, grid):
+            return super().observations(grid)
+        last_date = self.dates[-1:]
+        return Observations(
+            last_date, is_path_dependent=True, watches_every_step=True, frame_size=SHORT_FRAME
+        )
+
     def payout(self, paths: Paths) -> Walk[Payout]:
         """Its tallies are the row of a `Tallies`."""
         program = self.program
-        forwards, discounts = self._forwards_and_discounts()
-        interpreter = Interpreter(program, paths.lanes)
-        tallies = Tallies.empty(program)
-        stopped_prices = StoppedPrices(paths, len(self.dates))
-        settled = 0
-        for date, time in enumerate(self.dates):
-            yield paths.grid.step_at(time)
+        interpreter = Interpreter(program, paths.lanes, *self._forwards_and_discounts())
+        stopped_prices = []
+        for spell in spells_of(program.timeline, self.dates, paths, cuts=self._hedged_dates):
+            yield spell.step
             try:
-                settlement = interpreter.run_date(date, forwards[date], paths.price(), discounts[date])
+                interpreter.run(spell.dates, spell.prices(paths), _martingale_of(paths))
             except EventError as fault:
-                raise overflow() if paths.has_overflowed() else self._failure(fault, date) from None
-            stopped_prices.note(date, interpreter.running, bool(settlement and settlement.stopped))
-            if settlement:
-                tallies.payments[settled] = settlement.paid, settlement.squares
-                tallies.stops[settled] = settlement.stopped
-                settled += 1
+                raise overflow() if paths.has_overflowed() else self._failure(fault) from None
+            if spell.dates[-1] in self._hedged_dates:
+                stopped_prices.append(interpreter.stopped_martingale.copy())
 
-        for name, sums in tallies.variables.items():
-            last_values = interpreter.variable(name)
-            sums[:] = last_values.sum(), np.square(last_values).sum()
+        tallies = Tallies.after(program, interpreter)
         self._check_amounts(tallies, paths)
         values = interpreter.values + program.paid_today * self.market.discount(0.0)
         put_at_the_forward = OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
@@ -67,7 +74,7 @@ class Script(Instrument[ScriptPayoff]):
             in_the_money=_unlike_the_rest(values),
             tallies=tallies.row,
             similar_vanilla=paid_vanilla(paths, put_at_the_forward),
-            stopped_price=np.array(stopped_prices.rows),
+            stopped_price=np.array(stopped_prices),
         )
 
     @property
@@ -94,17 +101,23 @@ class Script(Instrument[ScriptPayoff]):
         """If not even made-up paths differ, the script's largest number is the only hint of its notional."""
         return self._made_up_paths().spread() or self.size * max(self.program.largest_number, 1.0)
 
+    @cached_property
+    def _hedged_dates(self) -> list[int]:
+        """On each, the price is a control: as it is then, or as it was when the trade stopped."""
+        dates = len(self.dates)
+        return [math.ceil(dates * (n + 1) / _HEDGED_DATES) - 1 for n in range(_HEDGED_DATES)]
+
     def _made_up_paths(self) -> MadeUpPaths:
         return MadeUpPaths(self.program, self.dates, *self._forwards_and_discounts())
 
-    def _forwards_and_discounts(self) -> tuple[list[float], list[float]]:
+    def _forwards_and_discounts(self) -> tuple[Doubles, Doubles]:
         """Made anew for each use, as a book can have millions."""
         times = np.array(self.dates)
-        return self.market.forwards(times).tolist(), np.exp(self.market.log_discounts(times)).tolist()
+        return self.market.forwards(times), np.exp(self.market.log_discounts(times))
 
-    def _failure(self, fault: EventError, date: int) -> CalculationError:
+    def _failure(self, fault: EventError) -> CalculationError:
         where = f"{self.program.field}.events[{fault.event}].script"
-        when = self.program.timeline.moments[date]
+        when = self.program.timeline.moments[fault.date]
         path = f"on a path from a spot of {self.market.spot:g}"  # which tells a bump or a scenario
         return CalculationError("script_error", f"{where}, at {when}, {path}. {fault}")
 
@@ -118,6 +131,12 @@ class Script(Instrument[ScriptPayoff]):
             f"{self.program.field}: a payment or a variable passes {LARGEST_AMOUNT:g} on a simulated "
             "path. Limit it with min or max, and check the units.",
         )
+
+
+def _martingale_of(paths: Paths) -> Doubles | None:
+    """As a row, where the price itself is none."""
+    gains = paths.price_gains()
+    return None if gains is None else 1 + gains[None]
 
 
 def _unlike_the_rest(values: Doubles) -> float:

@@ -1,112 +1,126 @@
-"""Runs a script's events on a batch of paths, a date at a time, and keeps their variables and payments."""
+"""Runs a script's events on a batch of paths, and keeps their variables and payments."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from heston_core.contract.scripts import tree
-from heston_core.contract.scripts.program import Event, Program
+from heston_core.contract.scripts.program import Program
 from heston_core.contract.scripts.tree import TIME, ScriptError
 from heston_core.pricing.payoffs.script.listing import PAID, RUNNING, listing_of
-from heston_core.pricing.payoffs.script.listing_kernel import NO_FAULT, run_listing
-from heston_core.pricing.simd.compiler import Doubles, Integers, aligned_zeros, kernel
-from heston_core.pricing.simd.intrinsics import add_in_any_order
+from heston_core.pricing.payoffs.script.listing_kernel import (
+    DISCOUNT,
+    FIRST_VARIABLE,
+    FORWARD,
+    LEDGER_COLUMNS,
+    NO_FAULT,
+    STOPPED_MARTINGALE,
+    VALUE,
+    Wiring,
+    run_listing,
+)
+from heston_core.pricing.simd.compiler import Doubles, Integers, aligned_zeros
 
 
 class EventError(Exception):
     """An event met a division by zero, a NaN or an overflow, on a path where it counts."""
 
-    def __init__(self, event: int, fault: ScriptError) -> None:
+    def __init__(self, event: int, date: int, fault: ScriptError) -> None:
         super().__init__(str(fault))
         self.event = event
-
-
-class Settlement(NamedTuple):
-    """What one date's events did, summed over the paths."""
-
-    paid: float  # not discounted
-    squares: float  # of what each path was paid
-    stopped: float
+        self.date = date
 
 
 class Interpreter:
-    def __init__(self, program: Program, lanes: int) -> None:
+    """A date is an index in the program's timeline."""
+
+    def __init__(self, program: Program, lanes: int, forwards: Doubles, discounts: Doubles) -> None:
+        """`forwards` and `discounts` have an entry for each date that is to run."""
         self._program = program
         # Only what an event can change needs a row, with a number for each path.
-        self._row_of = {name: row for row, name in enumerate([RUNNING, PAID, *program.changing_variables])}
-        self._variables = aligned_zeros(len(self._row_of), lanes)
+        names = [RUNNING, PAID, *program.changing_variables]
+        self._row_of = {name: row for row, name in enumerate(names, start=FIRST_VARIABLE)}
+        self._state = aligned_zeros(FIRST_VARIABLE + len(names), lanes)
         for name, value in {RUNNING: 1.0, **program.variables}.items():
             if name in self._row_of:
-                self._variables[self._row_of[name]] = value
+                self._state[self._row_of[name]] = value
         self._events = {
-            index: _RunningEvent(event, program.variables, self._row_of)
+            index: _RunningEvent(program, index, self._state, self._row_of)
             for index, event in enumerate(program.events)
             if event.dates_left
         }
-        self._paid = self.variable(PAID)
-        self._running_count = float(lanes)
+        self.ledger = np.zeros((len(forwards), LEDGER_COLUMNS))
+        self.ledger[:, FORWARD] = forwards
+        self.ledger[:, DISCOUNT] = discounts
         self.running = self.variable(RUNNING)  # 1 or 0
-        self.values = np.zeros(lanes)  # what each path has been paid, discounted
+        self.values: Doubles = self._state[VALUE]  # what each path has been paid, discounted
+        self.stopped_martingale: Doubles = self._state[STOPPED_MARTINGALE]
 
-    def run_date(self, date: int, forward: float, prices: Doubles, discount: float) -> Settlement | None:
-        """`date` is an index in the timeline, and each must come in turn. None if it cannot pay or stop.
+    def run(self, dates: range, prices: Doubles, martingales: Doubles | None = None) -> None:
+        """Dates must come in turn. Several can come at once, if one and the same event is all they have.
 
-        The spot is the forward times the prices.
+        `prices` has a row of S / forward for each date. So has `martingales`, where it is not the prices that
+        are to be followed until each path stops.
         """
-        timeline = self._program.timeline
-        for index in timeline.events[date]:
-            try:
-                self._events[index].run(timeline.times[date], forward, prices, self._variables)
-            except ScriptError as fault:
-                raise EventError(index, fault) from None
-        if not self._program.settles_on(date):
-            return None
-        running_before = self._running_count
-        paid, squares, self._running_count = _settle(self.values, self._paid, self.running, discount)
-        return Settlement(paid, squares, stopped=running_before - self._running_count)
+        events = self._program.timeline.events[dates.start]
+        ledger = self.ledger[dates.start : dates.stop]
+        followed = prices if martingales is None else martingales
+        for turn, index in enumerate(events, start=1):
+            settles = turn == len(events) and self._program.settles_on(dates.start)
+            self._events[index].run(dates, prices, followed, ledger, settles)
 
     def variable(self, name: str) -> Doubles:
         """A path that has stopped keeps what it had then."""
         if name not in self._row_of:
-            return np.full(len(self.values), self._program.variables[name])
-        row: Doubles = self._variables[self._row_of[name]]
+            return np.full(self._state.shape[1], self._program.variables[name])
+        row: Doubles = self._state[self._row_of[name]]
         return row
 
 
 class _RunningEvent:
     """An event's listing, joined to the numbers and the variables of one trade."""
 
-    def __init__(self, event: Event, first_values: Mapping[str, float], row_of: Mapping[str, int]) -> None:
+    def __init__(self, program: Program, index: int, state: Doubles, row_of: Mapping[str, int]) -> None:
+        self._state = state
+        self._index = index
+        self._event = event = program.events[index]
+        self._times = program.timeline.times
         self._listing = listing = listing_of(event.script)
         self._next_date = event.dates_gone  # among its own
-        self._numbers = np.zeros(listing.rows)
+        self._dated_names = [name for name in listing.name_rows if name == TIME or name in event.values]
+
+        first_numbers = np.zeros(listing.rows)
         for number, row in listing.number_rows.items():
-            self._numbers[row] = number
+            first_numbers[row] = number
         for name, row in listing.name_rows.items():
-            self._numbers[row] = first_values.get(name, 0.0)
-        self._time_row = listing.name_rows.get(TIME)
-        self._values = {
-            row: event.values[name] for name, row in listing.name_rows.items() if name in event.values
-        }
-
+            first_numbers[row] = program.variables.get(name, 0.0)
         pairs = {name: (row, row_of[name]) for name, row in listing.name_rows.items() if name in row_of}
-        self._loaded = _table(list(pairs.values()))
-        self._stored = _table([pairs[name] for name in listing.changed_names])
+        self._wiring = Wiring(
+            first_numbers,
+            dated_rows=np.array([listing.name_rows[name] for name in self._dated_names], np.int64),
+            loaded=_table(list(pairs.values())),
+            stored=_table([pairs[name] for name in listing.changed_names]),
+        )
 
-    def run(self, time: float, forward: float, prices: Doubles, variables: Doubles) -> None:
-        """On its next date."""
-        if self._time_row is not None:
-            self._numbers[self._time_row] = time
-        for row, by_date in self._values.items():
-            self._numbers[row] = by_date[self._next_date]
-        self._next_date += 1
-        faulty, first, second = run_listing(
-            self._listing.instructions, self._numbers, self._loaded, self._stored, variables, prices, forward
+    def run(
+        self, dates: range, prices: Doubles, martingales: Doubles, ledger: Doubles, settles: bool
+    ) -> None:
+        """`dates` are the next of its own."""
+        numbers = np.array([self._numbers_of(name, dates) for name in self._dated_names], float, ndmin=2)
+        self._next_date += len(dates)
+        instructions = self._listing.instructions
+        faulty, date, first, second = run_listing(
+            instructions, self._wiring, numbers, prices, martingales, self._state, ledger, settles
         )
         if faulty != NO_FAULT:
             operation = self._listing.operations[faulty]
-            raise ScriptError(operation.place, _fault_in_words(operation, first, second))
+            fault = ScriptError(operation.place, _fault_in_words(operation, first, second))
+            raise EventError(self._index, dates[date], fault)
+
+    def _numbers_of(self, name: str, dates: range) -> Sequence[float]:
+        if name == TIME:
+            return self._times[dates.start : dates.stop]
+        return self._event.values[name][self._next_date : self._next_date + len(dates)]
 
 
 def _table(pairs: list[tuple[int, int]]) -> Integers:
@@ -124,21 +138,3 @@ def _fault_in_words(operation: tree.Operation, first: float, second: float) -> s
         case operator, _:
             fault = f"{first:g} {operator} {second:g} is no finite number"
     return f"{fault}. Keep such paths out with an `if`, or limit the number with min or max."
-
-
-@kernel
-def _settle(
-    values: Doubles, payments: Doubles, running: Doubles, discount: float
-) -> tuple[float, float, float]:
-    """Move a date's payments to the values. Returns their sum, that of their squares, and the paths left."""
-    paid = 0.0
-    squares = 0.0
-    running_count = 0.0
-    for i in range(len(values)):
-        payment = payments[i]
-        payments[i] = 0.0
-        values[i] += discount * payment
-        paid = add_in_any_order(paid, payment)
-        squares = add_in_any_order(squares, payment * payment)
-        running_count = add_in_any_order(running_count, running[i])
-    return paid, squares, running_count

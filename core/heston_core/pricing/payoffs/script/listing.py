@@ -20,7 +20,7 @@ from heston_core.pricing.simd.compiler import Integers
 # Two variables that every trade has, under names that no script can write.
 RUNNING = "<running>"  # 1 until the path stops
 PAID = "<paid>"  # on this date so far
-SPOT_ROW = 0
+SPOT_ROW, RUNNING_ROW, PAID_ROW = range(3)
 
 
 class Code(IntEnum):
@@ -103,14 +103,14 @@ class _Lister:
     def __init__(self, block: Block) -> None:
         self._instructions: list[Instruction] = []
         self._operations: dict[int, tree.Operation] = {}
-        self._rows = SPOT_ROW + 1
-        self._name_rows = {tree.SPOT: SPOT_ROW}
+        self._name_rows = {tree.SPOT: SPOT_ROW, RUNNING: RUNNING_ROW, PAID: PAID_ROW}
+        self._rows = len(self._name_rows)
         self._number_rows: dict[float, int] = {}
-        self._changed_names: set[str] = set()
+        self._changed_names = {PAID}  # settling a date clears it
         # Results on the way take turns in a few rows, which so stay in the cache.
         self._results_in_use: set[int] = set()
         self._free_rows: list[int] = []
-        self._masks = [self._name_row(RUNNING)]  # of the branches that are open, the innermost last
+        self._masks = [RUNNING_ROW]  # of the branches that are open, the innermost last
         self._block(block)
 
     def listing(self) -> Listing:

@@ -1,49 +1,103 @@
-"""Takes a batch of paths through the instructions of `listing.py`, a tile at a time."""
+"""Takes a tile of paths through one event on all the dates of a spell, and then takes the next tile."""
 
 import math
 import sys
+from typing import NamedTuple
 
 import numpy as np
 
-from heston_core.pricing.payoffs.script.listing import FIRST_FINITE_CODE, FIRST_MASKED_CODE, SPOT_ROW, Code
+from heston_core.pricing.payoffs.script.listing import (
+    FIRST_FINITE_CODE,
+    FIRST_MASKED_CODE,
+    PAID_ROW,
+    RUNNING_ROW,
+    SPOT_ROW,
+    Code,
+)
 from heston_core.pricing.simd import precise
 from heston_core.pricing.simd.compiler import Doubles, Integers, inlined, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
 
 NO_FAULT = -1
+# The first rows of a batch's state, which has a column for each path. Its variables follow.
+VALUE, STOPPED_MARTINGALE, FIRST_VARIABLE = range(3)
+# Columns of the ledger, which has a row for each date. The last three are sums over the paths.
+LEDGER_COLUMNS = 5
+FORWARD, DISCOUNT, PAYMENTS, SQUARED_PAYMENTS, STILL_RUNNING = range(LEDGER_COLUMNS)
+
 _TILE = 256  # lanes: half the usual, so that the rows of a short script fit the first cache
 _SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
 _EXP_RANGE = 708.0  # beyond it, an exponential counts as 0 or infinite
 
 
+class Wiring(NamedTuple):
+    """Where a listing's rows get their numbers."""
+
+    first_numbers: Doubles  # one for each row
+    dated_rows: Integers  # these get a new one on each date
+    loaded: Integers  # pairs of a row, and the row of the state that it is read from
+    stored: Integers  # those of the pairs that are written back
+
+
 @kernel
 def run_listing(
     instructions: Integers,
-    numbers: Doubles,
-    loaded: Integers,
-    stored: Integers,
-    variables: Doubles,
+    wiring: Wiring,
+    dated_numbers: Doubles,
     prices: Doubles,
-    forward: float,
-) -> tuple[int, float, float]:
-    """`numbers` has what each row starts with. `loaded` and `stored` pair a row with one of `variables`.
+    martingales: Doubles,
+    state: Doubles,
+    ledger: Doubles,
+    settles: bool,
+) -> tuple[int, int, float, float]:
+    """`dated_numbers` has a column for each date. `prices`, `martingales` and `ledger` have a row for each.
 
-    Returns the index of the instruction that met a fault, and its operands there; or NO_FAULT.
+    Returns the index of the instruction that met a fault, with its date and its operands; or NO_FAULT.
     """
-    rows = np.empty((len(numbers), _TILE))
-    for row in range(len(numbers)):
-        rows[row] = numbers[row]
-    for start in range(0, len(prices), _TILE):
-        lanes = min(_TILE, len(prices) - start)
-        _scale(rows[SPOT_ROW], prices[start:], forward, lanes)
+    first_numbers, dated_rows, loaded, stored = wiring
+    rows = np.empty((len(first_numbers), _TILE))
+    for row in range(len(rows)):
+        _fill(rows[row], first_numbers[row])
+    for start in range(0, state.shape[1], _TILE):
+        lanes = min(_TILE, state.shape[1] - start)
         for pair in range(len(loaded)):
-            _copy(rows[loaded[pair, 0]], variables[loaded[pair, 1], start:], lanes)
-        fault = _run_tile(instructions, rows, lanes)
-        if fault[0] != NO_FAULT:
-            return fault
+            _copy(rows[loaded[pair, 0]], state[loaded[pair, 1], start:], lanes)
+        for date in range(len(ledger)):
+            _scale(rows[SPOT_ROW], prices[date, start:], ledger[date, FORWARD], lanes)
+            for index in range(len(dated_rows)):
+                _fill(rows[dated_rows[index]], dated_numbers[index, date])
+            _follow(state[STOPPED_MARTINGALE, start:], martingales[date, start:], rows[RUNNING_ROW], lanes)
+            instruction, first, second = _run_tile(instructions, rows, lanes)
+            if instruction != NO_FAULT:
+                return instruction, date, first, second
+            if settles:
+                _settle(ledger[date], state[VALUE, start:], rows[PAID_ROW], rows[RUNNING_ROW], lanes)
         for pair in range(len(stored)):
-            _copy(variables[stored[pair, 1], start:], rows[stored[pair, 0]], lanes)
-    return NO_FAULT, 0.0, 0.0
+            _copy(state[stored[pair, 1], start:], rows[stored[pair, 0]], lanes)
+    return NO_FAULT, 0, 0.0, 0.0
+
+
+@inlined
+def _follow(stopped: Doubles, martingale: Doubles, running: Doubles, lanes: int) -> None:
+    for i in range(lanes):
+        stopped[i] += running[i] * (martingale[i] - stopped[i])
+
+
+@inlined
+def _settle(entry: Doubles, values: Doubles, payments: Doubles, running: Doubles, lanes: int) -> None:
+    """Move a date's payments to the values, and add the tile to that date's entry in the ledger."""
+    discount = entry[DISCOUNT]
+    paid = squares = still_running = 0.0
+    for i in range(lanes):
+        payment = payments[i]
+        payments[i] = 0.0
+        values[i] += discount * payment
+        paid = add_in_any_order(paid, payment)
+        squares = add_in_any_order(squares, payment * payment)
+        still_running = add_in_any_order(still_running, running[i])
+    entry[PAYMENTS] += paid
+    entry[SQUARED_PAYMENTS] += squares
+    entry[STILL_RUNNING] += still_running
 
 
 @inlined
@@ -174,6 +228,12 @@ def _exp(x: float) -> float:
 @inlined
 def _log(x: float) -> float:
     return _either(x >= _SMALLEST, precise.log(x, x - 1), math.nan)
+
+
+@inlined
+def _fill(row: Doubles, number: float) -> None:
+    for i in range(_TILE):
+        row[i] = number
 
 
 @inlined

@@ -23,8 +23,8 @@ _LEAST_POWER = 0.25  # a logarithm seems to have less than this
 class MadeUpPaths(NamedTuple):
     program: Program
     times: Sequence[float]
-    forwards: Sequence[float]
-    discounts: Sequence[float]
+    forwards: Doubles
+    discounts: Doubles
 
     def spread(self) -> float:
         """From the least value to the greatest. 0 if the script fails on one of the paths."""
@@ -62,11 +62,11 @@ class MadeUpPaths(NamedTuple):
 
     def _values(self, prices_by_date: Iterable[Doubles], paths: int) -> Doubles | None:
         """None if the script fails on one."""
-        interpreter = Interpreter(self.program, paths)
+        interpreter = Interpreter(self.program, paths, self.forwards, self.discounts)
         for date, prices in enumerate(prices_by_date):
             checkpoint()
             try:
-                interpreter.run_date(date, self.forwards[date], prices, self.discounts[date])
+                interpreter.run(range(date, date + 1), prices[None])
             except EventError:
                 return None
         return interpreter.values if np.abs(interpreter.values).max() < LARGEST_AMOUNT else None

@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from heston_core.contract.scripts.program import Program
+from heston_core.pricing.payoffs.script.interpreter import Interpreter
+from heston_core.pricing.payoffs.script.listing_kernel import PAYMENTS, SQUARED_PAYMENTS, STILL_RUNNING
 from heston_core.pricing.simd.compiler import Doubles
 
 
@@ -19,6 +21,18 @@ class Tallies(NamedTuple):
     @classmethod
     def empty(cls, program: Program) -> Self:
         return cls.of(program, np.zeros(3 * len(program.settlement_dates) + 2 * len(_tallied(program))))
+
+    @classmethod
+    def after(cls, program: Program, interpreter: Interpreter) -> Self:
+        """The interpreter has run all the dates."""
+        tallies = cls.empty(program)
+        settled = interpreter.ledger[program.settlement_dates]
+        tallies.payments[:] = settled[:, [PAYMENTS, SQUARED_PAYMENTS]]
+        tallies.stops[:] = -np.diff(settled[:, STILL_RUNNING], prepend=len(interpreter.values))
+        for name, sums in tallies.variables.items():
+            last_values = interpreter.variable(name)
+            sums[:] = last_values.sum(), np.square(last_values).sum()
+        return tallies
 
     @classmethod
     def of(cls, program: Program, row: Doubles) -> Self:
