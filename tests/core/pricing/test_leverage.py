@@ -331,3 +331,14 @@ def test_a_job_leaves_no_reference_cycle():
         assert leverages_alive() == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(
+    ("moneyness", "values"),
+    [([0.5, 0.8, 1, 1.2, 2, 100], [3, 1.5, 1, 0.5, 0.05, 0.02]), ([0.8, 1, 1.3, 10], [1.5, 1, 0.1, 0.1])],
+)
+def test_a_long_wing_of_low_leverage_leaves_the_money_its_rows(moneyness, values):
+    heston = {"spot": 100, "v0": 0.05, "kappa": 2, "theta": 0.06, "sigma": 0.9, "rho": -0.75, "rate": 0.03}
+    model = heston | {"leverage": [{"time": 1, "moneyness": moneyness, "values": values}]}
+    result = price(model=model, payoff=PUT, scheme="QE", steps=256, paths=100_000)
+    assert_agrees(result, result.reference, allowance=result.reference_error)

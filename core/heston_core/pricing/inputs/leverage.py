@@ -8,10 +8,12 @@ from heston_core.contract.model import HestonModel
 from heston_core.contract.schedules import check_order
 from heston_core.contract.times import SHORTEST_YEARS
 from heston_core.pricing.model.leverage import Leverage, Profile
-from heston_core.pricing.montecarlo.leverage_tables import row_count
+from heston_core.pricing.montecarlo.leverage_tables import row_count, rows_for_the_slope
 
 # As a share of the slice's range, in logarithms. A simulation's tables resolve no more.
 _NEAREST_POINTS = 1e-4
+_LEAST_RANGE = 1e-3  # a narrower table counts as this wide, as a path holds its price in single precision
+_MOST_ROWS_OF_A_SLICE = 160_000  # what such near points need
 _MOST_TABLE_ROWS = 4_000_000  # of all of a request's leverages: about 130 MB in a worker
 
 
@@ -46,7 +48,7 @@ def table_rows_with(leverage: Leverage | None, rows_before: int, owner: Location
 def _profile_of(table: LeverageSlice, at: Location) -> Profile:
     knots = np.log(table.moneyness)
     gaps = np.diff(knots)
-    extent = max(knots[-1], 0.0) - min(knots[0], 0.0)
+    extent = max(max(knots[-1], 0.0) - min(knots[0], 0.0), _LEAST_RANGE)
     if len(gaps) and gaps.min() <= _NEAREST_POINTS * extent:
         index = int(gaps.argmin()) + 1
         refuse(
@@ -54,4 +56,11 @@ def _profile_of(table: LeverageSlice, at: Location) -> Profile:
             f"{table.moneyness[index]:.10g} is too close to the point before it, beside the range of this "
             "slice. Drop one of the two, or the farthest points.",
         )
-    return Profile(knots, np.log(table.values))
+    profile = Profile(knots, np.log(table.values))
+    if rows_for_the_slope(profile) > _MOST_ROWS_OF_A_SLICE:
+        refuse(
+            (*at, "values"),
+            "This slice is too steep beside its range, in which low values count for most. Drop its farthest "
+            "points, as L is level beyond the table, or raise its lowest values.",
+        )
+    return profile

@@ -28,7 +28,8 @@ LEVERAGE_SLOPE = 2  # of the table by x: dL/dx
 DRIFT, DRIFT_SLOPE = 2, 3  # of the table by y: g, and dg/dy
 
 _ROWS_BETWEEN_KNOTS = 16  # between the nearest two
-_FEWEST_ROWS, _MOST_ROWS = 512, 32768
+_LARGEST_CHANGE = 0.005  # of L from row to row, as a share. Steep tables then lose under 3e-5 of a price.
+_FEWEST_ROWS = 512
 _LEVEL_ROWS = 2  # beyond the knots, at each end
 
 
@@ -44,8 +45,20 @@ def row_count(profile: Profile) -> int:
     if len(profile.knots) == 1:
         return _LEVEL_ROWS
     low, high = _extent(profile)
-    wanted = _ROWS_BETWEEN_KNOTS * (high - low) / np.diff(profile.knots).min()
-    return int(min(max(wanted, _FEWEST_ROWS), _MOST_ROWS))
+    for_the_knots = _ROWS_BETWEEN_KNOTS * (high - low) / np.diff(profile.knots).min()
+    return int(max(_FEWEST_ROWS, for_the_knots, rows_for_the_slope(profile)))
+
+
+def rows_for_the_slope(profile: Profile) -> float:
+    """A long stretch of low L is far longer in y, and would leave few rows for the steep part."""
+    low, high = _extent(profile)
+    gaps = np.diff(profile.knots)
+    leverages = np.exp(profile.log_values)
+    range_of_y = np.trapezoid(1 / np.pad(leverages, 1, "edge"), [low, *profile.knots, high])
+    # log L changes by dL/dx for each unit of y.
+    change_in_y = range_of_y * np.max(np.abs(np.diff(leverages)) / gaps, initial=0.0)
+    change_in_x = (high - low) * np.max(np.abs(np.diff(profile.log_values)) / gaps, initial=0.0)
+    return float(max(change_in_x, change_in_y) / _LARGEST_CHANGE)
 
 
 def _extent(profile: Profile) -> tuple[float, float]:
