@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from heston_core.checkpoint import AbandonedError, run_unless
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.pricing.calibration.leverage import checked_fit
-from tests.support.cases import BARRIER, CALL
+from tests.support.cases import BARRIER, CALL, PUT
 from tests.support.in_process import book, calibrate, codes, references
 from tests.support.leverages import FIXED_DROPS, LEVERED, chain_of
 from tests.support.products import INDEX
@@ -87,6 +87,17 @@ def test_a_fit_honours_fixed_drops_with_a_leverage_and_refuses_them_without():
     assert_errors_are_the_models_own(request, result)
     with pytest.raises(ValidationError, match=r"market.dividend_drop\n.*leverage"):
         calibrate(request)
+
+
+def test_a_quote_in_the_money_is_met_where_cut_drops_break_parity():
+    dividends = [{"time": year - 0.5, "amount": 4} for year in range(1, 6)]
+    market = {"spot": 100, "rate": 0.03, "cash_dividends": dividends, "dividend_drop": "fixed"}
+    model = market | {"v0": 0.09, "kappa": 1.5, "theta": 0.09, "sigma": 0.9, "rho": -0.75}
+    puts = [PUT | {"strike": strike, "maturity": years} for years in (2, 5) for strike in (60, 80, 100, 130)]
+    prices = [each.price for each in references(model, puts)]
+    quotes = [put | {"price": price} for put, price in zip(puts, prices, strict=True)]
+    fitted = calibrate({"market": market, "quotes": quotes}, leverage={}).model
+    assert [each.price for each in references(fitted, puts)] == pytest.approx(prices, abs=0.02)
 
 
 def test_slices_end_on_the_expiries_as_they_were_written_and_only_on_those_with_weight():

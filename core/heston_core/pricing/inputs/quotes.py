@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heston_core.contract.calibration import HIGHEST_VOLATILITY, CalibrationRequest
+from heston_core.contract.calibration import HIGHEST_VOLATILITY, CalibrationRequest, Quote
 from heston_core.contract.choices import Side
 from heston_core.contract.fields import refuse
 from heston_core.contract.times import SHORTEST_YEARS, Time
@@ -32,6 +32,7 @@ class Quotes(NamedTuple):
     weights: Doubles
     bids: Doubles  # NaN without one
     asks: Doubles
+    signs: Doubles  # of the option that was quoted: 1 for a call, -1 for a put
 
     @property
     def distinct_count(self) -> int:
@@ -57,9 +58,9 @@ class _QuotedOptions:
 
         # From here on, all is undiscounted and on a forward of 1.
         strikes = np.array([quote.strike for quote in request.quotes], float) / self.forwards
-        signs = np.array([1.0 if quote.type is Side.CALL else -1.0 for quote in request.quotes])
         self.log_strikes = np.log(strikes)
-        self.intrinsic_values = np.maximum(signs * (1 - strikes), 0)
+        self.signs = np.array(list(map(_sign_of, request.quotes, strikes.tolist())))
+        self.intrinsic_values = np.maximum(self.signs * (1 - strikes), 0)
         self.most_time_values = np.minimum(strikes, 1)
 
     def time_values(self, prices: list[float | None]) -> Doubles:
@@ -86,8 +87,21 @@ def quotes_of(request: CalibrationRequest) -> Quotes:
 
     weights = np.array([quote.weight for quote in request.quotes], float)
     return Quotes(
-        options.maturities, options.forwards, options.log_strikes, volatilities, weights, bids, asks
+        options.maturities,
+        options.forwards,
+        options.log_strikes,
+        volatilities,
+        weights,
+        bids,
+        asks,
+        options.signs,
     )
+
+
+def _sign_of(quote: Quote, moneyness: float) -> float:
+    """A volatility without a type is that of the option out of the money."""
+    is_call = quote.type is Side.CALL if quote.type else moneyness > 1
+    return 1.0 if is_call else -1.0
 
 
 def _years_by_maturity(request: CalibrationRequest) -> dict[Time, float]:

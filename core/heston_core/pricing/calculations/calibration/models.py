@@ -88,7 +88,9 @@ class ModelFitter:
         if leverage is None:
             return FittedModel(self._model(heston.dynamics, None), heston.errors[as_requested], None)
         dynamics = heston.dynamics._replace(sigma=leverage.mixing * heston.dynamics.sigma)
-        fit = fit_leverage(surface, ForwardProblem(dynamics, self._market))
+        # A fixed drop that is cut breaks parity, so each quote must then be priced as the option that it is.
+        signs = self.quotes.signs[self.order] if self.has_fixed_drops else None
+        fit = fit_leverage(surface, ForwardProblem(dynamics, self._market), signs)
         return FittedModel(self._model(dynamics, self._slices(fit)), fit.errors[as_requested], fit)
 
     def _slices(self, fit: LeverageFit) -> list[LeverageSlice]:

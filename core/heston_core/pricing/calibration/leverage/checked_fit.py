@@ -27,7 +27,7 @@ LARGEST_GRID_ERROR = 5e-4
 
 _FINENESS = 4  # about 200 prices by 40 variances
 _USUAL_MARCHES = 30  # of a fit with its check, as marches on the fit's mesh
-_MOST_REFIT_SIZE = 1e9  # in nodes times steps: a few seconds
+_MOST_REFIT_SIZE = 1e9  # in nodes times steps, over all its marches: a few seconds
 _BULK = 7.5  # times the largest deviation at the money
 _USUAL_WING_LEVERAGE = 1.5
 _LEAST_VALUE = 1e-290
@@ -40,9 +40,13 @@ class LeverageFit(NamedTuple):
     grid_error: float  # between the two meshes' volatilities, as a weighted root mean square
 
 
-def fit_leverage(surface: Surface, problem: ForwardProblem) -> LeverageFit:
-    """The problem has the variance's parameters and any fixed drops."""
-    smiles = _smiles_of(surface)
+def fit_leverage(surface: Surface, problem: ForwardProblem, signs: Doubles | None = None) -> LeverageFit:
+    """The problem has the variance's parameters and any fixed drops.
+
+    `signs` has 1 for each quote that is to be priced as a call, and -1 for a put. By default each is priced
+    out of the money.
+    """
+    smiles = _smiles_of(surface, np.where(surface.log_strikes > 0, 1.0, -1.0) if signs is None else signs)
     mesh = _mesh_for(problem, smiles)
     with np.errstate(all="ignore"):
         fit = _fit_on(mesh, _FINENESS, problem, smiles)
@@ -79,7 +83,7 @@ def _volatilities(
         for smile in smiles:
             if mesh.index_of(smile.maturity) != date_index:
                 continue
-            prices = smile.strikes_on(march).values(masses)
+            prices = smile.strikes_on(march).values(masses) - smile.intrinsic_values
             if not np.isfinite(prices).all():
                 raise CalculationError(
                     "no_convergence",
@@ -93,13 +97,14 @@ def _volatilities(
     return np.concatenate(volatilities)
 
 
-def _smiles_of(surface: Surface) -> list[ExpiryQuotes]:
+def _smiles_of(surface: Surface, signs: Doubles) -> list[ExpiryQuotes]:
     return [
         ExpiryQuotes(
             float(surface.maturities[expiry.start]),
             surface.log_strikes[expiry],
             surface.volatilities[expiry],
             surface.weights[expiry],
+            signs[expiry],
         )
         for expiry in surface.expiries
     ]
@@ -118,9 +123,12 @@ def _joined_with_weight(smiles: list[ExpiryQuotes]) -> ExpiryQuotes:
     log_strikes = np.concatenate([smile.log_strikes for smile in smiles])
     volatilities = np.concatenate([smile.volatilities for smile in smiles])
     weights = np.concatenate([smile.weights for smile in smiles])
+    signs = np.concatenate([smile.signs for smile in smiles])
     order = log_strikes.argsort()
     kept = order[weights[order] > 0]
-    return ExpiryQuotes(smiles[-1].maturity, log_strikes[kept], volatilities[kept], weights[kept])
+    return ExpiryQuotes(
+        smiles[-1].maturity, log_strikes[kept], volatilities[kept], weights[kept], signs[kept]
+    )
 
 
 def _mesh_for(problem: ForwardProblem, smiles: list[ExpiryQuotes]) -> ForwardMesh:

@@ -38,17 +38,19 @@ class ExpiryQuotes(NamedTuple):
     log_strikes: Doubles
     volatilities: Doubles
     weights: Doubles
+    signs: Doubles  # of the options that are priced for them: 1 for a call, -1 for a put
 
     @property
     def deviation(self) -> float:
         """Of the log-price, at the money."""
         return float(np.interp(0.0, self.log_strikes, self.volatilities)) * math.sqrt(self.maturity)
 
+    @property
+    def intrinsic_values(self) -> Doubles:
+        return np.maximum(-self.signs * np.expm1(self.log_strikes), 0.0)
+
     def strikes_on(self, march: ForwardMarch) -> Strikes:
-        """Of its options that are out of the money."""
-        return march.equation.strikes(
-            np.exp(self.log_strikes), signs=np.where(self.log_strikes > 0, 1.0, -1.0)
-        )
+        return march.equation.strikes(np.exp(self.log_strikes), self.signs)
 
 
 def fit_slices(
@@ -89,7 +91,7 @@ class _SliceFit:
         deviations = smile.volatilities * root_maturity
         d1 = deviations / 2 - smile.log_strikes / deviations
         self._vegas = root_maturity * np.maximum(np.exp(-(d1**2) / 2) / math.sqrt(2 * math.pi), _LEAST_VEGA)
-        self._market_prices = time_values(smile.log_strikes, deviations)
+        self._market_prices = time_values(smile.log_strikes, deviations) + smile.intrinsic_values
 
     def try_out(self, coefficients: Doubles) -> Trial:
         leverages = self.spline.profile(coefficients).at(self._march.equation.log_prices)
