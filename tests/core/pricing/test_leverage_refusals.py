@@ -33,6 +33,24 @@ def test_a_scenarios_own_model_is_warned_of_too():
     assert warning.message.startswith("scenarios[1]: ")
 
 
+def test_a_scenarios_own_model_gets_the_steps_and_the_warnings_that_it_would_alone():
+    run = {"scheme": "QE", "paths": 64}
+    fast = INDEX | {"kappa": 60, "sigma": 5}
+    alone = book([ASIAN], model=fast, **run)
+    assert book([ASIAN], model=INDEX, scenarios=[{"model": fast}], **run).steps == alone.steps > 128
+
+    steep = INDEX | {"leverage": [{"time": 1, "moneyness": [0.99, 1.01], "values": [3, 0.5]}]}
+    result = book([ASIAN], model=INDEX, scenarios=[{"v0": 0.01}, {"model": steep}], steps=16, **run)
+    (warning,) = [each for each in result.warnings if each.code == "steep_leverage"]
+    assert warning.message.startswith("scenarios[1]: ")
+
+
+def test_the_strike_of_a_running_average_is_no_level_of_the_price():
+    running = ASIAN | {"strike": 30, "observed_fixings": [10] * 12}
+    result = book([running], model=LEVERED, limits=NO_PDE, scheme="QE", paths=64)
+    assert "level_beyond_leverage" not in codes(result)
+
+
 def with_slice(**changes):
     return INDEX | {"leverage": [SMILES[0], SMILES[1] | changes]}
 
@@ -48,6 +66,12 @@ def with_slice(**changes):
         (with_slice(moneyness=[0.6, 1, 0.9, 1.1, 1.4]), "leverage.1.moneyness.2", "does not come after"),
         (with_slice(moneyness=[0, 0.8, 0.9, 1.1, 1.4]), "leverage.1.moneyness.0", "positive"),
         (with_slice(moneyness=[0.6, 1, 1.00001, 1.1, 1.4]), "leverage.1.moneyness.2", "too close"),
+        (with_slice(moneyness=[1, 1 + 1e-12], values=[1, 2]), "leverage.1.moneyness.1", "too close"),
+        (
+            with_slice(moneyness=[0.6, 0.99, 1, 1.1, 99], values=[9, 9, 1, 0.02, 0.02]),
+            "leverage.1.values",
+            "steep",
+        ),
         (with_slice(values=[1, 1, -1, 1, 1]), "leverage.1.values.2", "positive"),
         (with_slice(values=[1, 1, 1, 1, 130]), "leverage.1.values.4", "at most 100"),
         (with_slice(values=[1, 1]), "leverage.1.values", "one value for each"),

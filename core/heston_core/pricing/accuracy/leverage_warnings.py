@@ -10,6 +10,7 @@ from heston_core.contract.payoffs.base import Option
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scenarios import Scenario
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.payoffs.asian import Asian
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
@@ -78,5 +79,8 @@ def _levels(instrument: AnyInstrument) -> Iterator[tuple[str, float]]:
         yield from (("barrier", level.price) for level in instrument.payoff.levels)
     if isinstance(instrument, Autocallable) and not instrument.is_knocked_in:
         yield from (("barrier", level.price) for level in instrument.knock_in_levels)
-    if isinstance(instrument.payoff, Option) and not isinstance(instrument, VarianceSwap):
+    is_running_average = isinstance(instrument, Asian) and instrument.payoff.observed_fixings
+    if isinstance(instrument.payoff, Option) and not (
+        isinstance(instrument, VarianceSwap) or is_running_average
+    ):
         yield "strike", instrument.payoff.strike

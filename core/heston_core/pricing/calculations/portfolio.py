@@ -26,9 +26,11 @@ from heston_core.pricing.calculations.result_fields import (
 from heston_core.pricing.calculations.simulation import Simulation
 from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.inputs.size_limits import SizeLimits
+from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.risk.book import Book, Holding
+from heston_core.pricing.risk.greeks import Measure
 
 
 class PortfolioCalculation(Simulation):
@@ -40,8 +42,14 @@ class PortfolioCalculation(Simulation):
         self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios, size_limits)
         what = "call chances, one for each date on which a note or a script can pay or end"
         size_limits.check("max_call_chances", _call_chances(self._trades), what, ("positions",))
+        self._with_a_model = [index for index, scenario in enumerate(request.scenarios) if scenario.model]
         holdings = [
-            Holding(trade.instrument, position.quantity, trade.in_scenarios)
+            Holding(
+                trade.instrument,
+                position.quantity,
+                trade.in_scenarios,
+                under_other_models=[trade.in_scenarios[index] for index in self._with_a_model],
+            )
             for position, trade in zip(request.positions, self._trades, strict=True)
         ]
         book = Book(holdings, request.greeks, request.variance_reduction)
@@ -66,6 +74,16 @@ class PortfolioCalculation(Simulation):
             by_scenario.append([warning for warning in warnings if warning.code not in said])
         return list(one_of_each_kind("scenarios", by_scenario))
 
+    def _scheme_warnings(self, experiment: Experiment) -> list[ResultWarning]:
+        """On the book's model, and then what is new in the scenarios that have their own."""
+        warnings = list(scheme_warnings(experiment.first))
+        said = {warning.code for warning in warnings}
+        by_scenario: list[list[ResultWarning]] = [[] for _ in self._request.scenarios]
+        for index in self._with_a_model:
+            valuation = experiment.valuations[Measure(self._trades[0].in_scenarios[index])]
+            by_scenario[index] = [each for each in scheme_warnings(valuation) if each.code not in said]
+        return [*warnings, *one_of_each_kind("scenarios", by_scenario)]
+
     def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
         return estimates.of_total(self._book_totals.value)
 
@@ -82,7 +100,7 @@ class PortfolioCalculation(Simulation):
             *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
             *carry_warnings(request.model, book.holdings[0].instrument.market, book.greeks),
             *held_fixed_warnings(request.model, book.greeks, request.scenarios),
-            *scheme_warnings(estimates.statistics.experiment.first),
+            *self._scheme_warnings(estimates.statistics.experiment),
             *one_of_each_kind("positions", by_position),
             *self._scenario_warnings,
             *bias_warnings("the total", value),

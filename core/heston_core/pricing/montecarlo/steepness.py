@@ -23,7 +23,7 @@ class Steepness(NamedTuple):
     """Of one slice."""
 
     end: float
-    change_in_a_year: float  # that of a step goes as the root of its length
+    change_per_root_year: float  # times the root of a step's length, it is that step's
 
 
 def steepness_by_slice(
@@ -49,6 +49,6 @@ def largest_leverage_change(valuation: Valuation) -> float:
     slices = steepness_by_slice(valuation.market, valuation.dynamics, grid.dates[-1], WITHIN_REACH)
     ends = [each.end for each in slices]
     return max(
-        slices[bisect_left(ends, date - 2 * SAME_DATE)].change_in_a_year * math.sqrt(dt)
+        slices[bisect_left(ends, date - 2 * SAME_DATE)].change_per_root_year * math.sqrt(dt)
         for date, dt in zip(grid.dates, grid.step_lengths, strict=True)
     )

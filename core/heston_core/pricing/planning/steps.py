@@ -5,7 +5,7 @@ QE's bias is small while a step is short beside the two times in which the varia
     1 / kappa                     in which it reverts
     mean variance / sigma^2       in which its noise moves it by its own size: the swing time
 
-The default is 128 steps, doubled until these hold for each trade:
+The default is 128 steps, doubled until these hold for each trade, under each of the request's models:
 
     any trade                                   4 steps in 1 / kappa, or 2 from a Feller index of 1
     barrier, touch, American, variance swap     1 step in a swing time
@@ -54,7 +54,8 @@ _NEAR_THE_MONEY = 2.0  # deviations
 
 def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
     """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
-    needed = max(_steps_needed(holding.instrument) for holding in book.holdings)
+    instruments = [each for held in book.holdings for each in (held.instrument, *held.under_other_models)]
+    needed = max(map(_steps_needed, instruments))
     needed = max([needed, *map(_steps_for_the_leverage, _longest_under_each_leverage(book))])
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):

@@ -39,6 +39,7 @@ class Holding(NamedTuple):
     instrument: AnyInstrument
     quantity: float = 1.0
     in_scenarios: Sequence[AnyInstrument] = ()
+    under_other_models: Sequence[AnyInstrument] = ()  # those of them whose scenario has a model of its own
 
     @property
     def price(self) -> Measure:
