@@ -23,6 +23,9 @@ from heston_service.settings import Settings
 
 _NEXT_LINE = "\n        "  # indented to stand under the first, which follows "heston: "
 _MOST_COLUMNS_SHOWN = 24
+_OF_THE_SAME_MIXING = (
+    "Its sigma is taken to be after the same mixing as this fit's, which is 1 without --mixing."
+)
 
 
 class Constraints(NamedTuple):
@@ -104,6 +107,8 @@ def _parameters_in(path: Path) -> dict[str, Any]:
         parameters = {name: model[name] for name in Parameters.model_fields}
         if model.get("leverage") and parameters["sigma"] == 0:
             del parameters["sigma"]  # a mixing of 0 has left nothing of it
+        elif model.get("leverage"):
+            _print([f"{path.name} has a leverage. {_OF_THE_SAME_MIXING}"])
         return parameters
     except (ValueError, LookupError, TypeError, RecursionError):
         raise CommandError(f"--previous: {_escaped(str(path))} is no model that --output wrote.") from None

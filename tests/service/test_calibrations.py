@@ -105,6 +105,11 @@ def test_the_command_takes_bounds_and_a_previous_model(tmp_path):
     assert "--lower kapa: Unknown" in refusal(tmp_path, "calibrate", CHAIN, "--lower", "kapa=1")
     assert "--previous: " in refusal(tmp_path, "calibrate", CHAIN, "--previous", CHAIN)
 
+    levered = pulled | {"leverage": [{"time": 1, "moneyness": [1], "values": [1]}]}
+    (tmp_path / "levered.json").write_text(json.dumps(levered))
+    command = [HESTON, "calibrate", CHAIN, "--previous", tmp_path / "levered.json"]
+    assert "after the same mixing" in subprocess.check_output(command, text=True)
+
 
 def test_a_leverage_and_its_scenarios_are_the_same_on_workers_and_on_the_command_line(http, tmp_path):
     steep = ROOT / "examples/steep_chain.csv"
