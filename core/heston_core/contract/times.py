@@ -32,7 +32,7 @@ _ALREADY_PAST: dict[str | None, str] = {
     "reset_times": "Leave past resets out, and give last_fixing and accrued.",
     "start_time": "Once its strike is set, this is a plain call or put.",
     "monitoring_times": "Leave past checks out, and set already_breached if one was a breach.",
-    "times": "With model.valuation_date, an event's past dates and today's can be written as dates.",
+    "times": "Write 0D for today. With model.valuation_date, an event's past times can be written as dates.",
 }
 
 

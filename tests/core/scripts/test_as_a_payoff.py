@@ -233,6 +233,7 @@ def test_a_script_that_ends_today_is_worth_what_it_pays_today(maturity):
     assert (result.price, result.greeks[0].value) == pytest.approx((25 * math.exp(-INDEX["rate"]), 0))
     assert [(each.expected_payment, each.stop_chance) for each in result.script.dates] == [(25, 1)]
     assert [(each.name, each.mean) for each in result.script.variables] == [("x", 25)]
+    assert [each.code for each in result.warnings].count("decided_today") == 1
 
 
 def test_a_payment_that_few_paths_meet_is_within_the_bound():

@@ -133,7 +133,7 @@ def test_a_date_without_a_time_of_day_keeps_its_place_among_that_days_events(now
         ("x = 1 / (spot > 100)", "column 5: 1 is divided by zero"),
         ("x = 2 + log(spot - 100)", r"column 9: log\(-[\d.]+\) is no finite number"),
         ("x = min(sqrt(100 - spot), 1)", r"column 9: sqrt\(-[\d.]+\) is no finite"),
-        ("x = (spot - 100) ** 0.5", r"column 5: -[\d.]+ \*\* 0.5 is no finite"),
+        ("x = (spot - 100) ** 0.5", r"column 5: \(-[\d.]+\) \*\* 0.5 is no finite"),
         ("x = exp(10 * spot) > 1", r"column 5: exp\([\d.]+\) is no finite"),
         ("x = (1e200 * spot) ** 2", r"column 5: [\d.e+]+ \*\* 2 is no finite"),
     ],

@@ -47,6 +47,9 @@ def refusal(payoff, model=INDEX):
         ("pay(spot ^ 2)", 10, "Write ** for a power"),
         ("pay(0,5)", 1, "decimal point"),
         ("pay(max(spot - 1,000, 0))", 16, "without commas"),
+        ("pay(time > 2026-10-15)", 12, "A date belongs in an event's `times`"),
+        ("if spot => 100: pay(1)", 9, "Write <=, >= or !="),
+        ("pay(1)  # \ud83d", 11, "half of a character"),
         ("pay(007)", 5, "leading zero"),
         ("pay(np.log(spot))", 5, "no modules"),
         ("else if spot > 1: pay(1)", 1, "Write `elif`"),
@@ -144,6 +147,18 @@ def test_a_book_may_have_only_so_much_text_but_a_shared_script_counts_once():
 )
 def test_a_name_that_nothing_reads_is_questioned(payoff, is_warned):
     assert ("unread_name" in codes(price(**QUICK, payoff=payoff))) == is_warned
+
+
+def test_a_harmless_unread_name_does_not_hide_a_misspelt_one():
+    payoff = at_maturity("if spot < 80: knocked_inn = 1", "pay(knocked_in)", knocked_in=0, trade_id=7)
+    (message,) = [each.message for each in trade(INDEX, payoff).date_warnings]
+    assert "`trade_id`" in message
+    assert "`knocked_inn`" in message
+
+
+def test_a_variable_that_is_too_large_is_named():
+    with pytest.raises(CalculationError, match="`low` passes 1e"):
+        price(**QUICK, payoff=at_maturity("if spot < 90: low = spot", "pay(spot < low)", low=1e300))
 
 
 @pytest.mark.parametrize(

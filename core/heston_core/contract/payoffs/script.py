@@ -20,6 +20,7 @@ from heston_core.contract.scripts.limits import (
 from heston_core.contract.scripts.names import check_names, why_not_a_name
 from heston_core.contract.scripts.parsing import parse
 from heston_core.contract.scripts.program import Event, Program
+from heston_core.contract.scripts.screening import check_characters_are_whole
 from heston_core.contract.scripts.summary import ScriptSummary
 from heston_core.contract.scripts.timeline import Timeline
 from heston_core.contract.scripts.tree import ScriptError
@@ -57,6 +58,10 @@ class ScriptEvent(Input):
         if self.times == []:
             refuse(("times",), "Is empty. Add a time.")
         _check_keys(self.values, "values")
+        try:
+            check_characters_are_whole(self.script)
+        except ScriptError as mistake:
+            refuse(("script",), str(mistake))
         return self
 
     def has_values_for(self, dates: Dates) -> bool:

@@ -1,21 +1,21 @@
 """Warnings on a script that can run, but may not mean what its writer meant."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scripts.names import unread_names
 from heston_core.contract.scripts.program import Program
 from heston_core.contract.scripts.tree import always_stops
 
+_MOST_NAMES_LISTED = 5
+
 
 def doubts(program: Program) -> Iterator[ResultWarning]:
     yield from _on_the_past(program)
     yield from _on_the_order(program)
     yield from _on_a_sure_stop(program)
-    unread = next(unread_names(program), None)
-    if unread:
-        message = f"Nothing reads {unread}. Check its spelling, or leave it out."
-        yield ResultWarning(code="unread_name", message=message)
+    yield from _on_unread_names(program)
 
 
 def _on_the_past(program: Program) -> Iterator[ResultWarning]:
@@ -68,3 +68,13 @@ def _on_a_sure_stop(program: Program) -> Iterator[ResultWarning]:
                 "later runs. If stop() belongs to an `if`, indent it.",
             )
         return
+
+
+def _on_unread_names(program: Program) -> Iterator[ResultWarning]:
+    unread = list(islice(unread_names(program), _MOST_NAMES_LISTED))
+    if unread:
+        yield ResultWarning(
+            code="unread_name",
+            message=f"Nothing reads {'; nor '.join(unread)}. Check the spelling. A variable that is set only "
+            "for its mean in the result belongs in `variables` too.",
+        )

@@ -36,7 +36,7 @@ def check_names(program: Program, at: Location) -> None:
         for name, read in event.script.needs.items():
             if name not in surely_set and name not in _BUILT_IN and name not in event.values:
                 _refuse_name(at, index, read, _why_it_has_no_value(name, program, index))
-        surely_set |= event.script.set_at_its_end
+        surely_set |= event.script.set_unless_stopped
 
 
 def unread_names(program: Program) -> Iterator[str]:

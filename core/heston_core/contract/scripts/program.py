@@ -57,7 +57,7 @@ class Program:
     def variables_after_today(self) -> list[str]:
         """Those that are sure to have a value if today's events do not stop the trade."""
         scripts = [self.events[index].script for index in self.timeline.events[0]]
-        set_today = [name for script in scripts for name in script.sets if name in script.set_at_its_end]
+        set_today = [name for script in scripts for name in script.sets if name in script.set_unless_stopped]
         return list(dict.fromkeys([*self.variables, *set_today]))
 
     @property
@@ -111,7 +111,7 @@ class Program:
         names = dict.fromkeys(self.variables)
         for index in self.timeline.order_of_first_runs:
             script = self.events[index].script
-            names |= dict.fromkeys(name for name in script.sets if name in script.set_at_any_end)
+            names |= dict.fromkeys(name for name in script.sets if name in script.set_even_if_stopped)
             if script.can_stop:
                 break
         return list(names)

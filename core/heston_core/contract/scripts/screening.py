@@ -13,6 +13,7 @@ _TOKEN = re.compile(
     r"(?P<number>(\d[\d_]*\.?[\d_]*|\.\d[\d_]*)([eE][+-]?\d+)?)(?P<suffix>\w*)|(?P<word>\w+)|(?P<sign>\S)",
     re.ASCII,
 )
+_LINE_BREAK = re.compile(r"\r\n|\r|\n")
 _SIGNS = set("+-*/()<>=!,.:;")
 _OUR_KEYWORDS = {"if", "elif", "else", "and", "or", "not"}
 
@@ -36,8 +37,10 @@ _UNSEEN_CURE = "Type it again in plain ASCII: a word processor may have put it t
 
 # Slips that Python would read as something else, or explain badly.
 _SLIPS = {
+    r"\b(19|20)\d\d-\d\d?-\d\d?\b": "A date belongs in an event's `times`. To subtract, add spaces.",
     r"(?<![\w.])[1-9]\d{0,2},\d{3}(?!\d)": "Write a number without commas. If these are two, add a space.",
     r"(?<![\w.])(?<![\d.][eE][+-])0+[1-9]\d*(?![\d.eE])": "Write a whole number without a leading zero.",
+    r"=[<>]|<>": "Write <=, >= or != to compare.",
     r"\belse\s+if\b": "Write `elif`.",
     r"\b(math|np|numpy)\.": "There are no modules. Write min, max, abs, exp, log or sqrt alone.",
 }
@@ -45,7 +48,7 @@ _SLIPS = {
 
 def screened(text: str) -> str:
     """Returns the text without its comments. What is left keeps its lines and columns."""
-    lines = re.split(r"\r\n|\r|\n", text[: MOST_CHARACTERS + 1])
+    lines = _LINE_BREAK.split(text[: MOST_CHARACTERS + 1])
     if len(text) > MOST_CHARACTERS:
         fault = f"The script passes the limit of {MOST_CHARACTERS} characters. Split it into several events."
         raise ScriptError(Place(len(lines), max(len(lines[-1]), 1)), fault)
@@ -65,6 +68,14 @@ def screened(text: str) -> str:
                 fault = f"Over {MOST_OPEN_BRACKETS} brackets are open. Put a part in a variable."
                 raise ScriptError(place, fault)
     return "\n".join(lines)
+
+
+def check_characters_are_whole(text: str) -> None:
+    """JSON can hold half of a surrogate pair. Not even in a comment could that be stored."""
+    if half := re.search("[\ud800-\udfff]", text):
+        lines = _LINE_BREAK.split(text[: half.end()])
+        fault = f"U+{ord(half[0]):04X} is only half of a character. Leave it out."
+        raise ScriptError(Place(len(lines), len(lines[-1])), fault)
 
 
 def _check_token(token: re.Match[str], place: Place) -> None:

@@ -22,7 +22,7 @@ class ScriptSummary:
         self.sources: defaultdict[str, set[str]] = defaultdict(set)  # what each of those is worked out from
         self.tested: set[str] = set()  # what it compares, or takes for true or false
         self._set_at_each_stop: list[frozenset[str]] = []
-        self.set_at_its_end = self._follow(block, frozenset())  # on every path that has not stopped
+        self.set_unless_stopped = self._follow(block, frozenset())  # on every path that runs to its end
 
     @property
     def length(self) -> int:
@@ -38,9 +38,9 @@ class ScriptSummary:
         return "stop" in self.operations
 
     @property
-    def set_at_any_end(self) -> frozenset[str]:
+    def set_even_if_stopped(self) -> frozenset[str]:
         """What it has set on every path, whether that stops or runs on."""
-        return self.set_at_its_end.intersection(*self._set_at_each_stop)
+        return self.set_unless_stopped.intersection(*self._set_at_each_stop)
 
     def _follow(self, block: Block, set_so_far: frozenset[str]) -> frozenset[str]:
         """Returns what is surely set after the block."""

@@ -35,7 +35,8 @@ def after_todays_events(terms: AsOfToday[AnyPayoff], spot: float, at: Location) 
         return terms
     program = _run_today(script.program, spot, at)
     warning = ResultWarning(code="decided_today", message=_decided_in_words(script.program, program))
-    return AsOfToday(script.with_program(program), terms.schedules, [*terms.warnings, warning])
+    others = [each for each in terms.warnings if each.code != warning.code]  # of a maturity that is today
+    return AsOfToday(script.with_program(program), terms.schedules, [*others, warning])
 
 
 def _run_today(program: Program, spot: float, at: Location) -> Program:

@@ -122,13 +122,17 @@ class Script(Instrument[ScriptPayoff]):
         return CalculationError("script_error", f"{where}, at {when}, {path}. {fault}")
 
     def _check_amounts(self, tallies: Tallies, paths: Paths) -> None:
-        if np.abs(tallies.row).max(initial=0.0) < paths.lanes * LARGEST_AMOUNT**2:
+        def is_too_large(sums: Doubles) -> bool:
+            return not np.abs(sums).max(initial=0.0) < paths.lanes * LARGEST_AMOUNT**2
+
+        if not is_too_large(tallies.row):
             return
         if paths.has_overflowed():
             raise overflow()
+        variables = (f"`{name}`" for name, sums in tallies.variables.items() if is_too_large(sums))
         raise CalculationError(
             "script_error",
-            f"{self.program.field}: a payment or a variable passes {LARGEST_AMOUNT:g} on a simulated "
+            f"{self.program.field}: {next(variables, 'a payment')} passes {LARGEST_AMOUNT:g} on a simulated "
             "path. Limit it with min or max, and check the units.",
         )
 

@@ -128,13 +128,14 @@ def _table(pairs: list[tuple[int, int]]) -> Integers:
 
 
 def _fault_in_words(operation: tree.Operation, first: float, second: float) -> str:
+    left = f"({first:g})" if first < 0 else f"{first:g}"  # as -1 ** 0.5 has a value
     match operation.operator, operation.operands:
         case "/", _ if second == 0:
             fault = f"{first:g} is divided by zero"
         case function, [_]:
             fault = f"{function}({first:g}) is no finite number"
         case operator, [_, tree.Constant(number)]:
-            fault = f"{first:g} {operator} {number:g} is no finite number"
+            fault = f"{left} {operator} {number:g} is no finite number"
         case operator, _:
-            fault = f"{first:g} {operator} {second:g} is no finite number"
+            fault = f"{left} {operator} {second:g} is no finite number"
     return f"{fault}. Keep such paths out with an `if`, or limit the number with min or max."
