@@ -13,7 +13,7 @@ from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.workload import Workload
-from tests.support.cases import ASIAN, CALL, QUARTERS
+from tests.support.cases import ASIAN, BARRIER, CALL, QUARTERS
 from tests.support.in_process import NO_PDE, assert_agrees, book, codes, price, references, study
 from tests.support.leverages import DIVIDENDS, FIXED_DROPS, LEVERED
 from tests.support.products import CLIQUET, INDEX, NOTE
@@ -249,8 +249,14 @@ def test_a_payment_that_few_paths_meet_is_within_the_bound():
         ["if spot / last < 0.5: pay(1000 * 1000); stop()", "last = spot"],
         ["if last < 40 and spot > 110: pay(1000 * 1000); stop()", "last = min(last, spot)"],
         ["if spot == last: pay(1e6)"],
+        ["if spot > 1e12: pay(1e6)"],
     ],
-    ids=["a gap", "a rise after a fall", "a level that no made-up path meets"],
+    ids=[
+        "a gap",
+        "a rise after a fall",
+        "a level that no made-up path meets",
+        "a level that stands for none",
+    ],
 )
 def test_the_bound_allows_for_a_large_payment_that_no_path_has_met(lines):
     payoff = script(event({"frequency": "1W"}, *lines), maturity=0.25, last=100)
@@ -266,6 +272,54 @@ def test_the_bound_allows_for_a_large_payment_that_no_path_has_met(lines):
 def test_infinite_variance_is_seen_at_either_end_of_the_price(line, is_warned):
     result = price(**QUICK, model=INDEX, payoff=script(event([5], line), maturity=5))
     assert ("infinite_variance" in codes(result)) == is_warned
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [event([4], "pay(100 / spot)"), event([15], "pay(1)")],
+        [event([4], "x = 100 / spot"), event([15], "pay(1e9 + x)")],
+        [event([12], "x = spot"), event([15], "pay(x / spot)")],
+    ],
+    ids=["paid early", "fixed early", "a late return"],
+)
+def test_infinite_variance_is_seen_on_any_date(events):
+    assert "infinite_variance" in codes(price(**QUICK, model=INDEX, payoff=script(*events, maturity=15)))
+
+
+def test_growth_on_an_early_date_is_judged_by_that_dates_moments():
+    payoff = script(event([0.1], "pay(100 / spot)"), event([15], "pay(1)"), maturity=15)
+    assert "infinite_variance" not in codes(price(**QUICK, model=INDEX, payoff=payoff))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_holds_where_controls_take_all_the_noise_but_that_of_a_rare_payment(seed):
+    week = {"maturity": 1 / 52, "strike": 82}
+    call, digital = references(INDEX, [CALL | week, CALL | week | {"type": "digital_call"}])
+    payoff = script(event([1 / 52], "if spot > 82: pay(spot - 100)"), maturity=1 / 52)
+    result = price(**QUICK, model=INDEX, payoff=payoff, seed=seed)
+    assert abs(result.price - (call.price - 18 * digital.price)) <= result.error_bound
+    assert "few_paths_in_the_money" in codes(result)
+
+
+@pytest.mark.parametrize(("line", "controls"), [("pay(spot - 100)", True), ("pay(max(spot, 1))", False)])
+def test_a_forward_or_a_run_without_controls_is_not_taken_for_that(line, controls):
+    result = price(**QUICK, model=INDEX, payoff=at_maturity(line), variance_reduction=controls)
+    assert "few_paths_in_the_money" not in codes(result)
+
+
+def test_a_test_in_the_first_days_sizes_the_bump_of_a_long_trade():
+    days = [day / 252 for day in range(1, 6)]
+    barrier = BARRIER | {"maturity": 5, "barrier": 98, "direction": "down", "monitoring_times": days}
+    scripted = script(
+        event(days, "if spot <= 98: alive = 0"),
+        event([5], "pay(alive * max(spot - 100, 0))"),
+        maturity=5,
+        alive=1,
+    )
+    run = QUICK | {"model": INDEX, "paths": 100_000, "greeks": ["delta"]}
+    built_in, ours = (each.greeks[0] for each in book([barrier, scripted], **run).positions)
+    assert abs(ours.value - built_in.value) <= 4 * math.hypot(ours.standard_error, built_in.standard_error)
 
 
 def test_a_daily_knock_in_leaves_it_the_wide_bumps_of_a_note():

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from heston_core.contract.calendar import Moment
+from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.summary import ScriptSummary
 from heston_core.contract.scripts.timeline import Timeline
-from heston_core.contract.scripts.tree import SPOT, TIME
+from heston_core.contract.scripts.tree import SPOT, TIME, Constant, amounts_in
 from heston_core.memo import cached_property
 
 
@@ -74,13 +75,18 @@ class Program:
         return sum(event.dates_left * event.script.length for event in self.events)
 
     @property
-    def largest_number(self) -> float:
-        """Of all that its terms are written with."""
-        numbers = list(self.variables.values())
+    def largest_amount(self) -> float:
+        """Of the numbers that its payments and variables are worked out from."""
+        numbers = [0.0]
         for event in self.events_left:
-            numbers.append(event.script.largest_number)
-            numbers += [max(by_date, key=abs) for by_date in event.values.values()]
-        return max(map(abs, numbers))
+            for amount in amounts_in(event.script.block):
+                if isinstance(amount, Constant):
+                    numbers.append(amount.value)
+                elif amount.name in event.values:
+                    numbers.append(max(event.values[amount.name], key=abs))
+                else:
+                    numbers.append(self.variables.get(amount.name, 0.0))
+        return min(max(map(abs, numbers)), LARGEST_AMOUNT)
 
     @property
     def reads_spot(self) -> bool:
@@ -94,6 +100,19 @@ class Program:
     def can_jump(self) -> bool:
         """Whether it tests anything that follows from the spot. If not, it is continuous in each price."""
         return any(event.script.tested & self._moved_by_the_spot for event in self.events_left)
+
+    @property
+    def can_bend(self) -> bool:
+        """Whether it can follow one formula on nearly all paths, and another on the rest."""
+        return self.can_jump or any(event.script.has_kinks for event in self.events_left)
+
+    @cached_property
+    def last_looks(self) -> list[int]:
+        """The dates on which an event reads the spot for the last time, in order."""
+        last_date_of = {index: date for date, events in enumerate(self.timeline.events) for index in events}
+        return sorted(
+            {date for index, date in last_date_of.items() if SPOT in self.events[index].script.reads}
+        )
 
     @property
     def remembers_a_price(self) -> bool:

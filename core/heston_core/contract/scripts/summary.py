@@ -15,7 +15,6 @@ class ScriptSummary:
         self.block = block
         self.memo = Memo()
         self.operations: Counter[str] = Counter()  # by operator, or by kind of form
-        self.largest_number = 0.0
         self.reads: set[str] = set()
         self.needs: dict[str, Name] = {}  # what it may read before it has set it, and the first such place
         self.sets: dict[str, Name] = {}  # what it may set, and the first such place
@@ -36,6 +35,10 @@ class ScriptSummary:
     @property
     def can_stop(self) -> bool:
         return "stop" in self.operations
+
+    @property
+    def has_kinks(self) -> bool:
+        return any(function in self.operations for function in ("min", "max", "abs"))
 
     @property
     def set_even_if_stopped(self) -> frozenset[str]:
@@ -74,8 +77,7 @@ class ScriptSummary:
     def _read(self, expression: Expression, set_so_far: frozenset[str]) -> set[str]:
         """Returns the names in it."""
         match expression:
-            case tree.Constant(number):
-                self.largest_number = max(self.largest_number, number)
+            case tree.Constant():
                 self.operations["number"] += 1
                 return set()
             case Name(name):

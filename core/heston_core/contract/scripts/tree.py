@@ -1,5 +1,6 @@
 """The syntax tree of a script. The language has these forms and no others."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 SPOT, TIME = "spot", "time"
@@ -93,3 +94,19 @@ def always_stops(block: Block) -> bool:
         case (*_, Branch(_, if_true, if_false)):
             return always_stops(if_true) and always_stops(if_false)
     return False
+
+
+def amounts_in(forms: Iterable[Statement | Expression]) -> Iterator[Constant | Name]:
+    """The numbers and names that go into a payment or a variable. What is only tested does not."""
+    for form in forms:
+        match form:
+            case Constant() | Name():
+                yield form
+            case Assignment(_, amount) | Pay(amount):
+                yield from amounts_in([amount])
+            case Branch(_, if_true, if_false):
+                yield from amounts_in([*if_true, *if_false])
+            case Choice(_, if_true, if_false):
+                yield from amounts_in([if_true, if_false])
+            case Operation(operator, operands) | Logical(operator, operands) if operator not in COMPARISONS:
+                yield from amounts_in(operands)

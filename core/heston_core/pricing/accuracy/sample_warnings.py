@@ -74,7 +74,7 @@ def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) 
         outcome = "end in the money" if rare.is_in_the_money else "end out of the money"
         cure = "Use more paths, or the reference price where there is one."
         if isinstance(estimator.instrument, Script):
-            outcome = "differ from the rest in what they pay"
+            outcome = "leave the fixed or linear payment that the rest make"
             cure = "Check the script's levels against the spot, or use more paths."
         yield ResultWarning(
             code="few_paths_in_the_money" if rare.is_in_the_money else "few_paths_out_of_the_money",
@@ -120,7 +120,9 @@ def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarnin
     dynamics = estimator.instrument.twin_dynamics
     horizon = estimator.instrument.dates[-1]
     tails = estimator.tails
-    log_second_moment = log_moment(dynamics, 2 * tails.power, horizon) if tails.is_unbounded else 0.0
+    log_second_moment = (
+        log_moment(dynamics, 2 * tails.power, tails.time or horizon) if tails.is_unbounded else 0.0
+    )
     if math.isinf(log_second_moment):
         what = "the price" if tails.power == 1 else f"the price to the power {tails.power:g}"
         message = (

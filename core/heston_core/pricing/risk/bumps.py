@@ -70,8 +70,9 @@ def _largest_spot_bump(instrument: AnyInstrument) -> float:
                 distance = min(distance, spot - instrument.knock_in_levels[0].price)
             return distance / 2
         case Script():
-            # As for a note: its levels are not known, and the first payment may turn on one at the spot.
-            first_date = min(instrument.program.settlement_dates, default=0)
+            # Its levels are not known. The first payment, or all that an event leaves, may turn on one here.
+            program = instrument.program
+            first_date = min([*program.settlement_dates[:1], *program.last_looks[:1]], default=0)
             return _spot_width(instrument, instrument.dates[first_date]) / 2
         case Cliquet():
             # Only the running period feels the spot.

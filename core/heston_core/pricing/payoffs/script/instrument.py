@@ -18,6 +18,7 @@ from heston_core.pricing.payoffs.script.interpreter import EventError, Interpret
 from heston_core.pricing.payoffs.script.made_up_paths import MadeUpPaths
 from heston_core.pricing.payoffs.script.spells import are_dense, spells_of
 from heston_core.pricing.payoffs.script.tallies import Tallies
+from heston_core.pricing.payoffs.script.unusual_paths import paths_off_the_line, paths_unlike_the_rest
 from heston_core.pricing.payoffs.shared.instrument import Instrument
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
@@ -71,10 +72,13 @@ class Script(Instrument[ScriptPayoff]):
         put_at_the_forward = OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
         return Payout(
             values,
-            in_the_money=_unlike_the_rest(values),
+            in_the_money=paths_unlike_the_rest(values),
             tallies=tallies.row,
             similar_vanilla=paid_vanilla(paths, put_at_the_forward),
             stopped_price=np.array(stopped_prices),
+            unhedged=paths_off_the_line(values, [*stopped_prices, paths.price()])
+            if program.can_bend
+            else math.inf,
         )
 
     @property
@@ -86,11 +90,11 @@ class Script(Instrument[ScriptPayoff]):
         if self.has_no_variance or not self.program.reads_spot:
             return Tails(is_certain=True)
         # Up to a square root of the price, the variance is finite in any model.
-        powers = [power for power in self._made_up_paths().powers() if not 0 < power <= 0.5]
-        if not powers:
+        growths = [each for each in self._made_up_paths().growths() if not 0 < each.power <= 0.5]
+        if not growths:
             return Tails(is_certain=False)
-        worst = max(powers, key=lambda power: log_moment(self.twin_dynamics, 2 * power, self.dates[-1]))
-        return Tails(is_certain=False, is_unbounded=True, power=worst)
+        worst = max(growths, key=lambda each: log_moment(self.twin_dynamics, 2 * each.power, each.time))
+        return Tails(is_certain=False, is_unbounded=True, power=worst.power, time=worst.time)
 
     @property
     def can_be_negative(self) -> bool:
@@ -98,8 +102,8 @@ class Script(Instrument[ScriptPayoff]):
 
     @cached_property
     def rare_payment(self) -> float:
-        """If not even made-up paths differ, the script's largest number is the only hint of its notional."""
-        return self._made_up_paths().spread() or self.size * max(self.program.largest_number, 1.0)
+        """If made-up paths fail or all pay alike, the script's largest amount is the only hint of it."""
+        return self._made_up_paths().spread() or self.size * max(self.program.largest_amount, 1.0)
 
     @cached_property
     def _hedged_dates(self) -> list[int]:
@@ -141,8 +145,3 @@ def _martingale_of(paths: Paths) -> Doubles | None:
     """As a row, where the price itself is none."""
     gains = paths.price_gains()
     return None if gains is None else 1 + gains[None]
-
-
-def _unlike_the_rest(values: Doubles) -> float:
-    """Counts the paths that carry the noise. If nearly all pay alike, so does the first path or the last."""
-    return float(min(np.count_nonzero(values != values[0]), np.count_nonzero(values != values[-1])))

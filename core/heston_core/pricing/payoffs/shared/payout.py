@@ -1,5 +1,6 @@
 """What a payoff pays on a batch of paths, and what such payments are like."""
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -15,13 +16,14 @@ class PaidVanilla(NamedTuple):
 
 
 class Payout(NamedTuple):
-    """The last two fields only help an estimator to find controls."""
+    """The last three fields are only for an estimator with controls."""
 
     values: Doubles  # discounted to today, one for each path; a new array, as the engine writes to it
     in_the_money: float  # the count of paths that carry the price; too few of them raise a warning
     tallies: Doubles | None = None  # sums over the paths, such as counts by outcome, for a result to report
     similar_vanilla: PaidVanilla | None = None
     stopped_price: Doubles | None = None  # S / forward when the trade ended; or a row for each of some dates
+    unhedged: float = math.inf  # the count of paths whose noise is left once the prices are controls
 
 
 class Smoothness(IntEnum):
@@ -42,3 +44,4 @@ class Tails(NamedTuple):
     is_unbounded: bool = False  # the value grows with the price, so its variance can be infinite
     needs_paths_out_of_the_money: bool = False  # as a digital does, or a price by put-call parity
     power: float = 1.0  # of the price, that an unbounded value grows like
+    time: float | None = None  # of that price; by default the last date
