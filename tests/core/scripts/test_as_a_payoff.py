@@ -31,6 +31,7 @@ MARKETS = {
     "leverage": NYSE | LEVERED,
     "fixed drops": NYSE | FIXED_DROPS,
 }
+BLACK_SCHOLES = {"spot": 100, "v0": 0.04, "kappa": 1, "theta": 0.04, "sigma": 0, "rho": 0}
 QUICK = {"scheme": "QE", "paths": 4000, "steps": 16, "limits": NO_PDE}
 PLAIN = QUICK | {"variance_reduction": False}
 DIGITAL = at_maturity("pay(spot > 100)")
@@ -292,6 +293,36 @@ def test_growth_on_an_early_date_is_judged_by_that_dates_moments():
     assert "infinite_variance" not in codes(price(**QUICK, model=INDEX, payoff=payoff))
 
 
+@pytest.mark.parametrize(
+    "events",
+    [
+        [event([4.98], "x = spot"), event([5], "pay(x / spot)")],
+        [event({"frequency": "1W"}, "pay((x / spot - 1) ** 2)", "x = spot")],
+    ],
+    ids=["one short return", "many"],
+)
+def test_growth_with_a_return_is_judged_by_that_returns_moments(events):
+    payoff = script(*events, maturity=5, x=100)
+    assert "infinite_variance" not in codes(price(**QUICK, model=INDEX, payoff=payoff))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_holds_where_the_put_at_the_forward_takes_that_noise(seed):
+    call, far_call, digital = references(
+        BLACK_SCHOLES, [CALL, CALL | {"strike": 215}, CALL | {"strike": 215, "type": "digital_call"}]
+    )
+    payoff = at_maturity("if spot < 215: pay(max(spot - 100, 0))")
+    result = price(**QUICK, model=BLACK_SCHOLES, payoff=payoff, seed=seed)
+    assert abs(result.price - (call.price - far_call.price - 115 * digital.price)) <= result.error_bound
+
+
+@pytest.mark.parametrize("line", ["pay(max(spot - 100, 0))", "if spot < 100: pay(100 - spot)"])
+def test_a_vanilla_at_the_forward_has_no_rare_payment(line):
+    result = price(**QUICK, model=BLACK_SCHOLES, payoff=at_maturity(line))
+    assert "few_paths_in_the_money" not in codes(result)
+    assert result.error_bound < 1e-6
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_holds_where_controls_take_all_the_noise_but_that_of_a_rare_payment(seed):
     week = {"maturity": 1 / 52, "strike": 82}
@@ -302,7 +333,10 @@ def test_the_bound_holds_where_controls_take_all_the_noise_but_that_of_a_rare_pa
     assert "few_paths_in_the_money" in codes(result)
 
 
-@pytest.mark.parametrize(("line", "controls"), [("pay(spot - 100)", True), ("pay(max(spot, 1))", False)])
+@pytest.mark.parametrize(
+    ("line", "controls"),
+    [("pay(spot - 100)", True), ("pay(min(3, 2) * (spot - 100))", True), ("pay(max(spot, 1))", False)],
+)
 def test_a_forward_or_a_run_without_controls_is_not_taken_for_that(line, controls):
     result = price(**QUICK, model=INDEX, payoff=at_maturity(line), variance_reduction=controls)
     assert "few_paths_in_the_money" not in codes(result)
@@ -320,6 +354,14 @@ def test_a_test_in_the_first_days_sizes_the_bump_of_a_long_trade():
     run = QUICK | {"model": INDEX, "paths": 100_000, "greeks": ["delta"]}
     built_in, ours = (each.greeks[0] for each in book([barrier, scripted], **run).positions)
     assert abs(ours.value - built_in.value) <= 4 * math.hypot(ours.standard_error, built_in.standard_error)
+
+
+def test_a_fixing_tomorrow_leaves_it_the_wide_bumps_of_a_note():
+    fixing = event([1 / 252], "initial = (400 + spot) / 5")
+    averaged = SCRIPTED_NOTE | {"events": [fixing, *SCRIPTED_NOTE["events"]]}
+    run = QUICK | {"model": INDEX, "greeks": ["gamma"]}
+    plain, ours = (each.greeks[0] for each in book([SCRIPTED_NOTE, averaged], **run).positions)
+    assert ours.standard_error < 1.2 * plain.standard_error
 
 
 def test_a_daily_knock_in_leaves_it_the_wide_bumps_of_a_note():

@@ -149,6 +149,15 @@ def test_a_name_that_nothing_reads_is_questioned(payoff, is_warned):
     assert ("unread_name" in codes(price(**QUICK, payoff=payoff))) == is_warned
 
 
+def test_unread_names_that_are_not_listed_are_counted():
+    payoff = at_maturity("pay(spot)", **dict.fromkeys("abcdefg", 1))
+    assert any("; nor 2 more." in warning.message for warning in price(**QUICK, payoff=payoff).warnings)
+
+
+def test_a_fraction_is_not_taken_for_the_year_of_a_date():
+    assert price(**QUICK, payoff=at_maturity("pay(1.2000-10-5)")).price < 0
+
+
 def test_a_harmless_unread_name_does_not_hide_a_misspelt_one():
     payoff = at_maturity("if spot < 80: knocked_inn = 1", "pay(knocked_in)", knocked_in=0, trade_id=7)
     (message,) = [each.message for each in trade(INDEX, payoff).date_warnings]

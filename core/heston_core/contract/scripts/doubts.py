@@ -1,7 +1,6 @@
 """Warnings on a script that can run, but may not mean what its writer meant."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scripts.names import unread_names
@@ -71,7 +70,9 @@ def _on_a_sure_stop(program: Program) -> Iterator[ResultWarning]:
 
 
 def _on_unread_names(program: Program) -> Iterator[ResultWarning]:
-    unread = list(islice(unread_names(program), _MOST_NAMES_LISTED))
+    unread = list(unread_names(program))
+    if len(unread) > _MOST_NAMES_LISTED:
+        unread[_MOST_NAMES_LISTED:] = [f"{len(unread) - _MOST_NAMES_LISTED} more"]
     if unread:
         yield ResultWarning(
             code="unread_name",

@@ -1,7 +1,7 @@
 """What is left to run of a script, and what follows from its events taken together."""
 
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -104,15 +104,17 @@ class Program:
     @property
     def can_bend(self) -> bool:
         """Whether it can follow one formula on nearly all paths, and another on the rest."""
-        return self.can_jump or any(event.script.has_kinks for event in self.events_left)
+        return bool(self.last_bends)
+
+    @cached_property
+    def last_bends(self) -> list[int]:
+        """The last date of each event that tests or bends what follows from the spot, in order."""
+        return self._last_dates(lambda script: (script.tested | script.bent) & self._moved_by_the_spot)
 
     @cached_property
     def last_looks(self) -> list[int]:
-        """The dates on which an event reads the spot for the last time, in order."""
-        last_date_of = {index: date for date, events in enumerate(self.timeline.events) for index in events}
-        return sorted(
-            {date for index, date in last_date_of.items() if SPOT in self.events[index].script.reads}
-        )
+        """The last date of each event that reads the spot, in order."""
+        return self._last_dates(lambda script: SPOT in script.reads)
 
     @property
     def remembers_a_price(self) -> bool:
@@ -143,6 +145,10 @@ class Program:
     def settlement_dates(self) -> Sequence[int]:
         """Packed, as a book can have millions."""
         return array("i", filter(self.settles_on, range(len(self.timeline.times))))
+
+    def _last_dates(self, counts: Callable[[ScriptSummary], object]) -> list[int]:
+        last_date_of = {index: date for date, events in enumerate(self.timeline.events) for index in events}
+        return sorted({date for index, date in last_date_of.items() if counts(self.events[index].script)})
 
     @cached_property
     def _settling_events(self) -> set[int]:

@@ -37,7 +37,7 @@ _UNSEEN_CURE = "Type it again in plain ASCII: a word processor may have put it t
 
 # Slips that Python would read as something else, or explain badly.
 _SLIPS = {
-    r"\b(19|20)\d\d-\d\d?-\d\d?\b": "A date belongs in an event's `times`. To subtract, add spaces.",
+    r"(?<![\w.])(19|20)\d\d-\d\d?-\d\d?\b": "A date belongs in an event's `times`. To subtract, add spaces.",
     r"(?<![\w.])[1-9]\d{0,2},\d{3}(?!\d)": "Write a number without commas. If these are two, add a space.",
     r"(?<![\w.])(?<![\d.][eE][+-])0+[1-9]\d*(?![\d.eE])": "Write a whole number without a leading zero.",
     r"=[<>]|<>": "Write <=, >= or != to compare.",

@@ -20,6 +20,7 @@ class ScriptSummary:
         self.sets: dict[str, Name] = {}  # what it may set, and the first such place
         self.sources: defaultdict[str, set[str]] = defaultdict(set)  # what each of those is worked out from
         self.tested: set[str] = set()  # what it compares, or takes for true or false
+        self.bent: set[str] = set()  # what it takes a min, a max or an abs of
         self._set_at_each_stop: list[frozenset[str]] = []
         self.set_unless_stopped = self._follow(block, frozenset())  # on every path that runs to its end
 
@@ -35,10 +36,6 @@ class ScriptSummary:
     @property
     def can_stop(self) -> bool:
         return "stop" in self.operations
-
-    @property
-    def has_kinks(self) -> bool:
-        return any(function in self.operations for function in ("min", "max", "abs"))
 
     @property
     def set_even_if_stopped(self) -> frozenset[str]:
@@ -97,4 +94,6 @@ class ScriptSummary:
                 names = {name for operand in operands for name in self._read(operand, set_so_far)}
                 if operator in (*tree.COMPARISONS, "and", "or", "not"):
                     self.tested |= names
+                elif operator in ("min", "max", "abs"):
+                    self.bent |= names
                 return names

@@ -74,7 +74,7 @@ def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) 
         outcome = "end in the money" if rare.is_in_the_money else "end out of the money"
         cure = "Use more paths, or the reference price where there is one."
         if isinstance(estimator.instrument, Script):
-            outcome = "leave the fixed or linear payment that the rest make"
+            outcome = "leave the simple payment that the rest make"
             cure = "Check the script's levels against the spot, or use more paths."
         yield ResultWarning(
             code="few_paths_in_the_money" if rare.is_in_the_money else "few_paths_out_of_the_money",

@@ -77,7 +77,7 @@ class Controlled(Estimator[AnyInstrument, PathsT]):
         if payout.similar_vanilla is not None:
             controls += self._vanilla_controls(paths, payout.similar_vanilla)
         controls.append(paths.martingales)
-        noisy_paths = min(payout.in_the_money, payout.unhedged)
+        noisy_paths = min(payout.in_the_money, payout.unhedged_paths)
         return Sample(payout.values, noisy_paths, np.vstack(controls), payout.tallies)
 
     def _vanilla_controls(self, paths: PathsT, vanilla: PaidVanilla) -> list[Doubles]:

@@ -13,7 +13,7 @@ from heston_core.pricing.montecarlo.leverage_tables import row_count, rows_for_t
 # As a share of the slice's range, in logarithms. A simulation's tables resolve no more.
 _NEAREST_POINTS = 1e-4
 _LEAST_RANGE = 1e-3  # a narrower table counts as this wide, as a path holds its price in single precision
-_MOST_ROWS_OF_A_SLICE = 160_000  # what such near points need
+_MOST_ROWS_OF_A_SLICE = 160_000  # 16 rows between points that are _NEAREST_POINTS apart
 _MOST_TABLE_ROWS = 4_000_000  # of all of a request's leverages: about 130 MB in a worker
 
 

@@ -16,7 +16,7 @@ class Sample(NamedTuple):
     """What one valuation found on one batch of paths."""
 
     values: Doubles  # discounted, one for each path
-    in_the_money: float  # the count of such paths, or its expectation
+    in_the_money: float  # the count of such paths, or its expectation; at most those left unhedged
     controls: Doubles | None = None  # a row for each: without a unit, and of mean zero under the scheme
     tallies: Doubles | None = None  # sums over the paths, such as counts by outcome
 

@@ -37,7 +37,7 @@ _WALKS_WITH_A_TWIN = 2.5  # a payout, and what gives its controls on the twin
 _USUAL_DATE = 6.0  # a payoff's look at one date
 _BRIDGE = 1.5  # one continuous barrier over one step
 _SCRIPT_STOP = 3.0  # the price on a date that stops the paths
-_SCRIPT_DATE = 1.0  # a date's spot and payments
+_SCRIPT_DATE = 1.0  # an event's spot and payments, on one of its dates
 # A script's operations, where they differ from the usual. Numbers and names are only looked up.
 _SCRIPT_OPERATION = 0.15
 _SCRIPT_OPERATIONS = {"number": 0.0, "name": 0.0, "/": 0.4, "sqrt": 0.7, "exp": 2.0, "log": 2.0, "**": 15.0}
@@ -180,7 +180,8 @@ def _payoff_cost(estimator: AnyEstimator) -> _PayoffCost:
 
 def _script_cost(script: Script) -> float:
     """Of all its events on all their dates. Each path pays for both sides of a branch."""
-    return _SCRIPT_DATE * len(script.dates) + sum(
+    runs = sum(event.dates_left for event in script.program.events)
+    return _SCRIPT_DATE * runs + sum(
         event.dates_left * count * _SCRIPT_OPERATIONS.get(operation, _SCRIPT_OPERATION)
         for event in script.program.events
         for operation, count in event.script.operations.items()

@@ -70,9 +70,9 @@ def _largest_spot_bump(instrument: AnyInstrument) -> float:
                 distance = min(distance, spot - instrument.knock_in_levels[0].price)
             return distance / 2
         case Script():
-            # Its levels are not known. The first payment, or all that an event leaves, may turn on one here.
+            # Its levels are not known. One may decide the first payment, or an event's last test.
             program = instrument.program
-            first_date = min([*program.settlement_dates[:1], *program.last_looks[:1]], default=0)
+            first_date = min([*program.settlement_dates[:1], *program.last_bends[:1]], default=0)
             return _spot_width(instrument, instrument.dates[first_date]) / 2
         case Cliquet():
             # Only the running period feels the spot.

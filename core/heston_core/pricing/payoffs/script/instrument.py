@@ -69,16 +69,17 @@ class Script(Instrument[ScriptPayoff]):
         tallies = Tallies.after(program, interpreter)
         self._check_amounts(tallies, paths)
         values = interpreter.values + program.paid_today * self.market.discount(0.0)
-        put_at_the_forward = OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
+        put_at_the_forward = paid_vanilla(
+            paths, OptionTerms.vanilla(scale=1.0, strike=1.0, sign=PUT, discount=1.0)
+        )
+        prices = [*stopped_prices, paths.price()]
         return Payout(
             values,
             in_the_money=paths_unlike_the_rest(values),
             tallies=tallies.row,
-            similar_vanilla=paid_vanilla(paths, put_at_the_forward),
+            similar_vanilla=put_at_the_forward,
             stopped_price=np.array(stopped_prices),
-            unhedged=paths_off_the_line(values, [*stopped_prices, paths.price()])
-            if program.can_bend
-            else math.inf,
+            unhedged_paths=self._unhedged_paths(values, prices, put_at_the_forward.values),
         )
 
     @property
@@ -111,6 +112,18 @@ class Script(Instrument[ScriptPayoff]):
         dates = len(self.dates)
         return [math.ceil(dates * (n + 1) / _HEDGED_DATES) - 1 for n in range(_HEDGED_DATES)]
 
+    def _unhedged_paths(self, values: Doubles, prices: list[Doubles], put: Doubles) -> float:
+        """A forward, or that put itself, is hedged on every path, and has no rare payment to miss."""
+        if not self.program.can_bend:
+            return math.inf
+        by_prices = paths_off_the_line(values, prices)
+        with_the_put = paths_off_the_line(values, [*prices, put])
+        return with_the_put if with_the_put < by_prices and not self._is_a_vanilla else by_prices
+
+    @cached_property
+    def _is_a_vanilla(self) -> bool:
+        return self._made_up_paths().pay_a_vanilla_at_the_forward()
+
     def _made_up_paths(self) -> MadeUpPaths:
         return MadeUpPaths(self.program, self.dates, *self._forwards_and_discounts())
 
@@ -142,6 +155,6 @@ class Script(Instrument[ScriptPayoff]):
 
 
 def _martingale_of(paths: Paths) -> Doubles | None:
-    """As a row, where the price itself is none."""
+    """1 + the gains, as one row. None if the price is itself a martingale."""
     gains = paths.price_gains()
     return None if gains is None else 1 + gains[None]

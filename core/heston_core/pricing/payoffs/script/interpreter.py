@@ -10,7 +10,7 @@ from heston_core.contract.scripts.tree import TIME, ScriptError
 from heston_core.pricing.payoffs.script.listing import PAID, RUNNING, listing_of
 from heston_core.pricing.payoffs.script.listing_kernel import (
     DISCOUNT,
-    FIRST_VARIABLE,
+    FIRST_NAMED_ROW,
     FORWARD,
     LEDGER_COLUMNS,
     NO_FAULT,
@@ -20,6 +20,8 @@ from heston_core.pricing.payoffs.script.listing_kernel import (
     run_listing,
 )
 from heston_core.pricing.simd.compiler import Doubles, Integers, aligned_zeros
+
+_NO_NUMBERS = np.empty((0, 0))
 
 
 class EventError(Exception):
@@ -39,8 +41,8 @@ class Interpreter:
         self._program = program
         # Only what an event can change needs a row, with a number for each path.
         names = [RUNNING, PAID, *program.changing_variables]
-        self._row_of = {name: row for row, name in enumerate(names, start=FIRST_VARIABLE)}
-        self._state = aligned_zeros(FIRST_VARIABLE + len(names), lanes)
+        self._row_of = {name: row for row, name in enumerate(names, start=FIRST_NAMED_ROW)}
+        self._state = aligned_zeros(FIRST_NAMED_ROW + len(names), lanes)
         for name, value in {RUNNING: 1.0, **program.variables}.items():
             if name in self._row_of:
                 self._state[self._row_of[name]] = value
@@ -59,8 +61,8 @@ class Interpreter:
     def run(self, dates: range, prices: Doubles, martingales: Doubles | None = None) -> None:
         """Dates must come in turn. Several can come at once, if one and the same event is all they have.
 
-        `prices` has a row of S / forward for each date. So has `martingales`, where it is not the prices that
-        are to be followed until each path stops.
+        `prices` has a row of S / forward for each date. `martingales` has the control that each path follows
+        until it stops. By default that is `prices`.
         """
         events = self._program.timeline.events[dates.start]
         ledger = self.ledger[dates.start : dates.stop]
@@ -106,7 +108,7 @@ class _RunningEvent:
         self, dates: range, prices: Doubles, martingales: Doubles, ledger: Doubles, settles: bool
     ) -> None:
         """`dates` are the next of its own."""
-        numbers = np.array([self._numbers_of(name, dates) for name in self._dated_names], float, ndmin=2)
+        numbers = self._dated_numbers(dates)
         self._next_date += len(dates)
         instructions = self._listing.instructions
         faulty, date, first, second = run_listing(
@@ -116,6 +118,11 @@ class _RunningEvent:
             operation = self._listing.operations[faulty]
             fault = ScriptError(operation.place, _fault_in_words(operation, first, second))
             raise EventError(self._index, dates[date], fault)
+
+    def _dated_numbers(self, dates: range) -> Doubles:
+        if not self._dated_names:
+            return _NO_NUMBERS
+        return np.array([self._numbers_of(name, dates) for name in self._dated_names], float)
 
     def _numbers_of(self, name: str, dates: range) -> Sequence[float]:
         if name == TIME:

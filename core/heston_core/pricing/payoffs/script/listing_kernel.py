@@ -19,8 +19,8 @@ from heston_core.pricing.simd.compiler import Doubles, Integers, inlined, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
 
 NO_FAULT = -1
-# The first rows of a batch's state, which has a column for each path. Its variables follow.
-VALUE, STOPPED_MARTINGALE, FIRST_VARIABLE = range(3)
+# The first rows of a batch's state, which has a column for each path. Named rows follow.
+VALUE, STOPPED_MARTINGALE, FIRST_NAMED_ROW = range(3)
 # Columns of the ledger, which has a row for each date. The last three are sums over the paths.
 LEDGER_COLUMNS = 5
 FORWARD, DISCOUNT, PAYMENTS, SQUARED_PAYMENTS, STILL_RUNNING = range(LEDGER_COLUMNS)
@@ -79,6 +79,7 @@ def run_listing(
 
 @inlined
 def _follow(stopped: Doubles, martingale: Doubles, running: Doubles, lanes: int) -> None:
+    """Running paths take the new value, and stopped ones keep theirs."""
     for i in range(lanes):
         stopped[i] += running[i] * (martingale[i] - stopped[i])
 

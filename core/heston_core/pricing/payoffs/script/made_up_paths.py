@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from heston_core.checkpoint import checkpoint
 from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.program import Program
 from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
+from heston_core.pricing.payoffs.script.unusual_paths import line_through
 from heston_core.pricing.simd.compiler import Doubles
 
 # Prices are over their forward.
@@ -18,15 +20,20 @@ _STEADY_PATHS = _JAGGED_PATHS = 128
 _JUMPS_IN_A_LIFE = 3
 _FAR, _FARTHER = 1e4, 1e8
 _EXTREMES = np.array([1.0, _FAR, _FARTHER, 1 / _FAR, 1 / _FARTHER])  # the first is to compare with
-_MOST_JUMP_DATES = 8
+_MOST_LOOKS = 8
 _LEAST_POWER = 0.25  # a logarithm seems to have less than this
 
 
 class Growth(NamedTuple):
-    """The value grows like this power of the price at this time. A negative one grows as the price falls."""
+    """The value grows like this power of the price's move over this time. A negative one is for a fall."""
 
     power: float
     time: float
+
+
+class _Period(NamedTuple):
+    start: float
+    end: float
 
 
 class MadeUpPaths(NamedTuple):
@@ -37,32 +44,45 @@ class MadeUpPaths(NamedTuple):
 
     def spread(self) -> float | None:
         """From the least value to the greatest. None if the script fails on one of the paths."""
-        steady = self._steady(np.geomspace(_LOWEST, _HIGHEST, _STEADY_PATHS))
-        prices = map(np.concatenate, zip(steady, self._jagged(), strict=True))
-        values = self._values(prices, _STEADY_PATHS + _JAGGED_PATHS)
+        values = self._values(self._varied(), _STEADY_PATHS + _JAGGED_PATHS)
         return None if values is None else float(np.ptp(values))
 
+    def pay_a_vanilla_at_the_forward(self) -> bool:
+        """Whether all pay one linear function of their last price and of the put at the forward."""
+        values = self._values(self._varied(), _STEADY_PATHS + _JAGGED_PATHS)
+        *_, last_prices = self._varied()
+        put = np.maximum(1 - last_prices, 0)
+        return values is not None and line_through(values, [last_prices, put]) is not None
+
     def growths(self) -> list[Growth]:
-        """Paths go to each extreme: steadily, or in one jump on a date that may matter by itself."""
-        jump_dates = self.program.last_looks[-_MOST_JUMP_DATES:]
-        routes = [self._steady(_EXTREMES), *(self._jumping(_EXTREMES, date) for date in jump_dates)]
-        times = [self.times[-1], *(self.times[date] for date in jump_dates)]
-        values = self._values(map(np.concatenate, zip(*routes, strict=True)), len(routes) * len(_EXTREMES))
+        """Paths go steadily to each extreme, in each period that may matter by itself."""
+        periods = self._periods()
+        routes = zip(*(self._steady(_EXTREMES, period) for period in periods), strict=True)
+        values = self._values(map(np.concatenate, routes), len(periods) * len(_EXTREMES))
         if values is None:
             return [Growth(1.0, self.times[-1])]
-        by_route = values.reshape(len(routes), -1)
         return [
-            Growth(power, time) for time, row in zip(times, by_route, strict=True) for power in _powers(row)
+            Growth(power, period.end - period.start)
+            for period, row in zip(periods, values.reshape(len(periods), -1), strict=True)
+            for power in _powers(row)
         ]
 
-    def _jumping(self, ends: Doubles, jump_date: int) -> Iterator[Doubles]:
-        at_the_forward = np.ones_like(ends)
-        for date in range(len(self.times)):
-            yield at_the_forward if date < jump_date else ends
+    def _periods(self) -> list[_Period]:
+        """To each event's last look at the spot: from now, from the one before, and from the date before."""
+        looks = self.program.last_looks[-_MOST_LOOKS:]
+        periods = {_Period(0.0, self.times[date]) for date in looks}
+        periods |= {_Period(self.times[before], self.times[date]) for before, date in pairwise(looks)}
+        periods |= {_Period(self.times[date - 1], self.times[date]) for date in looks if date > 0}
+        return sorted(periods)
 
-    def _steady(self, ends: Doubles) -> Iterator[Doubles]:
-        for time in self.times:
-            yield ends ** (time / self.times[-1])
+    def _varied(self) -> Iterator[Doubles]:
+        steady = self._steady(np.geomspace(_LOWEST, _HIGHEST, _STEADY_PATHS), _Period(0.0, self.times[-1]))
+        return map(np.concatenate, zip(steady, self._jagged(), strict=True))
+
+    def _steady(self, ends: Doubles, period: _Period) -> Iterator[Doubles]:
+        """They move only within the period."""
+        for share in np.interp(self.times, period, (0.0, 1.0)):
+            yield ends**share
 
     def _jagged(self) -> Iterator[Doubles]:
         """They jump to any level a few times, and so meet gaps, and rises after falls."""

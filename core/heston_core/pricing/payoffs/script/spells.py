@@ -49,8 +49,10 @@ def spells_of(
     """`times` are the timeline's, after any bump. A spell ends on each of the dates in `cuts`."""
     path_set = paths.path_set
     steps = map(paths.grid.step_at, times)
-    has_frames = paths.grid.step_at(times[-1]) <= path_set.watched_steps and not path_set.market
-    if not has_frames or len(times) < _FEWEST_FRAMED_DATES:
+    # A script that is not dense still reads frames, where another trade has them recorded.
+    has_frames = paths.grid.step_at(times[-1]) <= path_set.watched_steps
+    is_stepped = path_set.market is not None
+    if not has_frames or is_stepped or len(times) < _FEWEST_FRAMED_DATES:
         return (Spell(range(date, date + 1), step) for date, step in enumerate(steps))
     key = Spell, id(timeline)
     return path_set.memo.get(key, lambda: list(_framed_spells(timeline, list(steps), paths, cuts)))
@@ -61,8 +63,10 @@ def _framed_spells(
 ) -> Iterator[Spell]:
     def what_a_spell_shares(date: int) -> Hashable:
         events = timeline.events[date]
-        # Events that meet on a date must take turns with the paths, so such a date stands alone.
-        return date if len(events) > 1 else (events, bisect_left(cuts, date))
+        if len(events) > 1:  # they must take turns with the paths, so their date stands alone
+            return date
+        cuts_passed = bisect_left(cuts, date)
+        return events, cuts_passed
 
     for block in paths.blocks(0, steps[-1]):
         in_block = range(bisect_right(steps, block.start), bisect_right(steps, block.stop))

@@ -13,15 +13,24 @@ def paths_unlike_the_rest(values: Doubles) -> float:
     return float(min(np.count_nonzero(values != values[0]), np.count_nonzero(values != values[-1])))
 
 
-def paths_off_the_line(values: Doubles, prices: list[Doubles]) -> float:
-    """If nearly all paths pay one linear function of these prices, then so do the first few or the last."""
+def paths_off_the_line(values: Doubles, hedges: list[Doubles]) -> float:
+    """If nearly all paths pay one linear function of these, then so do the first few or the last."""
     for few in (slice(_FITTED_PATHS), slice(-_FITTED_PATHS, None)):
-        terms = np.array([np.ones_like(values[few]), *(row[few] for row in prices)])
-        if not np.isfinite(terms).all():
-            continue
-        weights = np.linalg.lstsq(terms.T, values[few])[0]
-        rounding = _ROUNDING * np.abs(values[few]).max()
-        if np.abs(values[few] - weights @ terms).max() <= rounding:
-            line = weights[0] + weights[1:] @ np.array(prices)
-            return float(np.count_nonzero(np.abs(values - line) > rounding))
+        weights = line_through(values[few], [row[few] for row in hedges])
+        if weights is not None:
+            on_the_line = weights[0] + weights[1:] @ np.array(hedges)
+            return float(np.count_nonzero(np.abs(values - on_the_line) > _rounding_of(values[few])))
     return float(len(values))
+
+
+def line_through(values: Doubles, hedges: list[Doubles]) -> Doubles | None:
+    """A constant, and then a weight for each hedge, that give all the values. None if there are no such."""
+    terms = np.array([np.ones_like(values), *hedges])
+    if not np.isfinite(terms).all():
+        return None
+    weights = np.linalg.lstsq(terms.T, values)[0].astype(float)
+    return weights if np.abs(values - weights @ terms).max() <= _rounding_of(values) else None
+
+
+def _rounding_of(values: Doubles) -> float:
+    return _ROUNDING * float(np.abs(values).max())

@@ -23,7 +23,7 @@ class Payout(NamedTuple):
     tallies: Doubles | None = None  # sums over the paths, such as counts by outcome, for a result to report
     similar_vanilla: PaidVanilla | None = None
     stopped_price: Doubles | None = None  # S / forward when the trade ended; or a row for each of some dates
-    unhedged: float = math.inf  # the count of paths whose noise is left once the prices are controls
+    unhedged_paths: float = math.inf  # the count of those whose noise the controls leave
 
 
 class Smoothness(IntEnum):
@@ -44,4 +44,4 @@ class Tails(NamedTuple):
     is_unbounded: bool = False  # the value grows with the price, so its variance can be infinite
     needs_paths_out_of_the_money: bool = False  # as a digital does, or a price by put-call parity
     power: float = 1.0  # of the price, that an unbounded value grows like
-    time: float | None = None  # of that price; by default the last date
+    time: float | None = None  # over which that price moves; by default until the last date
