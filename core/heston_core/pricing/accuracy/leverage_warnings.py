@@ -80,7 +80,7 @@ def _levels(instrument: AnyInstrument) -> Iterator[tuple[str, float]]:
     if isinstance(instrument, Autocallable) and not instrument.is_knocked_in:
         yield from (("barrier", level.price) for level in instrument.knock_in_levels)
     is_running_average = isinstance(instrument, Asian) and instrument.payoff.observed_fixings
-    if isinstance(instrument.payoff, Option) and not (
-        isinstance(instrument, VarianceSwap) or is_running_average
-    ):
+    if is_running_average or isinstance(instrument, VarianceSwap):
+        return  # its strike is no level of the price
+    if isinstance(instrument.payoff, Option):
         yield "strike", instrument.payoff.strike

@@ -120,9 +120,8 @@ def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarnin
     dynamics = estimator.instrument.twin_dynamics
     horizon = estimator.instrument.dates[-1]
     tails = estimator.tails
-    log_second_moment = (
-        log_moment(dynamics, 2 * tails.power, tails.time or horizon) if tails.is_unbounded else 0.0
-    )
+    time_to_move = tails.time or horizon
+    log_second_moment = log_moment(dynamics, 2 * tails.power, time_to_move) if tails.is_unbounded else 0.0
     if math.isinf(log_second_moment):
         what = "the price" if tails.power == 1 else f"the price to the power {tails.power:g}"
         message = (

@@ -1,6 +1,7 @@
 """Many positions on shared paths, with their total, its Greeks and its change under each scenario."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 from heston_core.contract.requests import PortfolioRequest, Position
 from heston_core.contract.results import Estimate, PortfolioResult, PositionResult, ResultWarning
@@ -42,13 +43,13 @@ class PortfolioCalculation(Simulation):
         self._trades = trades_of(request.model, request.located_payoffs(), request.scenarios, size_limits)
         what = "call chances, one for each date on which a note or a script can pay or end"
         size_limits.check("max_call_chances", _call_chances(self._trades), what, ("positions",))
-        self._with_a_model = [index for index, scenario in enumerate(request.scenarios) if scenario.model]
+        self._other_models = {index: each.model for index, each in enumerate(request.scenarios) if each.model}
         holdings = [
             Holding(
                 trade.instrument,
                 position.quantity,
                 trade.in_scenarios,
-                under_other_models=[trade.in_scenarios[index] for index in self._with_a_model],
+                under_other_models=[trade.in_scenarios[index] for index in self._other_models],
             )
             for position, trade in zip(request.positions, self._trades, strict=True)
         ]
@@ -65,24 +66,32 @@ class PortfolioCalculation(Simulation):
 
     @cached_property
     def _scenario_warnings(self) -> list[ResultWarning]:
-        """On the scenarios that have a model of their own, but for what is said of the book's already."""
-        said = {warning.code for of_position in self._terms_warnings for warning in of_position}
-        by_scenario = []
-        for index, scenario in enumerate(self._request.scenarios):
-            instruments = [trade.in_scenarios[index] for trade in self._trades]
-            warnings = other_model_warnings(scenario.model, instruments) if scenario.model else []
-            by_scenario.append([warning for warning in warnings if warning.code not in said])
-        return list(one_of_each_kind("scenarios", by_scenario))
+        """On the positions' terms, under the scenarios that have a model of their own."""
+        by_scenario = {
+            index: other_model_warnings(model, [trade.in_scenarios[index] for trade in self._trades])
+            for index, model in self._other_models.items()
+        }
+        return self._new_in_scenarios(by_scenario, said=chain.from_iterable(self._terms_warnings))
 
     def _scheme_warnings(self, experiment: Experiment) -> list[ResultWarning]:
         """On the book's model, and then what is new in the scenarios that have their own."""
         warnings = list(scheme_warnings(experiment.first))
-        said = {warning.code for warning in warnings}
-        by_scenario: list[list[ResultWarning]] = [[] for _ in self._request.scenarios]
-        for index in self._with_a_model:
-            valuation = experiment.valuations[Measure(self._trades[0].in_scenarios[index])]
-            by_scenario[index] = [each for each in scheme_warnings(valuation) if each.code not in said]
-        return [*warnings, *one_of_each_kind("scenarios", by_scenario)]
+        by_scenario = {
+            index: scheme_warnings(experiment.valuations[Measure(self._trades[0].in_scenarios[index])])
+            for index in self._other_models
+        }
+        return [*warnings, *self._new_in_scenarios(by_scenario, said=warnings)]
+
+    def _new_in_scenarios(
+        self, by_scenario: Mapping[int, Iterable[ResultWarning]], said: Iterable[ResultWarning]
+    ) -> list[ResultWarning]:
+        """Leaves out what is said of the book's own model already."""
+        said_codes = {warning.code for warning in said}
+        new = [
+            [warning for warning in by_scenario.get(index, ()) if warning.code not in said_codes]
+            for index in range(len(self._request.scenarios))
+        ]
+        return list(one_of_each_kind("scenarios", new))
 
     def _headline(self, estimates: BookEstimates) -> BoundedEstimate:
         return estimates.of_total(self._book_totals.value)

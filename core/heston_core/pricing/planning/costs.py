@@ -181,11 +181,12 @@ def _payoff_cost(estimator: AnyEstimator) -> _PayoffCost:
 def _script_cost(script: Script) -> float:
     """Of all its events on all their dates. Each path pays for both sides of a branch."""
     runs = sum(event.dates_left for event in script.program.events)
-    return _SCRIPT_DATE * runs + sum(
+    of_operations = sum(
         event.dates_left * count * _SCRIPT_OPERATIONS.get(operation, _SCRIPT_OPERATION)
         for event in script.program.events
         for operation, count in event.script.operations.items()
     )
+    return _SCRIPT_DATE * runs + of_operations
 
 
 def _estimator_of(valuation: Valuation) -> AnyEstimator:
