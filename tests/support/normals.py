@@ -10,6 +10,6 @@ def normals(steps, paths, seed=1, stream=0, first_path=0, draws=1):
     for first in range(0, paths, TILE):
         lanes = min(TILE, paths - first)
         for step in range(steps):
-            draw_tile(tile, NormalSource(generators, first, lanes, draws))
+            draw_tile(tile, NormalSource(generators, first, lanes, draws, np.empty(0, np.float32)))
             drawn[step, first : first + lanes] = tile[:lanes]
     return drawn

@@ -1,7 +1,7 @@
 """The days on which an exchange is open, from the `holidays` package and the request's own list."""
 
 from calendar import SATURDAY
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -18,36 +18,37 @@ DAY = timedelta(days=1)
 class BusinessDays(NamedTuple):
     """Without an exchange, every weekday is one, unless it is among the `holidays`."""
 
-    exchange: str | None = None
+    exchanges: frozenset[str] = frozenset()  # all must be open
     holidays: frozenset[date] = frozenset()
 
     @classmethod
-    def of(cls, exchange: str | None, holidays: Iterable[str] | None, owner: str) -> Self:
-        """`owner` is the field of the request that has these two."""
-        if exchange is not None:
-            _check_exchange(exchange, (owner, "calendar"))
-            exchange = exchange.strip().upper()
-        return cls(exchange, frozenset(datetime.fromisoformat(day).date() for day in holidays or ()))
+    def of(cls, exchange: str | None, holidays: Iterable[str] | None, owner: Location) -> Self:
+        """`owner` is the place in the request that has these two."""
+        days = frozenset(datetime.fromisoformat(day).date() for day in holidays or ())
+        if exchange is None:
+            return cls(holidays=days)
+        _check_exchange(exchange, (*owner, "calendar"))
+        return cls(frozenset([exchange.strip().upper()]), days)
+
+    @classmethod
+    def common_to(cls, several: Sequence[Self]) -> Self:
+        return cls(
+            frozenset(exchange for each in several for exchange in each.exchanges),
+            frozenset(day for each in several for day in each.holidays),
+        )
 
     @property
     def knows_holidays(self) -> bool:
-        return self.exchange is not None or bool(self.holidays)
+        return bool(self.exchanges or self.holidays)
 
     def is_open(self, moment: datetime, at: Location) -> bool:
         """`at` is the field that needs to know, for a refusal to name."""
         day = moment.date()
         if day in self.holidays:
             return False
-        if self.exchange is None:
+        if not self.exchanges:
             return day.weekday() < SATURDAY
-        known = _known_years(self.exchange)
-        if day.year not in known:
-            refuse(
-                at,
-                f"Needs {day}, and the calendar {self.exchange} is known only from {known[0]} to "
-                f"{known[-1]}. Leave the calendar out and list the holidays, or write the dates out.",
-            )
-        return day in _open_days(self.exchange, day.year)
+        return all(_is_open(exchange, day, at) for exchange in sorted(self.exchanges))
 
     def after(self, moment: datetime, count: int, at: Location) -> datetime:
         """The same time of day, `count` business days later."""
@@ -65,6 +66,17 @@ class BusinessDays(NamedTuple):
         while not self.is_open(moment, at):
             moment += step
         return moment
+
+
+def _is_open(exchange: str, day: date, at: Location) -> bool:
+    known = _known_years(exchange)
+    if day.year not in known:
+        refuse(
+            at,
+            f"Needs {day}, and the calendar {exchange} is known only from {known[0]} to "
+            f"{known[-1]}. Leave the calendar out and list the holidays, or write the dates out.",
+        )
+    return day in _open_days(exchange, day.year)
 
 
 def _check_exchange(code: str, at: Location) -> None:

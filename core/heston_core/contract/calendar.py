@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from heston_core.contract.business_days import DAY, BusinessDays
 from heston_core.contract.choices import DayCount
-from heston_core.contract.fields import Location, quoted, refuse
+from heston_core.contract.fields import Location, field_path, quoted, refuse
 from heston_core.contract.times import LAST_YEAR, LONGEST_YEARS, SHORTEST_YEARS, Tenor, tenor_of
 from heston_core.memo import Memo
 
@@ -54,14 +54,15 @@ class Calendar(NamedTuple):
         cls,
         valuation_date: str | None,
         day_count: DayCount,
-        owner: str = "model",
+        owner: Location = ("model",),
         exchange: str | None = None,
         holidays: list[str] | None = None,
     ) -> "Calendar":
         now = None
         if valuation_date:
             now = _read_moment(valuation_date, default_zone=UTC)
-        return cls(now, day_count, owner, BusinessDays.of(exchange, holidays, owner), Memo(), set())
+        business_days = BusinessDays.of(exchange, holidays, owner)
+        return cls(now, day_count, field_path(owner), business_days, Memo(), set())
 
     def years(self, written: float | str, at: Location) -> float:
         """Returns the years from now to a time, which are not positive if it is past.

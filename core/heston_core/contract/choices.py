@@ -34,6 +34,15 @@ class Greek(StrEnum):
     D_PRICE_D_RATE = auto()
     D_PRICE_D_DIVIDEND = auto()
     D_PRICE_D_MATURITY = auto()
+    D_PRICE_D_CORRELATION = auto()
+
+
+class Combine(StrEnum):
+    """How the performances of several assets make one."""
+
+    WORST = auto()
+    BEST = auto()
+    AVERAGE = auto()
 
 
 class DayCount(StrEnum):
@@ -104,6 +113,8 @@ class KnockInWatch(StrEnum):
 ALIASES: dict[str, str] = {
     "act_365f": DayCount.ACT_365,
     "act_365_fixed": DayCount.ACT_365,
+    "worst_of": Combine.WORST,
+    "best_of": Combine.BEST,
     "se": Scheme.SYMMETRIZED_EULER,
     "ae": Scheme.ABSORBED_EULER,
     "qe": Scheme.QUADRATIC_EXPONENTIAL,

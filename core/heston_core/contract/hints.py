@@ -37,6 +37,10 @@ _OTHER_NAMES = {
     "exercise_times": "exercisedates",
     "reset_times": "resets resetdates",
     "realised_variance": "realizedvariance",
+    "of": "assets names",
+    "combine": "combination aggregation",
+    "initial_prices": "initialfixings initiallevels strikes",
+    "fx_volatility": "fxvol fxsigma",
 }
 _FIELD_OF = {other: field for field, others in _OTHER_NAMES.items() for other in others.split()}
 
@@ -61,6 +65,8 @@ _FALSE_FRIENDS = {
     "bermudan": "Use american_call or american_put, with exercise_times.",
     "european": "A European option is just call or put.",
     "vanilla": "A European option is just call or put.",
+    "basket": "Give the payoff's own type, and an `underlying` whose `combine` is average.",
+    "rainbow": "Give the payoff's own type, and an `underlying` whose `combine` is worst or best.",
     "binary": "One that pays 1 at maturity is digital_call or digital_put.",
 }
 # Products that have no type of their own, by a word in their names, and the script that states each.

@@ -6,12 +6,12 @@ from pydantic import model_validator
 
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.choices import DayCount, DividendDrop
-from heston_core.contract.fields import Amount, Input, Number, described, named, refuse
+from heston_core.contract.fields import Amount, Input, Location, Number, described, named, refuse
 from heston_core.contract.leverage import EXAMPLE_LEVERAGE, MOST_SLICES, LeverageSlice
 from heston_core.contract.times import TIME_UNIT, Date, Time
 
 _VARIANCE = "variance per year, so 0.04 is a volatility of 20%"
-_RATE = "fraction per year, continuously compounded"
+RATE = "fraction per year, continuously compounded"
 _LARGEST_DISCOUNT = 5  # far above what negative rates give
 # Each field, and those that it replaces.
 _REPLACES = {
@@ -28,7 +28,7 @@ class _Dated(Input):
 class RatePillar(_Dated):
     """A point of the rate curve: a zero rate or a discount factor."""
 
-    rate: Number | None = described("Zero rate to then.", 0.041, _RATE, default=None, ge=-100, le=100)
+    rate: Number | None = described("Zero rate to then.", 0.041, RATE, default=None, ge=-100, le=100)
     discount: Amount | None = described(
         "Instead of `rate`: today's value of 1 then.", 0.98, "none", default=None
     )
@@ -47,7 +47,7 @@ class RatePillar(_Dated):
 class DividendPillar(_Dated):
     """A point of the dividend curve."""
 
-    rate: Number = described("Dividend yield to then.", 0.015, _RATE, ge=-100, le=100)
+    rate: Number = described("Dividend yield to then.", 0.015, RATE, ge=-100, le=100)
 
 
 class ForwardPillar(_Dated):
@@ -75,8 +75,8 @@ class _Dynamics(Input):
 
 
 class _Carry(Input):
-    rate: Number = described("Risk-free rate.", 0.0319, _RATE, default=0.0, ge=-100, le=100)
-    dividend: Number = described("Dividend yield.", 0, _RATE, default=0.0, ge=-100, le=100)
+    rate: Number = described("Risk-free rate.", 0.0319, RATE, default=0.0, ge=-100, le=100)
+    dividend: Number = described("Dividend yield.", 0, RATE, default=0.0, ge=-100, le=100)
     valuation_date: Date | None = described(
         "Now, as an ISO date or timestamp. Dates need it: the clock is never read.",
         "2026-03-02",
@@ -118,8 +118,8 @@ class _Carry(Input):
         default=DividendDrop.PROPORTIONAL,
     )
 
-    def calendar_of_dates(self, owner: str) -> Calendar:
-        """`owner` is this model's field in the request, for a refusal to name."""
+    def calendar_of_dates(self, owner: Location) -> Calendar:
+        """`owner` is this model's place in the request, for a refusal to name."""
         return Calendar.of(self.valuation_date, self.day_count, owner, self.calendar, self.holidays)
 
     @model_validator(mode="after")

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import FailFast, field_validator, model_validator
 from pydantic_core import to_json
 
+from heston_core.contract.assets import Model
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.choices import Greek, Scheme, StudyMethod
 from heston_core.contract.fields import (
@@ -19,7 +20,6 @@ from heston_core.contract.fields import (
     named,
     refuse,
 )
-from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs import AnyPayoff, Payoff
 from heston_core.contract.scenarios import Scenario
 
@@ -40,7 +40,7 @@ GreekNames = Annotated[list[Annotated[Greek, named(Greek)]], FailFast()]
 
 
 class _OnModel(Input):
-    model: HestonModel = described("The Heston model.", _MODEL)
+    model: Model = described("The Heston model, or several assets that each have one.", _MODEL)
 
     def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
         """Lists each payoff with its place in the request, so that an error can name it."""
@@ -139,8 +139,8 @@ class StudyRequest(_SimulationRequest):
 
     payoff: Payoff = described("The option.", _CALL)
     steps: list[PositiveCount] = described(
-        "Step count of each level. For a path-dependent payoff, or under a leverage or fixed drops, each "
-        "is the same multiple of the last.",
+        "Step count of each level. For a path-dependent payoff, under a leverage or fixed drops, or on "
+        "several assets, each is the same multiple of the last.",
         [8, 16, 32, 64],
         "steps",
         default=[8, 16, 32, 64, 128, 256],

@@ -19,10 +19,15 @@ class _Warned(Output):
 
 
 class AtMaturity(Output):
-    """What the request's dates and curves came to. Null only in a result that an earlier release stored."""
+    """What the request's dates and curves came to. Null in a result that an earlier release stored."""
 
     year_fraction: float | None = described("The time to the maturity.", 1, "years", default=None)
-    forward: float | None = described("The forward for the maturity.", 103.24, "currency", default=None)
+    forward: float | None = described(
+        "The forward for the maturity; null on several assets, and for a quanto.",
+        103.24,
+        "currency",
+        default=None,
+    )
     discount_factor: float | None = described(
         "Today's value of 1 that is due for the maturity, after any payment lag.",
         0.9686,
@@ -102,7 +107,21 @@ class _SimulatedResult(_Priced):
 
 
 class ModelResult(_Warned):
-    feller_index: float | None = described("2 kappa theta / sigma^2; null when sigma is 0.", 1.075, "none")
+    feller_index: float | None = described(
+        "2 kappa theta / sigma^2; null when sigma is 0. Of several assets, the lowest.", 1.075, "none"
+    )
+    correlation: list[list[float]] | None = described(
+        "Of several assets: that of the prices' Brownian motions, as it was given or solved for.",
+        [[1, 0.75], [0.75, 1]],
+        "none",
+        default=None,
+    )
+    return_correlation: list[list[float]] | None = described(
+        "Of several assets: that of their daily returns, from now to the last maturity, to about 0.003.",
+        [[1, 0.585], [0.585, 1]],
+        "none",
+        default=None,
+    )
 
 
 REFERENCE = "The model's own price, free of sampling and of time steps; null if there is none."
@@ -120,6 +139,9 @@ class _Greek(Output):
     name: Greek = described("Which derivative.", "delta")
     value: float = described("Its value.", 0.6612, "see `unit`")
     unit: str = described("What `value` is measured in.", "price per 1 of spot")
+    asset: str | None = described(
+        "Of several assets, the one whose parameter moves. Null where it moves for all.", "SPX", default=None
+    )
 
 
 class GreekValue(_Greek):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from heston_core.contract.assets import AssetName, Model
 from heston_core.contract.fields import Input, Number, Output, described
-from heston_core.contract.model import HestonModel
 
 
 def _shift(name: str, example: float, unit: str, most: float) -> Any:
@@ -25,10 +25,21 @@ class Scenario(Input):
     rho: Number = _shift("rho", 0, "none", most=2)
     rate: Number = _shift("all rates", 0, "fraction per year", most=0.5)
     dividend: Number = _shift("all dividend yields", 0, "fraction per year", most=0.5)
-    model: HestonModel | None = described(
+    model: Model | None = described(
         "Replaces the book's model, before any shift. Its valuation date and calendar must be the book's.",
         {"spot": 100, "v0": 0.06, "kappa": 2, "theta": 0.05, "sigma": 0.5, "rho": -0.7},
         default=None,
+    )
+    asset: AssetName | None = described(
+        "Of several assets, the one that is shifted, or whose model is replaced. Null is all of them.",
+        "SPX",
+        default=None,
+    )
+    correlation: Number = _shift(
+        "the correlation of each pair of assets' Brownian motions, or only of the pairs with `asset`",
+        0,
+        "none",
+        most=2,
     )
 
 

@@ -1,5 +1,6 @@
 """How much it may take to plan a request, judged at a glance on the event loop."""
 
+from heston_core.contract.assets import SeveralAssets, models_in
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.european import EuropeanPayoff
@@ -18,6 +19,8 @@ def effort_to_plan(body: JobRequest | ReferenceRequest) -> Effort:
         return Effort.SLOW
     if isinstance(body, PortfolioRequest | ReferenceRequest):
         return Effort.LARGE if _is_large(body) else Effort.SLOW
+    if isinstance(body.model, SeveralAssets):
+        return Effort.SLOW
     has_calendar = body.model.calendar is not None  # the first one takes a while to load
     return Effort.SLOW if has_calendar or not isinstance(body.payoff, EuropeanPayoff) else Effort.SLIGHT
 
@@ -25,7 +28,8 @@ def effort_to_plan(body: JobRequest | ReferenceRequest) -> Effort:
 def _is_large(body: PortfolioRequest | ReferenceRequest) -> bool:
     payoffs = [payoff for _, payoff in body.located_payoffs()]
     scenarios = len(body.scenarios) if isinstance(body, PortfolioRequest) else 0
-    valuations = len(payoffs) * (1 + scenarios + _BUMPS_TO_A_GREEK * len(body.greeks))
+    assets = len(models_in(body.model))
+    valuations = len(payoffs) * (1 + scenarios + _BUMPS_TO_A_GREEK * len(body.greeks) * assets)
     return valuations > _MANY_VALUATIONS or sum(map(_has_dense_schedule, payoffs)) > _MANY_DENSE_SCHEDULES
 
 

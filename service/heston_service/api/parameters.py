@@ -33,7 +33,7 @@ class Paging(Input):
         "Only jobs in this state.", "running", default=None
     )
     kind: list[Annotated[JobKind, BeforeValidator(_read_kind)]] = described(
-        "Only jobs of these kinds. Without it, those of a kind and payoffs that the first release had.",
+        "Only jobs of these kinds. Without it, those whose kind, model and payoffs the first release had.",
         ["calibration"],
         default=[],
     )

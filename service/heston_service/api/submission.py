@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from fastapi import Body, Header, Request, Response
 
+from heston_core.contract.assets import SeveralAssets
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
 from heston_core.contract.jobs import JobKind
@@ -113,8 +114,8 @@ def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Setting
 
 
 def _is_newer_than_first_release(body: JobRequest) -> bool:
-    """Whether a client of the first release would raise on this job, for its kind or one of its payoffs."""
-    if isinstance(body, CalibrationRequest):
+    """Whether a client of the first release would raise on this job, for its kind, model or payoffs."""
+    if isinstance(body, CalibrationRequest) or isinstance(body.model, SeveralAssets):
         return True
     first_payoffs = EuropeanPayoff | AsianPayoff | BarrierPayoff
     return not all(isinstance(payoff, first_payoffs) for _, payoff in body.located_payoffs())

@@ -49,7 +49,8 @@ function labelledField(schemas, term, schema, isRequired) {
 }
 
 function familyFieldset(schemas, family, types) {
-  const terms = Object.entries(family.properties).filter(([term]) => term !== "type");
+  // The form's model has one asset, so its payoffs name no underlying.
+  const terms = Object.entries(family.properties).filter(([term]) => !["type", "underlying"].includes(term));
   const fields = terms.map(([term, schema]) => labelledField(schemas, term, schema, family.required.includes(term)));
   const hint = element("p", { className: "whole hint" }, family.description);
   const fieldset = element("fieldset", { ariaLabel: "Terms" }, hint, ...fields);

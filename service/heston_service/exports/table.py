@@ -100,7 +100,11 @@ def _risk_rows(book: PortfolioResult) -> list[_CsvRow]:
 
 def _named_rows(estimate: Estimate) -> list[_CsvRow]:
     """Gives a row, with a name and a value, for each Greek and for what only some payoffs report."""
-    rows = [greek.model_dump(exclude={"unit", "method"}) for greek in estimate.greeks]
+    rows = []
+    for greek in estimate.greeks:
+        # A result on one asset keeps the columns that it had.
+        asset = {"asset": _as_text(greek.asset)} if greek.asset else {}
+        rows.append(greek.model_dump(exclude={"unit", "method", "asset"}) | asset)
     if isinstance(estimate, PriceResult | PositionResult):
         figures = estimate.model_dump(include={"fair_strike", "expected_life"}, exclude_none=True)
         rows += [{"name": name, "value": value} for name, value in figures.items()]

@@ -49,7 +49,7 @@ def date_codes(read):
 
 @pytest.mark.parametrize("exchange", THE_SAME)
 def test_calendars_rolls_and_lags_are_quantlibs_over_ten_years(exchange):
-    ours, theirs = BusinessDays.of(exchange, None, "model"), THE_SAME[exchange]
+    ours, theirs = BusinessDays.of(exchange, None, ("model",)), THE_SAME[exchange]
     for day in TEN_YEARS:
         same_day = quantlib_date(day)
         assert ours.is_open(day, ()) == theirs.isBusinessDay(same_day), day
@@ -77,7 +77,7 @@ def is_an_eve(day):
     ],
 )
 def test_each_difference_from_quantlib_is_explained(exchange, theirs, is_explained):
-    ours = BusinessDays.of(exchange, None, "model")
+    ours = BusinessDays.of(exchange, None, ("model",))
     for day in TEN_YEARS:
         is_open = ours.is_open(day, ())
         assert is_open == theirs.isBusinessDay(quantlib_date(day)) or is_explained(day, is_open), day

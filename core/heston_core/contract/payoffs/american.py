@@ -6,10 +6,11 @@ from pydantic import model_validator
 
 from heston_core.contract.fields import described, refuse
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import PAYMENT_LAG, Option
+from heston_core.contract.payoffs.base import PAYMENT_LAG, UNDERLYING, Option
 from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import SAME_DATE, TIME_UNIT
+from heston_core.contract.underlying import Underlying
 
 
 class AmericanPayoff(Option):
@@ -23,6 +24,7 @@ class AmericanPayoff(Option):
         default=None,
     )
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     schedules = ("exercise_times",)
 

@@ -7,10 +7,11 @@ from pydantic import model_validator
 from heston_core.contract.choices import Average
 from heston_core.contract.fields import Amount, described, named, refuse
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import PAYMENT_LAG, Option
+from heston_core.contract.payoffs.base import PAYMENT_LAG, UNDERLYING, Option
 from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT
+from heston_core.contract.underlying import Underlying
 
 
 class AsianPayoff(Option):
@@ -29,8 +30,10 @@ class AsianPayoff(Option):
         "Prices already fixed, in order.", [98.5], "currency", default=[], fail_fast=True
     )
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     schedules = ("fixing_times",)
+    history = ("observed_fixings",)
 
     @model_validator(mode="after")
     def _check_fixings(self) -> Self:

@@ -7,10 +7,11 @@ from pydantic import PrivateAttr, field_validator, model_validator
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, named, refuse
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Product, check_fraction
+from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, UNDERLYING, Product, check_fraction
 from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import Dates, TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
+from heston_core.contract.underlying import Underlying
 
 _OF_INITIAL = "fraction of `initial_price`"
 _TOUCHING = 1e-12  # relative: 110 is at a level of 1.1 times 100, whatever the rounding
@@ -70,11 +71,13 @@ class AutocallablePayoff(Product):
     )
     already_knocked_in: bool = described("Whether the put has started.", False, default=False)
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     _today: TodaysObservation = PrivateAttr(TodaysObservation())
 
     schedules = ("observation_times", "knock_in_times")
     prices: ClassVar[tuple[str, ...]] = ("initial_price",)
+    history = ("missed_coupons", "already_knocked_in")
 
     @field_validator("call_levels", mode="before")
     @classmethod

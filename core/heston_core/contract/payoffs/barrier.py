@@ -7,10 +7,11 @@ from pydantic import model_validator
 from heston_core.contract.choices import Direction, Knock, PaymentTime
 from heston_core.contract.fields import Amount, Number, described, named, refuse
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Option, Product
+from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, UNDERLYING, Option, Product
 from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
+from heston_core.contract.underlying import Underlying
 
 _KNOCK = described("What reaching it does.", "out")
 _REBATE = described(
@@ -53,6 +54,7 @@ class Watched(Product):
         already_breached: bool
 
     schedules = ("monitoring_times",)
+    history = ("already_breached",)
 
     @property
     def levels(self) -> list[BarrierLevel]:
@@ -131,6 +133,7 @@ class BarrierPayoff(KnockOption):
     already_breached: bool = _BREACHED
     pay_rebate_at: Annotated[PaymentTime, named(PaymentTime)] | None = _PAY_REBATE_AT
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     @property
     def levels(self) -> list[BarrierLevel]:
@@ -152,6 +155,7 @@ class DoubleBarrierPayoff(KnockOption):
     already_breached: bool = _BREACHED
     pay_rebate_at: Annotated[PaymentTime, named(PaymentTime)] | None = _PAY_REBATE_AT
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     prices = ("strike", "lower_barrier", "upper_barrier")
 
@@ -173,6 +177,7 @@ class TouchPayoff(Watched):
     monitoring_times: Times | None = _MONITORING
     already_breached: bool = _BREACHED
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     prices: ClassVar[tuple[str, ...]] = ("lower_barrier", "upper_barrier")
 

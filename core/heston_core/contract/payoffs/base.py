@@ -1,5 +1,6 @@
 """What all payoffs share."""
 
+import math
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from heston_core.contract.calendar import Calendar
@@ -9,12 +10,16 @@ from heston_core.contract.results import ResultWarning, ScheduleDates
 from heston_core.contract.schedules import Times
 from heston_core.contract.terms_reader import TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
+from heston_core.contract.underlying import Underlying
 
 MATURITY = described("Expiry, and payment unless there is a lag.", 1, TIME_UNIT)
 PAYMENT_LAG = described(
     "By how much each payment follows the date that decides it: a tenor, or business days such as 2B.",
     "2B",
     default=None,
+)
+UNDERLYING = described(
+    "What it is on. Needed if the model has several assets.", {"combine": "worst"}, default=None
 )
 _LARGEST_FRACTION = 10  # a level above it is taken for a percentage or a price
 
@@ -37,9 +42,11 @@ class Product(Input):
         # Each declares these itself, as the order of fields is part of a request's fingerprint.
         maturity: Time
         payment_lag: str | None
+        underlying: Underlying | None
 
     schedules: ClassVar[tuple[str, ...]] = ()  # the fields that list times
     prices: ClassVar[tuple[str, ...]] = ()  # the fields that should be of the spot's size
+    history: ClassVar[tuple[str, ...]] = ()  # the fields that only a running trade sets
 
     @property
     def is_call(self) -> bool:
@@ -71,12 +78,12 @@ class Product(Input):
         """Its lists of dates and its schedules, by their fields."""
         return {name: getattr(self, name) for name in self.schedules if getattr(self, name)}
 
-    def nominal_date_count(self, calendar: Calendar, spot: float, at: Location) -> int:
+    def nominal_date_count(self, calendar: Calendar, at: Location) -> int:
         """About how many dates it is written with, past ones included. They are not worked out for this."""
         written = self.written_schedules
         if not written:
             return 0
-        reader = TermsReader(calendar, spot, self.maturity, at)
+        reader = TermsReader(calendar, math.nan, self.maturity, at)  # no count depends on the spot
         return sum(reader.nominal_count(name, times) for name, times in written.items())
 
     def as_of_today(self, calendar: Calendar, spot: float, at: Location) -> AsOfToday[Self]:

@@ -4,7 +4,8 @@ from typing import Literal
 
 from heston_core.contract.fields import described
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import PAYMENT_LAG, Option
+from heston_core.contract.payoffs.base import PAYMENT_LAG, UNDERLYING, Option
+from heston_core.contract.underlying import Underlying
 
 
 class EuropeanPayoff(Option):
@@ -12,6 +13,7 @@ class EuropeanPayoff(Option):
 
     type: Literal["call", "put", "digital_call", "digital_put"] = described("Kind of option.", "call")
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     @property
     def is_digital(self) -> bool:

@@ -7,10 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from heston_core.contract.fields import Amount, Location, Number, Tally, described, read_number, refuse
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, Product, check_fraction
+from heston_core.contract.payoffs.base import MATURITY, PAYMENT_LAG, UNDERLYING, Product, check_fraction
 from heston_core.contract.schedules import BUSINESS_DAYS, Times
 from heston_core.contract.terms_reader import Dates, TermsReader
 from heston_core.contract.times import SHORTEST_YEARS, TIME_UNIT, Time
+from heston_core.contract.underlying import Underlying
 
 _Return = Annotated[float, Field(ge=-1e4, le=1e4), BeforeValidator(read_number)]
 _VARIANCE = "variance per year, so 0.04 is a volatility of 20%"
@@ -49,6 +50,7 @@ class ForwardStartPayoff(Product):
         "The price at `start_time`, once that is not after now.", 98.5, "currency", default=None
     )
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     prices: ClassVar[tuple[str, ...]] = ("start_fixing",)
 
@@ -173,6 +175,7 @@ class VarianceSwapPayoff(Periodic):
         default=False,
     )
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     schedules = ("fixing_times",)
 
@@ -261,8 +264,10 @@ class CliquetPayoff(Periodic):
         "The sum of the past periods' returns, each within the local limits.", 0.012, "fraction", default=None
     )
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     schedules = ("reset_times",)
+    history = ("last_fixing", "accrued")
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:

@@ -8,7 +8,7 @@ from pydantic import FailFast, PrivateAttr, field_validator, model_validator
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.fields import Input, Location, Number, described, field_path, refuse
 from heston_core.contract.payment_lags import Lag
-from heston_core.contract.payoffs.base import PAYMENT_LAG, Product
+from heston_core.contract.payoffs.base import PAYMENT_LAG, UNDERLYING, Product
 from heston_core.contract.schedules import Schedule, Times
 from heston_core.contract.scripts.doubts import doubts
 from heston_core.contract.scripts.limits import (
@@ -26,6 +26,7 @@ from heston_core.contract.scripts.timeline import Timeline
 from heston_core.contract.scripts.tree import ScriptError
 from heston_core.contract.terms_reader import Dates, TermsReader
 from heston_core.contract.times import TIME_UNIT, Time
+from heston_core.contract.underlying import Underlying
 
 _EXAMPLE_SCRIPT = "pay(max(spot - strike, 0))"
 
@@ -85,6 +86,7 @@ class ScriptPayoff(Product):
         fail_fast=True,
     )
     payment_lag: Lag | None = PAYMENT_LAG
+    underlying: Underlying | None = UNDERLYING
 
     _program: Program | None = PrivateAttr(None)
 
@@ -125,7 +127,7 @@ class ScriptPayoff(Product):
         return [times[date] for date in self.program.settlement_dates]
 
     def _what_is_left(self, reader: TermsReader) -> Self:
-        count = self.nominal_date_count(reader.calendar, reader.spot, reader.at)
+        count = self.nominal_date_count(reader.calendar, reader.at)
         if count > MOST_DATES:
             fault = f"They have about {count} dates in all: the limit is {MOST_DATES}."
             refuse((*reader.at, "events"), f"{fault} Join those that have the same times.")

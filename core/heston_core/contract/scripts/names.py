@@ -2,14 +2,15 @@
 
 import keyword
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
+from heston_core.contract.assets import unknown_asset
 from heston_core.contract.fields import Location, quoted, refuse
 from heston_core.contract.hints import nearest
 from heston_core.contract.scripts.limits import MOST_VARIABLES
 from heston_core.contract.scripts.program import Program
-from heston_core.contract.scripts.tree import ACTIONS, FUNCTIONS, SPOT, TIME, Name, ScriptError
+from heston_core.contract.scripts.tree import ACTIONS, FUNCTIONS, SPOT, TIME, Name, ScriptError, asset_of
 
 _NAME = re.compile(r"[A-Za-z_]\w{0,39}", re.ASCII)
 _BUILT_IN = {SPOT, TIME}
@@ -34,9 +35,21 @@ def check_names(program: Program, at: Location) -> None:
     for index in program.timeline.order_of_first_runs:
         event = program.events[index]
         for name, read in event.script.needs.items():
-            if name not in surely_set and name not in _BUILT_IN and name not in event.values:
+            is_given = name in _BUILT_IN or name in event.values or asset_of(name)
+            if not is_given and name not in surely_set:
                 _refuse_name(at, index, read, _why_it_has_no_value(name, program, index))
         surely_set |= event.script.set_unless_stopped
+
+
+def check_assets(program: Program, assets: Sequence[str], at: Location) -> None:
+    """Checks that it reads the prices only of these, which are the model's."""
+    for index, event in enumerate(program.events):
+        for name, read in event.script.needs.items():
+            asset = asset_of(name)
+            if asset and not assets:
+                _refuse_name(at, index, read, "The model has one asset, without a name. Write `spot`.")
+            if asset and asset not in assets:
+                _refuse_name(at, index, read, unknown_asset(asset, assets))
 
 
 def unread_names(program: Program) -> Iterator[str]:

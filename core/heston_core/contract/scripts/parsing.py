@@ -136,6 +136,10 @@ class _Translator:
                     return tree.Logical(_OPERATORS[type(operator)], tuple(map(self._expression, operands)))
                 case ast.IfExp(test, if_true, if_false):
                     return tree.Choice(*map(self._expression, (test, if_true, if_false)))
+                case ast.Call(ast.Name(tree.PRICE), [ast.Constant(str() as asset)], keywords=[]):
+                    return tree.Name(tree.price_name(asset), self._place(node))
+                case ast.Call(ast.Name(tree.PRICE)):
+                    raise self._mistake(node, 'price takes the name of one asset, in quotes: price("SPX").')
                 case ast.Call(ast.Name(function), arguments, keywords=[]):
                     return self._call(node, function, arguments)
                 case ast.Tuple():

@@ -9,7 +9,7 @@ from heston_core.contract.calendar import Moment
 from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.summary import ScriptSummary
 from heston_core.contract.scripts.timeline import Timeline
-from heston_core.contract.scripts.tree import SPOT, TIME, Constant, amounts_in
+from heston_core.contract.scripts.tree import SPOT, TIME, Constant, amounts_in, asset_of, price_name
 from heston_core.memo import cached_property
 
 
@@ -92,14 +92,20 @@ class Program:
     def reads_spot(self) -> bool:
         return any(SPOT in event.script.reads for event in self.events_left)
 
+    @cached_property
+    def assets(self) -> list[str]:
+        """Those whose price it reads by name."""
+        names = {name for event in self.events_left for name in event.script.reads}
+        return sorted(filter(None, map(asset_of, names)))
+
     @property
     def reads_time(self) -> bool:
         return any(TIME in event.script.reads for event in self.events_left)
 
     @cached_property
     def can_jump(self) -> bool:
-        """Whether it tests anything that follows from the spot. If not, it is continuous in each price."""
-        return any(event.script.tested & self._moved_by_the_spot for event in self.events_left)
+        """Whether it tests anything that follows from a price. If not, it is continuous in each price."""
+        return any(event.script.tested & self._moved_by_prices for event in self.events_left)
 
     @property
     def can_bend(self) -> bool:
@@ -108,18 +114,18 @@ class Program:
 
     @cached_property
     def last_bends(self) -> list[int]:
-        """The last date of each event that tests or bends what follows from the spot, in order."""
-        return self._last_dates(lambda script: (script.tested | script.bent) & self._moved_by_the_spot)
+        """The last date of each event that tests or bends what follows from a price, in order."""
+        return self._last_dates(lambda script: (script.tested | script.bent) & self._moved_by_prices)
 
     @cached_property
     def last_looks(self) -> list[int]:
-        """The last date of each event that reads the spot, in order."""
-        return self._last_dates(lambda script: SPOT in script.reads)
+        """The last date of each event that reads a price, in order."""
+        return self._last_dates(lambda script: script.reads & self._prices)
 
     @property
     def remembers_a_price(self) -> bool:
-        """Whether an event reads what an earlier one made of the spot, as for a return or an average."""
-        remembered = self._moved_by_the_spot - {SPOT}
+        """Whether an event reads what an earlier one made of a price, as for a return or an average."""
+        remembered = self._moved_by_prices - self._prices
         return any(event.script.needs.keys() & remembered for event in self.events_left)
 
     @cached_property
@@ -155,10 +161,14 @@ class Program:
         scripts = (event.script for event in self.events)
         return {index for index, script in enumerate(scripts) if script.can_pay or script.can_stop}
 
+    @property
+    def _prices(self) -> set[str]:
+        return {SPOT, *map(price_name, self.assets)}
+
     @cached_property
-    def _moved_by_the_spot(self) -> set[str]:
+    def _moved_by_prices(self) -> set[str]:
         sources = [each for event in self.events_left for each in event.script.sources.items()]
-        moved = {SPOT}
+        moved = self._prices
         while more := {name for name, read in sources if read & moved} - moved:
             moved |= more
         return moved

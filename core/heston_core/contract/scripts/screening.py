@@ -13,6 +13,8 @@ _TOKEN = re.compile(
     r"(?P<number>(\d[\d_]*\.?[\d_]*|\.\d[\d_]*)([eE][+-]?\d+)?)(?P<suffix>\w*)|(?P<word>\w+)|(?P<sign>\S)",
     re.ASCII,
 )
+# The only text in the language: the name in price("SPX").
+_ASSET_IN_A_PRICE = re.compile(r"""(?P<call>\bprice *\( *)(?P<name>(["'])[^"'\\\x00-\x1f]+\3)(?= *\))""")
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 _SIGNS = set("+-*/()<>=!,.:;")
 _OUR_KEYWORDS = {"if", "elif", "else", "and", "or", "not"}
@@ -26,7 +28,7 @@ _CURES = {
     "[ ]": "There are no lists. Give a number for each date in the event's `values`, and read it by name.",
     "{ }": "Write a block as in Python: a colon, and then indented lines.",
     "\\": "End a line with a real line break, which is \\n in JSON. A line goes on while a bracket is open.",
-    "\" '": "There is no text. Write a name without quotes.",
+    "\" '": 'There is no text. Write a name without quotes, and an asset\'s price as price("SPX").',
     "for while": "There are no loops. An event runs once on each of its times.",
     "True False": "Write 1 for true and 0 for false.",
     "return break": "Write pay(amount) to pay, and stop() to end the trade.",
@@ -56,7 +58,7 @@ def screened(text: str) -> str:
     # What is pasted from a mail or a PDF has no-break spaces.
     lines = [line.partition("#")[0].replace("\N{NO-BREAK SPACE}", " ") for line in lines]
     open_brackets = 0
-    for number, line in enumerate(lines, start=1):
+    for number, line in enumerate(map(_without_asset_names, lines), start=1):
         for slip, cure in _SLIPS.items():
             if found := re.search(slip, line):
                 raise ScriptError(Place(number, found.start() + 1), cure)
@@ -68,6 +70,10 @@ def screened(text: str) -> str:
                 fault = f"Over {MOST_OPEN_BRACKETS} brackets are open. Put a part in a variable."
                 raise ScriptError(place, fault)
     return "\n".join(lines)
+
+
+def _without_asset_names(line: str) -> str:
+    return _ASSET_IN_A_PRICE.sub(lambda found: found["call"] + " " * len(found["name"]), line)
 
 
 def check_characters_are_whole(text: str) -> None:

@@ -3,12 +3,22 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-SPOT, TIME = "spot", "time"
+SPOT, TIME, PRICE = "spot", "time", "price"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 OF_ONE_NUMBER = ("abs", "exp", "log", "sqrt")
 OF_SEVERAL_NUMBERS = ("min", "max")
 FUNCTIONS = (*OF_SEVERAL_NUMBERS, *OF_ONE_NUMBER)
 ACTIONS = ("pay", "stop")
+
+
+def price_name(asset: str) -> str:
+    """A tree has an asset's price as a name, which no variable can have."""
+    return f'{PRICE}("{asset}")'
+
+
+def asset_of(name: str) -> str | None:
+    """The reverse. None for any other name."""
+    return name.split('"')[1] if '"' in name else None
 
 
 class Place(NamedTuple):

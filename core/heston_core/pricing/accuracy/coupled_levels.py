@@ -180,8 +180,11 @@ def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
     """Fine steps to a priced step: 1, unless the priced grid is too coarse to join or follow the model."""
     most = min(max(paths / _PATHS_TO_A_REFINEMENT, _COARSE.step), _MOST_REFINEMENT)
     first = valuations[0]
+    kappa = max(each.dynamics.kappa for each in first.by_asset)
     # Greeks' bumps hardly change a leverage's steepness, so one path set of each will do.
-    by_leverage = {each.market.leverage: each for each in valuations if each.market}
+    by_leverage = {
+        each.market.leverage: each for whole in valuations for each in whole.by_asset if each.market
+    }
     leverage_change = max(map(largest_leverage_change, by_leverage.values()), default=0.0)
     factor = 1
     while True:
@@ -192,7 +195,7 @@ def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
             fine_grid.steps >= _FEWEST_FINE_STEPS and coarse[0].grid.mean_step >= 3 * fine_grid.mean_step
         )
         # Over steps longer than 1 / kappa the bias levels off, and differences would hide it.
-        follows_the_model = first.dynamics.kappa * fine_grid.mean_step <= 1
+        follows_the_model = kappa * fine_grid.mean_step <= 1
         follows_the_leverage = leverage_change / math.sqrt(factor) <= RESOLVED_CHANGE
         is_settled = (can_join and follows_the_model and follows_the_leverage) or 2 * factor > most
         if is_settled and not any(each.obstacle for each in coarse):

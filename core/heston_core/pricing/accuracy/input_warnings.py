@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
+from heston_core.contract.assets import SeveralAssets
 from heston_core.contract.choices import Greek, KnockInWatch
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.asian import AsianPayoff
@@ -50,22 +51,21 @@ _PLAUSIBLE_PARAMETERS = (
 )
 
 
-def unit_warnings(model: HestonModel, instruments: Sequence[AnyInstrument]) -> Iterator[ResultWarning]:
-    """On the model, and on the first strike or level that is far from the spot."""
-    yield from model_unit_warnings(model, [each.payoff.maturity for each in instruments])
+def level_unit_warnings(instruments: Sequence[AnyInstrument]) -> Iterator[ResultWarning]:
+    """On the first strike or level that is far from the spot."""
     for instrument in instruments:
+        spot = instrument.market.spot
         for field in instrument.payoff.prices:
             price = getattr(instrument.payoff, field)
-            if price and not 0.02 < price / model.spot < 50:
-                yield _wrong_unit(
-                    f"{field} is {price:g} and spot is {model.spot:g}. Both are prices, in one currency."
-                )
+            if price and not 0.02 < price / spot < 50:
+                doubt = f"{field} is {price:g} and spot is {spot:g}. Both are prices, in one currency."
+                if instrument.payoff.underlying and not instrument.payoff.underlying.combine:
+                    doubt += " For a performance, give the underlying a `combine`."
+                yield _wrong_unit(doubt)
                 return
 
 
-def model_unit_warnings(
-    model: HestonModel, maturities: Sequence[float], fitted: Collection[str] = ()
-) -> Iterator[ResultWarning]:
+def model_unit_warnings(model: HestonModel, fitted: Collection[str] = ()) -> Iterator[ResultWarning]:
     """Nobody wrote the `fitted` parameters, so they cannot be in a wrong unit."""
     for plausible in _PLAUSIBLE_PARAMETERS:
         value = getattr(model, plausible.field)
@@ -73,6 +73,20 @@ def model_unit_warnings(
             yield _wrong_unit(f"{plausible.field} is {value:g}. {plausible.cure}")
     yield from _curve_unit_warnings(model)
     yield from _leverage_unit_warnings(model)
+
+
+def rates_unit_warnings(model: SeveralAssets) -> Iterator[ResultWarning]:
+    """On the first doubtful rate of the payments."""
+    rates = {"rate": model.rate} | {
+        f"rate_curve[{n}].rate": each.rate for n, each in enumerate(model.rate_curve or ())
+    }
+    for field, rate in rates.items():
+        if rate and abs(rate) > _LARGEST_RATE:
+            yield _wrong_unit(f"{field} is {rate:g}. {_AS_FRACTION}")
+            return
+
+
+def maturity_unit_warnings(maturities: Sequence[float]) -> Iterator[ResultWarning]:
     for years in maturities:
         # Few options run longer than 15 years, and a count of days is whole.
         if years > 30 or (years > 15 and years.is_integer()):
@@ -104,17 +118,21 @@ def terms_warnings(trade: Trade) -> Iterator[ResultWarning]:
     yield from trade.date_warnings
     yield from _terms_unit_warnings(trade.instrument)
     yield from _barrier_warnings(trade.instrument)
-    yield from dividend_warnings(trade.instrument)
-    yield from beyond_leverage_warnings(trade.instrument)
+    yield from convention_warnings(trade.instrument)
 
 
-def other_model_warnings(model: HestonModel, instruments: Sequence[AnyInstrument]) -> list[ResultWarning]:
-    """On a scenario's own model, and on a book's instruments under it: the first of each code."""
-    warnings = list(model_unit_warnings(model, maturities=()))
-    for instrument in instruments:
-        checkpoint()
-        warnings += [*dividend_warnings(instrument), *beyond_leverage_warnings(instrument)]
-    return list({warning.code: warning for warning in reversed(warnings)}.values())
+def convention_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
+    """Where the treatment of dividends, or the end of a leverage, moves the price."""
+    if not instrument.is_on_a_basket:
+        yield from dividend_warnings(instrument)
+        yield from beyond_leverage_warnings(instrument)
+        return
+    for name in instrument.market.asset_names:
+        yield from of_asset(name, convention_warnings(instrument.as_if_on(name)))
+
+
+def of_asset(name: str, warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
+    return (ResultWarning(code=each.code, message=f"{name}: {each.message}") for each in warnings)
 
 
 def _terms_unit_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from heston_core.contract.assets import AnyModel, models_in
 from heston_core.contract.choices import Greek
-from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.base import Option
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scenarios import Scenario
@@ -22,11 +22,11 @@ _A_FEW_DAYS = 0.01  # in years: so a trade's anniversary and a listed expiry may
 
 
 def held_fixed_warnings(
-    model: HestonModel, greeks: Sequence[Greek], scenarios: Sequence[Scenario] = ()
+    model: AnyModel, greeks: Sequence[Greek], scenarios: Sequence[Scenario] = ()
 ) -> Iterator[ResultWarning]:
-    moved = {DEFINITIONS[greek].parameter for greek in greeks} if model.leverage else set()
+    moved = {DEFINITIONS[greek].parameter for greek in greeks} if _has_leverage(model) else set()
     for scenario in scenarios:
-        if (scenario.model or model).leverage:
+        if _has_leverage(scenario.model or model):
             moved.update(
                 name for name in ("spot", "relative_spot", *Dynamics._fields) if getattr(scenario, name)
             )
@@ -43,6 +43,10 @@ def held_fixed_warnings(
             message="When a parameter moves, the leverage stays as it is, so the model no longer fits its "
             "quotes. For the vega to the market, price the scenarios of a calibration with `scenarios`.",
         )
+
+
+def _has_leverage(model: AnyModel) -> bool:
+    return any(each.leverage for each in models_in(model))
 
 
 def beyond_leverage_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:

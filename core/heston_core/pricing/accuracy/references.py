@@ -193,13 +193,14 @@ def fourier_prices(instruments: Sequence[AnyInstrument]) -> dict[AnyInstrument, 
 
 def _terms_of(measure: Measure) -> list[_WeightedPrice]:
     checkpoint()
-    instrument, greek = measure
+    instrument, greek, asset = measure
     if greek is None:
         return [_WeightedPrice(1.0, instrument)]
     parameter = DEFINITIONS[greek].parameter
-    stencil = reference_stencil(greek, instrument)
+    stencil = reference_stencil(measure.sensitivity, instrument)
     return [
-        _WeightedPrice(weight, instrument.bumped(parameter, amount)) for amount, weight in stencil.items()
+        _WeightedPrice(weight, instrument.bumped(parameter, amount, asset))
+        for amount, weight in stencil.items()
     ]
 
 

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate, rare_outcome
 from heston_core.pricing.estimators.general import AnyEstimator
-from heston_core.pricing.model.moments import log_moment, variance_dispersion
+from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, largest_leverage_change
 from heston_core.pricing.montecarlo.valuation import Valuation
 from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.risk.book import HalvedBump, Holding
+from heston_core.pricing.risk.greeks import Measure
 
 # Halving a bump must move a Greek by both of these to be worth a warning.
 _BUMP_STANDARD_ERRORS = 4
@@ -23,7 +25,17 @@ _PATHS_TO_A_DISPERSION = 200
 _FEWEST_PATHS_WARNED_OF = 1000
 
 
-def scheme_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
+def scheme_warnings(*valuations: Valuation) -> list[ResultWarning]:
+    """Of several assets, the first of each code is given, and those with a low Feller index come first."""
+    by_asset = [each for valuation in valuations for each in valuation.by_asset]
+    by_asset.sort(key=lambda each: each.dynamics.feller_index_or_infinity)
+    warnings: dict[str, ResultWarning] = {}
+    for warning in chain.from_iterable(map(_scheme_warnings, by_asset)):
+        warnings.setdefault(warning.code, warning)
+    return list(warnings.values())
+
+
+def _scheme_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
     scheme, dynamics, grid = valuation.scheme, valuation.dynamics, valuation.grid
     feller_index = dynamics.feller_index
     if scheme.explicit_drift and feller_index is not None and feller_index <= 1:
@@ -58,12 +70,13 @@ def position_warnings(estimates: BookEstimates, holding: Holding) -> Iterator[Re
     """Those on one position's price and Greeks."""
     book = estimates.book
     yield from noise_warnings(estimates.statistics, holding.price, book.estimator(holding.instrument))
-    for greek in book.greeks:
-        yield from _bump_warnings(estimates, holding, greek)
-        yield from _script_time_warnings(holding, greek)
+    greeks = holding.greeks(book.sensitivities)
+    for sensitivity, greek in greeks.items():
+        yield from _bump_warnings(estimates, greek)
+        yield from _script_time_warnings(holding, sensitivity.greek)
     yield from bias_warnings("the price", estimates.of(holding.price))
-    for greek in book.greeks:
-        yield from bias_warnings(greek, estimates.of(holding.greek(greek)))
+    for sensitivity, greek in greeks.items():
+        yield from bias_warnings(str(sensitivity), estimates.of(greek))
 
 
 def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) -> Iterator[ResultWarning]:
@@ -93,16 +106,16 @@ def bias_warnings(what: str, estimate: BoundedEstimate) -> Iterator[ResultWarnin
         )
 
 
-def _bump_warnings(estimates: BookEstimates, holding: Holding, greek: Greek) -> Iterator[ResultWarning]:
-    sampled = estimates.of(holding.greek(greek)).sampled
-    halving = estimates.statistics.estimate(HalvedBump(holding.greek(greek)))
+def _bump_warnings(estimates: BookEstimates, greek: Measure) -> Iterator[ResultWarning]:
+    sampled = estimates.of(greek).sampled
+    halving = estimates.statistics.estimate(HalvedBump(greek))
     change = abs(halving.mean)
     noise = _BUMP_STANDARD_ERRORS * halving.standard_error + sampled.rounding
     if change > max(noise, _BUMP_SHARE * abs(sampled.value)):
         yield ResultWarning(
             code="greek_bump_error",
-            message=f"The price bends sharply here: halving the bump moves {greek} by {change:.2g}. "
-            "It may be off by a part of that, which its standard error does not show.",
+            message=f"The price bends sharply here: halving the bump moves {greek.sensitivity} by "
+            f"{change:.2g}. It may be off by a part of that, which its standard error does not show.",
         )
 
 
@@ -117,11 +130,12 @@ def _script_time_warnings(holding: Holding, greek: Greek) -> Iterator[ResultWarn
 
 
 def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarning]:
-    dynamics = estimator.instrument.twin_dynamics
     horizon = estimator.instrument.dates[-1]
     tails = estimator.tails
     time_to_move = tails.time or horizon
-    log_second_moment = log_moment(dynamics, 2 * tails.power, time_to_move) if tails.is_unbounded else 0.0
+    log_second_moment = 0.0
+    if tails.is_unbounded:
+        log_second_moment = estimator.instrument.log_moment(2 * tails.power, time_to_move)
     if math.isinf(log_second_moment):
         what = "the price" if tails.power == 1 else f"the price to the power {tails.power:g}"
         message = (
@@ -134,7 +148,9 @@ def _tail_warnings(estimator: AnyEstimator, paths: int) -> Iterator[ResultWarnin
         return
     # Cochran's rule asks for 25 times the squared skewness. A lognormal's is about its second moment cubed.
     for_the_price = 25 * math.exp(min(3 * log_second_moment, 40))
-    for_the_variance = _PATHS_TO_A_DISPERSION * variance_dispersion(dynamics, horizon)
+    for_the_variance = _PATHS_TO_A_DISPERSION * variance_dispersion(
+        estimator.instrument.twin_dynamics, horizon
+    )
     needed = max(for_the_price, for_the_variance)
     if needed > max(paths, _FEWEST_PATHS_WARNED_OF) and not tails.is_certain:
         yield ResultWarning(

@@ -10,17 +10,15 @@ from heston_core.memo import cached_property
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.accuracy.input_warnings import (
-    carry_warnings,
     one_of_each_kind,
-    other_model_warnings,
     terms_warnings,
-    unit_warnings,
 )
-from heston_core.pricing.accuracy.leverage_warnings import held_fixed_warnings
+from heston_core.pricing.accuracy.model_warnings import model_warnings, other_model_warnings
 from heston_core.pricing.accuracy.sample_warnings import bias_warnings, position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import (
+    asset_fields,
     estimate_fields,
-    greek_estimate,
+    greek_estimates,
     holding_fields,
     simulation_fields,
 )
@@ -30,8 +28,9 @@ from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.script.instrument import Script
+from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.risk.book import Book, Holding
-from heston_core.pricing.risk.greeks import Measure
+from heston_core.pricing.risk.greeks import Measure, sensitivities_of
 
 
 class PortfolioCalculation(Simulation):
@@ -53,7 +52,7 @@ class PortfolioCalculation(Simulation):
             )
             for position, trade in zip(request.positions, self._trades, strict=True)
         ]
-        book = Book(holdings, request.greeks, request.variance_reduction)
+        book = Book(holdings, sensitivities_of(request.greeks, request.model), request.variance_reduction)
         book.check_size(size_limits)
         self._request = request
         self._book_totals = book.totals()
@@ -75,9 +74,16 @@ class PortfolioCalculation(Simulation):
 
     def _scheme_warnings(self, experiment: Experiment) -> list[ResultWarning]:
         """On the book's model, and then what is new in the scenarios that have their own."""
-        warnings = list(scheme_warnings(experiment.first))
+
+        def warnings_on(instruments: Iterable[AnyInstrument]) -> list[ResultWarning]:
+            one_for_each_model = {each.market.asset_names: each for each in reversed(list(instruments))}
+            return scheme_warnings(
+                *(experiment.valuations[Measure(each)] for each in one_for_each_model.values())
+            )
+
+        warnings = warnings_on(trade.instrument for trade in self._trades)
         by_scenario = {
-            index: scheme_warnings(experiment.valuations[Measure(self._trades[0].in_scenarios[index])])
+            index: warnings_on(trade.in_scenarios[index] for trade in self._trades)
             for index in self._other_models
         }
         return [*warnings, *self._new_in_scenarios(by_scenario, said=warnings)]
@@ -106,9 +112,7 @@ class PortfolioCalculation(Simulation):
             for on_terms, holding in zip(self._terms_warnings, book.holdings, strict=True)
         ]
         warnings = [
-            *unit_warnings(request.model, [holding.instrument for holding in book.holdings]),
-            *carry_warnings(request.model, book.holdings[0].instrument.market, book.greeks),
-            *held_fixed_warnings(request.model, book.greeks, request.scenarios),
+            *model_warnings(request.model, self._trades, request.greeks, request.scenarios),
             *self._scheme_warnings(estimates.statistics.experiment),
             *one_of_each_kind("positions", by_position),
             *self._scenario_warnings,
@@ -118,10 +122,10 @@ class PortfolioCalculation(Simulation):
             warnings += bias_warnings(f"the total's {greek}", estimate)
 
         return PortfolioResult(
-            **simulation_fields(estimates.statistics),
+            **simulation_fields(estimates.statistics) | asset_fields(self._trades[0].assets),
             total=Estimate(
                 **estimate_fields(value),
-                greeks=[greek_estimate(greek, each, book, book.holdings) for greek, each in greeks.items()],
+                greeks=greek_estimates(greeks, book, book.holdings),
             ),
             positions=[
                 _position_result(position, trade, holding, estimates)

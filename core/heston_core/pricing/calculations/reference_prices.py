@@ -9,12 +9,10 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.contract.results import GreekValue, ReferencePrice, ReferenceResult
 from heston_core.pricing.accuracy.input_warnings import (
-    carry_warnings,
     one_of_each_kind,
     terms_warnings,
-    unit_warnings,
 )
-from heston_core.pricing.accuracy.leverage_warnings import held_fixed_warnings
+from heston_core.pricing.accuracy.model_warnings import model_warnings
 from heston_core.pricing.accuracy.references import Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
 from heston_core.pricing.inputs.instruments import Trade, trades_of
@@ -23,7 +21,8 @@ from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.solves import Solver
-from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differentiable
+from heston_core.pricing.risk.book import Holding
+from heston_core.pricing.risk.greeks import Measure, Sensitivity, check_differentiable, sensitivities_of
 
 # A time value must be this many times its error to pin a volatility down, and to do so to full accuracy.
 _ENOUGH_DIGITS = 1000
@@ -39,8 +38,11 @@ class ReferenceCalculation:
         if request.greeks:
             for instrument in self._instruments:
                 check_differentiable(instrument)
-        price_and_greeks = (None, *dict.fromkeys(request.greeks))
-        self._measures = [Measure(each, greek) for each in self._instruments for greek in price_and_greeks]
+        self._sensitivities = sensitivities_of(request.greeks, request.model)
+        distinct = dict.fromkeys(self._sensitivities)
+        self._measures: list[Measure] = []
+        for instrument in self._instruments:
+            self._measures += [Measure(instrument), *Holding(instrument).greeks(distinct).values()]
         self._solver = Solver(self._measures)
 
     @property
@@ -50,7 +52,7 @@ class ReferenceCalculation:
 
     def work_up_to(self, enough: float) -> float:
         """The usual work, whose count stops once it is past `enough`."""
-        greeks = self._request.greeks
+        greeks = self._sensitivities
         repeats = len(self._instruments) * (len(greeks) - len(set(greeks)))  # each is written out again
         return self._solver.usual_work(enough) + repeats * costs.FOURIER_DATE
 
@@ -71,9 +73,7 @@ class ReferenceCalculation:
         return ReferenceResult(
             prices=[self._price(trade, found) for trade in self._trades],
             warnings=[
-                *unit_warnings(self._request.model, self._instruments),
-                *carry_warnings(self._request.model, self._instruments[0].market, self._request.greeks),
-                *held_fixed_warnings(self._request.model, self._request.greeks),
+                *model_warnings(self._request.model, self._trades, self._request.greeks),
                 *one_of_each_kind("payoffs", map(terms_warnings, self._trades)),
                 *self._solver.references.warnings(found),
             ],
@@ -82,6 +82,8 @@ class ReferenceCalculation:
     def _refuse(self, measure: Measure) -> NoReturn:
         if measure.instrument.has_pde_claim or measure.instrument.has_forward_claim:
             why = f"Has too many dates for a PDE of its {'Greeks' if measure.greek else 'price'}."
+        elif measure.instrument.is_on_a_basket:
+            why = "Has no formula and no PDE on several assets, or on a quanto."
         elif measure.instrument.is_plain_heston:
             why = "Has no formula and no PDE."
         else:
@@ -93,11 +95,6 @@ class ReferenceCalculation:
         checkpoint()
         instrument = trade.instrument
         price = found[Measure(instrument)]
-        greeks = []
-        for name in self._request.greeks:
-            greek = found[Measure(instrument, name)]
-            unit = DEFINITIONS[name].unit
-            greeks.append(GreekValue(name=name, value=greek.value, error_estimate=greek.error, unit=unit))
         return ReferencePrice(
             **maturity_fields(instrument),
             **family_fields(instrument, price.value),
@@ -106,8 +103,20 @@ class ReferenceCalculation:
             reference_method=price.method,
             error_estimate=price.error,
             implied_volatility=_implied_volatility(instrument, price),
-            greeks=greeks,
+            greeks=[_greek_value(each, instrument, found) for each in self._sensitivities],
         )
+
+
+def _greek_value(
+    sensitivity: Sensitivity, instrument: AnyInstrument, found: Mapping[Measure, Reference]
+) -> GreekValue:
+    value = error = 0.0
+    if sensitivity.can_move(instrument):
+        value, error, *_ = found[Measure(instrument, *sensitivity)]
+    unit = sensitivity.definition.unit
+    return GreekValue(
+        name=sensitivity.greek, asset=sensitivity.asset, value=value, error_estimate=error, unit=unit
+    )
 
 
 def _implied_volatility(option: AnyInstrument, price: Reference) -> float | None:

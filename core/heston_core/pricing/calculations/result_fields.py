@@ -1,33 +1,39 @@
 """The fields that several kinds of result share, as keyword arguments for their models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from heston_core.contract.choices import Greek
 from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import CallChance, GreekEstimate, GreekMethod
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
-from heston_core.pricing.accuracy.estimates import INTERVAL, BoundedEstimate
+from heston_core.pricing.accuracy.estimates import INTERVAL, BoundedEstimate, MonteCarloEstimate
+from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.calculations.script_result import script_result
+from heston_core.pricing.inputs.assets import AssetsInYears
+from heston_core.pricing.inputs.correlation import DIGITS
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.risk.book import Book, Holding
-from heston_core.pricing.risk.greeks import DEFINITIONS
+from heston_core.pricing.risk.greeks import Sensitivity
 
 Fields = dict[str, Any]
+
+_EXACTLY_ZERO = BoundedEstimate(
+    MonteCarloEstimate(0.0, 0.0, 0.0), Reference(0.0, 0.0, "closed_form", is_accurate=True), None, None
+)
 
 
 def maturity_fields(instrument: AnyInstrument) -> Fields:
     maturity = instrument.payoff.maturity
     return {
         "year_fraction": maturity,
-        "forward": instrument.market.forward(maturity),
+        "forward": None if instrument.is_on_a_basket else instrument.market.forward(maturity),
         "discount_factor": instrument.discount,
     }
 
@@ -42,6 +48,17 @@ def family_fields(instrument: AnyInstrument, price: float) -> Fields:
 def simulation_fields(statistics: Statistics) -> Fields:
     first = statistics.experiment.first
     return {"feller_index": first.dynamics.feller_index, "paths": statistics.paths, "steps": first.grid.steps}
+
+
+def asset_fields(assets: AssetsInYears | None) -> Fields:
+    """Where the model has several. Its Feller index then replaces that of the first trade's own."""
+    if assets is None:
+        return {}
+    return {
+        "feller_index": assets.joint_model.hardest_dynamics.feller_index,
+        "correlation": assets.correlation.tolist(),
+        "return_correlation": (assets.return_correlation.round(DIGITS) + 0.0).tolist(),  # no entry is -0
+    }
 
 
 def estimate_fields(estimate: BoundedEstimate) -> Fields:
@@ -61,15 +78,15 @@ def holding_fields(estimates: BookEstimates, holding: Holding) -> Fields:
     """All that a single price and a position share."""
     instrument = holding.instrument
     price = estimates.of(holding.price)
+    greeks = {
+        each: estimates.of(greek) for each, greek in holding.greeks(estimates.book.sensitivities).items()
+    }
     fields = {
         **estimate_fields(price),
         **maturity_fields(instrument),
         **family_fields(instrument, price.sampled.value),
         "implied_volatility": None,
-        "greeks": [
-            greek_estimate(greek, estimates.of(holding.greek(greek)), estimates.book, [holding])
-            for greek in estimates.book.greeks
-        ],
+        "greeks": greek_estimates(greeks, estimates.book, [holding]),
     }
     if isinstance(instrument, European):
         # A time value below the noise implies no volatility.
@@ -82,18 +99,34 @@ def holding_fields(estimates: BookEstimates, holding: Holding) -> Fields:
     return fields
 
 
-def greek_estimate(
-    greek: Greek, estimate: BoundedEstimate, book: Book, holdings: Sequence[Holding]
+def greek_estimates(
+    found: Mapping[Sensitivity, BoundedEstimate], book: Book, holdings: Sequence[Holding]
+) -> list[GreekEstimate]:
+    """One for each of the book's sensitivities. `found` has those that move these holdings, in total."""
+    return [
+        _greek_estimate(each, found[each], _method_of(each, book, holdings))
+        if each in found
+        else _greek_estimate(each, _EXACTLY_ZERO, "pathwise")
+        for each in book.sensitivities
+    ]
+
+
+def _method_of(sensitivity: Sensitivity, book: Book, holdings: Sequence[Holding]) -> GreekMethod:
+    greeks = (greek for holding in holdings for greek in holding.greeks([sensitivity]).values())
+    methods = {book.finite_differences[greek].method for greek in greeks}
+    return methods.pop() if len(methods) == 1 else "common_random_numbers"
+
+
+def _greek_estimate(
+    sensitivity: Sensitivity, estimate: BoundedEstimate, method: GreekMethod
 ) -> GreekEstimate:
-    """`estimate` is that of these holdings together."""
-    methods = {book.finite_differences[holding.greek(greek)].method for holding in holdings}
-    method: GreekMethod = methods.pop() if len(methods) == 1 else "common_random_numbers"
     return GreekEstimate(
-        name=greek,
+        name=sensitivity.greek,
+        asset=sensitivity.asset,
         value=estimate.sampled.value,
         standard_error=estimate.sampled.standard_error,
         method=method,
-        unit=DEFINITIONS[greek].unit,
+        unit=sensitivity.definition.unit,
         **_bias_fields(estimate),
     )
 

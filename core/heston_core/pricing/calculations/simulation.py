@@ -100,7 +100,9 @@ class Simulation(Calculation):
         """Where some references are left out, the others must leave room for the coupled levels."""
         paths = self._paths or 0
         beside_the_paths = limits.work - workload.work(with_levels=False).of(paths)
-        budget = reference_budget(paths * workload.cost_per_path, beside_the_paths, len(self._book.greeks))
+        budget = reference_budget(
+            paths * workload.cost_per_path, beside_the_paths, len(self._book.sensitivities)
+        )
         solves = self.solver.plan(budget)
         beside_levels = limits.work - workload.work(with_levels=True).of(paths)
         if beside_levels < budget and self._needs_levels(self.solver.left_out(solves)):

@@ -13,7 +13,7 @@ from heston_core.pricing.estimators.conditional.forward_start import Conditional
 from heston_core.pricing.estimators.conditional.twin import TwinControlled, TwinVanillaControlled
 from heston_core.pricing.estimators.conditional.vanilla_control import VanillaControlled
 from heston_core.pricing.estimators.conditional.variance_swap import ConditionalVarianceSwap
-from heston_core.pricing.estimators.general import AnyEstimator, Controlled, Plain
+from heston_core.pricing.estimators.general import AnyEstimator, Controlled, OnBasket, Plain
 from heston_core.pricing.payoffs.american import American
 from heston_core.pricing.payoffs.asian import Asian
 from heston_core.pricing.payoffs.autocallable import Autocallable
@@ -40,7 +40,10 @@ _LIKE_A_VANILLA = (BarrierOption, American, Autocallable, Script)
 def estimator_for(instrument: AnyInstrument, variance_reduction: bool) -> AnyEstimator:
     if isinstance(instrument, LeftAsVanilla):
         instrument = instrument.vanilla
-    if not variance_reduction or isinstance(instrument, LeftAsCash | DecidedToday):
+    is_plain = not variance_reduction or isinstance(instrument, LeftAsCash | DecidedToday)
+    if instrument.is_on_a_basket:
+        return OnBasket(Plain(instrument) if is_plain else Controlled(instrument))
+    if is_plain:
         return Plain(instrument)
     is_stepped = instrument.market.needs_stepped_paths
     if type(instrument) in _CONDITIONAL:

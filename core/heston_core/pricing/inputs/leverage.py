@@ -21,7 +21,7 @@ def leverage_of(model: HestonModel, horizon: float, owner: Location) -> Leverage
     """`owner` is the model's place in the request."""
     if model.leverage is None:
         return None
-    calendar = model.calendar_of_dates("model")
+    calendar = model.calendar_of_dates(owner)
     at = (*owner, "leverage")
     ends = [calendar.moment(each.time, (*at, index, "time")) for index, each in enumerate(model.leverage)]
     check_order(ends, at, "time")

@@ -84,8 +84,8 @@ def shifted_model(
     model: HestonModel, market: MarketCurves, horizon: float, scenario: Scenario, at: Location
 ) -> ModelInYears:
     """The market and the dynamics under a scenario. `market` is the model's own."""
-    if scenario.model:
-        _check_same_dates(model, scenario.model, (*at, "model"))
+    if isinstance(scenario.model, HestonModel):
+        check_same_dates(model, scenario.model, (*at, "model"))
         model = scenario.model
         market = market_of(model, horizon, (*at, "model"))
     spot = model.spot * (1 + scenario.relative_spot) + scenario.spot
@@ -107,7 +107,7 @@ def shifted_model(
     return ModelInYears(shifted, dynamics)
 
 
-def _check_same_dates(model: HestonModel, other: HestonModel, at: Location) -> None:
+def check_same_dates(model: HestonModel, other: HestonModel, at: Location) -> None:
     """A trade's dates are read once, by the book's model."""
     for name in ("valuation_date", "day_count", "calendar", "holidays"):
         if (getattr(other, name) or None) != (getattr(model, name) or None):
@@ -120,7 +120,7 @@ def _check_same_dates(model: HestonModel, other: HestonModel, at: Location) -> N
 
 def _dividends(model: HestonModel | Market, horizon: float, owner: Location) -> list[_Dividend]:
     """Those that go ex after now, and by the horizon. Several on one date are one."""
-    calendar = model.calendar_of_dates(str(owner[-1]))
+    calendar = model.calendar_of_dates(owner)
     dividends: list[_Dividend] = []
     previous = None
     for index, entry in enumerate(model.cash_dividends or ()):
@@ -142,7 +142,7 @@ def _dividends(model: HestonModel | Market, horizon: float, owner: Location) -> 
 
 
 def _pillar_times(model: HestonModel | Market, name: str, owner: Location) -> list[float]:
-    calendar = model.calendar_of_dates(str(owner[-1]))
+    calendar = model.calendar_of_dates(owner)
     pillars = getattr(model, name)
     moments = [
         calendar.moment(each.time, (*owner, name, index, "time")) for index, each in enumerate(pillars)

@@ -106,7 +106,7 @@ def _sign_of(quote: Quote, moneyness: float) -> float:
 
 def _years_by_maturity(request: CalibrationRequest) -> dict[Time, float]:
     """Puts each maturity, as it is written, into years."""
-    calendar = request.market.calendar_of_dates("market")
+    calendar = request.market.calendar_of_dates(("market",))
     years: dict[Time, float] = {}
     for index, quote in enumerate(request.quotes):
         if quote.maturity in years:

@@ -1,6 +1,6 @@
 """What is done to a request's scripts before any path is drawn."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from heston_core.contract.payoffs.base import AsOfToday
 from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scripts.limits import LARGEST_AMOUNT
+from heston_core.contract.scripts.names import check_assets
 from heston_core.contract.scripts.program import Program
 from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.payoffs.script.interpreter import EventError, Interpreter
@@ -28,19 +29,26 @@ def check_length_of_scripts(payoffs: Iterable[tuple[Location, AnyPayoff]], size_
             size_limits.check("max_script_characters", characters, "characters of script by here", at, cure)
 
 
-def after_todays_events(terms: AsOfToday[AnyPayoff], spot: float, at: Location) -> AsOfToday[AnyPayoff]:
+def after_todays_events(
+    terms: AsOfToday[AnyPayoff], spot: float, spots_of_assets: Mapping[str, float], at: Location
+) -> AsOfToday[AnyPayoff]:
     """Runs a script's events of today on the spot. What they decide then stays so under every bump."""
     script = terms.payoff
-    if not isinstance(script, ScriptPayoff) or not script.program.timeline.has_today:
+    if not isinstance(script, ScriptPayoff):
         return terms
-    program = _run_today(script.program, spot, at)
+    check_assets(script.program, list(spots_of_assets), at)
+    if not script.program.timeline.has_today:
+        return terms
+    program = _run_today(script.program, spot, spots_of_assets, at)
     warning = ResultWarning(code="decided_today", message=_decided_in_words(script.program, program))
     others = [each for each in terms.warnings if each.code != warning.code]  # of a maturity that is today
     return AsOfToday(script.with_program(program), terms.schedules, [*others, warning])
 
 
-def _run_today(program: Program, spot: float, at: Location) -> Program:
+def _run_today(program: Program, spot: float, spots_of_assets: Mapping[str, float], at: Location) -> Program:
     interpreter = Interpreter(program, lanes=1, forwards=np.array([spot]), discounts=np.ones(1))
+    for asset in program.assets:
+        interpreter.set_price(asset, spots_of_assets[asset])
     try:
         interpreter.run(range(1), prices=np.ones((1, 1)))
     except EventError as fault:

@@ -20,8 +20,14 @@ class Dynamics(NamedTuple):
         square = leverage**2
         return self._replace(v0=square * self.v0, theta=square * self.theta, sigma=leverage * self.sigma)
 
+    def bumped(self, parameter: str, amount: float) -> "Dynamics":
+        return self._replace(**{parameter: getattr(self, parameter) + amount})
+
     @property
     def feller_index(self) -> float | None:
         """nu = 2 kappa theta / sigma^2; None where sigma is too near 0 for it to be a number."""
-        index = 2 * self.kappa * self.theta / self.sigma**2 if self.sigma**2 else math.inf
-        return index if math.isfinite(index) else None
+        return self.feller_index_or_infinity if math.isfinite(self.feller_index_or_infinity) else None
+
+    @property
+    def feller_index_or_infinity(self) -> float:
+        return 2 * self.kappa * self.theta / self.sigma**2 if self.sigma**2 else math.inf

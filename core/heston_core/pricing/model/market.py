@@ -9,7 +9,7 @@ a rate moves the flat part: a parallel shift. Tested against QuantLib's term str
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -60,6 +60,9 @@ class MarketCurves:
     payment_lags: PaymentLags | None = None  # of the one payoff that this market is then for
     has_fixed_drops: bool = False  # there are cash dividends, and each takes its amount from every path
     leverage: Leverage | None = None  # its slices move with the delay, too
+    # Where it is that of one of several assets: its name, and the price of it that counts as 1 here.
+    asset: str | None = field(default=None, compare=False)
+    unit: float = field(default=1.0, compare=False)
 
     def discount(self, time: float) -> float:
         """Today's value of 1 that is decided at this time, and paid after any lag."""
@@ -162,6 +165,16 @@ class MarketCurves:
         return min(first_ex_date, self.leverage.ends[0] + self.delay)
 
     @property
+    def asset_names(self) -> tuple[str, ...]:
+        """Of those among several assets that it depends on."""
+        return (self.asset,) if self.asset else ()
+
+    @property
+    def of_each_asset(self) -> list["MarketCurves"]:
+        """The markets behind it, of which a basket has several."""
+        return [self]
+
+    @property
     def usual_leverage(self) -> float:
         return self.leverage.usual if self.leverage else 1.0
 
@@ -190,13 +203,26 @@ class MarketCurves:
         """
         if not self.needs_stepped_paths:
             return self.per_unit
-        return replace(self, spot=self.spot / unit, dividend_scale=self.dividend_scale / unit)
+        return self.in_units_of(unit)
+
+    def in_units_of(self, price: float) -> Self:
+        return replace(
+            self, spot=self.spot / price, dividend_scale=self.dividend_scale / price, unit=self.unit * price
+        )
 
     @cached_property
     def per_unit(self) -> Self:
         """The same growth, drops and discounts, from a spot of 1. Without drops it is one for all spots."""
         scale = self.dividend_scale / self.spot if self.term_structure.ex_dates else 1.0
         return replace(self, spot=1.0, dividend_scale=scale)
+
+    def bumped(self, parameter: str, amount: float, asset: str | None = None) -> Self:
+        """A spot moves by an amount of the asset's own currency. Only a basket needs to know the `asset`."""
+        if parameter == "maturity":
+            return self.postponed(amount)
+        if parameter == "spot":
+            amount /= self.unit
+        return replace(self, **{parameter: getattr(self, parameter) + amount})
 
     def postponed(self, years: float) -> Self:
         """Moves every pillar, ex-date and slice later, as they were that long ago."""

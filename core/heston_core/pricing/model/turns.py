@@ -23,7 +23,11 @@ _MOST_PASSES = 100  # over a curve's pillars, in the search for its corners
 def sharp_turns(market: MarketCurves, horizon: float) -> tuple[float, ...]:
     """Lists those before the horizon, in order. The spot and the flat rates have no part in the choice."""
     assert market.delay == 0, "a postponed market keeps the turns of today's, postponed"
-    structure = market.term_structure
+    turns = [_turns_of(each.term_structure, horizon) for each in market.of_each_asset]
+    return turns[0] if len(turns) == 1 else tuple(sorted(set().union(*turns)))
+
+
+def _turns_of(structure: TermStructure, horizon: float) -> tuple[float, ...]:
     if len(structure.all_pillars) == 0:
         return ()
     return structure.memo.get((sharp_turns, horizon), lambda: _turns_of_all_curves(structure, horizon))

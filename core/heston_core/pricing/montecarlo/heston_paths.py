@@ -95,9 +95,7 @@ class HestonPaths(Paths):
 
     @property
     def variance_skew(self) -> float:
-        if self.path_set.scheme.freezes_variance:
-            return 0.0
-        return self.dynamics.rho * self.dynamics.sigma
+        return self.path_set.variance_skew
 
     @property
     def martingales(self) -> Doubles:

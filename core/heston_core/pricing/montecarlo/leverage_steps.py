@@ -45,7 +45,7 @@ from heston_core.pricing.simd.normals import TILE
 # Where the rows of a tile's state start. The coordinate is what is stepped: y, or x where L is frozen.
 LOG_PRICE = 0
 COORDINATE = 1 * TILE
-_LEVERAGE = 2 * TILE
+CURRENT_LEVERAGE = 2 * TILE
 _DRIFT = 3 * TILE  # g
 _HESTON_LOG_PRICE = 4 * TILE
 # The gains of holding the underlying, of holding x times as much, and of holding the variance's shocks.
@@ -84,10 +84,10 @@ def _add_gains(state: Singles, heston: Singles, steps: Steps) -> None:
         )
         shock = log_return - given_the_variance + rho * heston[FRAMED_NOISE + i]
         x = min(max(state[LOG_PRICE + i], f32(_LEAST_HELD_LOG_PRICE)), f32(_LARGEST_HELD_LOG_PRICE))
-        exposure = f32(steps.share_after_drops) * exp32(x) * state[_LEVERAGE + i]
+        exposure = f32(steps.share_after_drops) * exp32(x) * state[CURRENT_LEVERAGE + i]
         state[PRICE_GAINS + i] += exposure * shock
         state[CONVEX_GAINS + i] += x * exposure * shock
-        state[VARIANCE_GAINS + i] += state[_LEVERAGE + i] * exposure * heston[FRAMED_NOISE + i]
+        state[VARIANCE_GAINS + i] += state[CURRENT_LEVERAGE + i] * exposure * heston[FRAMED_NOISE + i]
 
 
 @inlined
@@ -121,13 +121,13 @@ def _step_lamperti(state: Singles, heston: Singles, dt: float, table: LookupTabl
         bend = relative_change(distance, row_drift - row_leverage)
         mean_leverage = row_leverage * (f32(1) + f32(0.5) * bend)
         state[LOG_PRICE + i] = table.rows[row + u32(OTHER_COORDINATE)] + mean_leverage * distance
-        state[_LEVERAGE + i] = row_leverage * (f32(1) + bend)
+        state[CURRENT_LEVERAGE + i] = row_leverage * (f32(1) + bend)
 
 
 @inlined
 def _step_frozen(state: Singles, heston: Singles, variances: Singles) -> None:
     for i in range(TILE):
-        leverage = state[_LEVERAGE + i]
+        leverage = state[CURRENT_LEVERAGE + i]
         variances[i] = leverage * leverage * heston[FRAMED_INTEGRAL + i]
         state[LOG_PRICE + i] += leverage * _take_noise(state, heston, i) - f32(0.5) * variances[i]
         state[COORDINATE + i] = state[LOG_PRICE + i]
@@ -139,8 +139,8 @@ def _read_leverage(state: Singles, table: LookupTable) -> None:
     for i in range(TILE):
         row, x = nearest_row(table, state[LOG_PRICE + i])
         slope = table.rows[row + u32(LEVERAGE_SLOPE)]
-        state[_LEVERAGE + i] = table.rows[row + u32(LEVERAGE)] + slope * (state[LOG_PRICE + i] - x)
-        state[_DRIFT + i] = state[_LEVERAGE + i] + slope
+        state[CURRENT_LEVERAGE + i] = table.rows[row + u32(LEVERAGE)] + slope * (state[LOG_PRICE + i] - x)
+        state[_DRIFT + i] = state[CURRENT_LEVERAGE + i] + slope
 
 
 @inlined

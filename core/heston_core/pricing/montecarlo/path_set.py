@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.memo import Memo, cached_property
+from heston_core.pricing.model.assets import AssetModel
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.frame_layout import frame_layout
@@ -45,7 +46,8 @@ class PathSet:
         """Each of the first `watched_steps` draws a price and leaves a frame.
 
         `frame_sizes` has the size of frame that each valuation needs, of those that read any. Paths with a
-        `market` are stepped: they take each step from a full frame of plain Heston's.
+        `market` move their price at every step. Under a leverage or fixed drops, they take that step from a
+        full frame of plain Heston's.
         """
         self.dynamics = dynamics
         self.scheme = scheme
@@ -53,7 +55,9 @@ class PathSet:
         self.market = market
         self.watched_steps = grid.steps if market else watched_steps
         self.frame_sizes = frame_sizes
-        self.layout = frame_layout([*frame_sizes, FULL_FRAME] if market else frame_sizes)
+        has_a_twin = market is not None and any(each.needs_stepped_paths for each in market.of_each_asset)
+        self.has_frames = has_a_twin or bool(frame_sizes)
+        self.layout = frame_layout([*frame_sizes, FULL_FRAME] if has_a_twin else frame_sizes)
         self.memo = Memo()
 
     def without_tables(self) -> "PathSet":
@@ -61,6 +65,20 @@ class PathSet:
         return PathSet(
             self.dynamics, self.scheme, self.grid, self.watched_steps, self.frame_sizes, self.market
         )
+
+    def of_asset(self, asset: AssetModel) -> "PathSet":
+        """One of several assets' part in these paths."""
+        market = asset.market.for_paths
+        own = PathSet(
+            asset.twin_dynamics, self.scheme, self.grid, self.watched_steps, self.frame_sizes, market
+        )
+        own.layout = self.layout  # the assets' frames are one array
+        return own
+
+    @property
+    def variance_skew(self) -> float:
+        """See `Paths.variance_skew`."""
+        return 0.0 if self.scheme.freezes_variance else self.dynamics.rho * self.dynamics.sigma
 
     @cached_property
     def advance(self) -> Advance:

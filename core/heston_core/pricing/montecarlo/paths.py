@@ -2,8 +2,8 @@
 
 That is the price and the variance on a date, each step's variance for the Brownian bridge, and controls of
 mean zero. A payoff's terms are written against this class alone.
-`heston_paths.py` has what plain Heston adds, and `stepped_paths.py` the paths under a leverage or fixed
-drops.
+`heston_paths.py` has what plain Heston adds, `stepped_paths.py` the paths under a leverage or fixed drops,
+and `basket_paths.py` those of several assets.
 """
 
 import math
@@ -102,6 +102,10 @@ class Paths(ABC):
     def price(self) -> Doubles:
         """S / forward now. Do not change the array. It stays as it is when the paths move on."""
 
+    def price_of(self, asset: str) -> Doubles:
+        """Where these are the paths of a basket: the price of one asset now, in its own currency."""
+        raise NotImplementedError
+
     def price_gains(self) -> Doubles | None:
         """A martingale from 0 that moves like S / forward. None if the scheme keeps that one itself."""
         return None
@@ -110,6 +114,12 @@ class Paths(ABC):
     @abstractmethod
     def variance(self) -> Doubles:
         """The variance now. Some schemes let it fall below zero."""
+
+    @property
+    def volatility(self) -> Doubles:
+        """Of the price now, with any leverage."""
+        volatility: Doubles = np.sqrt(self.variance.clip(0))
+        return volatility
 
     @property
     @abstractmethod

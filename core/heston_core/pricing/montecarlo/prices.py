@@ -43,9 +43,10 @@ def _add_noise(
 def draw_log_prices(drawn: Doubles, state: Doubles, generators: Words, independent_share: float) -> None:
     """Draw the log-prices where the paths stand, with one normal for all the steps since the last draw."""
     noises = stack_array(np.float32, TILE)
+    none_given = stack_array(np.float32, 0)
     for first_lane in range(0, state.shape[1], TILE):
         lanes = min(TILE, state.shape[1] - first_lane)
-        draw_tile(noises, NormalSource(generators, first_lane, lanes, draws=1))
+        draw_tile(noises, NormalSource(generators, first_lane, lanes, draws=1, given=none_given))
         for i in range(lanes):
             lane = u64(first_lane + i)
             gained = state[INTEGRAL, lane] - drawn[_LAST_INTEGRAL, lane]
@@ -98,6 +99,7 @@ def draw_for_frames(
     """Draw the log-prices after each of the steps that brought the paths here, into those steps' frames."""
     noises = stack_array(np.float32, TILE)  # what the independent noise gains over all these steps
     log_prices = stack_array(np.float32, TILE)
+    none_given = stack_array(np.float32, 0)
     for first_lane in range(0, state.shape[1], TILE):
         lanes = min(TILE, state.shape[1] - first_lane)
         for i in range(TILE):
@@ -107,6 +109,6 @@ def draw_for_frames(
             log_prices[i] = drawn[_LOG_PRICE, u64(first_lane + i)]
         for step in range(len(steps)):
             frame = frames[first_lane // TILE, first_frame + step]
-            source = NormalSource(generators, first_lane, lanes, steps[step, STEP_DRAWS])
+            source = NormalSource(generators, first_lane, lanes, steps[step, STEP_DRAWS], none_given)
             _move_prices(source, frame, log_prices, noises, independent_share)
         _add_noise(drawn, state, noises, first_lane, lanes, independent_share)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import overflow
+from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.montecarlo.grid import all_dates
 from heston_core.pricing.montecarlo.heston_paths import HestonPaths
+from heston_core.pricing.montecarlo.joint_paths import JointPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.montecarlo.stepped_paths import SteppedPaths
@@ -25,6 +27,13 @@ class _Waiting(NamedTuple):
     turn: int
     name: Name
     walk: Walk[Sample | None]
+
+
+def _paths_of(path_set: PathSet, batch: Batch) -> Paths | JointPaths:
+    if isinstance(path_set.market, BasketMarket):
+        return JointPaths(path_set, batch)
+    heston = HestonPaths(path_set, batch)
+    return SteppedPaths(path_set, batch, twin=heston) if path_set.market else heston
 
 
 class SharedPaths:
@@ -55,12 +64,13 @@ class SharedPaths:
         if not chosen:
             return
         path_set = self.path_set if self._keeps_tables else self.path_set.without_tables()
-        paths = SteppedPaths(path_set, batch) if path_set.market else HestonPaths(path_set, batch)
+        paths = _paths_of(path_set, batch)
         queue = [
             _Waiting(0, turn, name, self._valuations[name].estimator.sample(paths))
             for turn, name in enumerate(chosen)
         ]
-        if self._must_draw_for_others(len(chosen)):
+        # Joint paths draw every price at every step anyway.
+        if isinstance(paths, Paths) and self._must_draw_for_others(len(chosen)):
             queue.insert(0, _Waiting(0, -1, None, self._draw_for_all(paths)))
 
         while queue:

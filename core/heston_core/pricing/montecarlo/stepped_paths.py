@@ -5,7 +5,7 @@ stays close to them, and keeps the conditional law that they lack, so it gives t
 """
 
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo import leverage_steps as stepping
 from heston_core.pricing.montecarlo.arrays import exponentials
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.leverage_tables import LeverageTables, lamperti_of
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.montecarlo.paths import Block, Bridges, Paths
@@ -27,6 +26,8 @@ from heston_core.pricing.simd.normals import TILE
 
 _NO_FRAMES = np.empty((0, 0, 0), np.float32)
 _NO_LEVERAGE = Leverage(ends=(1.0,), profiles=(Profile(np.zeros(1), np.zeros(1)),))
+
+TwinT = TypeVar("TwinT", bound=Paths)
 
 
 class _Stretch(NamedTuple):
@@ -55,13 +56,13 @@ def _stretches(market: MarketCurves, grid: Grid) -> list[_Stretch]:
     return stretches
 
 
-class SteppedPaths(Paths):
-    def __init__(self, path_set: PathSet, batch: Batch) -> None:
+class SteppedPaths(Paths, Generic[TwinT]):
+    def __init__(self, path_set: PathSet, batch: Batch, twin: TwinT) -> None:
         """The dynamics of `path_set` are the twin's, whose variance has the usual leverage in it."""
         super().__init__(path_set, batch)
         market = path_set.market
         assert market is not None
-        self.twin = HestonPaths(path_set, batch)
+        self.twin = twin
         self._usual_leverage = market.usual_leverage
         self._is_frozen = path_set.scheme.freezes_variance
         self._stretches = path_set.memo.get(_Stretch, lambda: _stretches(market, self.grid))
@@ -113,6 +114,10 @@ class SteppedPaths(Paths):
         return self.twin.variance / self._usual_leverage**2
 
     @property
+    def volatility(self) -> Doubles:
+        return self._by_path(stepping.CURRENT_LEVERAGE) * self.twin.volatility
+
+    @property
     def variance_skew(self) -> float:
         return self.twin.variance_skew
 
@@ -148,7 +153,11 @@ class SteppedPaths(Paths):
         lengths = self.grid.lengths_by_step[block.start : block.stop]
         stretch = self._stretch
         steps = stepping.Steps(
-            self.twin.frames, block.first_frame, lengths, self.twin.dynamics.rho, stretch.share_after_drops
+            self.twin.frames,
+            block.first_frame,
+            lengths,
+            self.path_set.dynamics.rho,
+            stretch.share_after_drops,
         )
         if self._is_frozen:
             stepping.advance_frozen(self._states, steps, stretch.tables.by_log_price, self._own_frames)

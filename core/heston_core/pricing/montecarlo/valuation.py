@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
 
+from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid
@@ -27,7 +28,7 @@ class Sampler(Protocol):
     reduces_variance: bool  # if so, its samples may have controls
 
     def sample(self, paths: Any) -> Walk[Sample]:
-        """`paths` are those of plain Heston, or stepped ones if the valuation has a market."""
+        """`paths` are those of plain Heston, or stepped or joint ones, as the valuation's market says."""
 
 
 class Observations(NamedTuple):
@@ -53,7 +54,7 @@ class Valuation(NamedTuple):
 
     estimator: Sampler
     observations: Observations
-    dynamics: Dynamics  # under a leverage, those of the twin
+    dynamics: Dynamics  # under a leverage, those of the twin; of several assets, the hardest
     scheme: Discretization
     grid: Grid
     kept: Kept = Kept.MOMENTS
@@ -78,7 +79,17 @@ class Valuation(NamedTuple):
         return len(self.observations.dates) + self.watched_steps
 
     @property
+    def by_asset(self) -> list["Valuation"]:
+        """With the model of each asset that its paths step. They judge the grid, and are not run."""
+        if not isinstance(self.market, BasketMarket):
+            return [self]
+        assets = self.market.model.assets
+        return [self._replace(dynamics=each.twin_dynamics, market=each.market.for_paths) for each in assets]
+
+    @property
     def obstacle(self) -> str | None:
         """Why the scheme cannot take this grid's steps, if it cannot."""
+        if isinstance(self.market, BasketMarket):
+            return next(filter(None, (each.obstacle for each in self.by_asset)), None)
         known_variance = self.dynamics.v0 if self.grid.steps == 1 else None
         return self.scheme.obstacle(self.dynamics, self.grid.longest_step, known_variance)

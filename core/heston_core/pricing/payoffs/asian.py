@@ -49,7 +49,7 @@ class Asian(Instrument[AsianPayoff]):
         return OptionTerms.vanilla(self.fixing_weight, self.remaining_strike, sign, self.discount)
 
     def observations(self, grid: Grid) -> Observations:
-        if self.is_fully_fixed or not self.fixings.are_dense_on(grid):
+        if self.is_fully_fixed or self.is_on_a_basket or not self.fixings.are_dense_on(grid):
             return super().observations(grid)
         # The payout reads only the log-prices. A full frame has room for what an estimator's hedges read.
         last_date = self.dates[-1:]
@@ -69,6 +69,8 @@ class Asian(Instrument[AsianPayoff]):
     def has_fourier_claim(self) -> bool:
         if self.is_fully_fixed:
             return True
+        if self.is_on_a_basket:
+            return False
         if self.is_past_the_strike:
             # It is worth its forwards, which a fixed drop that is cut would raise.
             return self.is_plain_heston or not self.market.has_fixed_drops

@@ -63,8 +63,8 @@ class DecidedToday(Instrument[Product]):
     def fourier_claim(self) -> Approximation:
         return Approximation(self._value, 0.0)
 
-    def bumped(self, parameter: str, amount: float) -> Self:
-        bumped = super().bumped(parameter, amount)
+    def bumped(self, parameter: str, amount: float, asset: str | None = None) -> Self:
+        bumped = super().bumped(parameter, amount, asset)
         bumped._amount = self._amount
         bumped._nominal_date = self._nominal_date + (amount if parameter == "maturity" else 0.0)
         return bumped

@@ -63,8 +63,8 @@ class European(Instrument[EuropeanPayoff]):
         )
 
     def implied_volatility(self, price: float, margin: float) -> float | None:
-        """None for a digital, and where the price is within `margin` of a no-arbitrage bound."""
-        if self.payoff.is_digital:
+        """None for a digital, a basket, and where the price is within `margin` of a no-arbitrage bound."""
+        if self.payoff.is_digital or self.is_on_a_basket:
             return None
         return implied_volatility(
             price / self.discount,

@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 from heston_core.contract.choices import Scheme
 from heston_core.pricing.estimators.conditional.twin import TwinControlled
 from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.montecarlo.experiment import Experiment
 from heston_core.pricing.montecarlo.path_set import PathSet
 from heston_core.pricing.montecarlo.valuation import Valuation
@@ -34,6 +35,9 @@ _FRAME = 3.0  # a watched step's price and frame
 _LEVERAGE_STEP = 4.0  # of stepped paths, beside their twin's watched step
 _BREAK = 10.0  # a change of slice, or a fixed drop
 _WALKS_WITH_A_TWIN = 2.5  # a payout, and what gives its controls on the twin
+_JOINT_STEP = 2.0  # for each of several assets: a second normal, their correlation, and the price
+_ASSET_DATE = 2.0  # one asset's part in a basket's level
+_ASSET_BRIDGE = 2.5  # one asset's part in a continuous barrier, over one step
 _USUAL_DATE = 6.0  # a payoff's look at one date
 _BRIDGE = 1.5  # one continuous barrier over one step
 _SCRIPT_STOP = 3.0  # the price on a date that stops the paths
@@ -85,6 +89,11 @@ def valuation_cost(valuation: Valuation) -> float:
     """For each path, the stepping aside."""
     estimator = _estimator_of(valuation)
     cost = _payoff_cost(estimator)
+    if estimator.instrument.is_on_a_basket:
+        assets = len(estimator.instrument.market.asset_names)
+        cost = cost._replace(
+            per_date=cost.per_date + assets * _ASSET_DATE, per_watched_step=assets * _ASSET_BRIDGE
+        )
     of_dates = cost.per_date * len(valuation.observations.dates)
     of_a_walk = of_dates + cost.per_watched_step * valuation.watched_steps + cost.of_events
     return _WALKS_WITH_A_TWIN * of_a_walk if isinstance(estimator, TwinControlled) else of_a_walk
@@ -92,7 +101,8 @@ def valuation_cost(valuation: Valuation) -> float:
 
 def python_cost(valuation: Valuation) -> float:
     """For each batch, however few its paths."""
-    return _PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks + script_overhead(valuation)
+    assets = max(len(_estimator_of(valuation).instrument.market.asset_names), 1)
+    return assets * (_PYTHON_SAMPLE + PYTHON_LOOK * valuation.looks) + script_overhead(valuation)
 
 
 def script_overhead(valuation: Valuation) -> float:
@@ -105,6 +115,8 @@ def script_overhead(valuation: Valuation) -> float:
 
 def stepping_cost(valuation: Valuation) -> float:
     """Of one step of its paths."""
+    if isinstance(valuation.market, BasketMarket):
+        return sum(stepping_cost(each) + _JOINT_STEP for each in valuation.by_asset)
     own = step_cost(valuation.scheme)
     return own + _FRAME + _LEVERAGE_STEP if valuation.market else own
 
@@ -150,12 +162,24 @@ def _boundary_cost(instrument: AnyInstrument) -> float:
 
 
 def _path_set_cost(path_set: PathSet) -> float:
+    if isinstance(path_set.market, BasketMarket):
+        return _joint_cost(path_set, path_set.market)
     steps = step_cost(path_set.scheme) * path_set.grid.steps
     if path_set.market:
         steps += _LEVERAGE_STEP * path_set.grid.steps + _BREAK * path_set.market.break_count(
             path_set.grid.dates[-1]
         )
     return steps + _EXTRA_DRAW * path_set.grid.extra_draws + _FRAME * path_set.watched_steps
+
+
+def _joint_cost(path_set: PathSet, market: BasketMarket) -> float:
+    grid = path_set.grid
+    of_each_asset = (
+        step_cost(path_set.scheme) + _JOINT_STEP
+    ) * grid.steps + 2 * _EXTRA_DRAW * grid.extra_draws
+    with_a_twin = sum(each.needs_stepped_paths for each in market.of_each_asset)
+    of_twins = with_a_twin * _LEVERAGE_STEP * grid.steps + _BREAK * market.break_count(grid.dates[-1])
+    return len(market.of_each_asset) * of_each_asset + of_twins
 
 
 def _payoff_cost(estimator: AnyEstimator) -> _PayoffCost:

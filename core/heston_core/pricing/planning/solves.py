@@ -90,9 +90,9 @@ class Solver:
         """For those that get a rough price in place of a reference. Each chunk has one PDE to solve."""
         by_problem: defaultdict[Hashable, list[Measure]] = defaultdict(list)
         for index in left_out:
-            instrument, greek = measure = self._measures[index]
-            if greek is None and isinstance(instrument, American):
-                by_problem[instrument.rough_problem].append(measure)
+            measure = self._measures[index]
+            if measure.greek is None and isinstance(measure.instrument, American):
+                by_problem[measure.instrument.rough_problem].append(measure)
         solves = []
         for measures in by_problem.values():
             work = costs.rough_price_cost(measures[0].instrument)
@@ -158,7 +158,7 @@ class Solver:
             work += by_problem[group[0]].counted_work
         for measure in self.references.by_pde:
             checkpoint()
-            problem = (measure.instrument.pde_claim(), measure.greek)
+            problem = (measure.instrument.pde_claim(), measure.greek, measure.asset)
             if problem not in by_problem:
                 if work > enough and len(by_problem) >= fewest:
                     break

@@ -5,7 +5,8 @@ QE's bias is small while a step is short beside the two times in which the varia
     1 / kappa                     in which it reverts
     mean variance / sigma^2       in which its noise moves it by its own size: the swing time
 
-The default is 128 steps, doubled until these hold for each trade, under each of the request's models:
+The default is 128 steps, doubled until these hold for each trade, under each of the request's models
+and assets:
 
     any trade                                   4 steps in 1 / kappa, or 2 from a Feller index of 1
     barrier, touch, American, variance swap     1 step in a swing time
@@ -55,7 +56,7 @@ _NEAR_THE_MONEY = 2.0  # deviations
 def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
     """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
     instruments = [each for held in book.holdings for each in (held.instrument, *held.under_other_models)]
-    needed = max(map(_steps_needed, instruments))
+    needed = max(_steps_needed(each) for whole in instruments for each in whole.on_each_asset)
     needed = max([needed, *map(_steps_for_the_leverage, _longest_under_each_leverage(book))])
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
@@ -104,7 +105,10 @@ def _may_pay_on_returns(script: Script) -> bool:
 
 
 def _longest_under_each_leverage(book: Book) -> Iterable[AnyInstrument]:
-    instruments = sorted((measure.instrument for measure in book.measures), key=lambda each: each.dates[-1])
+    prices = (measure.instrument for measure in book.measures if measure.greek is None)
+    instruments = sorted(
+        (each for whole in prices for each in whole.on_each_asset), key=lambda each: each.dates[-1]
+    )
     return {each.market.leverage: each for each in instruments if each.market.leverage}.values()
 
 
@@ -146,7 +150,7 @@ def _periods(instrument: AnyInstrument) -> float:
 
 def check_steps(valuations: Iterable[Valuation]) -> None:
     """Refuse a grid whose steps are too long for the scheme, and say how many would do."""
-    for valuation in valuations:
+    for valuation in (each for whole in valuations for each in whole.by_asset):
         if valuation.obstacle:
             horizon = valuation.grid.dates[-1]
             enough = max(2, round(horizon / valuation.grid.longest_step))

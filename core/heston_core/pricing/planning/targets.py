@@ -94,7 +94,8 @@ class ErrorTarget:
         """The fewest that follow the mean reversion, and that the scheme can take."""
         valuations = self._workloads.at(_FEWEST_STEPS).experiment.valuations.values()
         longest = max(valuations, key=lambda valuation: valuation.horizon)
-        too_few = min(longest.dynamics.kappa * longest.horizon, _MOST_STEPS_FOR_REVERSION)
+        kappa = max(each.dynamics.kappa for each in longest.by_asset)
+        too_few = min(kappa * longest.horizon, _MOST_STEPS_FOR_REVERSION)
         steps = _FEWEST_STEPS
         while steps <= too_few or self._has_obstacle(steps):
             steps *= 2

@@ -4,7 +4,7 @@ The experiment knows each by a name from this file:
 
     a price        Measure(instrument)           a valuation
     a bumped one   Bump(instrument, ...)         a valuation
-    a Greek        Measure(instrument, greek)    a sum of those two kinds, by its finite difference
+    a Greek        Measure(instrument, ...)      a sum of those two kinds, by its finite difference
     its check      HalvedBump(measure)           likewise
     a total        Total                         a sum over the positions, or over some of them
 
@@ -18,7 +18,6 @@ from functools import cache
 from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
-from heston_core.contract.choices import Greek
 from heston_core.memo import Memo, cached_property
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.estimators.general import AnyEstimator
@@ -29,7 +28,7 @@ from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.valuation import Kept, Valuation
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.risk.differences import FiniteDifference, Stencil, finite_differences
-from heston_core.pricing.risk.greeks import DEFINITIONS, Measure, check_differentiable
+from heston_core.pricing.risk.greeks import Measure, Sensitivity, check_differentiable
 from heston_core.pricing.schemes.base import Discretization
 
 
@@ -45,8 +44,10 @@ class Holding(NamedTuple):
     def price(self) -> Measure:
         return Measure(self.instrument)
 
-    def greek(self, greek: Greek) -> Measure:
-        return Measure(self.instrument, greek)
+    def greeks(self, sensitivities: Iterable[Sensitivity]) -> dict[Sensitivity, Measure]:
+        """Of those that can move it."""
+        instrument = self.instrument
+        return {each: Measure(instrument, *each) for each in sensitivities if each.can_move(instrument)}
 
 
 class Bump(NamedTuple):
@@ -55,6 +56,7 @@ class Bump(NamedTuple):
     instrument: AnyInstrument
     parameter: str
     amount: float
+    asset: str | None
 
 
 class HalvedBump(NamedTuple):
@@ -72,7 +74,7 @@ class Total:
 
 class BookTotals(NamedTuple):
     value: Total
-    greeks: dict[Greek, Total]
+    greeks: dict[Sensitivity, Total]  # but for those that move no position
     scenario_changes: list[Total]
 
     def all(self) -> list[Total]:
@@ -81,12 +83,12 @@ class BookTotals(NamedTuple):
 
 class Book:
     def __init__(
-        self, holdings: Sequence[Holding], greeks: Sequence[Greek], variance_reduction: bool
+        self, holdings: Sequence[Holding], sensitivities: Sequence[Sensitivity], variance_reduction: bool
     ) -> None:
         self.holdings = holdings
-        self.greeks = list(dict.fromkeys(greeks))
+        self.sensitivities = list(dict.fromkeys(sensitivities))
         self._variance_reduction = variance_reduction
-        if self.greeks:
+        if self.sensitivities:
             for holding in holdings:
                 check_differentiable(holding.instrument)
         self._positions = {
@@ -111,7 +113,7 @@ class Book:
     def check_size(self, size_limits: SizeLimits) -> None:
         if not self._has_shared_risk:
             return
-        at = ("greeks" if self.greeks else "scenarios",)
+        at = ("greeks" if self.sensitivities else "scenarios",)
         cure = "Ask for fewer at once, or split the book"
         size_limits.check("max_valuations", len(self._valued), "valuations", at, cure)
         dates = sum(each.instrument.date_count for each in self._valued)
@@ -128,8 +130,9 @@ class Book:
         value = {held.price: held.quantity for held in self.holdings}
         less_the_value = {price: -quantity for price, quantity in value.items()}
         greeks = {
-            greek: Total({held.greek(greek): held.quantity for held in self.holdings})
-            for greek in self.greeks
+            sensitivity: Total({Measure(held.instrument, *sensitivity): held.quantity for held in moved})
+            for sensitivity in self.sensitivities
+            if (moved := self._moved_by(sensitivity))
         }
         changes = []
         for scenario in range(len(self.holdings[0].in_scenarios)):
@@ -177,7 +180,10 @@ class Book:
 
     def grid(self, steps: int) -> Grid:
         grid = Grid.through([each.dates for each in self._instruments], steps, self._breaks)
-        is_stepped = [each.market.needs_stepped_paths for each in self._instruments]
+        # Baskets have random numbers of their own.
+        is_stepped = [
+            each.market.needs_stepped_paths for each in self._instruments if not each.is_on_a_basket
+        ]
         if any(is_stepped) and not all(is_stepped):
             # Stepped paths draw a price at every step. Plain ones must too, or the two would share no noise.
             return replace(grid, draws_at_every_event=True, watched_until=grid.dates[-1])
@@ -199,36 +205,35 @@ class Book:
         """It is made once, whatever counts of steps are tried."""
 
         def make() -> AnyEstimator:
-            bumped = bump.instrument.bumped(bump.parameter, bump.amount)
+            bumped = bump.instrument.bumped(bump.parameter, bump.amount, bump.asset)
             return estimator_for(bumped, self._variance_reduction)
 
         return self._bumped_estimators.get(bump, make)
 
+    def _moved_by(self, sensitivity: Sensitivity) -> list[Holding]:
+        return [held for held in self.holdings if sensitivity.can_move(held.instrument)]
+
     def _finite_differences(self) -> dict[Measure, FiniteDifference]:
-        estimators = [self.estimator(held.instrument) for held in self.holdings]
         first_date = min(min(each.dates[0], each.market.first_break) for each in self._instruments)
-        return {
-            holding.greek(greek): difference
-            for greek in self.greeks
-            for holding, difference in zip(
-                self.holdings, finite_differences(greek, estimators, first_date), strict=True
-            )
-        }
+        differences: dict[Measure, FiniteDifference] = {}
+        for sensitivity in self.sensitivities:
+            instruments = [held.instrument for held in self._moved_by(sensitivity)]
+            found = finite_differences(sensitivity, list(map(self.estimator, instruments)), first_date)
+            differences |= zip((Measure(each, *sensitivity) for each in instruments), found, strict=True)
+        return differences
 
     def _add_today(self, holding: Holding) -> None:
         """A position's valuations lie side by side, so that a slice of the book leaves few sums open."""
         checkpoint()
-        greeks = []
+        greeks = holding.greeks(self.sensitivities).values()
         bumps = []
-        for greek in self.greeks:
-            measure = holding.greek(greek)
-            difference = self.finite_differences[measure]
-            parameter = DEFINITIONS[greek].parameter
-            self._sums[measure] = _by_valuation(difference.stencil, holding, parameter)
-            self._sums[HalvedBump(measure)] = _by_valuation(difference.halved_bump, holding, parameter)
-            greeks.append(measure)
-            amounts = [*difference.stencil, *difference.halved_bump]
-            bumps += [_bumped_price(holding, parameter, amount) for amount in amounts]
+        for greek in greeks:
+            difference = self.finite_differences[greek]
+            self._sums[greek] = _by_valuation(difference.stencil, greek)
+            self._sums[HalvedBump(greek)] = _by_valuation(difference.halved_bump, greek)
+            bumps += [
+                _bumped_price(greek, amount) for amount in (*difference.stencil, *difference.halved_bump)
+            ]
         self.measures += [holding.price, *greeks]
         self._valued[holding.price] = Kept.MOMENTS_AND_TALLIES
         self._valued |= {bump: Kept.NOTHING for bump in bumps if bump != holding.price}
@@ -250,12 +255,14 @@ class Book:
     def _has_shared_risk(self) -> bool:
         """Whether there are scenarios, or Greeks of several positions."""
         has_scenarios = bool(self.holdings[0].in_scenarios)
-        return has_scenarios or (bool(self.greeks) and len(self.holdings) > 1)
+        return has_scenarios or (bool(self.sensitivities) and len(self.holdings) > 1)
 
 
-def _bumped_price(holding: Holding, parameter: str, amount: float) -> Measure | Bump:
-    return Bump(holding.instrument, parameter, amount) if amount else holding.price
+def _bumped_price(greek: Measure, amount: float) -> Measure | Bump:
+    if amount == 0:
+        return Measure(greek.instrument)
+    return Bump(greek.instrument, greek.sensitivity.definition.parameter, amount, greek.asset)
 
 
-def _by_valuation(stencil: Stencil, holding: Holding, parameter: str) -> Weights:
-    return {_bumped_price(holding, parameter, amount): weight for amount, weight in stencil.items()}
+def _by_valuation(stencil: Stencil, greek: Measure) -> Weights:
+    return {_bumped_price(greek, amount): weight for amount, weight in stencil.items()}

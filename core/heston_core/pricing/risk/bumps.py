@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.moments import expected_total_variance, peak_width
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
@@ -12,6 +15,7 @@ from heston_core.pricing.payoffs.touch import Touch
 
 LARGEST_DATE_SHARE = 0.25  # of the time to the first date, which a bump must leave well ahead
 _NOTE_WIDENING = 4.0  # a note's delta is small beside its jumps, so its bump is as wide as its bends allow
+_CORRELATION_WIDENING = 4.0  # a price is nearly linear in it, and paths part quickly when it moves
 
 
 def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
@@ -24,7 +28,7 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
             if _is_like_a_note(instrument):
                 share *= _NOTE_WIDENING
             usual = share * _log_price_scale(instrument) * instrument.market.net_spot(horizon)
-            return min(usual, _largest_spot_bump(instrument))
+            return min(usual, _largest_spot_bump(instrument)) * instrument.market.unit
         case "rate" | "dividend":
             return float(share * _log_price_scale(instrument) / max(instrument.payoff.maturity, horizon))
         case "maturity":
@@ -40,6 +44,10 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
             return share * max(dynamics.sigma, 0.5 * min(math.sqrt(total_variance), 1.0) / horizon)
         case "rho":
             return share * max(1 - dynamics.rho**2, 0.02)
+        case "correlation":
+            assert isinstance(instrument.market, BasketMarket)
+            largest = np.abs(np.triu(instrument.market.model.correlation, 1)).max()
+            return float(share * _CORRELATION_WIDENING * max(1 - largest**2, 0.02))
     raise ValueError(f"{parameter} has no bump")
 
 

@@ -12,16 +12,21 @@ from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
+from heston_core.contract.fields import refuse
 from heston_core.contract.results import GreekMethod
 from heston_core.pricing.estimators.general import AnyEstimator
+from heston_core.pricing.model.assets import JointModel
+from heston_core.pricing.model.basket import BasketMarket
+from heston_core.pricing.model.correlation import is_valid
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import Smoothness
 from heston_core.pricing.risk.bumps import LARGEST_DATE_SHARE, bump_size
-from heston_core.pricing.risk.greeks import DEFINITIONS
+from heston_core.pricing.risk.greeks import Sensitivity
 
 # Bumps, as shares of a parameter's scale.
 _TINY, _MODERATE, _WIDE = 0.002, 0.01, 0.05
 REFERENCE_BUMPS = {1: 1e-4, 2: 1e-3}  # by the derivative's order
+_MOST_HALVINGS = 5
 _LEAVE_PATHS_ALONE = ("spot", "rate", "dividend")  # since paths are relative to the forward
 _RANGES = dict.fromkeys(("v0", "kappa", "theta", "sigma"), (0.0, math.inf)) | {"rho": (-1.0, 1.0)}
 
@@ -46,26 +51,26 @@ class FiniteDifference(NamedTuple):
         return max(map(abs, self.stencil))
 
 
-def reference_stencil(greek: Greek, instrument: AnyInstrument) -> Stencil:
-    share = REFERENCE_BUMPS[DEFINITIONS[greek].order]
+def reference_stencil(sensitivity: Sensitivity, instrument: AnyInstrument) -> Stencil:
+    share = REFERENCE_BUMPS[sensitivity.definition.order]
     shrink = 1.0
-    if greek is Greek.D_PRICE_D_MATURITY:
+    if sensitivity.greek is Greek.D_PRICE_D_MATURITY:
         # No pillar may move before today: its curve would then not start from the spot, as a PDE does.
         room = LARGEST_DATE_SHARE * instrument.market.all_pillars.min(initial=math.inf)
         shrink = min(float(room) / bump_size("maturity", instrument, share), 1.0)
-    return _stencil(greek, instrument, share, shrink)
+    return _stencil(sensitivity, instrument, share, shrink)
 
 
 def finite_differences(
-    greek: Greek, estimators: Sequence[AnyEstimator], first_date: float
+    sensitivity: Sensitivity, estimators: Sequence[AnyEstimator], first_date: float
 ) -> list[FiniteDifference]:
     """One for each position of a book, whose grid has this first date.
 
     Each bump of the dynamics or the dates takes a new set of paths. So the positions share them: those
     with a wide bump all take the smallest wide one, and those with a narrow bump the smallest narrow one.
     """
-    parameter = DEFINITIONS[greek].parameter
-    own = [_finite_difference(greek, estimator) for estimator in estimators]
+    parameter = sensitivity.definition.parameter
+    own = [_finite_difference(sensitivity, estimator) for estimator in estimators]
     if parameter in _LEAVE_PATHS_ALONE:
         return own
     shared: dict[bool, FiniteDifference] = {}
@@ -79,26 +84,32 @@ def finite_differences(
     return [shared[each.is_wide] for each in own]
 
 
-def _finite_difference(greek: Greek, estimator: AnyEstimator) -> FiniteDifference:
+def _finite_difference(sensitivity: Sensitivity, estimator: AnyEstimator) -> FiniteDifference:
     checkpoint()
-    definition = DEFINITIONS[greek]
+    definition = sensitivity.definition
     instrument = estimator.instrument
     if estimator.smoothness < definition.order:
-        wide = _stencil(greek, instrument, _WIDE)
-        half = _stencil(greek, instrument, _WIDE, shrink=0.5)
+        wide = _stencil(sensitivity, instrument, _WIDE)
+        half = _stencil(sensitivity, instrument, _WIDE, shrink=0.5)
         richardson = _combined(4 / 3, half, -1 / 3, wide)  # the two errors of second order cancel
         return FiniteDifference("common_random_numbers", richardson, halved_bump=_combined(1, half, -1, wide))
     if definition.parameter not in _LEAVE_PATHS_ALONE:
-        return FiniteDifference("common_random_numbers", _stencil(greek, instrument, _MODERATE), {})
+        return FiniteDifference("common_random_numbers", _stencil(sensitivity, instrument, _MODERATE), {})
     method: GreekMethod = "conditional" if estimator.smoothness is Smoothness.SMOOTH else "pathwise"
-    return FiniteDifference(method, _stencil(greek, instrument, _TINY), {})
+    return FiniteDifference(method, _stencil(sensitivity, instrument, _TINY), {})
 
 
-def _stencil(greek: Greek, instrument: AnyInstrument, share: float, shrink: float = 1.0) -> Stencil:
+def _stencil(
+    sensitivity: Sensitivity, instrument: AnyInstrument, share: float, shrink: float = 1.0
+) -> Stencil:
     """Central, unless the full bump would leave the parameter's range. A shrunk one keeps that choice."""
-    definition = DEFINITIONS[greek]
+    definition = sensitivity.definition
+    instrument = instrument.as_if_on(sensitivity.asset)
     full_bump = bump_size(definition.parameter, instrument, share)
-    if definition.parameter in _LEAVE_PATHS_ALONE and instrument.market.has_fixed_drops:
+    if isinstance(instrument.market, BasketMarket) and definition.parameter == "correlation":
+        return _correlation_stencil(instrument.market.model, full_bump, shrink)
+    has_fixed_drops = any(market.has_fixed_drops for market in instrument.market.of_each_asset)
+    if definition.parameter in _LEAVE_PATHS_ALONE and has_fixed_drops:
         # These then take new paths after all. In powers of two, a book's positions need only a few sets.
         full_bump = 2.0 ** math.floor(math.log2(full_bump))
     bump = shrink * full_bump
@@ -111,6 +122,30 @@ def _stencil(greek: Greek, instrument: AnyInstrument, share: float, shrink: floa
             return _one_sided(bump)
         if value + full_bump > highest:
             return _one_sided(-bump)
+    return _central(bump)
+
+
+def _correlation_stencil(model: JointModel, full_bump: float, shrink: float) -> Stencil:
+    """Likewise, where the range is that of the valid matrices."""
+
+    def is_in_range(*amounts: float) -> bool:
+        return all(is_valid(model.shifted_correlation(amount)) for amount in amounts)
+
+    for _ in range(_MOST_HALVINGS):
+        if is_in_range(-full_bump, full_bump):
+            return _central(shrink * full_bump)
+        for bump in (-full_bump, full_bump):
+            if is_in_range(2 * bump):
+                return _one_sided(shrink * bump)
+        full_bump /= 2
+    return refuse(
+        ("greeks",),
+        "d_price_d_correlation moves all pairs together, and neither way leaves this matrix valid. Move it "
+        "away from being singular, or leave that Greek out.",
+    )
+
+
+def _central(bump: float) -> Stencil:
     return {-bump: -0.5 / bump, bump: 0.5 / bump}
 
 

@@ -55,30 +55,36 @@ class StepGains(NamedTuple):
 
 
 class Kernels(NamedTuple):
-    """A scheme's kernel in each precision."""
+    """A scheme's kernel in each precision, and the step from which others can be made."""
 
+    name: str
+    step_in: Callable[[Real], TakeStep]  # makes the step in a given precision
     single: Advance
     double: Advance
 
     @classmethod
     def of(cls, name: str, step_in: Callable[[Real], TakeStep]) -> "Kernels":
-        """`step_in` makes the scheme's step in a given precision."""
         return cls(
+            name,
+            step_in,
             single=_kernel(name, np.float32, step_in(np.float32)),
             double=_kernel(name, np.float64, step_in(np.float64)),
         )
 
     def for_steps(self, dynamics: Dynamics, dt: float) -> Advance:
-        """The kernel for steps of this length: the faster, single one wherever that is safe.
+        """The kernel for steps of this length: the faster, single one wherever that is safe."""
+        return self.single if is_single_safe(dynamics, dt) else self.double
 
-        Rounding v to single precision is harmless while each shock is far larger than the rounding.
-        Without that dither it is not: a drift below the last bit would be lost step after step.
-        """
-        level = max(dynamics.v0, dynamics.theta)
-        if level <= _LEAST_SINGLE_VARIANCE:
-            return self.double
-        relative_shock = dynamics.sigma * math.sqrt(dt / level)
-        return self.single if relative_shock > _LEAST_RELATIVE_SHOCK else self.double
+
+def is_single_safe(dynamics: Dynamics, dt: float) -> bool:
+    """Rounding v to single precision is harmless while each shock is far larger than the rounding.
+
+    Without that dither it is not: a drift below the last bit would be lost step after step.
+    """
+    level = max(dynamics.v0, dynamics.theta)
+    if level <= _LEAST_SINGLE_VARIANCE:
+        return False
+    return dynamics.sigma * math.sqrt(dt / level) > _LEAST_RELATIVE_SHOCK
 
 
 @inlined
@@ -107,6 +113,7 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
         """
         tile = stack_array(real, _TILE_SIZE)
         no_frame = stack_array(np.float32, 0)
+        none_given = stack_array(np.float32, 0)
 
         def load_variances(first_lane: int, lanes: int) -> None:
             for i in range(TILE):
@@ -135,7 +142,7 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
                 end = min(start + _STEPS_BETWEEN_CARRIES, len(steps))
                 for step in range(start, end):
                     frame = frames[first_lane // TILE, first_frame + step] if len(frames) else no_frame
-                    source = NormalSource(generators, first_lane, lanes, steps[step, STEP_DRAWS])
+                    source = NormalSource(generators, first_lane, lanes, steps[step, STEP_DRAWS], none_given)
                     is_last = step + 1 == end
                     take_step(tile, frame, source, coefficients[steps[step, STEP_SEGMENT]], is_last)
                 carry_sums(first_lane, lanes)

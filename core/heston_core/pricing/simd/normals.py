@@ -45,6 +45,7 @@ class NormalSource(NamedTuple):
     first_lane: int  # of the tile, in the batch
     lanes: int  # TILE, or fewer in a batch's last tile
     draws: int  # normals that are summed into one
+    given: Singles  # a tile's normals, where they are not to be drawn; otherwise empty
 
 
 @inlined
@@ -138,7 +139,7 @@ def _direction(turn: u32) -> tuple[f32, f32]:
 @inlined
 def can_move_in_pairs(source: NormalSource) -> bool:
     """Whether `move_in_pairs` applies: the tile is full, and the step takes a single draw."""
-    return source.draws == 1 and source.lanes == TILE
+    return source.draws == 1 and source.lanes == TILE and not len(source.given)
 
 
 @inlined
@@ -177,7 +178,11 @@ def _draw(normals: Singles, generators: Words, first_lane: int, pairs: int) -> N
 @kernel
 def draw_tile(normals: Singles, source: NormalSource) -> None:
     """One step's normals for a tile. Several `draws` are summed into one, as a coarser grid sees them."""
-    generators, first_lane, lanes, draws = source
+    generators, first_lane, lanes, draws, given = source
+    if len(given):
+        for i in range(TILE):
+            normals[i] = given[i]
+        return
     pairs = lanes >> 1
     _draw(normals, generators, first_lane, pairs)
     if draws > 1:

@@ -21,7 +21,7 @@ from heston_core.pricing.accuracy.fit_warnings import (
     poor_fit_warnings,
     spread_warnings,
 )
-from heston_core.pricing.accuracy.input_warnings import model_unit_warnings
+from heston_core.pricing.accuracy.input_warnings import maturity_unit_warnings, model_unit_warnings
 from heston_core.pricing.calculations.calibration.models import ModelFitter
 from heston_core.pricing.calibration.fit import ModelFit
 from heston_core.pricing.fourier.black import time_values
@@ -42,7 +42,8 @@ def calibration_result(fitter: ModelFitter) -> CalibrationResult:
     parameters = _fitted_parameters(request, heston)
     fitted = {parameter.name for parameter in parameters if not parameter.fixed}
     warnings = [
-        *model_unit_warnings(model, quotes.maturities.tolist(), fitted),
+        *model_unit_warnings(model, fitted),
+        *maturity_unit_warnings(quotes.maturities.tolist()),
         *bound_warnings(parameters, heston.dynamics.feller_index, fitter.limits),
         *identification_warnings(parameters, quotes, request),
         *poor_fit_warnings(errors, quotes, has_leverage=leverage_fit is not None),

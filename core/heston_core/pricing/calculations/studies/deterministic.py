@@ -32,7 +32,8 @@ class DeterministicStudy(Study):
         if self._instrument.market.needs_stepped_paths:
             refuse(
                 ("method",),
-                "deterministic covers plain Heston, with no leverage or fixed drop. Use monte_carlo.",
+                "deterministic covers one asset under plain Heston, with no leverage, fixed drop or quanto. "
+                "Use monte_carlo.",
             )
         if not isinstance(self._instrument, European):
             refuse(

@@ -9,11 +9,12 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
-from heston_core.pricing.accuracy.input_warnings import terms_warnings, unit_warnings
+from heston_core.pricing.accuracy.input_warnings import terms_warnings
+from heston_core.pricing.accuracy.model_warnings import model_warnings
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.accuracy.sample_warnings import scheme_warnings
 from heston_core.pricing.calculations.base import Calculation, State
-from heston_core.pricing.calculations.result_fields import maturity_fields
+from heston_core.pricing.calculations.result_fields import asset_fields, maturity_fields
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
@@ -95,7 +96,7 @@ class Study(Calculation):
 
         paths = levels[0].paths
         warnings = [
-            *unit_warnings(self._request.model, [self._instrument]),
+            *model_warnings(self._request.model, [self._trade]),
             *scheme_warnings(self._estimator.valuation(self._scheme, self._grids[0])),
             *self.solver.references.warnings({self._price: reference} if reference else {}),
             *terms_warnings(self._trade),
@@ -113,7 +114,7 @@ class Study(Calculation):
             order_standard_error=fit.standard_error if fit and paths else None,
             theoretical_order=self._theoretical_order,
             fitted_from="bias" if reference else "differences",
-            feller_index=self._instrument.dynamics.feller_index,
+            **{"feller_index": self._instrument.dynamics.feller_index} | asset_fields(self._trade.assets),
             reference=reference.value if reference else None,
             reference_method=reference.method if reference else None,
             reference_error=reference.error if reference else None,
@@ -163,7 +164,8 @@ class Study(Calculation):
     ) -> ExtrapolatedPrice | None:
         finest = levels[-1]
         finest_step = self._grids[len(levels) - 1].mean_step
-        if self._instrument.dynamics.kappa * finest_step > _LONGEST_STEP_FOR_A_LIMIT:
+        kappa = max(each.dynamics.kappa for each in self._instrument.on_each_asset)
+        if kappa * finest_step > _LONGEST_STEP_FOR_A_LIMIT:
             return None
         differences = [level.difference for level in levels if level.difference]
         limit = find_limit(finest.price, finest.standard_error or 0.0, differences, self._slowest_order)

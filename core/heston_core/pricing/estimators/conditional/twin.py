@@ -9,6 +9,7 @@ import numpy as np
 
 from heston_core.pricing.estimators.conditional.vanilla_control import vanilla_surprise
 from heston_core.pricing.estimators.general import AnyEstimator, Controlled, Estimator
+from heston_core.pricing.montecarlo.heston_paths import HestonPaths
 from heston_core.pricing.montecarlo.paths import Walk, side_by_side
 from heston_core.pricing.montecarlo.stepped_paths import SteppedPaths
 from heston_core.pricing.montecarlo.valuation import Sample
@@ -17,28 +18,30 @@ from heston_core.pricing.payoffs.shared.payout import PaidVanilla
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
 from heston_core.pricing.simd.compiler import Doubles
 
+_OnHeston = SteppedPaths[HestonPaths]
 
-class TwinVanillaControlled(Controlled[SteppedPaths]):
+
+class TwinVanillaControlled(Controlled[_OnHeston]):
     """For a payoff that has no conditional estimator. If it is like a call or put, the twin pays that."""
 
-    def _vanilla_controls(self, paths: SteppedPaths, vanilla: PaidVanilla) -> list[Doubles]:
+    def _vanilla_controls(self, paths: _OnHeston, vanilla: PaidVanilla) -> list[Doubles]:
         on_twin = paid_vanilla(paths.twin, vanilla.terms)
         return [vanilla_surprise(paths.twin, on_twin), *super()._vanilla_controls(paths, vanilla)]
 
 
-class TwinControlled(Estimator[AnyInstrument, SteppedPaths]):
+class TwinControlled(Estimator[AnyInstrument, _OnHeston]):
     """For a payoff that has a conditional estimator under plain Heston, which is `on_twin`."""
 
     def __init__(self, on_twin: AnyEstimator) -> None:
         super().__init__(on_twin.instrument)
         self._on_twin = on_twin
 
-    def sample(self, paths: SteppedPaths) -> Walk[Sample]:
+    def sample(self, paths: _OnHeston) -> Walk[Sample]:
         payout, of_twin = yield from side_by_side(self.instrument.payout(paths), self._twin_controls(paths))
         controls = np.vstack([paths.price_gains(), *paths.hedge_gains(), *of_twin])
         return Sample(payout.values, payout.in_the_money, controls, payout.tallies)
 
-    def _twin_controls(self, paths: SteppedPaths) -> Walk[list[Doubles]]:
+    def _twin_controls(self, paths: _OnHeston) -> Walk[list[Doubles]]:
         twin = paths.twin
         # At |rho| = 1 the variance path leaves nothing to chance, and the gap would be rounding alone.
         if not (self._on_twin.is_conditional_mean and twin.independent_share > 0):

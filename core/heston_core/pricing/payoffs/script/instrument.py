@@ -9,7 +9,8 @@ from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.program import Program
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import CalculationError, overflow
-from heston_core.pricing.model.moments import log_moment
+from heston_core.pricing.model.basket import BasketMarket
+from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms
 from heston_core.pricing.montecarlo.paths import Paths, Walk
@@ -59,6 +60,8 @@ class Script(Instrument[ScriptPayoff]):
         stopped_prices = []
         for spell in spells_of(program.timeline, self.dates, paths, cuts=self._hedged_dates):
             yield spell.step
+            for asset in program.assets:
+                interpreter.set_price(asset, paths.price_of(asset))
             try:
                 interpreter.run(spell.dates, spell.prices(paths), _martingale_of(paths))
             except EventError as fault:
@@ -88,13 +91,13 @@ class Script(Instrument[ScriptPayoff]):
 
     @cached_property
     def tails(self) -> Tails:
-        if self.has_no_variance or not self.program.reads_spot:
+        if self.has_no_variance or not (self.program.reads_spot or self.program.assets):
             return Tails(is_certain=True)
         # Up to a square root of the price, the variance is finite in any model.
         growths = [each for each in self._made_up_paths().growths() if not 0 < each.power <= 0.5]
         if not growths:
             return Tails(is_certain=False)
-        worst = max(growths, key=lambda each: log_moment(self.twin_dynamics, 2 * each.power, each.time))
+        worst = max(growths, key=lambda each: self.log_moment(2 * each.power, each.time))
         return Tails(is_certain=False, is_unbounded=True, power=worst.power, time=worst.time)
 
     @property
@@ -125,7 +128,15 @@ class Script(Instrument[ScriptPayoff]):
         return self._made_up_paths().pay_a_vanilla_at_the_forward()
 
     def _made_up_paths(self) -> MadeUpPaths:
-        return MadeUpPaths(self.program, self.dates, *self._forwards_and_discounts())
+        times = np.array(self.dates)
+        of_assets = {asset: self._market_of(asset).forwards(times) for asset in self.program.assets}
+        return MadeUpPaths(self.program, self.dates, *self._forwards_and_discounts(), of_assets)
+
+    def _market_of(self, asset: str) -> MarketCurves:
+        """See `as_if_on` for a script that reads assets and has no basket."""
+        return (
+            self.market.model.by_name[asset].market if isinstance(self.market, BasketMarket) else self.market
+        )
 
     def _forwards_and_discounts(self) -> tuple[Doubles, Doubles]:
         """Made anew for each use, as a book can have millions."""
@@ -135,7 +146,9 @@ class Script(Instrument[ScriptPayoff]):
     def _failure(self, fault: EventError) -> CalculationError:
         where = f"{self.program.field}.events[{fault.event}].script"
         when = self.program.timeline.moments[fault.date]
-        path = f"on a path from a spot of {self.market.spot:g}"  # which tells a bump or a scenario
+        # The spots tell a bump or a scenario.
+        spots = " and ".join(f"{market.spot:g}" for market in self.market.of_each_asset)
+        path = f"on a path from a spot of {spots}"
         return CalculationError("script_error", f"{where}, at {when}, {path}. {fault}")
 
     def _check_amounts(self, tallies: Tallies, paths: Paths) -> None:

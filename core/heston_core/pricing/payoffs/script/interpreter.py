@@ -39,8 +39,8 @@ class Interpreter:
     def __init__(self, program: Program, lanes: int, forwards: Doubles, discounts: Doubles) -> None:
         """`forwards` and `discounts` have an entry for each date that is to run."""
         self._program = program
-        # Only what an event can change needs a row, with a number for each path.
-        names = [RUNNING, PAID, *program.changing_variables]
+        # Only what can differ between paths needs a row, with a number for each.
+        names = [RUNNING, PAID, *program.changing_variables, *map(tree.price_name, program.assets)]
         self._row_of = {name: row for row, name in enumerate(names, start=FIRST_NAMED_ROW)}
         self._state = aligned_zeros(FIRST_NAMED_ROW + len(names), lanes)
         for name, value in {RUNNING: 1.0, **program.variables}.items():
@@ -70,6 +70,10 @@ class Interpreter:
         for turn, index in enumerate(events, start=1):
             settles = turn == len(events) and self._program.settles_on(dates.start)
             self._events[index].run(dates, prices, followed, ledger, settles)
+
+    def set_price(self, asset: str, prices: Doubles | float) -> None:
+        """Each of the program's assets needs its price before each date, and those dates come one by one."""
+        self._state[self._row_of[tree.price_name(asset)]] = prices
 
     def variable(self, name: str) -> Doubles:
         """A path that has stopped keeps what it had then."""

@@ -1,7 +1,7 @@
 """What a script pays far from the usual paths, which a sample may never show. Made-up paths go there."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -41,11 +41,16 @@ class MadeUpPaths(NamedTuple):
     times: Sequence[float]
     forwards: Doubles
     discounts: Doubles
+    forwards_of_assets: Mapping[str, Doubles]  # whose prices it reads by name
+    moving_asset: str | None = None  # the one of those that leaves its forward; by default all do
 
     def spread(self) -> float | None:
         """From the least value to the greatest. None if the script fails on one of the paths."""
-        values = self._values(self._varied(), _STEADY_PATHS + _JAGGED_PATHS)
-        return None if values is None else float(np.ptp(values))
+        found = [
+            each._values(self._varied(), _STEADY_PATHS + _JAGGED_PATHS) for each in self._by_moving_asset()
+        ]
+        values = [each for each in found if each is not None]
+        return float(np.ptp(values)) if len(values) == len(found) else None
 
     def pay_a_vanilla_at_the_forward(self) -> bool:
         """Whether all pay one linear function of their last price and of the put at the forward."""
@@ -55,6 +60,13 @@ class MadeUpPaths(NamedTuple):
         return values is not None and line_through(values, [last_prices, put]) is not None
 
     def growths(self) -> list[Growth]:
+        return [growth for each in self._by_moving_asset() for growth in each._own_growths()]
+
+    def _by_moving_asset(self) -> list["MadeUpPaths"]:
+        """A spread between two assets shows only when one moves alone."""
+        return [self, *(self._replace(moving_asset=asset) for asset in self.forwards_of_assets)]
+
+    def _own_growths(self) -> list[Growth]:
         """Paths go steadily to each extreme, in each period that may matter by itself."""
         periods = self._periods()
         routes = zip(*(self._steady(_EXTREMES, period) for period in periods), strict=True)
@@ -99,6 +111,9 @@ class MadeUpPaths(NamedTuple):
         interpreter = Interpreter(self.program, paths, self.forwards, self.discounts)
         for date, prices in enumerate(prices_by_date):
             checkpoint()
+            for asset, forwards in self.forwards_of_assets.items():
+                is_moving = self.moving_asset in (None, asset)
+                interpreter.set_price(asset, forwards[date] * prices if is_moving else forwards[date])
             try:
                 interpreter.run(range(date, date + 1), prices[None])
             except EventError:

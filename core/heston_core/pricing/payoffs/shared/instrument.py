@@ -1,16 +1,17 @@
 """An instrument is a payoff in a market: the base class of every family."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
+from heston_core.contract.choices import Combine
 from heston_core.contract.payoffs.base import Product
 from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim
+from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
-from heston_core.pricing.model.moments import expected_total_variance
+from heston_core.pricing.model.moments import expected_total_variance, log_moment
 from heston_core.pricing.model.turns import sharp_turns
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import CALL, PUT
@@ -32,7 +33,10 @@ class Instrument(ABC, Generic[PayoffT]):
     _unbumped: Self | None = None
 
     def __init__(self, market: MarketCurves, dynamics: Dynamics, payoff: PayoffT) -> None:
-        """The payoff's times are in years from now, and those in the past are gone."""
+        """The payoff's times are in years from now, and those in the past are gone.
+
+        On a basket, the market has each asset's dynamics, and `dynamics` are the hardest of them.
+        """
         self.market = market
         self.dynamics = dynamics
         self.payoff = payoff
@@ -97,31 +101,67 @@ class Instrument(ABC, Generic[PayoffT]):
     @property
     def has_pde_claim(self) -> bool:
         """Likewise. A family that gives a claim for only some of its terms must override these two."""
-        return type(self).pde_claim is not Instrument.pde_claim
+        return not self.is_on_a_basket and type(self).pde_claim is not Instrument.pde_claim
 
     @property
     def has_forward_claim(self) -> bool:
-        return not self.is_plain_heston and type(self).forward_claim is not Instrument.forward_claim
+        if self.is_plain_heston or self.is_on_a_basket:
+            return False
+        return type(self).forward_claim is not Instrument.forward_claim
 
     @property
     def is_plain_heston(self) -> bool:
         """Whether no leverage and no fixed drop matters. None does on paths that follow the forward."""
+        if self.is_on_a_basket:
+            return False
         return self.has_no_variance or not self.market.needs_stepped_paths
+
+    @property
+    def is_on_a_basket(self) -> bool:
+        return isinstance(self.market, BasketMarket)
+
+    def as_if_on(self, asset: str | None) -> Self:
+        """The same terms, if this asset of its basket alone moved the underlying. It is never priced.
+
+        It sizes that asset's bumps and steps, and decides its warnings.
+        """
+        if asset is None or not isinstance(self.market, BasketMarket):
+            return self
+        return type(self)(self.market.as_if_on(asset), self.market.model.by_name[asset].dynamics, self.payoff)
+
+    @property
+    def on_each_asset(self) -> list[Self]:
+        return [self.as_if_on(asset) for asset in self.market.asset_names] or [self]
+
+    def log_moment(self, power: float, time: float) -> float:
+        """About that of S / forward. The worst of several has the thinnest of their upper tails."""
+        market = self.market
+        if not isinstance(market, BasketMarket):
+            return log_moment(self.twin_dynamics, power, time)
+        moments = [
+            log_moment(market.model.by_name[name].twin_dynamics, power, time) for name in market.asset_names
+        ]
+        is_only_the_worst = market.basket.combine is Combine.WORST and not market.basket.read_by_name
+        return min(moments) if is_only_the_worst and power > 0 else max(moments)
 
     def rough_price(self, wanted_error: float) -> Approximation | None:
         """What the PDE of its exercise boundary makes it worth, if it has one. That takes a solve."""
         return None
 
-    def bumped(self, parameter: str, amount: float) -> Self:
-        """Move a parameter of the market or of the dynamics. "maturity" moves every future date."""
-        market, dynamics, payoff = self.market, self.dynamics, self.payoff
-        if parameter == "maturity":
-            market = market.postponed(amount)
-            payoff = payoff.postponed(amount)
+    def bumped(self, parameter: str, amount: float, asset: str | None = None) -> Self:
+        """Move a parameter of the market or of the dynamics. "maturity" moves every future date.
+
+        On a basket, it moves for the one `asset`, or else for all.
+        """
+        market, dynamics = self.market, self.dynamics
+        payoff = self.payoff.postponed(amount) if parameter == "maturity" else self.payoff
+        if isinstance(market, BasketMarket):
+            market = market.bumped(parameter, amount, asset)
+            dynamics = market.model.hardest_dynamics
         elif parameter in Dynamics._fields:
-            dynamics = dynamics._replace(**{parameter: getattr(dynamics, parameter) + amount})
+            dynamics = dynamics.bumped(parameter, amount)
         else:
-            market = replace(market, **{parameter: getattr(market, parameter) + amount})
+            market = market.bumped(parameter, amount)
         bumped = type(self)(market, dynamics, payoff)
         bumped._unbumped = self
         return bumped
@@ -154,6 +194,8 @@ class Instrument(ABC, Generic[PayoffT]):
         def drops_and_turns() -> list[float]:
             return _ending_at(maturity, sorted({*self.market.ex_dates_by(maturity), *self._sharp_turns}))
 
+        if self.is_on_a_basket:
+            return drops_and_turns()
         structure = self.market.term_structure
         if structure.is_flat:
             return [maturity]

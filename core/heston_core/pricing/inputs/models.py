@@ -1,0 +1,85 @@
+"""The model under which each of a request's trades is priced: today's, and then each scenario's."""
+
+from collections.abc import Sequence
+
+from heston_core.checkpoint import checkpoint
+from heston_core.contract.assets import SeveralAssets
+from heston_core.contract.fields import Location, refuse
+from heston_core.contract.model import HestonModel
+from heston_core.contract.scenarios import Scenario
+from heston_core.pricing.inputs.assets import AssetsInYears, shifted_assets
+from heston_core.pricing.inputs.leverage import table_rows_with
+from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
+from heston_core.pricing.model.assets import JointModel
+from heston_core.pricing.model.basket import Basket, BasketMarket
+
+ONE_ASSET = "The model has one asset. Leave this out, or give the model as `assets`."
+
+
+def models_of_one_asset(
+    model: HestonModel, horizon: float, scenarios: Sequence[Scenario]
+) -> list[ModelInYears]:
+    today = ModelInYears(market_of(model, horizon), dynamics_of(model))
+    models = [today]
+    table_rows = table_rows_with(today.market.leverage, 0, ("model",))
+    for index, scenario in enumerate(scenarios):
+        checkpoint()
+        at = ("scenarios", index)
+        _check_is_for_one_asset(scenario, at)
+        models.append(shifted_model(model, today.market, horizon, scenario, at))
+        if scenario.model:
+            table_rows = table_rows_with(models[-1].market.leverage, table_rows, (*at, "model"))
+    return models
+
+
+def models_of_baskets(
+    today: AssetsInYears, baskets: Sequence[Basket], quantos: set[str], scenarios: Sequence[Scenario]
+) -> dict[Basket, list[ModelInYears]]:
+    """A payoff on one plain asset is priced as it would be alone. All others share joint paths."""
+    joint_models = _joint_models(today, scenarios)
+    distinct = dict.fromkeys(baskets)
+    joint = [
+        each
+        for each in distinct
+        if len(each.members) > 1 or each.read_by_name or each.asset_names[0] in quantos
+    ]
+    stepped_together = {name for basket in joint for name in basket.asset_names}
+    simulated = [each.only(stepped_together) for each in joint_models] if joint else []
+    models = {basket: [_on_basket(basket, each) for each in simulated] for basket in joint}
+    alone = (basket for basket in distinct if basket not in models)
+    return models | {basket: [_on_one_asset(basket, each) for each in joint_models] for basket in alone}
+
+
+def _joint_models(today: AssetsInYears, scenarios: Sequence[Scenario]) -> list[JointModel]:
+    models = [today.joint_model]
+    table_rows = 0
+    for at, asset in zip(today.written.located_models(("model",)), today.own_models, strict=True):
+        table_rows = table_rows_with(asset.market.leverage, table_rows, at)
+    for index, scenario in enumerate(scenarios):
+        checkpoint()
+        shifted = shifted_assets(today, scenario, ("scenarios", index))
+        models.append(shifted.joint_model)
+        for own, before in zip(shifted.own_models, today.own_models, strict=True):
+            if own.market.leverage is not before.market.leverage:
+                table_rows = table_rows_with(own.market.leverage, table_rows, ("scenarios", index, "model"))
+    return models
+
+
+def _on_basket(basket: Basket, model: JointModel) -> ModelInYears:
+    checkpoint()
+    return ModelInYears(BasketMarket.of(model, basket), model.hardest_dynamics)
+
+
+def _on_one_asset(basket: Basket, model: JointModel) -> ModelInYears:
+    (member,) = basket.members
+    asset = model.by_name[member.name]
+    return ModelInYears(asset.market.in_units_of(member.initial_price), asset.dynamics)
+
+
+def _check_is_for_one_asset(scenario: Scenario, at: Location) -> None:
+    if scenario.asset is not None:
+        refuse((*at, "asset"), ONE_ASSET)
+    if scenario.correlation:
+        refuse((*at, "correlation"), f"Is between assets; rho is that of price and variance. {ONE_ASSET}")
+    if isinstance(scenario.model, SeveralAssets):
+        refuse((*at, "model"), "Has several assets, and the book's model has one. Give one model.")
