@@ -63,7 +63,9 @@ def _read_entry(value: object) -> float:
 
 AssetName = Annotated[str, AfterValidator(_check_name)]
 _Entry = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_read_entry)]
-_MATRIX: TypeAdapter[list[list[float]]] = TypeAdapter(Annotated[list[Annotated[list[_Entry], FailFast()]], FailFast()])
+_MATRIX: TypeAdapter[list[list[float]]] = TypeAdapter(
+    Annotated[list[Annotated[list[_Entry], FailFast()]], FailFast()]
+)
 
 
 def _read_correlation(value: Any, _: ValidatorFunctionWrapHandler) -> Any:

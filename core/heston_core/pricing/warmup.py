@@ -6,6 +6,7 @@ from typing import Any
 
 from numba.core import event
 
+from heston_core.contract.assets import EXAMPLE_ASSETS
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest
 from heston_core.contract.choices import Scheme
 from heston_core.contract.leverage import EXAMPLE_LEVERAGE
@@ -65,6 +66,12 @@ def _price(scheme: Scheme, **changes: Any) -> None:
     calculation_for(PriceRequest.model_validate(request)).run_here(_NO_PDE)
 
 
+def _price_two_assets(scheme: Scheme, sigma: float) -> None:
+    assets = [asset | {"model": asset["model"] | {"sigma": sigma}} for asset in EXAMPLE_ASSETS["assets"]]
+    payoff = _BARRIER | {"strike": 1, "barrier": 1.2, "underlying": {"combine": "worst"}}
+    _price(scheme, model=EXAMPLE_ASSETS | {"assets": assets}, payoff=payoff)
+
+
 def _reference(payoff: dict[str, Any]) -> None:
     request = ReferenceRequest.model_validate({"model": EXAMPLE_REQUEST["model"], "payoffs": [payoff]})
     ReferenceCalculation(request).run()
@@ -75,8 +82,8 @@ def _calibrate(**changes: Any) -> None:
     calculation_for(request).run_here()
 
 
-# Between them they call every kernel. The first are enough for a request that names no scheme and has no
-# leverage.
+# Between them they call every kernel. The first are enough for a request that names no scheme and has one
+# asset and no leverage.
 USUAL: list[WarmUp] = [
     partial(_reference, _CALL),
     _calibrate,
@@ -97,6 +104,7 @@ RARER: list[WarmUp] = [
         partial(_price, Scheme.QUADRATIC_EXPONENTIAL, payoff=payoff, variance_reduction=False)
         for payoff in (_ASIAN, _VARIANCE_SWAP)
     ),
+    *(partial(_price_two_assets, scheme, sigma) for sigma in (0.5, 0) for scheme in reversed(Scheme)),
 ]
 
 

@@ -11,6 +11,11 @@ scheme's bias can fall too slowly for levels of its own to show it. With P a lev
 At first order, each term of the max is the fine level's bias. But QE's bias is not monotone in the step: on
 a hump of it, the coarser levels agree while all are wrong, and only the finer one tells. For the same reason
 the differences only bound the bias, and are never extrapolated.
+
+On several assets the bias can fall at an order p far below 1: see `slow_order`. The max then has one more
+term, from the two levels that are furthest apart, as their gap has the least noise beside what it shows:
+
+    |P(finer) - P(coarse)| / (4^p - (1/2)^p)
 """
 
 import math
@@ -37,6 +42,8 @@ _MOST_REFINEMENT = 64
 _PATHS_TO_A_REFINEMENT = 1024
 # A fine level this far past the priced grid has looked beyond a hump, and a finer one would only add noise.
 _AMPLE_REFINEMENT = 4
+_ORDER_BEYOND_FELLER = 0.25
+_FASTEST_SLOW_ORDER = 0.5
 
 
 class LevelBias(NamedTuple):
@@ -76,6 +83,24 @@ class _Difference:
     name: Name
 
 
+@dataclass(frozen=True)
+class _WidestDifference:
+    """The name of a priced number on the finest level, less the same on the coarsest."""
+
+    name: Name
+
+
+def slow_order(valuation: Valuation) -> float | None:
+    """The order that its bias may fall to under QE, if it steps several assets.
+
+    That of their correlation was measured at about the lowest Feller index plus a quarter. That of a
+    continuous barrier is a half, where two assets are nearly one.
+    """
+    if len(valuation.by_asset) == 1:
+        return None
+    return min(valuation.dynamics.feller_index_or_infinity + _ORDER_BEYOND_FELLER, _FASTEST_SLOW_ORDER)
+
+
 class CoupledLevels:
     def __init__(self, priced: Experiment, names: Sequence[Name], paths: int) -> None:
         """`names` are of the numbers whose bias is wanted in `priced`, which is to have `paths`."""
@@ -104,6 +129,9 @@ class CoupledLevels:
             for name in names
             for level, following in pairs
         }
+        self._slow_orders = _slow_orders(priced, names)
+        for name in self._slow_orders:
+            differences[_WidestDifference(name)] = _difference(priced.weights_of(name), finest, _COARSE)
         self.experiment = Experiment(valuations, differences, priced.seed, _STREAM)
 
     def coefficients_from(self, priced: Coefficients) -> Coefficients:
@@ -131,12 +159,37 @@ class CoupledLevels:
 
         # At first order, a level's gap to the next coarser is its own bias, which is as its step.
         of_fine = max(gap_from(level).scaled(1 / level.step) for level in self._qe_levels[:-1])
+        if name in self._slow_orders:
+            if_slow = self._bias_if_slow(statistics, name)
+            of_fine = LevelBias(
+                max(of_fine.size, if_slow.size), max(of_fine.standard_error, if_slow.standard_error)
+            )
         if self._priced_level is None:
             return of_fine
         to_fine = gap_from(self._priced_level)
         return LevelBias(
             to_fine.size + of_fine.size, math.hypot(to_fine.standard_error, of_fine.standard_error)
         )
+
+    def _bias_if_slow(self, statistics: Statistics, name: Name) -> LevelBias:
+        order = self._slow_orders[name]
+        difference = statistics.estimate(_WidestDifference(name))
+        gap = LevelBias(abs(difference.mean), difference.standard_error)
+        return gap.scaled(1 / (_COARSE.step**order - self._qe_levels[0].step ** order))
+
+
+def _slow_orders(priced: Experiment, names: Sequence[Name]) -> dict[Name, float]:
+    """Of the numbers that have one."""
+    by_path_set = {each.path_set_key: slow_order(each) for each in priced.one_per_path_set}
+    if not any(by_path_set.values()):
+        return {}
+    orders = {}
+    for name in names:
+        checkpoint()
+        of_terms = [by_path_set[priced.valuations[term].path_set_key] for term in priced.weights_of(name)]
+        if any(of_terms):
+            orders[name] = min(filter(None, of_terms))
+    return orders
 
 
 def _qe_levels(refinement: int) -> list[_Level]:

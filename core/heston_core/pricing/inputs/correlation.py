@@ -14,9 +14,9 @@ from heston_core.pricing.montecarlo.return_correlation import return_correlation
 from heston_core.pricing.simd.compiler import Doubles
 
 DIGITS = 4  # of a matrix that is solved for or offered, so that it can be sent back as it is
-_AIM = 5e-4  # by which the returns' correlation may miss the one asked for
-_LARGEST_MISS = 3e-3  # where the solver's own noise keeps it from its aim
-_MOST_ROUNDS = 10
+_AIM = 1e-3  # by which the returns' correlation may miss the one asked for
+_LARGEST_MISS = 5e-3  # where the solver's own noise keeps it from its aim
+_MOST_ROUNDS = 6
 _LEAST_SLOPE = 0.05
 
 

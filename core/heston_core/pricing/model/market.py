@@ -183,6 +183,11 @@ class MarketCurves:
         """Whether it has a leverage or fixed drops, and so is not that of plain Heston."""
         return self.has_fixed_drops or self.leverage is not None
 
+    @property
+    def has_a_twin(self) -> bool:
+        """Whether any asset behind it has a leverage or fixed drops, and so rides on plain Heston's paths."""
+        return any(each.needs_stepped_paths for each in self.of_each_asset)
+
     @cached_property
     def for_paths(self) -> "MarketCurves | None":
         """Just so much of this market as S / forward depends on. Under plain Heston that is nothing.

@@ -11,6 +11,7 @@ from heston_core.pricing.model.assets import JointModel
 from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.montecarlo import joint_steps
 from heston_core.pricing.montecarlo.arrays import exponentials
+from heston_core.pricing.montecarlo.joint_steps import LOG_PRICE, OWN_NOISE
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.montecarlo.paths import Block, Paths
 from heston_core.pricing.montecarlo.stepped_paths import SteppedPaths
@@ -22,7 +23,7 @@ from heston_core.pricing.schemes.stepping import (
     Real,
     is_single_safe,
 )
-from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_empty, aligned_zeros
+from heston_core.pricing.simd.compiler import Doubles, Singles, Words, aligned_empty, aligned_zeros, kernel
 from heston_core.pricing.simd.normals import TILE, generators_for
 
 _NO_FRAMES = np.empty((0, 0, 0, 0), np.float32)
@@ -34,24 +35,27 @@ _MOST_SHARED_BASKETS = 32  # each keeps a few numbers for each path
 class AssetPaths(Paths):
     """One of the assets under plain Heston. It only reads what `JointPaths` has stepped."""
 
+    leverage = 1.0
+
     def __init__(self, path_set: PathSet, batch: Batch, states: Any, frames: Singles | None) -> None:
         super().__init__(path_set, batch)
         self._states = states
         self._log_price: Doubles | None = None
         self._price: Doubles | None = None
+        self._gains: Doubles | None = None
         if frames is not None:
             self.frames = frames
 
     def advance_to(self, step: int) -> None:
         self.step = step
-        self._log_price = self._price = None
+        self._log_price = self._price = self._gains = None
 
     def has_overflowed(self) -> bool:
         return not np.isfinite(self.log_price().sum())
 
     def log_price(self) -> Doubles:
         if self._log_price is None:
-            self._log_price = self._by_path(joint_steps.LOG_PRICE)
+            self._log_price = self._by_path(LOG_PRICE)
         return self._log_price
 
     def price(self) -> Doubles:
@@ -61,7 +65,9 @@ class AssetPaths(Paths):
 
     def price_gains(self) -> Doubles:
         """The sum of the log-price's shocks, which has no quanto drift and no heavy tail."""
-        return self.path_set.dynamics.rho * self._by_path(NOISE) + self._by_path(joint_steps.OWN_NOISE)
+        if self._gains is None:
+            self._gains = _gains(self._states, self.path_set.dynamics.rho)[: self.lanes]
+        return self._gains
 
     @property
     def variance(self) -> Doubles:
@@ -86,6 +92,15 @@ class AssetPaths(Paths):
     def _by_path(self, row: int) -> Doubles:
         by_tile: Doubles = self._states[:, row * TILE : (row + 1) * TILE].astype(float, order="C")
         return by_tile.ravel()[: self.lanes]
+
+
+@kernel
+def _gains(states: Any, rho: float) -> Doubles:
+    gains = np.empty((len(states), TILE))
+    for tile in range(len(states)):
+        for i in range(TILE):
+            gains[tile, i] = rho * states[tile, NOISE * TILE + i] + states[tile, OWN_NOISE * TILE + i]
+    return gains.ravel()
 
 
 class _Tables(NamedTuple):
@@ -163,7 +178,11 @@ class JointPaths:
         return frames.reshape(*self._shape, layout.block_frames, -1)
 
     @cached_property
-    def _generators(self) -> Any:
+    def _generators(self) -> Words:
         seed, stream, first_path, _ = self.batch
         streams = [stream + _STREAMS_APART * (1 + normal) for normal in range(2 * len(self.assets))]
-        return np.array([generators_for(seed, each, first_path, self.batch.lanes) for each in streams])
+        by_stream = [generators_for(seed, each, first_path, self.batch.lanes) for each in streams]
+        generators = aligned_empty(len(streams), by_stream[0].size, np.uint32).reshape(
+            -1, *by_stream[0].shape
+        )
+        return np.stack(by_stream, out=generators)

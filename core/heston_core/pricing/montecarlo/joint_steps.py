@@ -12,9 +12,10 @@ is less alike from asset to asset. Left so, the assets move together too much, a
 near zero W and U are turned by a small random angle. They stay independent normals, and lose some of their
 correlation with the other assets:
 
-    tan(angle / 2) = _TURN * the last step's U / (1 + v / (_NEAR_ZERO sigma^2 dt))
+    tan(angle / 2) = _TURN * the last step's W U / (1 + _FADING nu) / (1 + v / (_NEAR_ZERO sigma^2 dt))
 
-Equal assets at a correlation of 1 turn alike. The two constants are measured: see docs/several-assets.md.
+Here nu is the Feller index. Two assets' W U have about the square of their correlation, so equal assets at a
+correlation of 1 turn alike. The constants were fitted to runs on up to 8,192 steps: see docs/methods.md.
 """
 
 import math
@@ -24,8 +25,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import float32 as f32
 
+from heston_core.checkpoint import checkpoint
+from heston_core.contract.assets import MOST_ASSETS
 from heston_core.pricing.model.assets import JointModel
 from heston_core.pricing.model.correlation import cholesky_factor
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.base import Discretization
@@ -37,14 +41,14 @@ from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE, NormalSource, draw_tile
 
 # A tile of one asset starts with the scheme's own rows. Then come log(S / forward), the part of that which is
-# due to U, and the last step's U.
-LOG_PRICE, OWN_NOISE, _LAST_OWN_NORMAL = range(STATE_ROWS, STATE_ROWS + 3)
+# due to U, and the last step's W U.
+LOG_PRICE, OWN_NOISE, _LAST_PRODUCT = range(STATE_ROWS, STATE_ROWS + 3)
 STATE_SIZE = (STATE_ROWS + 3) * TILE
 
-_TURN = 0.2
-_NEAR_ZERO = 1.0
+_TURN, _FADING, _NEAR_ZERO = 0.68, 4.0, 0.03
 _LEAST_SCALE = 1e-12  # of a variance near zero: below it nothing is turned, as its inverse would overflow
 _NORMALS_SIZE = 2 * TILE  # of one asset: Z, and then B
+_ALL_NORMALS_SIZE = MOST_ASSETS * _NORMALS_SIZE
 
 
 class _AssetStep(NamedTuple):
@@ -54,8 +58,8 @@ class _AssetStep(NamedTuple):
     own_share: float  # s
     price_drift: float  # a quanto's, over the step, for each unit of sqrt(v)
     variance_drift: float  # likewise
-    turn: float  # 0 where none is made
-    inverse_scale: float  # 1 / (_NEAR_ZERO sigma^2 dt)
+    turn: float = 0.0  # 0 where none is made
+    inverse_scale: float = 0.0  # 1 / (_NEAR_ZERO sigma^2 dt)
 
 
 class JointCoefficients(NamedTuple):
@@ -65,68 +69,63 @@ class JointCoefficients(NamedTuple):
 
 
 def joint_coefficients(model: JointModel, scheme: Discretization, grid: Grid) -> JointCoefficients:
+    # An Euler step is linear in W, so its assets move together just as they should.
+    turns = len(model.assets) > 1 and not scheme.freezes_variance
     of_scheme, of_assets = [], []
     for asset in model.assets:
+        checkpoint()
         dynamics = asset.twin_dynamics
-        own_share = math.sqrt((1 - dynamics.rho) * (1 + dynamics.rho))
-        by_length = {}
-        for dt in set(grid.step_lengths):
-            drift = asset.quanto_drift * dt
-            scale = _NEAR_ZERO * dynamics.sigma**2 * dt
-            is_turned = not scheme.freezes_variance and len(model.assets) > 1 and scale > _LEAST_SCALE
-            turn, inverse_scale = (_TURN, 1 / scale) if is_turned else (0.0, 0.0)
-            variance_drift = dynamics.rho * dynamics.sigma * drift
-            by_length[dt] = _AssetStep(dynamics.rho, own_share, drift, variance_drift, turn, inverse_scale)
-        of_assets.append([by_length[dt] for dt in grid.step_lengths])
         of_scheme.append([scheme.coefficients(dynamics, dt) for dt in grid.step_lengths])
+        of_assets.append([_asset_step(dynamics, asset.quanto_drift, dt, turns) for dt in grid.step_lengths])
     factor = cholesky_factor(np.array(model.correlation)).astype(np.float32)
     return JointCoefficients(factor, np.array(of_scheme), np.array(of_assets))
 
 
-@kernel
-def _draw_correlated(
-    normals: Singles, generators: Words, first_lane: int, lanes: int, draws: int, factor: Singles
-) -> None:
-    """Fills a row for each asset with a tile's Z and B. Each of those has its own `generators`."""
-    none_given = stack_array(np.float32, 0)
-    for asset in range(len(factor)):
-        for half in range(2):
-            source = NormalSource(generators[2 * asset + half], first_lane, lanes, draws, none_given)
-            draw_tile(normals[asset, half * TILE :], source)
-    # From the last asset up, as each needs the independent normals of those before it.
-    mixed = stack_array(np.float32, _NORMALS_SIZE)
-    for asset in range(len(factor) - 1, 0, -1):
-        for i in range(_NORMALS_SIZE):
-            mixed[i] = 0
-        for other in range(asset + 1):
-            weight = factor[asset, other]
-            for i in range(_NORMALS_SIZE):
-                mixed[i] += weight * normals[other, i]
-        for i in range(_NORMALS_SIZE):
-            normals[asset, i] = mixed[i]
+def _asset_step(dynamics: Dynamics, quanto_drift: float, dt: float, turns: bool) -> _AssetStep:
+    step = _AssetStep(
+        dynamics.rho,
+        own_share=math.sqrt((1 - dynamics.rho) * (1 + dynamics.rho)),
+        price_drift=quanto_drift * dt,
+        variance_drift=dynamics.rho * dynamics.sigma * quanto_drift * dt,
+    )
+    scale = _NEAR_ZERO * dynamics.sigma**2 * dt
+    if not turns or scale < _LEAST_SCALE:
+        return step
+    turn = _TURN / (1 + _FADING * dynamics.feller_index_or_infinity)
+    return step._replace(turn=turn, inverse_scale=1 / scale)
 
 
 @inlined
-def _split_normals(
-    of_variance: Singles, own: Singles, normals: Singles, state: Any, step: _AssetStep
-) -> None:
-    """From Z and B to W and U."""
+def _correlate(mixed: Singles, independent: Singles, weights: Singles) -> None:
+    """Sums rows of independent normals, each times its weight. Two at a time halve the loads and stores."""
+    first_pair = len(weights) % 2
+    weight = weights[0] if first_pair else f32(0)
+    for i in range(_NORMALS_SIZE):
+        mixed[i] = weight * independent[i]
+    for row in range(first_pair, len(weights), 2):
+        weight, next_weight = weights[row], weights[row + 1]
+        rows = independent[row * _NORMALS_SIZE :]
+        for i in range(_NORMALS_SIZE):
+            mixed[i] += weight * rows[i] + next_weight * rows[_NORMALS_SIZE + i]
+
+
+@inlined
+def _split_normals(of_variance: Singles, own: Singles, mixed: Singles, state: Any, step: _AssetStep) -> None:
+    """From Z and B to W and U, which are then turned."""
     rho, own_share = f32(step.rho), f32(step.own_share)
+    turn, inverse_scale = f32(step.turn), f32(step.inverse_scale)
     for i in range(TILE):
-        of_variance[i] = rho * normals[i] + own_share * normals[TILE + i]
-        own[i] = own_share * normals[i] - rho * normals[TILE + i]
-    if step.turn == 0:
-        return
-    for i in range(TILE):
-        rise = f32(step.turn) * f32(state[_LAST_OWN_NORMAL * TILE + i])
-        run = f32(1) + f32(step.inverse_scale) * f32(state[i])
-        norm = f32(1) / (run * run + rise * rise)
-        cosine = (run * run - rise * rise) * norm
-        sine = f32(2) * rise * run * norm
-        of_variance[i], own[i] = (
-            cosine * of_variance[i] + sine * own[i],
-            cosine * own[i] - sine * of_variance[i],
-        )
+        w = rho * mixed[i] + own_share * mixed[TILE + i]
+        u = own_share * mixed[i] - rho * mixed[TILE + i]
+        # The tangent of half the angle is rise / run.
+        rise = turn * f32(state[_LAST_PRODUCT * TILE + i])
+        run = f32(1) + inverse_scale * f32(state[i])
+        sine_over_run = f32(2) * rise / (run * run + rise * rise)
+        sine = sine_over_run * run
+        cosine = f32(1) - sine_over_run * rise
+        of_variance[i] = cosine * w + sine * u
+        own[i] = cosine * u - sine * w
+        state[_LAST_PRODUCT * TILE + i] = of_variance[i] * own[i]
 
 
 @inlined
@@ -143,19 +142,13 @@ def _add_quanto_drift(state: Any, step: _AssetStep) -> None:
 @inlined
 def _move_price(state: Any, frame: Singles, own_normals: Singles, step: _AssetStep) -> None:
     """As in `prices.py`, from what the scheme's step left in the frame."""
-    noises = stack_array(np.float32, TILE)
-    log_returns = stack_array(np.float32, TILE)
+    own_variance_share = f32(step.own_share**2)
     for i in range(TILE):
-        variance = f32(step.own_share**2) * frame[FRAMED_INTEGRAL + i]
-        noises[i] = np.sqrt(variance) * own_normals[i]
-        log_returns[i] = frame[FRAMED_LOG_MEAN + i] - f32(0.5) * variance + noises[i]
-    for i in range(TILE):
-        state[LOG_PRICE * TILE + i] += log_returns[i]
-        state[OWN_NOISE * TILE + i] += noises[i]
-        state[_LAST_OWN_NORMAL * TILE + i] = own_normals[i]
-        log_returns[i] = state[LOG_PRICE * TILE + i]
-    for i in range(TILE):
-        frame[FRAMED_LOG_PRICE + i] = log_returns[i]
+        variance = own_variance_share * frame[FRAMED_INTEGRAL + i]
+        noise = np.sqrt(variance) * own_normals[i]
+        state[OWN_NOISE * TILE + i] += noise
+        state[LOG_PRICE * TILE + i] += frame[FRAMED_LOG_MEAN + i] - f32(0.5) * variance + noise
+        frame[FRAMED_LOG_PRICE + i] = state[LOG_PRICE * TILE + i]
 
 
 JointAdvance = Callable[[Any, Singles, int, Words, int, Integers, JointCoefficients], None]
@@ -175,10 +168,12 @@ def _joint_kernel(kernels: Kernels, real: Real) -> JointAdvance:
     ) -> None:
         """Take every asset through `steps`. `states` and `frames` are by asset, and then by tile.
 
-        Unless `frames` is empty, the steps leave their frames in it, from `first_frame` on.
+        Each Z and each B has its own `generators`. Unless `frames` is empty, the steps leave their frames
+        in it, from `first_frame` on.
         """
-        assets = len(states)
-        normals = np.empty((assets, _NORMALS_SIZE), np.float32)
+        independent = stack_array(np.float32, _ALL_NORMALS_SIZE)
+        mixed = stack_array(np.float32, _NORMALS_SIZE)
+        none_given = stack_array(np.float32, 0)
         of_variance = stack_array(np.float32, TILE)
         own = stack_array(np.float32, TILE)
         passing_frame = stack_array(np.float32, SHORT_FRAME)
@@ -187,15 +182,19 @@ def _joint_kernel(kernels: Kernels, real: Real) -> JointAdvance:
             in_tile = min(TILE, lanes - first_lane)
             for index in range(len(steps)):
                 segment, draws = steps[index, STEP_SEGMENT], steps[index, STEP_DRAWS]
-                _draw_correlated(normals, generators, first_lane, in_tile, draws, coefficients.factor)
-                for asset in range(assets):
+                for asset in range(len(states)):
+                    for row in range(2 * asset, 2 * asset + 2):
+                        source = NormalSource(generators[row], first_lane, in_tile, draws, none_given)
+                        draw_tile(independent[row * TILE :], source)
+                    _correlate(mixed, independent, coefficients.factor[asset, : asset + 1])
+
                     state = states[asset, tile]
                     frame = frames[asset, tile, first_frame + index] if len(frames) else passing_frame
                     row = coefficients.of_assets[asset, segment]
                     step = _AssetStep(row[0], row[1], row[2], row[3], row[4], row[5])
                     if step.price_drift:
                         _add_quanto_drift(state, step)
-                    _split_normals(of_variance, own, normals[asset], state, step)
+                    _split_normals(of_variance, own, mixed, state, step)
                     given = NormalSource(generators[0], first_lane, in_tile, draws, of_variance)
                     is_last = index + 1 == len(steps)
                     take_step(state, frame, given, coefficients.of_scheme[asset, segment], is_last)
@@ -203,7 +202,7 @@ def _joint_kernel(kernels: Kernels, real: Real) -> JointAdvance:
 
     # Numba tells cached machine code apart by name, so each closure needs its own.
     advance.__qualname__ = f"advance_jointly_{kernels.name}_{real.__name__}"
-    return kernel(advance)
+    return kernel(advance, allocates=False)
 
 
 JOINT_KERNELS = {

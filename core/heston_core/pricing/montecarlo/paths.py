@@ -116,12 +116,6 @@ class Paths(ABC):
         """The variance now. Some schemes let it fall below zero."""
 
     @property
-    def volatility(self) -> Doubles:
-        """Of the price now, with any leverage."""
-        volatility: Doubles = np.sqrt(self.variance.clip(0))
-        return volatility
-
-    @property
     @abstractmethod
     def variance_skew(self) -> float:
         """What the variance gains within a step, for each unit that the log-price gains."""

@@ -4,7 +4,8 @@ Each asset's large moves come when its own volatility s is high, so it is below 
 
     return correlation = correlation * E[integral of s s'] / sqrt(E[integral of s^2] E[integral of s'^2])
 
-The first mean has no formula. It is simulated, always on the same random numbers, whatever a job's seed.
+The first mean has no formula. So it is measured on simulated returns, and always on the same random numbers,
+whatever a job's seed. Their drifts, which vanish from a daily return, are left out, and so are dividends.
 """
 
 import math
@@ -23,41 +24,58 @@ from heston_core.pricing.simd.compiler import Doubles
 
 _QE = SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]
 _SEED = 1
-_LOOKS = 16  # of the midpoint rule
-_USUAL_STEPS = 62  # two to the first look, and four to each later one
-_MOST_STEPS = 4096
+_FEWEST_STEPS, _MOST_STEPS = 32, 1024
+_STEPS_IN_A_REVERSION = 2
+_STEPS_IN_A_LEVERED_YEAR = 32
 _BATCH_PATHS = 4096
-_USUAL_BATCHES = 8  # a grid of more steps gets fewer
+_PATH_STEPS = 2**22  # of each asset. They leave a standard error of about 0.001.
 
 
 def return_correlation(model: JointModel, horizon: float) -> Doubles:
-    """Of the returns from now to the horizon. Dividends' drops are left out of them."""
-    times = ((np.arange(_LOOKS) + 0.5) * horizon / _LOOKS).tolist()
-    path_set = _path_set(model, times)
+    """Of the returns from now to the horizon."""
+    path_set = _path_set(model, horizon)
+    batches = math.ceil(_PATH_STEPS / _BATCH_PATHS / path_set.grid.steps)
     products = np.zeros((len(model.assets),) * 2)
-    for index in range(math.ceil(_USUAL_BATCHES * _USUAL_STEPS / path_set.grid.steps)):
-        paths = JointPaths(path_set, Batch(_SEED, 0, index * _BATCH_PATHS, _BATCH_PATHS))
-        for time in times:
-            paths.advance_to(path_set.grid.step_at(time))
-            volatilities = np.array([asset.volatility for asset in paths.assets.values()])
-            products += np.einsum("ap,bp->ab", volatilities, volatilities)
-
-    norms = np.sqrt(np.outer(products.diagonal(), products.diagonal()))
-    # An asset without variance has no returns to correlate. Nothing then tells the two correlations apart.
-    likeness = np.divide(products, norms, out=np.ones_like(norms), where=np.isfinite(norms) & (norms > 0))
-    correlation: Doubles = np.array(model.correlation) * likeness.clip(0, 1)
-    return correlation
+    with np.errstate(all="ignore"):
+        for index in range(batches):
+            products += _products_of_returns(
+                JointPaths(path_set, Batch(_SEED, 0, index * _BATCH_PATHS, _BATCH_PATHS))
+            )
+        measured = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+    # An asset without variance has no returns to measure. And a correlation of 0 leaves them just so.
+    given = np.array(model.correlation)
+    return np.where(np.isfinite(measured), measured.clip(np.minimum(given, 0), np.maximum(given, 0)), given)
 
 
-def _path_set(model: JointModel, times: list[float]) -> PathSet:
-    assets = (each._replace(market=replace(each.market, has_fixed_drops=False)) for each in model.assets)
+def _products_of_returns(paths: JointPaths) -> Doubles:
+    """For each pair of assets, summed over the paths and the steps."""
+    assets = len(paths.assets)
+    products = np.zeros((assets, assets))
+    gains_before = np.zeros((assets, paths.batch.lanes))
+    returns = np.empty_like(gains_before)
+    for step in range(paths.path_set.grid.steps):
+        leverages = [each.leverage for each in paths.assets.values()]
+        paths.advance_to(step + 1)
+        for index, plain in enumerate(paths.plain.values()):
+            gains = plain.price_gains()
+            returns[index] = leverages[index] * (gains - gains_before[index])
+            gains_before[index] = gains
+        products += returns @ returns.T
+    return products
+
+
+def _path_set(model: JointModel, horizon: float) -> PathSet:
+    assets = [each._replace(market=replace(each.market, has_fixed_drops=False)) for each in model.assets]
     market = BasketMarket.of_paths(replace(model, assets=tuple(assets)))
-    breaks = Breaks(market.breaks_by(times[-1]))
-    steps = _USUAL_STEPS
-    scheme = _QE
-    while any(_QE.obstacle(each.twin_dynamics, times[-1] / steps, None) for each in model.assets):
-        if steps > _MOST_STEPS:
-            scheme = SCHEMES[Scheme.FULL_TRUNCATION_EULER]  # which takes any step
-            break
-        steps *= 2
-    return PathSet(model.hardest_dynamics, scheme, Grid.through([times], steps, breaks), market=market)
+    in_a_year = max(
+        max(
+            _STEPS_IN_A_REVERSION * each.dynamics.kappa,
+            _STEPS_IN_A_LEVERED_YEAR if each.market.leverage else 0,
+        )
+        for each in assets
+    )
+    steps = min(max(math.ceil(in_a_year * horizon), _FEWEST_STEPS), _MOST_STEPS)
+    grid = Grid.through([[horizon]], steps, Breaks(market.breaks_by(horizon)))
+    can_take_qe = not any(_QE.obstacle(each.twin_dynamics, grid.longest_step, None) for each in assets)
+    scheme = _QE if can_take_qe else SCHEMES[Scheme.FULL_TRUNCATION_EULER]
+    return PathSet(model.hardest_dynamics, scheme, grid, market=market)

@@ -114,8 +114,9 @@ class SteppedPaths(Paths, Generic[TwinT]):
         return self.twin.variance / self._usual_leverage**2
 
     @property
-    def volatility(self) -> Doubles:
-        return self._by_path(stepping.CURRENT_LEVERAGE) * self.twin.volatility
+    def leverage(self) -> Doubles:
+        """Over the usual one, where each path stands."""
+        return self._by_path(stepping.CURRENT_LEVERAGE)
 
     @property
     def variance_skew(self) -> float:

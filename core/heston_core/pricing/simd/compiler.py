@@ -109,9 +109,9 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             _warn_once(f"Cannot write to the kernel cache ({reason}), so the next start compiles too.")
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call, or load from the cache."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+def kernel(function: Function, allocates: bool = True) -> Function:
+    """Compile on first call, or load from the cache. Unless it `allocates`, its views count no references."""
+    compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     if CACHE_IS_WRITABLE:
         with suppress(RuntimeError):  # Numba found that it cannot write there after all
             compiled._cache = _ForgivingCache(function)

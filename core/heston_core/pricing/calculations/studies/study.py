@@ -9,6 +9,7 @@ from heston_core.contract.fields import refuse
 from heston_core.contract.requests import StudyRequest
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.study_results import ExtrapolatedPrice, StepsForTarget, StudyLevel, StudyResult
+from heston_core.pricing.accuracy.coupled_levels import slow_order
 from heston_core.pricing.accuracy.input_warnings import terms_warnings
 from heston_core.pricing.accuracy.model_warnings import model_warnings
 from heston_core.pricing.accuracy.references import Reference
@@ -156,8 +157,10 @@ class Study(Calculation):
 
     @property
     def _slowest_order(self) -> float | None:
-        """The order that an Euler scheme's may yet fall to. QE's bias follows no power law."""
-        return self._feller_order if self._scheme.explicit_drift else None
+        """The order that the bias may yet fall to. On one asset, QE's follows no power law."""
+        of_scheme = self._feller_order if self._scheme.explicit_drift else None
+        of_assets = slow_order(self._estimator.valuation(self._scheme, self._grids[0]))
+        return min((each for each in (of_scheme, of_assets) if each is not None), default=None)
 
     def _limit(
         self, levels: Sequence[MeasuredLevel], reference: Reference | None
