@@ -20,6 +20,7 @@ GROUPS = (
     "calibration",
     "leverage",
     "leverage_fit",
+    "assets",
     "quote_files",
     "errors",
     "coverage",

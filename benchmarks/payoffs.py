@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.measure import Race, Row, at_most
-from heston_core.contract.choices import Greek
-from tests.support.cases import ASIAN, BARRIER, MODEL_3
+from tests.support.cases import ASIAN, BARRIER, GREEKS_OF_ONE_ASSET, MODEL_3
 from tests.support.in_process import book, price
 from tests.support.products import NOTE
 
@@ -20,7 +19,7 @@ def rows() -> Iterator[Row]:
         ("Daily Asian", 252, partial(_price, payoff=_DAILY), 21, 2.5),
         ("100 daily Asians on one schedule", 252, partial(book, hundred, model=MODEL_3, scheme="QE"), 3, 60),
         ("Quarterly autocallable", 128, partial(_price, payoff=NOTE), 21, 1.5),
-        ("A call with all ten Greeks", 128, partial(_price, greeks=list(Greek)), 9, 8),
+        ("A call with all ten Greeks", 128, partial(_price, greeks=GREEKS_OF_ONE_ASSET), 9, 8),
     ):
         race = Race(rounds, call=(partial(_price, steps=steps), 1), job=(partial(run, steps=steps), 1))
         row = at_most(f"{title}, time over a call", race.ratio("job", "call"), target)

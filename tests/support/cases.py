@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from heston_core.contract.choices import Greek
+
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 RELEASED_DOCUMENTS = {1: DATA / "openapi_1.json", 2: DATA / "openapi_2.json"}
@@ -16,6 +18,7 @@ AMERICAN_CASES = [case for case in _SOLVED if case["payoff"]["type"].startswith(
 EXOTIC_CASES = [case for case in _SOLVED if case not in AMERICAN_CASES]
 
 MODEL_1, MODEL_2, MODEL_3, MODEL_4 = (case["model"] for case in PAPER_CASES[::6])
+GREEKS_OF_ONE_ASSET = [greek for greek in Greek if greek is not Greek.D_PRICE_D_CORRELATION]
 CALL = {"type": "call", "strike": 100, "maturity": 1}
 PUT = CALL | {"type": "put", "strike": 90}
 QUARTERS = [0.25, 0.5, 0.75, 1.0]

@@ -15,12 +15,13 @@ from heston_core.pricing.montecarlo.experiment import Span
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support.cliquets import exact_cliquet
+from tests.support.desk_baskets import desk_basket
 from tests.support.desk_trades import PAYOFF_FAMILIES, desk_book, desk_trade
 from tests.support.in_process import NO_PDE, price, study, trade
 from tests.support.markets import FAMILIES, log_uniform, market_trade
 
 SCHEMES = [*Scheme, *[Scheme.QUADRATIC_EXPONENTIAL] * 3]  # half are QE
-COVERED_FAMILIES = (*PAYOFF_FAMILIES, "book")
+COVERED_FAMILIES = (*PAYOFF_FAMILIES, "book", "several_assets")
 # The references that a trial has. Without PDEs, a book keeps those of only some of its positions.
 GIVEN, WITHOUT_PDES, WITHHELD = "with references", "with references but for PDEs", "without references"
 
@@ -28,6 +29,7 @@ _SHARE_ON_DEFAULT_STEPS = 0.15
 # Of the run that stands in for the truth, over the trial's steps and paths.
 _TIMES_FINER = 8
 _TIMES_LONGER = 8
+_FEWEST_STEPS_FOR_A_BASKETS_TRUTH = 1024  # as their bias can fall slowly
 
 
 class Trial(NamedTuple):
@@ -53,7 +55,12 @@ def _fewest_steps(request, horizon):
     """An Euler variance explodes over steps longer than 2 / kappa, and the job then fails."""
     if request["scheme"] is Scheme.QUADRATIC_EXPONENTIAL:
         return 8
-    return max(8, int(request["model"]["kappa"] * horizon / 2) + 1)
+    return max(8, int(max(each["kappa"] for each in _models_in(request)) * horizon / 2) + 1)
+
+
+def _models_in(request):
+    model = request["model"]
+    return [asset["model"] for asset in model["assets"]] if "assets" in model else [model]
 
 
 def _reference(model, payoff, paths):
@@ -107,12 +114,21 @@ def family_trials(family, seed, most_paths, is_stepped=False):
     """One desk trade or book of `COVERED_FAMILIES`, as a trial for each way of giving it references."""
     if family == "book":
         return _book_trials(seed, most_paths, is_stepped)
+    if family == "several_assets":
+        return {WITHHELD: _basket_trial(seed, most_paths, is_stepped)}
     trade = desk_trade(seed, family, is_stepped)
     request = _sized(PriceRequest, trade, seed, most_paths)
     truth = _truth(trade["model"], trade["payoff"], request)
     result = calculation_for(request).run_here()
     withheld = result if result.reference is None else _on_coupled_levels(request)
     return {GIVEN: _trial(request, result, truth), WITHHELD: _trial(request, withheld, truth)}
+
+
+def _basket_trial(seed, most_paths, is_stepped):
+    trade = desk_basket(seed, is_stepped)
+    request = _sized(PriceRequest, trade, seed, most_paths)
+    truth = _finer_and_longer(trade["model"], trade["payoff"], request, _FEWEST_STEPS_FOR_A_BASKETS_TRUTH)
+    return _trial(request, calculation_for(request).run_here(), truth)
 
 
 def _book_trials(seed, most_paths, is_stepped):
@@ -134,7 +150,7 @@ def _book_trials(seed, most_paths, is_stepped):
 
 def _sized(request_type, trade, seed, most_paths):
     """With a scheme, paths and steps. Some have the default steps, written in so that no limit cuts them."""
-    rng = np.random.default_rng([10, seed, int(1e9 * trade["model"]["v0"])])  # unlike in each family
+    rng = np.random.default_rng([10, seed, int(1e9 * _models_in(trade)[0]["v0"])])  # unlike in each family
     fields = trade | _sampling(rng, seed, most_paths) | {"variance_reduction": rng.random() < 0.85}
     request = request_type(**fields)
     if rng.random() < _SHARE_ON_DEFAULT_STEPS:
@@ -170,12 +186,12 @@ def _truth(model, payoff, request):
     return _reference(model, payoff, request.paths)
 
 
-def _finer_and_longer(model, payoff, request):
+def _finer_and_longer(model, payoff, request, fewest_steps=0):
     """A QE price on other random numbers, with its 95% interval as its error. Its bias excuses no miss."""
     calculation = calculation_for(PriceRequest(model=model, payoff=payoff, seed=request.seed + 10**9))
     grid_steps = calculation.workloads.at(request.steps).experiment.first.grid.steps
     default_steps = calculation.plan(JobLimits()).steps
-    workload = calculation.workloads.at(max(_TIMES_FINER * grid_steps, 2 * default_steps))
+    workload = calculation.workloads.at(max(_TIMES_FINER * grid_steps, 2 * default_steps, fewest_steps))
     paths = _TIMES_LONGER * request.paths
     coefficients = workload.coefficients(workload.stage(paths))
     moments = workload.run(Span(0, paths), coefficients)

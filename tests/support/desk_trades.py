@@ -204,7 +204,7 @@ def desk_payoff(rng, family, model, maturity):
     return _TERMS[family](setting) | {"maturity": maturity}
 
 
-def _on_curves(rng, model, horizon):
+def on_curves(rng, model, horizon):
     """The model with flat rates, with curves, with cash dividends, or with a forward that drops in a day."""
     flat = dict(model)
     rate, dividend = flat.pop("rate"), flat.pop("dividend")
@@ -234,7 +234,7 @@ def _dropping_forwards(rng, growth, horizon):
     ]
 
 
-def _stepped(rng, model, horizon):
+def stepped(rng, model, horizon):
     """The model under a leverage, fixed drops, or both."""
     if "cash_dividends" in model:
         model = model | {"dividend_drop": "fixed"}
@@ -249,8 +249,8 @@ def desk_trade(seed, family, is_stepped=False):
     rng = np.random.default_rng([8, PAYOFF_FAMILIES.index(family), seed])
     model, maturity = market_model(rng), market_maturity(rng)
     payoff = desk_payoff(rng, family, model, maturity)
-    model = _on_curves(rng, model, maturity)
-    return {"payoff": payoff, "model": _stepped(rng, model, maturity) if is_stepped else model}
+    model = on_curves(rng, model, maturity)
+    return {"payoff": payoff, "model": stepped(rng, model, maturity) if is_stepped else model}
 
 
 def desk_book(seed, is_stepped=False):
@@ -264,5 +264,5 @@ def desk_book(seed, is_stepped=False):
         # These have a notional of 1, and would vanish in the total.
         notional = 100 if family in ("touch", "variance_swap", "cliquet", "autocallable") else 1
         positions.append({"payoff": payoff, "quantity": notional * rng.choice([-2, -1, 1, 2, 5]).item()})
-    model = _on_curves(rng, model, horizon)
-    return {"model": _stepped(rng, model, horizon) if is_stepped else model, "positions": positions}
+    model = on_curves(rng, model, horizon)
+    return {"model": stepped(rng, model, horizon) if is_stepped else model, "positions": positions}

@@ -5,12 +5,13 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from heston_core.contract.choices import Greek
+from tests.support.cases import GREEKS_OF_ONE_ASSET
 from tests.support.products import INDEX
 
 TODAY = date(2026, 3, 2)
 _LIFE_DAYS = 3650
 # The dearest first, so that even one Greek moves the dates and the curves.
-_GREEKS = sorted(Greek, key=lambda greek: greek is not Greek.D_PRICE_D_MATURITY)
+_GREEKS = sorted(GREEKS_OF_ONE_ASSET, key=lambda greek: greek is not Greek.D_PRICE_D_MATURITY)
 _SHIFTS = {"relative_spot": -0.1, "v0": 0.02, "rate": 0.01}
 
 

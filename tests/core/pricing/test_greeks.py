@@ -5,9 +5,9 @@ import QuantLib as ql
 from pydantic import ValidationError
 from scipy import stats
 
-from heston_core.contract.choices import Greek, Scheme
+from heston_core.contract.choices import Scheme
 from tests.support import quantlib
-from tests.support.cases import ASIAN, BARRIER, CALL, MODEL_1, MODEL_2
+from tests.support.cases import ASIAN, BARRIER, CALL, GREEKS_OF_ONE_ASSET, MODEL_1, MODEL_2
 from tests.support.in_process import codes, price, study
 
 QE = "quadratic_exponential"
@@ -23,7 +23,7 @@ MODEL = MODEL_2 | {"kappa": 2, "theta": 0.07, "sigma": 0.4, "rate": 0.03, "divid
 def test_monte_carlo_greeks_match_fourier(payoff, reduce):
     """QE's bias at 64 steps is allowed 0.1%."""
     request = {"model": MODEL, "payoff": payoff, "scheme": QE, "steps": 64, "paths": 200_000}
-    for greek in price(**request, greeks=list(Greek), variance_reduction=reduce).greeks:
+    for greek in price(**request, greeks=GREEKS_OF_ONE_ASSET, variance_reduction=reduce).greeks:
         assert abs(greek.value - greek.reference) < 4 * greek.standard_error + 1e-3 * abs(greek.reference), (
             greek
         )

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from heston_core.contract.choices import Greek, Scheme
+from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.model.leverage import Leverage
 from heston_core.pricing.montecarlo.path_set import Batch
 from heston_core.pricing.planning.plan import JobLimits
 from tests.support import literal_leverage, quantlib
-from tests.support.cases import ASIAN, BARRIER, CALL, PUT, QUARTERS
+from tests.support.cases import ASIAN, BARRIER, CALL, GREEKS_OF_ONE_ASSET, PUT, QUARTERS
 from tests.support.in_process import (
     NO_PDE,
     assert_agrees,
@@ -131,7 +131,7 @@ def test_a_constant_leverage_is_heston_with_a_scaled_variance(payoff, scheme):
 
 @pytest.mark.parametrize("payoff", [CALL, BARRIER, TOUCH, AMERICAN], ids=by_type)
 def test_a_leverage_of_one_has_hestons_references_and_greeks(payoff):
-    greeks = list(Greek) if payoff is CALL else ["delta"]
+    greeks = GREEKS_OF_ONE_ASSET if payoff is CALL else ["delta"]
     (levered,) = references(INDEX | {"leverage": ONE}, [payoff], greeks)
     (plain,) = references(INDEX, [payoff], greeks)
     assert abs(levered.price - plain.price) <= levered.error_estimate + plain.error_estimate
@@ -216,7 +216,7 @@ def test_paths_agree_with_the_pde_on_curves_and_dividends(payoff, scheme):
 @pytest.mark.parametrize("drops", [{}, FIXED_DROPS], ids=["alone", "with fixed drops"])
 def test_every_greek_agrees_with_its_reference_and_with_a_shifted_request(drops):
     model = LEVERED | drops | {"sigma": 0.6}
-    result = price(model=model, payoff=PUT, scheme="QE", paths=40_000, greeks=list(Greek))
+    result = price(model=model, payoff=PUT, scheme="QE", paths=40_000, greeks=GREEKS_OF_ONE_ASSET)
     for greek in result.greeks:
         assert abs(greek.bias) < 4 * greek.standard_error + 0.02 * abs(greek.reference), greek.name
     up, down = (references(model | {"spot": spot}, [PUT])[0].price for spot in (100.5, 99.5))

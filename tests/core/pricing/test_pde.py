@@ -7,7 +7,6 @@ import QuantLib as ql
 from scipy import stats
 
 from heston_core.checkpoint import AbandonedError, run_unless
-from heston_core.contract.choices import Greek
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import ReferenceRequest
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
@@ -16,7 +15,16 @@ from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import PdeClaim
 from heston_core.pricing.pde.refinement import Tolerance, refine
 from tests.support import quantlib
-from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, MODEL_1, MODEL_2, exotic_name
+from tests.support.cases import (
+    ASIAN,
+    BARRIER,
+    CALL,
+    EXOTIC_CASES,
+    GREEKS_OF_ONE_ASSET,
+    MODEL_1,
+    MODEL_2,
+    exotic_name,
+)
 from tests.support.in_process import assert_agrees, codes, dynamics, market, price, reference, references
 from tests.support.markets import market_maturity, market_model, market_trade
 
@@ -113,7 +121,9 @@ def test_many_dates_against_simulation(payoff):
 def test_all_greeks_match_fouriers():
     model, far = market_model(np.random.default_rng(3)), BARRIER | {"barrier": 1e5, "type": "barrier_put"}
     put, one_fixing, knock_out = references(
-        model, [CALL | {"type": "put"}, ASIAN | {"type": "asian_put", "fixing_times": [1]}, far], Greek
+        model,
+        [CALL | {"type": "put"}, ASIAN | {"type": "asian_put", "fixing_times": [1]}, far],
+        GREEKS_OF_ONE_ASSET,
     )
     for quote in (one_fixing, knock_out):
         for greek, exact in zip(quote.greeks, put.greeks, strict=True):

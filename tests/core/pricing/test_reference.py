@@ -10,7 +10,6 @@ from pydantic import ValidationError
 from scipy.integrate import quad, solve_ivp
 from scipy.special import ndtr
 
-from heston_core.contract.choices import Greek
 from heston_core.pricing.model.characteristic import has_moment, log_transform, parameters_of
 from heston_core.pricing.model.moments import log_moment
 from tests.support import quantlib
@@ -19,6 +18,7 @@ from tests.support.cases import (
     BARRIER,
     CALL,
     EDGE_CASES,
+    GREEKS_OF_ONE_ASSET,
     MODEL_1,
     PAPER_CASES,
     published,
@@ -193,7 +193,7 @@ def test_greeks_against_differences_of_quantlib_prices(seed, kind):
             return quantlib.european(model, payoff | {"maturity": 1 + amount})
         return quantlib.european(model | {parameter: model[parameter] + amount}, payoff)
 
-    for greek in references(model, [payoff], Greek)[0].greeks:
+    for greek in references(model, [payoff], GREEKS_OF_ONE_ASSET)[0].greeks:
         parameter = greek.name.removeprefix("d_price_d_") if "_" in greek.name else "spot"
         step = {"spot": 0.25, "maturity": 1 / 360}.get(parameter, 5e-4)
         far_down, down, up, far_up = (moved(parameter, n * step) for n in (-2, -1, 1, 2))

@@ -5,12 +5,12 @@ import math
 import pytest
 from pydantic import ValidationError
 
-from heston_core.contract.choices import Greek, Scheme
+from heston_core.contract.choices import Scheme
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.montecarlo.open_sums import GROUPS
 from heston_core.pricing.planning.workload import Workload
-from tests.support.cases import ASIAN, BARRIER, CALL
+from tests.support.cases import ASIAN, BARRIER, CALL, GREEKS_OF_ONE_ASSET
 from tests.support.in_process import NO_PDE, book, price, reference, study
 from tests.support.products import (
     AMERICAN,
@@ -42,9 +42,10 @@ def assert_same(value, error, terms):
 
 
 def test_greeks_are_the_sums_of_separate_jobs():
-    result = book(BOOK, HELD, greeks=list(Greek), **RUN)
+    result = book(BOOK, HELD, greeks=GREEKS_OF_ONE_ASSET, **RUN)
     alone = [
-        price(payoff=each, greeks=list(Greek), **RUN | {"seed": 2 + n}).greeks for n, each in enumerate(BOOK)
+        price(payoff=each, greeks=GREEKS_OF_ONE_ASSET, **RUN | {"seed": 2 + n}).greeks
+        for n, each in enumerate(BOOK)
     ]
     for index, total in enumerate(result.total.greeks):
         own = [each.greeks[index] for each in result.positions]

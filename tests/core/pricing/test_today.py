@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heston_core.contract.choices import Greek
-from tests.support.cases import ASIAN, BARRIER, CALL
+from tests.support.cases import ASIAN, BARRIER, CALL, GREEKS_OF_ONE_ASSET
 from tests.support.in_process import NO_PDE, book, codes, price, reference, reference_result, study
 from tests.support.products import AMERICAN, CLIQUET, DOUBLE, FORWARD_START, NOTE, SWAP, TOUCH
 
@@ -77,7 +76,7 @@ def breached_by_a_spot_of_80_or_less(draw):
     breached_by_a_spot_of_80_or_less(),
     st.sampled_from([80, 79.99, 70]),
     st.sampled_from([TODAY, f"{TODAY}T16:00"]),
-    st.lists(st.sampled_from(Greek), min_size=1, max_size=2),
+    st.lists(st.sampled_from(GREEKS_OF_ONE_ASSET), min_size=1, max_size=2),
 )
 def test_a_breach_that_the_spot_implies_equals_one_that_is_stated(breached, spot, now, greeks):
     payoff, field = breached
@@ -114,10 +113,12 @@ def test_the_spot_decides_todays_coupon(now, spot, paid, still_owed):
 
 def test_a_note_that_is_called_today_stays_called():
     note = RUNNING_NOTE | {"observation_times": [TODAY, *LATER], "missed_coupons": 1}
-    risk = {"greeks": list(Greek), "scenarios": [{"relative_spot": -0.3}]}
+    risk = {"greeks": GREEKS_OF_ONE_ASSET, "scenarios": [{"relative_spot": -0.3}]}
     result = book([note], model=DATED | {"spot": 110}, **risk, **QUICK)
     assert result.total.price == result.total.reference == pytest.approx(1.04, abs=1e-15)
-    assert [each.value for each in result.total.greeks] == pytest.approx([0] * len(Greek), abs=1e-9)
+    assert [each.value for each in result.total.greeks] == pytest.approx(
+        [0] * len(GREEKS_OF_ONE_ASSET), abs=1e-9
+    )
     assert result.scenarios[0].change == 0
 
 
@@ -157,7 +158,7 @@ def test_an_option_that_expires_today_is_worth_its_payoff(now):
         [payoff | {"maturity": TODAY} for payoff, _ in EXPIRING],
         [each for _, each in EXPIRING],
     )
-    exact = reference_result(model, payoffs, list(Greek))
+    exact = reference_result(model, payoffs, GREEKS_OF_ONE_ASSET)
     assert [each.price for each in exact.prices] == pytest.approx(amounts, abs=1e-13)
     assert {greek.value for each in exact.prices for greek in each.greeks} == {0}
     assert "decided_today" in codes(exact)

@@ -3,8 +3,8 @@
 import pytest
 from pydantic import ValidationError
 
-from heston_core.contract.choices import Greek, Scheme
-from tests.support.cases import ASIAN, CALL
+from heston_core.contract.choices import Scheme
+from tests.support.cases import ASIAN, CALL, GREEKS_OF_ONE_ASSET
 from tests.support.in_process import assert_agrees, codes, price, references, study
 from tests.support.leverages import DIVIDENDS, LEVERED
 from tests.support.products import INDEX, NOTE
@@ -54,7 +54,7 @@ def test_a_price_from_frames_can_fall_below_the_range_of_single_precision():
 @pytest.mark.parametrize("market", ["curves", "leverage"])
 def test_it_has_the_greeks_and_scenarios_of_the_built_in_note(market):
     scenarios = [{"relative_spot": -0.1}, {"v0": 0.02, "rate": 0.01}, {"model": MARKETS[market] | {"rho": 0}}]
-    risk = {"model": MARKETS[market], "greeks": list(Greek), "scenarios": scenarios}
+    risk = {"model": MARKETS[market], "greeks": GREEKS_OF_ONE_ASSET, "scenarios": scenarios}
     result = assert_same_on_every_path(NOTE, SCRIPTED_NOTE, **risk)
     built_in, scripted = ([greek.value for greek in each.greeks] for each in result.positions)
     assert scripted == pytest.approx(built_in, rel=1e-5, abs=1e-9)
