@@ -90,12 +90,20 @@ def has_payoff(job, *types):
     return any(f'"type": "{each}"' in json.dumps(job["request"]) for each in types)
 
 
+def has_several_assets(job):
+    return "assets" in job["request"].get("model", {})
+
+
 def test_it_lists_and_reads_what_newer_clients_stored(client):
     assert "calibration" in {job["kind"] for job in STORED}
     listed = listed_ids(client)
     hidden = [job for job in STORED if job["id"] not in listed]
     assert hidden == [
-        job for job in STORED if job["kind"] == "calibration" or has_payoff(job, "autocallable", "script")
+        job
+        for job in STORED
+        if job["kind"] == "calibration"
+        or has_payoff(job, "autocallable", "script")
+        or has_several_assets(job)
     ]
     for job in (job for job in STORED if job not in hidden):
         # A newer client's request comes back as it was sent, perhaps with a date where a number was promised.
@@ -257,7 +265,7 @@ def test_the_second_lists_every_job_of_a_kind(second, kind):
 
 
 def test_the_second_reads_every_job_of_its_payoffs_that_newer_clients_stored(second):
-    for job in (job for job in STORED if not has_payoff(job, "script")):
+    for job in (job for job in STORED if not has_payoff(job, "script") and not has_several_assets(job)):
         read = second.call("jobs.get_job", job["id"], wait=60)
         assert (read.kind, read.status) == (job["kind"], job["status"])
 

@@ -82,6 +82,22 @@ def test_the_leverage_page_goes_from_a_missed_chain_to_a_price_in_its_spread_and
     assert f"worth {book['total']['price']:.1f}" in page.read_text()
 
 
+def test_the_page_on_several_assets_goes_from_two_chains_to_a_note_and_its_deltas(service):
+    page = DOCS / "several-assets.md"
+    note, book, exchange = (job["result"] for job in run_requests(page, service.url))
+    shown = [
+        float(value) for value in re.findall(r"^\| `\w+`.* \| ([\d.]+) \| ", page.read_text(), re.MULTILINE)
+    ]
+    assert shown[:2] == pytest.approx([note["price"], note["correlation"][0][1]], abs=0.006)
+    assert abs(shown[0] - note["price"]) < note["error_bound"]
+    assert [each["asset"] for each in note["greeks"]] == ["MILD", "STEEP", None]
+    for value, greek in zip(shown[2:], note["greeks"], strict=True):
+        assert abs(value - greek["value"]) < 4 * greek["standard_error"]
+    assert note["return_correlation"][0][1] == pytest.approx(0.6, abs=0.002)
+    assert [each["reference"] is None for each in book["positions"]] == [True, False]
+    assert book["scenarios"][0]["change"] < 0 < exchange["price"]
+
+
 def test_the_page_on_quote_files_has_working_requests(service):
     laid_out, read = run_requests(DOCS / "quote-files.md", service.url)
     assert (laid_out["files"][0]["sheets"][0]["kind"], read["warnings"]) == ("side_by_side", [])

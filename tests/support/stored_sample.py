@@ -11,6 +11,7 @@ from pathlib import Path
 
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION
 from heston_core.jobs.keys import FORMAT_VERSION
+from tests.support.baskets import INDEX_A, INDEX_B, INDICES, QUANTO, WORST_KNOCK_IN, WORST_NOTE, several
 from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, OVERFLOWING, REQUEST, SMALL
 from tests.support.leverages import FIXED_DROPS, LEVERED
 from tests.support.processes import Service, eventually
@@ -30,6 +31,12 @@ ROLLED_NOTE = NOTE | {
     "observation_times": {"frequency": "quarterly", "roll": "modified_following"},
     "payment_lag": "2B",
 }
+ON_THREE_ASSETS = {
+    "model": INDICES,
+    "positions": [{"payoff": WORST_NOTE}, {"payoff": CALL | {"underlying": {"of": ["A"]}}}],
+    "greeks": ["delta", "d_price_d_correlation"],
+}
+BY_RETURNS = several(INDEX_A, INDEX_B, quantos={"B": QUANTO}, return_correlation=0.5)
 ENDED = [
     ("prices", SMALL | {"greeks": ["delta"]}),
     ("prices", OVERFLOWING),
@@ -56,6 +63,10 @@ ENDED = [
     ("portfolios", BOOK | {"model": LEVERED | FIXED_DROPS, "paths": 1000, "scenarios": [{"model": MODEL_1}]}),
     ("prices", SMALL | {"payoff": SCRIPTED_NOTE}),
     ("prices", SMALL | {"payoff": at_maturity("pay(log(spot - 100))")}),
+    (
+        "portfolios",
+        BOOK | ON_THREE_ASSETS | {"paths": 1000, "scenarios": [{"asset": "A", "correlation": -0.1}]},
+    ),
 ]
 UNFINISHED = [
     ("prices", REQUEST | {"paths": 4e6, "greeks": ["gamma"]}),
@@ -65,6 +76,7 @@ UNFINISHED = [
     ("prices", {"model": MODEL_1, "payoff": BARRIER, "seed": 1, "target_error": 0.012, "greeks": ["delta"]}),
     ("prices", REQUEST | {"model": LEVERED | FIXED_DROPS, "payoff": ASIAN}),
     ("prices", REQUEST | {"payoff": SCRIPTED_NOTE, "paths": 3e6}),
+    ("prices", REQUEST | {"model": BY_RETURNS, "payoff": WORST_KNOCK_IN, "scheme": "QE"}),
 ]
 IDEMPOTENCY = {"Idempotency-Key": "stored"}
 
