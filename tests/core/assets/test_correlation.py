@@ -147,3 +147,8 @@ def test_a_study_fits_differences_and_claims_no_theorem():
     assert 0 < result.order < 0.6  # symmetrized Euler, at Feller indices near 0.2
     assert result.feller_index == pytest.approx(0.191, abs=1e-3)
     assert result.correlation == INDICES["correlation"]
+
+
+def test_an_asset_without_variance_has_no_returns_to_be_less_correlated():
+    model = several(INDEX_A | {"v0": 0, "theta": 0}, INDEX_B, return_correlation=0.5)
+    assert price(model, WORST_PUT, **SMALL).correlation[0][1] == 0.5

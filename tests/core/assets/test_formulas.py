@@ -139,9 +139,12 @@ def test_at_a_correlation_of_1_equal_assets_have_the_very_same_paths():
 
 @pytest.mark.parametrize("scheme", Scheme)
 def test_each_assets_own_options_have_the_schemes_price_on_the_joint_paths(scheme):
-    """A script that reads a price by name runs on those. The noise-free recursion gives that price."""
+    """A script that reads two prices runs on those. The noise-free recursion gives that price."""
     own = [(each["name"], each["model"], 0.95 * each["model"]["spot"]) for each in INDICES["assets"]]
-    puts = [at_maturity(f'pay(max({strike} - price("{name}"), 0))') for name, _, strike in own]
+    puts = [
+        at_maturity(f'pay(max({strike} - price("{name}"), 0) + 0 * price("A") * price("B"))')
+        for name, _, strike in own
+    ]
     result = book(INDICES, puts, scheme=scheme, steps=16, paths=200_000)
     for position, (_, model, strike) in zip(result.positions, own, strict=True):
         put = {"type": "put", "strike": strike, "maturity": 1}
@@ -152,7 +155,7 @@ def test_each_assets_own_options_have_the_schemes_price_on_the_joint_paths(schem
 def test_on_default_steps_each_assets_own_options_have_their_reference_prices():
     model = several(INDEX_A | {"leverage": SMILES}, INDEX_B | {"rate": 0.01}, INDEX_A | FIXED_DROPS)
     scripts = [
-        at_maturity(f'pay(max(price("{name}") - {strike}, 0))')
+        at_maturity(f'pay(max(price("{name}") - {strike}, 0) + 0 * price("A") * price("B"))')
         for name, strike in zip("ABC", (100, 4000, 90), strict=True)
     ]
     result = book(model, scripts, paths=200_000)

@@ -165,3 +165,25 @@ def test_payments_are_not_silently_discounted_in_a_quantos_currency():
     model = several(MILD_A, MILD_B, quantos={"A": QUANTO})
     assert "discounted_on_a_quanto" in codes(price(model, WORST_PUT, steps=2, paths=100))
     assert "discounted_on_a_quanto" not in codes(price(model | {"rate": 0.04}, WORST_PUT, steps=2, paths=100))
+
+
+def test_a_scenario_on_the_first_asset_leaves_the_discounting_alone():
+    call = {"type": "call", "strike": 50, "maturity": 5, "underlying": {"of": "B"}}
+    result = book(MILD, [call], scenarios=[{"asset": "A", "rate": 0.02}], steps=8, paths=1000)
+    assert result.scenarios[0].change == 0
+
+
+def test_a_quanto_on_one_asset_adds_no_noise_to_a_shift_of_the_correlation():
+    model = several(MILD_A, MILD_B, quantos={"B": QUANTO})
+    call = {"type": "call", "strike": 50, "maturity": 1, "underlying": {"of": "B"}}
+    run = {"scenarios": [{"correlation": -0.1}], "steps": 8, "paths": 2000}
+    (alone,), (beside,) = (book(model, each, **run).scenarios for each in ([WORST_PUT], [WORST_PUT, call]))
+    assert (beside.change, beside.standard_error) == pytest.approx((alone.change, alone.standard_error))
+
+
+def test_near_a_correlation_of_1_its_greek_is_right_and_at_1_it_is_doubted():
+    equal = MILD_A | STILL, MILD_A | STILL | {"spot": 50}
+    run = {"greeks": ["d_price_d_correlation"], "steps": 2}
+    (greek,) = price(several(*equal, correlation=0.999), EXCHANGE, **run).greeks
+    assert_near(greek, slope(lambda h: margrabe(*equal, correlation=0.999 + h), step=1e-6))
+    assert "greek_bump_error" in codes(price(several(*equal, correlation=1), EXCHANGE, **run))

@@ -199,3 +199,23 @@ def test_assets_without_variance_follow_their_forwards():
     result = price(several(INDEX_A | still, INDEX_B | still), call | {"underlying": underlying}, paths=100)
     assert result.price == pytest.approx(DISCOUNT * ((1 + math.exp(RATE - 0.015)) / 2 - 0.2))
     assert result.reference is None
+
+
+BLACK_SCHOLES = MILD_A | {"sigma": 0, "v0": 0.05}
+RISING_WORST = {"type": "one_touch", "maturity": 1, "underlying": WORST}
+
+
+@pytest.mark.parametrize("size", [{"paths": 10_000}, {"paths": None, "target_error": 0.03}], ids=str)
+def test_opposed_assets_never_rise_together(size):
+    """Their log-prices add up to -0.01 t."""
+    result = price(
+        several(BLACK_SCHOLES, BLACK_SCHOLES, correlation=-1), RISING_WORST | {"upper_barrier": 1.03}, **size
+    )
+    assert result.price <= result.error_bound
+    assert "barrier_too_near" not in codes(result)
+
+
+def test_steps_that_are_too_long_for_all_assets_to_cross_together_are_called_so():
+    model = several(BLACK_SCHOLES, BLACK_SCHOLES, correlation=0)
+    result = price(model, RISING_WORST | {"upper_barrier": 1.005}, steps=16, paths=1000)
+    assert "barrier_too_near" in codes(result)

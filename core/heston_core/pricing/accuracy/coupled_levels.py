@@ -104,7 +104,8 @@ def slow_order(valuation: Valuation) -> float | None:
 class CoupledLevels:
     def __init__(self, priced: Experiment, names: Sequence[Name], paths: int) -> None:
         """`names` are of the numbers whose bias is wanted in `priced`, which is to have `paths`."""
-        refinement = _refinement(priced.one_per_path_set, paths)
+        shortfall = max(each.shortfall_of_steps for each in priced.valuations.values())
+        refinement = _refinement(priced.one_per_path_set, shortfall, paths)
         self._qe_levels = _qe_levels(refinement)
         self._priced_level = _priced_level(priced.first.scheme, refinement)
         self._levels = [*self._qe_levels, self._priced_level] if self._priced_level else self._qe_levels
@@ -229,7 +230,7 @@ def _difference(weights: Weights, level: _Level, following: _Level) -> Weights:
     return difference
 
 
-def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
+def _refinement(valuations: Sequence[Valuation], shortfall_of_steps: float, paths: int) -> int:
     """Fine steps to a priced step: 1, unless the priced grid is too coarse to join or follow the model."""
     most = min(max(paths / _PATHS_TO_A_REFINEMENT, _COARSE.step), _MOST_REFINEMENT)
     first = valuations[0]
@@ -250,7 +251,9 @@ def _refinement(valuations: Sequence[Valuation], paths: int) -> int:
         # Over steps longer than 1 / kappa the bias levels off, and differences would hide it.
         follows_the_model = kappa * fine_grid.mean_step <= 1
         follows_the_leverage = leverage_change / math.sqrt(factor) <= RESOLVED_CHANGE
-        is_settled = (can_join and follows_the_model and follows_the_leverage) or 2 * factor > most
+        follows_the_barriers = factor >= shortfall_of_steps
+        is_fine_enough = can_join and follows_the_model and follows_the_leverage and follows_the_barriers
+        is_settled = is_fine_enough or 2 * factor > most
         if is_settled and not any(each.obstacle for each in coarse):
             return factor
         factor *= 2

@@ -81,6 +81,7 @@ def position_warnings(estimates: BookEstimates, holding: Holding) -> Iterator[Re
 
 def noise_warnings(statistics: Statistics, name: Name, estimator: AnyEstimator) -> Iterator[ResultWarning]:
     """`name` is that of the estimator's valuation."""
+    yield from _near_barrier_warnings(statistics.experiment.valuations[name])
     yield from _tail_warnings(estimator, statistics.paths)
     rare = rare_outcome(statistics, name, estimator)
     if rare:
@@ -103,6 +104,16 @@ def bias_warnings(what: str, estimate: BoundedEstimate) -> Iterator[ResultWarnin
             message=f"Checks beside the job show a bias of up to about {estimate.hidden_bias:.2g} in {what}, "
             "more than its noise. The standard error does not show it, and more paths will not help. "
             "Use more steps.",
+        )
+
+
+def _near_barrier_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
+    if valuation.shortfall_of_steps > 1:
+        yield ResultWarning(
+            code="barrier_too_near",
+            message="All assets must cross this barrier together, and it is so near that one step takes each "
+            "of them there. Its chance is then too high, and error_bound may be too small. Take "
+            f"{math.ceil(valuation.shortfall_of_steps):.3g} times as many steps, or give the barrier its dates.",
         )
 
 

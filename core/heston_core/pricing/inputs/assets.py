@@ -91,7 +91,9 @@ def shifted_assets(today: AssetsInYears, scenario: Scenario, at: Location) -> As
         for asset, own in zip(assets.written.assets, assets.own_models, strict=True)
     ]
     payments = assets.payments
-    if payments and scenario.asset is None:
+    if scenario.asset is not None:
+        payments = payments or assets.own_models[0].market  # they stay, even if that is the one that moves
+    elif payments:
         payments = payments.bumped("rate", scenario.rate)
     correlation = _shifted_correlation(assets.joint_model, scenario, (*at, "correlation"))
     return replace(assets, own_models=own_models, payments=payments, correlation=correlation)

@@ -1,6 +1,7 @@
 """The model under which each of a request's trades is priced: today's, and then each scenario's."""
 
 from collections.abc import Sequence
+from functools import cache
 
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.assets import SeveralAssets
@@ -35,19 +36,25 @@ def models_of_one_asset(
 def models_of_baskets(
     today: AssetsInYears, baskets: Sequence[Basket], quantos: set[str], scenarios: Sequence[Scenario]
 ) -> dict[Basket, list[ModelInYears]]:
-    """A payoff on one plain asset is priced as it would be alone. All others share joint paths."""
+    """Payoffs on two assets or more share the paths of all that they need. The others have their own."""
     joint_models = _joint_models(today, scenarios)
-    distinct = dict.fromkeys(baskets)
-    joint = [
-        each
-        for each in distinct
-        if len(each.members) > 1 or each.read_by_name or each.asset_names[0] in quantos
-    ]
-    stepped_together = {name for basket in joint for name in basket.asset_names}
-    simulated = [each.only(stepped_together) for each in joint_models] if joint else []
-    models = {basket: [_on_basket(basket, each) for each in simulated] for basket in joint}
-    alone = (basket for basket in distinct if basket not in models)
-    return models | {basket: [_on_one_asset(basket, each) for each in joint_models] for basket in alone}
+    stepped_together = {
+        name for basket in baskets if len(basket.asset_names) > 1 for name in basket.asset_names
+    }
+
+    @cache
+    def simulated(names: frozenset[str]) -> list[JointModel]:
+        return [each.only(names) for each in joint_models]
+
+    def models_of(basket: Basket) -> list[ModelInYears]:
+        (name, *others) = basket.asset_names
+        if not (others or basket.read_by_name or name in quantos):
+            return [_on_one_asset(basket, each) for each in joint_models]
+        return [
+            _on_basket(basket, each) for each in simulated(frozenset(stepped_together if others else [name]))
+        ]
+
+    return {basket: models_of(basket) for basket in dict.fromkeys(baskets)}
 
 
 def _joint_models(today: AssetsInYears, scenarios: Sequence[Scenario]) -> list[JointModel]:

@@ -16,6 +16,7 @@ import numpy as np
 from heston_core.contract.choices import Scheme
 from heston_core.pricing.model.assets import JointModel
 from heston_core.pricing.model.basket import BasketMarket
+from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.grid import Breaks, Grid
 from heston_core.pricing.montecarlo.joint_paths import JointPaths
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
@@ -25,6 +26,7 @@ from heston_core.pricing.simd.compiler import Doubles
 _QE = SCHEMES[Scheme.QUADRATIC_EXPONENTIAL]
 _SEED = 1
 _FEWEST_STEPS, _MOST_STEPS = 32, 1024
+_FEWEST_STEPS_IF_OPPOSED = 256  # a negative correlation's bias falls more slowly
 _STEPS_IN_A_REVERSION = 2
 _STEPS_IN_A_LEVERED_YEAR = 32
 _BATCH_PATHS = 4096
@@ -42,9 +44,11 @@ def return_correlation(model: JointModel, horizon: float) -> Doubles:
                 JointPaths(path_set, Batch(_SEED, 0, index * _BATCH_PATHS, _BATCH_PATHS))
             )
         measured = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
-    # An asset without variance has no returns to measure. And a correlation of 0 leaves them just so.
+    # A correlation of 0 leaves returns just so. An asset without variance has none to measure.
     given = np.array(model.correlation)
-    return np.where(np.isfinite(measured), measured.clip(np.minimum(given, 0), np.maximum(given, 0)), given)
+    within_reach = measured.clip(np.minimum(given, 0), np.maximum(given, 0))
+    moves = [expected_total_variance(each.dynamics, horizon) > 0 for each in model.assets]
+    return np.where(np.outer(moves, moves) & np.isfinite(measured), within_reach, given)
 
 
 def _products_of_returns(paths: JointPaths) -> Doubles:
@@ -74,7 +78,8 @@ def _path_set(model: JointModel, horizon: float) -> PathSet:
         )
         for each in assets
     )
-    steps = min(max(math.ceil(in_a_year * horizon), _FEWEST_STEPS), _MOST_STEPS)
+    fewest_steps = _FEWEST_STEPS_IF_OPPOSED if np.min(model.correlation) < 0 else _FEWEST_STEPS
+    steps = min(max(math.ceil(in_a_year * horizon), fewest_steps), _MOST_STEPS)
     grid = Grid.through([[horizon]], steps, Breaks(market.breaks_by(horizon)))
     can_take_qe = not any(_QE.obstacle(each.twin_dynamics, grid.longest_step, None) for each in assets)
     scheme = _QE if can_take_qe else SCHEMES[Scheme.FULL_TRUNCATION_EULER]

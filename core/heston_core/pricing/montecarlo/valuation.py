@@ -1,5 +1,7 @@
 """What the Monte Carlo engine needs to know of a payoff."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Hashable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
@@ -11,6 +13,8 @@ from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.paths import Walk
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.simd.compiler import Doubles
+
+_TINY = 1e-30
 
 
 class Sample(NamedTuple):
@@ -39,6 +43,7 @@ class Observations(NamedTuple):
     watches_every_step: bool = False  # up to its last date
     # Where that is set, it reads the steps from frames of this size. At 0 it stops the paths at each.
     frame_size: int = 0
+    longest_sound_step: float = math.inf  # over a longer one, coupled levels cannot see its bias
 
 
 class Kept(Enum):
@@ -72,6 +77,14 @@ class Valuation(NamedTuple):
     @property
     def watched_steps(self) -> int:
         return self.grid.step_at(self.horizon) if self.observations.watches_every_step else 0
+
+    @property
+    def shortfall_of_steps(self) -> float:
+        """By what factor its steps are longer than is sound. Up to 1, they are not."""
+        if self.observations.longest_sound_step == math.inf:
+            return 0.0
+        segments = bisect_left(self.grid.last_steps, self.grid.step_at(self.horizon)) + 1
+        return max(self.grid.step_lengths[:segments]) / max(self.observations.longest_sound_step, _TINY)
 
     @property
     def looks(self) -> int:

@@ -68,7 +68,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
         )
 
     def observations(self, grid: Grid) -> Observations:
-        return monitored_observations(self.dates, self.knock_in_checks)
+        return monitored_observations(self.dates, self.market, self.knock_in_levels, self.knock_in_checks)
 
     @property
     def knock_in_levels(self) -> list[BarrierLevel]:

@@ -16,6 +16,7 @@ and assets:
     any trade under a leverage                  64 steps in a year, and so many that one step's noise changes
                                                 L by under 30% near the money, and 75% farther out. The grid
                                                 adds more for early slices.
+    a barrier that several assets must cross    so many that it lies two deviations of a step away
 
 The counts are measured, for a bias of about 0.5% at Feller indices from 0.05 to 0.5.
 """
@@ -58,6 +59,7 @@ def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limit
     instruments = [each for held in book.holdings for each in (held.instrument, *held.under_other_models)]
     needed = max(_steps_needed(each) for whole in instruments for each in whole.on_each_asset)
     needed = max([needed, *map(_steps_for_the_leverage, _longest_under_each_leverage(book))])
+    needed = max(needed, DEFAULT_STEPS * workloads.shortfall_of_steps(DEFAULT_STEPS))
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
         steps *= 2

@@ -12,7 +12,7 @@ from heston_core.pricing.planning.plan import Plan
 from heston_core.pricing.planning.workloads import BookWorkloads
 
 _FEWEST_STEPS = 8
-_MOST_STEPS_FOR_REVERSION = 2048
+_MOST_FIRST_STEPS = 2048
 # The share of the target that the bias may take. A bound from coupled levels adds bias and noise. One from a
 # reference takes the larger of the two, so there the bias may take more.
 _BIAS_SHARE_BY_LEVELS = 0.5
@@ -91,11 +91,12 @@ class ErrorTarget:
         self._prices_for_levels = prices_for_levels
 
     def first_steps(self) -> int:
-        """The fewest that follow the mean reversion, and that the scheme can take."""
+        """The fewest that follow the mean reversion and the barriers, and that the scheme can take."""
         valuations = self._workloads.at(_FEWEST_STEPS).experiment.valuations.values()
         longest = max(valuations, key=lambda valuation: valuation.horizon)
         kappa = max(each.dynamics.kappa for each in longest.by_asset)
-        too_few = min(kappa * longest.horizon, _MOST_STEPS_FOR_REVERSION)
+        for_the_barriers = _FEWEST_STEPS * self._workloads.shortfall_of_steps(_FEWEST_STEPS)
+        too_few = min(max(kappa * longest.horizon, for_the_barriers), _MOST_FIRST_STEPS)
         steps = _FEWEST_STEPS
         while steps <= too_few or self._has_obstacle(steps):
             steps *= 2

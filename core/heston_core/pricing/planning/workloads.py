@@ -60,6 +60,10 @@ class BookWorkloads:
         """With those that dates add."""
         return self._book.grid(steps).steps
 
+    def shortfall_of_steps(self, steps: int) -> float:
+        """The largest of its valuations'."""
+        return max(each.shortfall_of_steps for each in self.at(steps).experiment.valuations.values())
+
     def under(self, plan: Plan) -> PlannedWorkloads:
         assert plan.steps is not None
         steps = plan.steps

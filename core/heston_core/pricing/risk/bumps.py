@@ -45,10 +45,13 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
         case "rho":
             return share * max(1 - dynamics.rho**2, 0.02)
         case "correlation":
-            assert isinstance(instrument.market, BasketMarket)
-            largest = np.abs(np.triu(instrument.market.model.correlation, 1)).max()
-            return float(share * _CORRELATION_WIDENING * max(1 - largest**2, 0.02))
+            return share * _CORRELATION_WIDENING * max(1 - largest_correlation(instrument) ** 2, 0.001)
     raise ValueError(f"{parameter} has no bump")
+
+
+def largest_correlation(instrument: AnyInstrument) -> float:
+    assert isinstance(instrument.market, BasketMarket)
+    return float(np.abs(np.triu(instrument.market.model.correlation, 1)).max())
 
 
 def _is_like_a_note(instrument: AnyInstrument) -> bool:

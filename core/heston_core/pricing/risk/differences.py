@@ -20,13 +20,14 @@ from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.correlation import is_valid
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import Smoothness
-from heston_core.pricing.risk.bumps import LARGEST_DATE_SHARE, bump_size
+from heston_core.pricing.risk.bumps import LARGEST_DATE_SHARE, bump_size, largest_correlation
 from heston_core.pricing.risk.greeks import Sensitivity
 
 # Bumps, as shares of a parameter's scale.
 _TINY, _MODERATE, _WIDE = 0.002, 0.01, 0.05
 REFERENCE_BUMPS = {1: 1e-4, 2: 1e-3}  # by the derivative's order
 _MOST_HALVINGS = 5
+_NEARLY_ONE = 0.99
 _LEAVE_PATHS_ALONE = ("spot", "rate", "dividend")  # since paths are relative to the forward
 _RANGES = dict.fromkeys(("v0", "kappa", "theta", "sigma"), (0.0, math.inf)) | {"rho": (-1.0, 1.0)}
 
@@ -88,7 +89,9 @@ def _finite_difference(sensitivity: Sensitivity, estimator: AnyEstimator) -> Fin
     checkpoint()
     definition = sensitivity.definition
     instrument = estimator.instrument
-    if estimator.smoothness < definition.order:
+    # Where two assets are nearly one, the price can go as the root of what their correlation lacks.
+    is_steep = definition.parameter == "correlation" and largest_correlation(instrument) > _NEARLY_ONE
+    if estimator.smoothness < definition.order or is_steep:
         wide = _stencil(sensitivity, instrument, _WIDE)
         half = _stencil(sensitivity, instrument, _WIDE, shrink=0.5)
         richardson = _combined(4 / 3, half, -1 / 3, wide)  # the two errors of second order cancel

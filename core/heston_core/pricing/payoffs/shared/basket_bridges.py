@@ -6,19 +6,25 @@ For two assets whose noise has the correlation c, that is taken as
 
     (1 - w) q q' + w min(q, q'),   w = 2 arcsin(c) / pi, or 0 if c is negative
 
-which is exact at a correlation of 0 and of 1. Each further asset is conditioned on the earlier one that says
-most of it. All this matters only where two assets are near the barrier in one step, so its error shrinks with
-the step, and coupled levels show it.
+Each further asset is conditioned on the earlier one that says most of it. For staying clear that is exact at
+a correlation of 0 and of 1. For crossing it is too high, as the assets must be beyond the barrier at one and
+the same time. Either error needs two assets near the barrier in one step, so it shrinks with the step, and
+coupled levels show it once the steps are within `longest_sound_step`.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
+from numpy.typing import NDArray
 
 from heston_core.contract.choices import Combine
 from heston_core.contract.payoffs.barrier import BELOW, BarrierLevel
+from heston_core.pricing.model.basket import Basket, BasketMarket
+from heston_core.pricing.model.market import MarketCurves
+from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.montecarlo.basket_paths import BasketPaths
 from heston_core.pricing.montecarlo.bridge import cross
 from heston_core.pricing.montecarlo.paths import Block
@@ -35,6 +41,27 @@ from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
 
 _LEAST_CHANCE = 1e-20  # keeps 0 / 0 away
+_DEVIATIONS_TO_A_BARRIER = 2  # of one step, from today's level
+
+
+def longest_sound_step(market: MarketCurves, levels: Sequence[BarrierLevel], horizon: float) -> float:
+    """Of a barrier that all assets must cross together.
+
+    Over a longer step each asset is likely to cross by itself, on every coupled level alike.
+    """
+    if not isinstance(market, BasketMarket) or len(market.basket.members) == 1:
+        return math.inf
+    of_members = (market.model.by_name[member.name].twin_dynamics for member in market.basket.members)
+    variance = max(max(each.v0, expected_total_variance(each, horizon) / horizon) for each in of_members)
+    for level in levels:
+        if variance > 0 and not _is_one_asset_enough(market.basket, level):
+            return (math.log(level.price / market.spot) / _DEVIATIONS_TO_A_BARRIER) ** 2 / variance
+    return math.inf
+
+
+def _is_one_asset_enough(basket: Basket, level: BarrierLevel) -> bool:
+    """Whether the basket crosses this barrier as soon as any of its assets does."""
+    return (level.side == BELOW) == (basket.combine is Combine.WORST)
 
 
 class BasketBridges:
@@ -49,8 +76,7 @@ class BasketBridges:
             )
             for member in basket.members
         ]
-        is_worst = basket.combine is Combine.WORST
-        self._one_asset_is_enough = np.array([(level.side == BELOW) == is_worst for level in levels])
+        self._one_asset_is_enough = np.array([_is_one_asset_enough(basket, level) for level in levels])
         places = [list(model.by_name).index(member.name) for member in basket.members]
         correlation = np.array(model.correlation)[np.ix_(places, places)]
         self._overlaps = (2 / np.pi * np.arcsin(correlation.clip(0, 1))).astype(np.float32)  # w
@@ -115,25 +141,41 @@ def _chance_for_all(for_all: Singles, for_each: Singles, overlaps: Singles) -> N
             for_all[i] *= conditional[i]
 
 
+@inlined
+def _chance_for_any(for_any: Singles, for_each: Singles, overlaps: Singles) -> None:
+    """One less the chance that the event fails for all. It overwrites `for_each`."""
+    for asset in range(len(for_each)):
+        for i in range(TILE):
+            for_each[asset, i] = f32(1) - for_each[asset, i]
+    _chance_for_all(for_any, for_each, overlaps)
+    for i in range(TILE):
+        for_any[i] = f32(1) - for_any[i]
+
+
 @kernel
 def _cross_together(
-    state: Doubles, chances: Singles, one_asset_is_enough: Singles, overlaps: Singles, discounts: Doubles
+    state: Doubles,
+    chances: Singles,
+    one_asset_is_enough: NDArray[np.bool_],
+    overlaps: Singles,
+    discounts: Doubles,
 ) -> None:
     """`chances` are by asset, and then as `_find_chances` leaves them."""
     for_each = np.empty((len(chances), TILE), np.float32)
-    for_all = stack_array(np.float32, TILE)
+    crossing = stack_array(np.float32, TILE)
     for tile in range(chances.shape[1]):
         for step in range(len(discounts)):
             for barrier in range(len(one_asset_is_enough)):
-                # The event is to stay clear where one crossing is enough, and otherwise to cross.
-                offset, sign = (f32(1), f32(-1)) if one_asset_is_enough[barrier] else (f32(0), f32(1))
                 for asset in range(len(chances)):
                     for i in range(TILE):
-                        for_each[asset, i] = offset + sign * chances[asset, tile, step, barrier, i]
-                _chance_for_all(for_all, for_each, overlaps)
+                        for_each[asset, i] = chances[asset, tile, step, barrier, i]
+                if one_asset_is_enough[barrier]:
+                    _chance_for_any(crossing, for_each, overlaps)
+                else:
+                    _chance_for_all(crossing, for_each, overlaps)
                 discount = discounts[step]
                 for i in range(min(TILE, state.shape[1] - tile * TILE)):
                     lane = u64(tile * TILE + i)
-                    lost = state[SURVIVAL, lane] * (offset + sign * for_all[i])
+                    lost = state[SURVIVAL, lane] * crossing[i]
                     state[SURVIVAL, lane] -= lost
                     state[DISCOUNTED_BREACH, lane] += discount * lost

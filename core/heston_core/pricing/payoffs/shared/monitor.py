@@ -16,17 +16,25 @@ from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.basket_paths import BasketPaths
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.montecarlo.valuation import Observations
-from heston_core.pricing.payoffs.shared.basket_bridges import BasketBridges
+from heston_core.pricing.payoffs.shared.basket_bridges import BasketBridges, longest_sound_step
 from heston_core.pricing.payoffs.shared.bridges import DISCOUNTED_BREACH, SURVIVAL, PriceBridges
 from heston_core.pricing.schemes.frames import SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 
 
-def monitored_observations(dates: Sequence[float], checks: list[float] | None) -> Observations:
+def monitored_observations(
+    dates: Sequence[float], market: MarketCurves, levels: Sequence[BarrierLevel], checks: list[float] | None
+) -> Observations:
     """Of a payoff that has a monitor. `checks` of None is continuously."""
-    if checks is None:
-        return Observations(dates, is_path_dependent=True, watches_every_step=True, frame_size=SHORT_FRAME)
-    return Observations(dates, is_path_dependent=True)
+    if checks is not None:
+        return Observations(dates, is_path_dependent=True)
+    return Observations(
+        dates,
+        is_path_dependent=True,
+        watches_every_step=True,
+        frame_size=SHORT_FRAME,
+        longest_sound_step=longest_sound_step(market, levels, dates[-1]),
+    )
 
 
 class KnockOutMonitor:

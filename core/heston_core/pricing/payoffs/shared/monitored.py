@@ -22,7 +22,9 @@ class MonitoredInstrument(Instrument[WatchedT]):
         return self._dates_for(self.payoff.monitoring_times)
 
     def observations(self, grid: Grid) -> Observations:
-        return monitored_observations(self.dates, self.payoff.monitoring_times)
+        return monitored_observations(
+            self.dates, self.market, self.payoff.levels, self.payoff.monitoring_times
+        )
 
     def _monitor(self, paths: Paths) -> KnockOutMonitor:
         return KnockOutMonitor(paths, self.market, self.payoff.levels, self.payoff.monitoring_times)
