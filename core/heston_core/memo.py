@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-__all__ = ["Memo", "cached_property"]
+__all__ = ["Kept", "Memo", "cached_property"]
 
 Kept = TypeVar("Kept")
 

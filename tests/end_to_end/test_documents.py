@@ -84,7 +84,7 @@ def test_the_leverage_page_goes_from_a_missed_chain_to_a_price_in_its_spread_and
 
 def test_the_page_on_several_assets_goes_from_two_chains_to_a_note_and_its_deltas(service):
     page = DOCS / "several-assets.md"
-    note, book, exchange = (job["result"] for job in run_requests(page, service.url))
+    note, book, struck_later = (job["result"] for job in run_requests(page, service.url))
     shown = [
         float(value) for value in re.findall(r"^\| `\w+`.* \| ([\d.]+) \| ", page.read_text(), re.MULTILINE)
     ]
@@ -95,7 +95,7 @@ def test_the_page_on_several_assets_goes_from_two_chains_to_a_note_and_its_delta
         assert abs(value - greek["value"]) < 4 * greek["standard_error"]
     assert note["return_correlation"][0][1] == pytest.approx(0.6, abs=0.002)
     assert [each["reference"] is None for each in book["positions"]] == [True, False]
-    assert book["scenarios"][0]["change"] < 0 < exchange["price"]
+    assert book["scenarios"][0]["change"] < 0 < struck_later["price"]
 
 
 def test_the_page_on_quote_files_has_working_requests(service):

@@ -5,6 +5,9 @@ import pytest
 
 from tests.support.cases import RELEASED_DOCUMENTS, ROOT
 
+# Values that an answer has only if its request had them.
+ONLY_FOR_THOSE_WHO_ASK = {"Greek": ["d_price_d_correlation"]}
+
 
 @pytest.fixture(scope="module")
 def document(service):
@@ -65,7 +68,7 @@ def test_nothing_of_a_released_document_is_gone_or_newly_required(document, rele
             assert names[0] >= names[1]
     for name, schema in released["components"]["schemas"].items():
         now = document["components"]["schemas"][name]
-        assert now.get("enum") == schema.get("enum"), name
+        assert now.get("enum", []) == schema.get("enum", []) + ONLY_FOR_THOSE_WHO_ASK.get(name, []), name
         assert set(now.get("required", ())) <= set(schema.get("required", ())), name
         for field, described in schema.get("properties", {}).items():
             is_asked_for = (name, field) == ("JobSummary", "kind")  # a list has other kinds only on request

@@ -52,7 +52,7 @@ def _asset(rng):
 
 def _on_a_performance(payoff):
     """From terms on a spot of 100."""
-    scaled = {name: value / 100 if name in _PRICES else value for name, value in payoff.items()}
+    scaled = {name: value / 100 if name in _PRICES and value else value for name, value in payoff.items()}
     if "observed_fixings" in payoff:
         scaled["observed_fixings"] = [price / 100 for price in payoff["observed_fixings"]]
     scaled.pop("initial_price", None)

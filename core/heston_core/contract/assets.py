@@ -1,10 +1,10 @@
 """Several assets, which stand in place of one model."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     FailFast,
     Field,
@@ -15,7 +15,6 @@ from pydantic import (
     model_validator,
 )
 
-from heston_core.contract.business_days import BusinessDays
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import (
     Input,
@@ -29,8 +28,9 @@ from heston_core.contract.fields import (
 )
 from heston_core.contract.model import RATE, HestonModel, RatePillar
 
-FEWEST_ASSETS, MOST_ASSETS = 2, 10
+MOST_ASSETS = 10
 _LONGEST_NAME = 40
+_HIGHEST_FX_VOLATILITY = 2
 _NOT_IN_A_NAME = "\"'\\#"  # a script could not write these in price("...")
 _ROUNDING = 1e-9  # by which a computed matrix may miss its symmetry, or its ones
 _EXAMPLE_MODEL = {"spot": 100, "v0": 0.03, "kappa": 1.5, "theta": 0.05, "sigma": 0.8, "rho": -0.75}
@@ -40,7 +40,11 @@ EXAMPLE_ASSETS: dict[str, Any] = {
 }
 
 
-def _check_name(name: str) -> str:
+def _read_name(name: object) -> str:
+    if type(name) is int:  # as Tokyo's tickers are
+        name = str(name)
+    if not isinstance(name, str):
+        raise ValueError("Must be the name of one asset, in quotes.")
     is_plain = name.isprintable() and name == name.strip() and set(name).isdisjoint(_NOT_IN_A_NAME)
     if not (is_plain and 0 < len(name) <= _LONGEST_NAME):
         raise ValueError(
@@ -61,7 +65,7 @@ def _read_entry(value: object) -> float:
     return min(max(entry, -1.0), 1.0)
 
 
-AssetName = Annotated[str, AfterValidator(_check_name)]
+AssetName = Annotated[str, BeforeValidator(_read_name)]
 _Entry = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_read_entry)]
 _MATRIX: TypeAdapter[list[list[float]]] = TypeAdapter(
     Annotated[list[Annotated[list[_Entry], FailFast()]], FailFast()]
@@ -72,6 +76,8 @@ def _read_correlation(value: Any, _: ValidatorFunctionWrapHandler) -> Any:
     """Pick the form here, or each error would come twice, once for either form."""
     if not isinstance(value, list):
         return _read_entry(value)
+    if not all(isinstance(row, list) for row in value):
+        raise ValueError("Give one number, or the whole matrix as a list of rows: [[1, 0.7], [0.7, 1]].")
     try:
         return _MATRIX.validate_python(value)
     except ValidationError as failure:
@@ -86,13 +92,22 @@ class Quanto(Input):
     """The asset is quoted in a foreign currency, and paid on as if at a fixed exchange rate."""
 
     fx_volatility: Number = described(
-        "Of the exchange rate.", 0.08, "fraction per square root of a year", ge=0, le=2
+        "Of the exchange rate.", 0.08, "fraction per square root of a year", ge=0
     )
     correlation: _Entry = described(
         "Of the asset's price with the value of its own currency, in the currency of the payments.",
         -0.2,
         "none",
     )
+
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        if self.fx_volatility > _HIGHEST_FX_VOLATILITY:
+            refuse(
+                ("fx_volatility",),
+                f"Must be at most {_HIGHEST_FX_VOLATILITY}. Write a fraction: 0.08 for 8%.",
+            )
+        return self
 
 
 class Asset(Input):
@@ -116,7 +131,7 @@ class SeveralAssets(Input):
     """Assets that each have a Heston model of their own, and move together."""
 
     assets: list[Asset] = described(
-        f"From {FEWEST_ASSETS} to {MOST_ASSETS}, with the same valuation date and day count.",
+        f"From 2 to {MOST_ASSETS}, with the same valuation date and day count. A quanto may stand alone.",
         EXAMPLE_ASSETS["assets"],
         fail_fast=True,
     )
@@ -174,16 +189,16 @@ class SeveralAssets(Input):
         """Each asset's model by its place in the request. `owner` is the place of the whole."""
         return {(*owner, "assets", index, "model"): asset.model for index, asset in enumerate(self.assets)}
 
-    def calendar_of_dates(self, owner: Location) -> Calendar:
-        """A business day is one on which every asset trades."""
-        calendars = [model.calendar_of_dates(at) for at, model in self.located_models(owner).items()]
-        common_days = BusinessDays.common_to([calendar.business_days for calendar in calendars])
-        return calendars[0]._replace(business_days=common_days)
+    def calendars(self, owner: Location) -> dict[str, Calendar]:
+        """By the asset's name. They differ only in their business days."""
+        located = self.located_models(owner).items()
+        return dict(zip(self.names, (model.calendar_of_dates(at) for at, model in located), strict=True))
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         self._check_assets()
-        if (self.correlation is None) == (self.return_correlation is None):
+        given = sum(each is not None for each in (self.correlation, self.return_correlation))
+        if given > 1 or (given == 0 and len(self.assets) > 1):
             refuse(
                 ("correlation",),
                 "Give either correlation, of the Brownian motions, or return_correlation, as it is measured "
@@ -197,21 +212,32 @@ class SeveralAssets(Input):
         return self
 
     def _check_assets(self) -> None:
-        if not FEWEST_ASSETS <= len(self.assets) <= MOST_ASSETS:
-            cure = "Leave some out." if self.assets[1:] else "Give one asset's model directly as the model."
-            refuse(("assets",), f"Has {len(self.assets)}, and takes {FEWEST_ASSETS} to {MOST_ASSETS}. {cure}")
+        if len(self.assets) > MOST_ASSETS:
+            refuse(("assets",), f"Has {len(self.assets)}, and takes at most {MOST_ASSETS}. Leave some out.")
+        if len(self.assets) < 2 and not any(asset.quanto for asset in self.assets):
+            refuse(
+                ("assets",),
+                "Takes two assets or more, or one quanto. Give any other's model directly as the model.",
+            )
         first = self.assets[0].model
         for index, asset in enumerate(self.assets):
             if asset.name in self.names[:index]:
                 refuse(("assets", index, "name"), f"{quoted(asset.name)} is taken. Give each asset its own.")
-            for field in ("valuation_date", "day_count"):
-                if getattr(asset.model, field) != getattr(first, field):
+            for field, is_the_same in (
+                ("valuation_date", _now_of(asset.model) == _now_of(first)),
+                ("day_count", asset.model.day_count == first.day_count),
+            ):
+                if not is_the_same:
                     refuse(
                         ("assets", index, "model", field),
                         f"Is {getattr(asset.model, field) or 'missing'}, and that of assets[0] is "
                         f"{getattr(first, field) or 'missing'}. All assets share one clock. Give them the "
                         f"same {field}, and calibrate anew if their quotes are from different days.",
                     )
+
+
+def _now_of(model: HestonModel) -> datetime | None:
+    return Calendar.of(model.valuation_date, model.day_count).now
 
 
 def _check_matrix(matrix: list[list[float]], size: int, at: Location) -> None:

@@ -1,6 +1,7 @@
 """From dates and tenors to years. The clock is never read."""
 
 from calendar import isleap, monthrange
+from collections.abc import Callable, Hashable
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from heston_core.contract.business_days import DAY, BusinessDays
 from heston_core.contract.choices import DayCount
 from heston_core.contract.fields import Location, field_path, quoted, refuse
 from heston_core.contract.times import LAST_YEAR, LONGEST_YEARS, SHORTEST_YEARS, Tenor, tenor_of
-from heston_core.memo import Memo
+from heston_core.memo import Kept, Memo
 
 
 class AnchoredTime(NamedTuple):
@@ -63,6 +64,10 @@ class Calendar(NamedTuple):
             now = _read_moment(valuation_date, default_zone=UTC)
         business_days = BusinessDays.of(exchange, holidays, owner)
         return cls(now, day_count, field_path(owner), business_days, Memo(), set())
+
+    def by_business_days(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """Keeps what depends on them. Trades on different assets share the memo, but not their days."""
+        return self.memo.get((key, self.business_days), make)
 
     def years(self, written: float | str, at: Location) -> float:
         """Returns the years from now to a time, which are not positive if it is past.

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated, Any, NoReturn, Self
 
@@ -69,6 +70,17 @@ def refuse(location: Location, message: str) -> NoReturn:
 def refuse_all(messages: Mapping[Location, str]) -> NoReturn:
     errors = [_error(location, message) for location, message in messages.items()]
     raise ValidationError.from_exception_data(REFUSAL, errors)
+
+
+@contextmanager
+def refusals_about(subject: str | None) -> Iterator[None]:
+    """Opens each refusal with what it is about, where its field does not say."""
+    try:
+        yield
+    except ValidationError as failure:
+        if subject is None or failure.title != REFUSAL:
+            raise
+        refuse_all({error["loc"]: f"{subject}: {error['msg']}" for error in failure.errors()})
 
 
 def _usual_spelling(text: str) -> str:

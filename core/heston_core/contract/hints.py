@@ -54,6 +54,7 @@ _AMBIGUOUS = {
 }
 _DOUBT_OF = {name: doubt for names, doubt in _AMBIGUOUS.items() for name in names.split()}
 
+_OF_EACH_ASSET = {"spot", "dividend", "valuationdate", "daycount", "calendar", "holidays", "leverage"}
 _PAYMENT_DATES = {"paymentdate", "paymentdates", "paymenttime", "paymenttimes", "paydate", "settlementdate"}
 
 # First words of values for which the nearest known one would be wrong.
@@ -65,9 +66,13 @@ _FALSE_FRIENDS = {
     "bermudan": "Use american_call or american_put, with exercise_times.",
     "european": "A European option is just call or put.",
     "vanilla": "A European option is just call or put.",
-    "basket": "Give the payoff's own type, and an `underlying` whose `combine` is average.",
-    "rainbow": "Give the payoff's own type, and an `underlying` whose `combine` is worst or best.",
     "binary": "One that pays 1 at maturity is digital_call or digital_put.",
+}
+# Words in the name of a product that is a plain one on several assets.
+_ON_SEVERAL_ASSETS = {
+    "basket": "Give the payoff's own type, and an `underlying` whose `combine` is average.",
+    "worst|best|rainbow": "Give the payoff's own type, and an `underlying` whose `combine` is worst or best.",
+    "quanto": "Give the payoff's own type, and the model as `assets`, each with its `quanto`.",
 }
 # Products that have no type of their own, by a word in their names, and the script that states each.
 EXAMPLE_SCRIPTS = {
@@ -107,6 +112,10 @@ def _guess_at_field(unknown: str, known: Collection[str], free: Collection[str])
     is_in_a_model = "v0" in known
     if is_in_a_model and bare_name in _DOUBT_OF:
         return _DOUBT_OF[bare_name]
+    if is_in_a_model and bare_name == "quanto":
+        return 'It stands beside an asset\'s model: {"assets": [{"name": ..., "model": ..., "quanto": ...}]}.'
+    if "assets" in known and bare_name in _OF_EACH_ASSET:
+        return "Each asset has its own, in its `model`."
     if bare_name in _PAYMENT_DATES and "payment_lag" in known:
         return "Give payment_lag instead: the time from a deciding date to its payment, such as 2B or 5D."
 
@@ -135,6 +144,9 @@ def value_hint(unknown: str, known: Collection[str]) -> str:
         return _FALSE_FRIENDS[first_word]
 
     is_payoff_type = "call" in known
+    for words, cure in _ON_SEVERAL_ASSETS.items():
+        if is_payoff_type and re.search(words, unknown[:_MOST_COMPARED_CHARACTERS]):
+            return cure
     example = _example_script(unknown) if is_payoff_type else None
     if example:
         return (

@@ -117,7 +117,7 @@ class ModelResult(_Warned):
         default=None,
     )
     return_correlation: list[list[float]] | None = described(
-        "Of several assets: that of their daily returns, from now to the last maturity, to about 0.003.",
+        "Of several assets: that of their daily returns, from now to the last maturity. It is simulated.",
         [[1, 0.585], [0.585, 1]],
         "none",
         default=None,

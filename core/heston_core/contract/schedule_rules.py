@@ -135,7 +135,7 @@ class ScheduleRule:
         calendar, at = self._calendar, (*self._at, "roll")
         if calendar.now is None:
             refuse(at, "Needs model.valuation_date, to know the days of the week. Add it, or leave this out.")
-        known: dict[float, _Rolled] = calendar.memo.get(("rolls", roll, self._zone), dict)
+        known: dict[float, _Rolled] = calendar.by_business_days(("rolls", roll, self._zone), dict)
         by_day = {}
         for moment in moments:
             if moment.years not in known:
@@ -203,7 +203,7 @@ class ScheduleRule:
     @cached_property
     def _known_skips(self) -> dict[float, bool]:
         """By the time in years. All schedules of this frequency and zone share them."""
-        return self._calendar.memo.get(("skips", self._schedule.frequency, self._zone), dict)
+        return self._calendar.by_business_days(("skips", self._schedule.frequency, self._zone), dict)
 
     @property
     def _short_stub(self) -> float:

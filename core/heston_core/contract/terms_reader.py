@@ -180,7 +180,7 @@ class TermsReader:
 
     def _shared(self, field: str, as_written: Hashable, expand: Callable[[], Expansion]) -> Dates:
         key = (Dates, field, as_written, self.maturity)
-        return self.calendar.memo.get(key, lambda: self._dates(field, expand()))
+        return self.calendar.by_business_days(key, lambda: self._dates(field, expand()))
 
     def _dates(self, field: str, expansion: Expansion) -> Dates:
         """Of the dates up to now, only the latest can be today's."""

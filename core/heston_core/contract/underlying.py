@@ -42,6 +42,23 @@ class Underlying(Input):
         fail_fast=True,
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_form(cls, terms: Any) -> Any:
+        if isinstance(terms, str | list):
+            raise ValueError(
+                'Is for a model of several assets, and is an object: {"of": ["SPX"]} for the price of one, '
+                'or {"combine": "worst"} for a performance.'
+            )
+        return terms
+
+    @field_validator("weights", "initial_prices", mode="before")
+    @classmethod
+    def _check_is_a_list(cls, entries: Any) -> Any:
+        if isinstance(entries, dict):
+            raise ValueError("Must be a list, in the order of `of`, or else of the model's assets.")
+        return entries
+
     @field_validator("of", mode="before")
     @classmethod
     def _accept_one_name(cls, names: Any) -> Any:

@@ -4,12 +4,19 @@ from heston_core.contract.assets import SeveralAssets, models_in
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.european import EuropeanPayoff
-from heston_core.contract.requests import JobRequest, PortfolioRequest, ReferenceRequest
+from heston_core.contract.requests import (
+    JobRequest,
+    PortfolioRequest,
+    PriceRequest,
+    ReferenceRequest,
+    StudyRequest,
+)
 from heston_core.contract.schedules import Schedule
 from heston_service.api.threads import Effort
 
 _MANY_VALUATIONS = 2000
 _MANY_DENSE_SCHEDULES = 10  # each may have 10,000 dates
+_MANY_ASSETS_SOLVED_FOR = 4
 _BUMPS_TO_A_GREEK = 4  # at most
 
 
@@ -17,12 +24,25 @@ def effort_to_plan(body: JobRequest | ReferenceRequest) -> Effort:
     """A large body is known by its bytes. A small one can still ask for many valuations or dates."""
     if isinstance(body, CalibrationRequest):
         return Effort.SLOW
+    if _assets_solved_for(body) > _MANY_ASSETS_SOLVED_FOR:
+        return Effort.LARGE
     if isinstance(body, PortfolioRequest | ReferenceRequest):
         return Effort.LARGE if _is_large(body) else Effort.SLOW
     if isinstance(body.model, SeveralAssets):
         return Effort.SLOW
     has_calendar = body.model.calendar is not None  # the first one takes a while to load
     return Effort.SLOW if has_calendar or not isinstance(body.payoff, EuropeanPayoff) else Effort.SLIGHT
+
+
+def _assets_solved_for(body: PriceRequest | StudyRequest | PortfolioRequest | ReferenceRequest) -> int:
+    """A `return_correlation` takes a simulation of its assets."""
+    scenarios = body.scenarios if isinstance(body, PortfolioRequest) else []
+    models = [body.model, *(scenario.model for scenario in scenarios)]
+    return sum(
+        len(each.assets)
+        for each in models
+        if isinstance(each, SeveralAssets) and each.return_correlation is not None
+    )
 
 
 def _is_large(body: PortfolioRequest | ReferenceRequest) -> bool:

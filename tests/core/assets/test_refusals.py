@@ -1,5 +1,7 @@
 """What cannot be priced on several assets is refused by the name of its field, with a cure."""
 
+from functools import partial
+
 import pytest
 from pydantic import ValidationError
 
@@ -43,7 +45,7 @@ def assert_refused(run, field, words):
         ({"correlation": [[1, 0.5], [0.6, 1]]}, "correlation[1][0]", "[0][1] is 0.5"),
         ({"correlation": [[1, 0.5]]}, "correlation", "1 rows for 2 assets"),
         ({"correlation": [[1, 0.5], [1]]}, "correlation[1]", "whole row"),
-        ({"correlation": [1, 0.5]}, "correlation[0]", "JSON list"),
+        ({"correlation": [1, 0.5]}, "correlation", "list of rows"),
         ({"correlation": [[0.04, 0.01], [0.01, 0.09]]}, "correlation[0][0]", "no covariance"),
         ({"correlation": [[1, 70], [70, 1]]}, "correlation[0][1]", "0.7 for 70%"),
         ({"correlation": "70%"}, "correlation", "as a fraction"),
@@ -51,7 +53,7 @@ def assert_refused(run, field, words):
         ({"return_correlation": 0.5}, "correlation", "not both"),
         (several(MILD_A, MILD_A, MILD_A, correlation=-0.6), "correlation", "nearest valid number is -0.5"),
         ({"assets": [A]}, "assets", "directly"),
-        (several(*[MILD_A] * 11), "assets", "takes 2 to 10"),
+        (several(*[MILD_A] * 11), "assets", "at most 10"),
         ({"assets": [A, B | {"name": "A"}]}, "assets[1].name", "'A' is taken"),
         ({"assets": [A, B | {"name": 'B"'}]}, "assets[1].name", "without quotes"),
         (several(MILD_A | DATED, MILD_B), "assets[1].model.valuation_date", "is 2026-03-02"),
@@ -66,14 +68,15 @@ def assert_refused(run, field, words):
         (
             several(MILD_A, MILD_B, quantos={"B": QUANTO | {"fx_volatility": 8}}),
             "assets[1].quanto.fx_volatility",
-            "at most 2",
+            "0.08 for 8%",
         ),
         (
             {"rate_curve": [{"time": 1, "rate": 0.1}, {"time": 0.5, "rate": 0.1}]},
             "rate_curve[1].time",
             "order",
         ),
-        ({"spot": 100}, "spot", "Unknown field"),
+        ({"calendar": "XNYS"}, "calendar", "Each asset has its own"),
+        (several(MILD_A | {"quanto": QUANTO}, MILD_B), "assets[0].model.quanto", "beside an asset's model"),
     ],
 )
 def test_a_bad_model(changes, field, words):
@@ -89,6 +92,9 @@ def on(underlying, payoff=WORST_PUT):
     [
         (CALL, "underlying", "several assets"),
         (at_maturity("pay(spot)"), "underlying", "several assets"),
+        (on("A"), "underlying", '{"of": ["SPX"]}'),
+        (on(WORST | {"initial_prices": {"A": 1}}), "underlying.initial_prices", "in the order of `of`"),
+        (WORST_PUT | {"type": "worst_of_put"}, "type", "`combine` is worst or best"),
         (on({}), "underlying.combine", "worst, best or average"),
         (on({"of": ["A", "B"]}), "underlying.combine", "worst, best or average"),
         (on({"of": ["Z"]}), "underlying.of[0]", "Choose from: A, B"),
@@ -133,7 +139,8 @@ def test_a_past_date_needs_the_initial_prices():
         ({"asset": "Z"}, "asset", "Choose from: A, B"),
         ({"spot": 5}, "spot", "Name the `asset`"),
         ({"correlation": 0.5}, "correlation", "at most 0.4"),
-        ({"asset": "B", "v0": -1}, "v0", "out of its range"),
+        ({"asset": "B", "v0": -1}, "v0", "B: Takes the model out of its range"),
+        ({"asset": "A", "model": MILD}, "model", "replaces that of one"),
         ({"model": MILD_A}, "asset", "Name the asset"),
         ({"model": MILD | {"assets": [B, A]}}, "model.assets", "in its order: A, B"),
         (
@@ -193,3 +200,23 @@ def test_a_name_may_be_a_ticker():
     model = MILD | {"assets": [A | {"name": ".STOXX50E for 2026-01-05"}, B | {"name": "Nestlé"}]}
     script = at_maturity("""pay(price(".STOXX50E for 2026-01-05") + price( 'Nestlé' ))  # "both" """)
     assert price(model, script, steps=2).price == pytest.approx(148, abs=0.2)
+
+
+def test_scenarios_may_ask_for_only_so_many_solves():
+    scenarios = [{"model": several(MILD_A, MILD_B, return_correlation=0.5)}] * 11
+    run = partial(book, MILD, [WORST_PUT], scenarios=scenarios, **SMALL)
+    assert_refused(run, "scenarios[10].model.return_correlation", "Give `correlation`")
+
+
+def test_one_instant_may_be_written_in_two_zones():
+    new_york, london = ({"valuation_date": f"2026-03-02T{time}"} for time in ("16:00-05:00", "21:00Z"))
+    assert price(several(MILD_A | new_york, MILD_B | london), WORST_PUT, **SMALL).price > 0
+
+
+def test_what_looks_like_another_trade_is_doubted():
+    assert "struck_today" in codes(price(MILD, WORST_NOTE | {"missed_coupons": 0}, **SMALL))
+    events = [{"times": [0.25], "script": "initial = spot"}, {"times": [1], "script": "pay(spot / initial)"}]
+    forward_start = on(WORST, {"type": "script", "maturity": 1, "events": events})
+    assert "returns_of_the_combination" in codes(price(MILD, forward_start, **SMALL))
+    swapped = [{"asset": "B", "model": MILD_A | {"spot": 5000}}]
+    assert "suspicious_unit" in codes(book(MILD, [WORST_PUT], scenarios=swapped, **SMALL))

@@ -25,7 +25,7 @@ from tests.support.baskets import (
     several,
 )
 from tests.support.cases import QUARTERS
-from tests.support.in_process import assert_agrees, codes, reference, trade
+from tests.support.in_process import assert_agrees, codes, reference
 from tests.support.leverages import FIXED_DROPS, SMILES
 from tests.support.literal import mean_and_error
 from tests.support.products import CLIQUET, NOTE, cliquet_pays, note_value
@@ -157,12 +157,33 @@ def test_a_continuous_barrier_is_the_limit_of_close_checks(barrier, underlying):
 DATED = {"valuation_date": "2026-03-02"}
 
 
-def test_a_business_day_is_one_on_which_every_asset_trades():
+def test_a_business_day_is_one_on_which_all_of_a_trades_own_assets_trade():
     """New York is closed on 25 May 2026, and London on 4 May as well."""
     model = several(INDEX_A | DATED | {"calendar": "XNYS"}, INDEX_B | DATED | {"holidays": ["2026-05-04"]})
     may = {"start": "2026-05-01", "end": "2026-05-29", "frequency": "business_days"}
     asian = WORST_PUT | {"type": "asian_put", "maturity": "2026-05-29", "fixing_times": may}
-    assert trade(model, asian).schedules[0].dates == 21 - 2
+    script = {
+        "type": "script",
+        "maturity": "2026-05-29",
+        "events": [{"times": may, "script": 'pay(price("B"))'}],
+    }
+    payoffs = [
+        asian,
+        asian | {"underlying": WORST | {"of": "A"}},
+        script,
+        script | {"underlying": {"of": "A"}},
+    ]
+    positions = book(model, payoffs, paths=100, steps=2).positions
+    assert [each.schedules[0].dates for each in positions] == [19, 20, 20, 19]
+    assert positions[2].forward is None
+
+
+def test_a_quanto_may_stand_alone():
+    call = {"type": "call", "strike": 100, "maturity": 1, "underlying": {"of": "A"}}
+    beside_another = several(MILD_A, MILD_B, quantos={"A": QUANTO}, rate=0.02)
+    alone = {"assets": beside_another["assets"][:1], "rate": 0.02}
+    run = {"paths": 1000, "steps": 8, "greeks": ["delta", "d_price_d_correlation"]}
+    assert price(alone, call, **run).price == price(beside_another, call, **run).price
 
 
 def test_todays_spots_decide_what_is_due_today():

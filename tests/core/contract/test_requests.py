@@ -79,7 +79,7 @@ def test_other_names_of_a_models_fields(name, replaced, hint):
 
 
 @pytest.mark.parametrize(
-    "product", ["lookback_call", "basket_put", "chooser", "window_barrier_put", "asian_strike_call"]
+    "product", ["lookback_call", "chooser_put", "chooser", "window_barrier_put", "asian_strike_call"]
 )
 def test_a_product_that_is_not_offered_gets_no_neighbour(product):
     message = message_for(payoff=CALL | {"type": product})

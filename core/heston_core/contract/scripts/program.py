@@ -128,6 +128,13 @@ class Program:
         remembered = self._moved_by_prices - self._prices
         return any(event.script.needs.keys() & remembered for event in self.events_left)
 
+    @property
+    def keeps_a_later_spot(self) -> bool:
+        """Whether a variable is made of a future spot alone, and is read on a later date: a strike, say."""
+        scripts = [event.script for event in self.events_left]
+        kept = {name for script in scripts for name, sources in script.sources.items() if sources == {SPOT}}
+        return any(script.needs.keys() & kept for script in scripts)
+
     @cached_property
     def changing_variables(self) -> list[str]:
         return list(dict.fromkeys(name for event in self.events_left for name in event.script.sets))

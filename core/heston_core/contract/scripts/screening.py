@@ -72,6 +72,11 @@ def screened(text: str) -> str:
     return "\n".join(lines)
 
 
+def assets_named_in(text: str) -> set[str]:
+    """Those in a price("..."), found before the script is parsed."""
+    return {found["name"][1:-1] for found in _ASSET_IN_A_PRICE.finditer(text[:MOST_CHARACTERS])}
+
+
 def _without_asset_names(line: str) -> str:
     return _ASSET_IN_A_PRICE.sub(lambda found: found["call"] + " " * len(found["name"]), line)
 

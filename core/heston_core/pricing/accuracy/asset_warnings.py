@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from heston_core.contract.choices import Greek
+from heston_core.contract.model import HestonModel
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scenarios import Scenario
 from heston_core.pricing.inputs.assets import AssetsInYears
@@ -13,11 +14,12 @@ from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 
 _ANOTHER_CURRENCY = 0.0075  # a gap in zero rates; chains in one currency imply closer ones
 _NOTABLE_GAP = 0.05  # between the two correlations
+_FURTHEST_MOVE = 2.0  # of a spot, as a factor, that a scenario's model is likely to mean
 
 
 def currency_warnings(assets: AssetsInYears, instruments: Sequence[AnyInstrument]) -> Iterator[ResultWarning]:
     first = assets.written.assets[0]
-    if first.quanto and assets.payments is None:
+    if first.quanto and assets.discounting is None:
         yield ResultWarning(
             code="discounted_on_a_quanto",
             message=f"Payments are discounted on the rates of the first asset, but {first.name} is a quanto, "
@@ -49,6 +51,21 @@ def currency_warnings(assets: AssetsInYears, instruments: Sequence[AnyInstrument
         )
 
 
+def replaced_spot_warnings(assets: AssetsInYears, scenarios: Sequence[Scenario]) -> Iterator[ResultWarning]:
+    """On the first scenario that seems to give one asset the model of another."""
+    spots = assets.written.spots
+    for index, scenario in enumerate(scenarios):
+        if scenario.asset and isinstance(scenario.model, HestonModel):
+            spot, replaced = spots[scenario.asset], scenario.model.spot
+            if not 1 / _FURTHEST_MOVE < replaced / spot < _FURTHEST_MOVE:
+                yield ResultWarning(
+                    code="suspicious_unit",
+                    message=f"scenarios[{index}]: Check the asset: its model takes the spot of "
+                    f"{scenario.asset} from {spot:g} to {replaced:g}.",
+                )
+                return
+
+
 def correlation_warnings(
     assets: AssetsInYears,
     instruments: Sequence[AnyInstrument],
@@ -61,7 +78,7 @@ def correlation_warnings(
     if assets.written.return_correlation is None:
         yield from _weaker_returns_warnings(assets)
         return
-    if min(maturities) < assets.span_of_returns / 2:
+    if 0 < min(maturities) < assets.span_of_returns / 2:
         yield ResultWarning(
             code="correlation_horizon",
             message=f"return_correlation holds over {assets.span_of_returns:.3g} years, to the last "

@@ -128,10 +128,10 @@ def convention_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
         yield from beyond_leverage_warnings(instrument)
         return
     for name in instrument.market.asset_names:
-        yield from of_asset(name, convention_warnings(instrument.as_if_on(name)))
+        yield from about_asset(name, convention_warnings(instrument.as_if_on(name)))
 
 
-def of_asset(name: str, warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
+def about_asset(name: str, warnings: Iterable[ResultWarning]) -> Iterator[ResultWarning]:
     return (ResultWarning(code=each.code, message=f"{name}: {each.message}") for each in warnings)
 
 

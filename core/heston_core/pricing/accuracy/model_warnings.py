@@ -7,14 +7,18 @@ from heston_core.contract.assets import AnyModel, SeveralAssets
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
 from heston_core.contract.scenarios import Scenario
-from heston_core.pricing.accuracy.asset_warnings import correlation_warnings, currency_warnings
+from heston_core.pricing.accuracy.asset_warnings import (
+    correlation_warnings,
+    currency_warnings,
+    replaced_spot_warnings,
+)
 from heston_core.pricing.accuracy.input_warnings import (
+    about_asset,
     carry_warnings,
     convention_warnings,
     level_unit_warnings,
     maturity_unit_warnings,
     model_unit_warnings,
-    of_asset,
     rates_unit_warnings,
 )
 from heston_core.pricing.accuracy.leverage_warnings import held_fixed_warnings
@@ -33,8 +37,9 @@ def model_warnings(
         assets = trades[0].assets
         assert assets is not None
         for asset, own in zip(model.assets, assets.own_models, strict=True):
-            yield from of_asset(asset.name, carry_warnings(asset.model, own.market, greeks))
+            yield from about_asset(asset.name, carry_warnings(asset.model, own.market, greeks))
         yield from currency_warnings(assets, instruments)
+        yield from replaced_spot_warnings(assets, scenarios)
         yield from correlation_warnings(assets, instruments, greeks, scenarios)
     else:
         yield from carry_warnings(model, instruments[0].market, greeks)
@@ -54,6 +59,6 @@ def _unit_warnings(model: AnyModel) -> Iterator[ResultWarning]:
     if isinstance(model, SeveralAssets):
         yield from rates_unit_warnings(model)
         for asset in model.assets:
-            yield from of_asset(asset.name, model_unit_warnings(asset.model))
+            yield from about_asset(asset.name, model_unit_warnings(asset.model))
     else:
         yield from model_unit_warnings(model)

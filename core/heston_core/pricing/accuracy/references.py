@@ -46,6 +46,9 @@ class Reference(NamedTuple):
     is_accurate: bool  # as accurate as its method aims to be
 
 
+EXACTLY_ZERO = Reference(0.0, 0.0, "closed_form", is_accurate=True)
+
+
 class _WeightedPrice(NamedTuple):
     """A measure is a sum of these: the price itself, or the bumped prices of a Greek."""
 

@@ -113,7 +113,7 @@ def _near_barrier_warnings(valuation: Valuation) -> Iterator[ResultWarning]:
             code="barrier_too_near",
             message="All assets must cross this barrier together, and it is so near that one step takes each "
             "of them there. Its chance is then too high, and error_bound may be too small. Take "
-            f"{math.ceil(valuation.shortfall_of_steps):.3g} times as many steps, or give the barrier its dates.",
+            f"{math.ceil(valuation.shortfall_of_steps):.3g} times as many steps, or give it dates.",
         )
 
 

@@ -16,7 +16,6 @@ from heston_core.pricing.accuracy.input_warnings import (
 from heston_core.pricing.accuracy.model_warnings import model_warnings, other_model_warnings
 from heston_core.pricing.accuracy.sample_warnings import bias_warnings, position_warnings, scheme_warnings
 from heston_core.pricing.calculations.result_fields import (
-    asset_fields,
     estimate_fields,
     greek_estimates,
     holding_fields,
@@ -122,7 +121,7 @@ class PortfolioCalculation(Simulation):
             warnings += bias_warnings(f"the total's {greek}", estimate)
 
         return PortfolioResult(
-            **simulation_fields(estimates.statistics) | asset_fields(self._trades[0].assets),
+            **simulation_fields(estimates.statistics, self._trades[0].assets),
             total=Estimate(
                 **estimate_fields(value),
                 greeks=greek_estimates(greeks, book, book.holdings),

@@ -9,7 +9,7 @@ from heston_core.pricing.accuracy.estimates import BoundedEstimate
 from heston_core.pricing.accuracy.input_warnings import terms_warnings
 from heston_core.pricing.accuracy.model_warnings import model_warnings
 from heston_core.pricing.accuracy.sample_warnings import position_warnings, scheme_warnings
-from heston_core.pricing.calculations.result_fields import asset_fields, holding_fields, simulation_fields
+from heston_core.pricing.calculations.result_fields import holding_fields, simulation_fields
 from heston_core.pricing.calculations.simulation import Simulation
 from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.inputs.size_limits import SizeLimits
@@ -31,7 +31,7 @@ class PriceCalculation(Simulation):
     def _result(self, estimates: BookEstimates, last_warnings: Iterable[ResultWarning]) -> PriceResult:
         return PriceResult(
             **holding_fields(estimates, self._holding),
-            **simulation_fields(estimates.statistics) | asset_fields(self._trade.assets),
+            **simulation_fields(estimates.statistics, self._trade.assets),
             schedules=self._trade.schedules,
             warnings=[
                 *model_warnings(self._request.model, [self._trade], self._request.greeks),

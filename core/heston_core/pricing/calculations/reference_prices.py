@@ -13,7 +13,7 @@ from heston_core.pricing.accuracy.input_warnings import (
     terms_warnings,
 )
 from heston_core.pricing.accuracy.model_warnings import model_warnings
-from heston_core.pricing.accuracy.references import Reference, fourier_prices
+from heston_core.pricing.accuracy.references import EXACTLY_ZERO, Reference, fourier_prices
 from heston_core.pricing.calculations.result_fields import family_fields, maturity_fields
 from heston_core.pricing.inputs.instruments import Trade, trades_of
 from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
@@ -21,8 +21,13 @@ from heston_core.pricing.payoffs.european import European
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.solves import Solver
-from heston_core.pricing.risk.book import Holding
-from heston_core.pricing.risk.greeks import Measure, Sensitivity, check_differentiable, sensitivities_of
+from heston_core.pricing.risk.greeks import (
+    Measure,
+    Sensitivity,
+    check_differentiable,
+    greeks_of,
+    sensitivities_of,
+)
 
 # A time value must be this many times its error to pin a volatility down, and to do so to full accuracy.
 _ENOUGH_DIGITS = 1000
@@ -42,7 +47,7 @@ class ReferenceCalculation:
         distinct = dict.fromkeys(self._sensitivities)
         self._measures: list[Measure] = []
         for instrument in self._instruments:
-            self._measures += [Measure(instrument), *Holding(instrument).greeks(distinct).values()]
+            self._measures += [Measure(instrument), *greeks_of(instrument, distinct).values()]
         self._solver = Solver(self._measures)
 
     @property
@@ -110,12 +115,14 @@ class ReferenceCalculation:
 def _greek_value(
     sensitivity: Sensitivity, instrument: AnyInstrument, found: Mapping[Measure, Reference]
 ) -> GreekValue:
-    value = error = 0.0
-    if sensitivity.can_move(instrument):
-        value, error, *_ = found[Measure(instrument, *sensitivity)]
+    greek = found[Measure(instrument, *sensitivity)] if sensitivity.can_move(instrument) else EXACTLY_ZERO
     unit = sensitivity.definition.unit
     return GreekValue(
-        name=sensitivity.greek, asset=sensitivity.asset, value=value, error_estimate=error, unit=unit
+        name=sensitivity.greek,
+        asset=sensitivity.asset,
+        value=greek.value,
+        error_estimate=greek.error,
+        unit=unit,
     )
 
 

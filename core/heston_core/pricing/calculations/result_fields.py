@@ -10,10 +10,11 @@ from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import CallChance, GreekEstimate, GreekMethod
 from heston_core.pricing.accuracy.book_estimates import BookEstimates
 from heston_core.pricing.accuracy.estimates import INTERVAL, BoundedEstimate, MonteCarloEstimate
-from heston_core.pricing.accuracy.references import Reference
+from heston_core.pricing.accuracy.references import EXACTLY_ZERO
 from heston_core.pricing.calculations.script_result import script_result
 from heston_core.pricing.inputs.assets import AssetsInYears
 from heston_core.pricing.inputs.correlation import DIGITS
+from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.european import European
@@ -24,16 +25,17 @@ from heston_core.pricing.risk.greeks import Sensitivity
 
 Fields = dict[str, Any]
 
-_EXACTLY_ZERO = BoundedEstimate(
-    MonteCarloEstimate(0.0, 0.0, 0.0), Reference(0.0, 0.0, "closed_form", is_accurate=True), None, None
-)
+_UNMOVED = BoundedEstimate(MonteCarloEstimate(0.0, 0.0, 0.0), EXACTLY_ZERO, gap=None, on_levels=None)
 
 
 def maturity_fields(instrument: AnyInstrument) -> Fields:
     maturity = instrument.payoff.maturity
+    # Among several assets, a script may have no underlying.
+    has_underlying = instrument.market.asset is None or instrument.payoff.underlying is not None
+    has_forward = has_underlying and not instrument.is_on_a_basket
     return {
         "year_fraction": maturity,
-        "forward": None if instrument.is_on_a_basket else instrument.market.forward(maturity),
+        "forward": instrument.market.forward(maturity) if has_forward else None,
         "discount_factor": instrument.discount,
     }
 
@@ -45,15 +47,15 @@ def family_fields(instrument: AnyInstrument, price: float) -> Fields:
     return {}
 
 
-def simulation_fields(statistics: Statistics) -> Fields:
+def simulation_fields(statistics: Statistics, assets: AssetsInYears | None) -> Fields:
     first = statistics.experiment.first
-    return {"feller_index": first.dynamics.feller_index, "paths": statistics.paths, "steps": first.grid.steps}
+    return {"paths": statistics.paths, "steps": first.grid.steps, **model_fields(first.dynamics, assets)}
 
 
-def asset_fields(assets: AssetsInYears | None) -> Fields:
-    """Where the model has several. Its Feller index then replaces that of the first trade's own."""
+def model_fields(dynamics: Dynamics, assets: AssetsInYears | None) -> Fields:
+    """`dynamics` are those of a model of one asset. Of several, the first call simulates their returns."""
     if assets is None:
-        return {}
+        return {"feller_index": dynamics.feller_index}
     return {
         "feller_index": assets.joint_model.hardest_dynamics.feller_index,
         "correlation": assets.correlation.tolist(),
@@ -106,7 +108,7 @@ def greek_estimates(
     return [
         _greek_estimate(each, found[each], _method_of(each, book, holdings))
         if each in found
-        else _greek_estimate(each, _EXACTLY_ZERO, "pathwise")
+        else _greek_estimate(each, _UNMOVED, "pathwise")
         for each in book.sensitivities
     ]
 

@@ -1,12 +1,12 @@
 """From a request's several assets to their joint model, today and in each scenario."""
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from heston_core.contract.assets import SeveralAssets, unknown_asset
-from heston_core.contract.fields import Location, refuse
+from heston_core.contract.fields import Location, refusals_about, refuse
 from heston_core.contract.model import Market
 from heston_core.contract.scenarios import Scenario
 from heston_core.memo import cached_property
@@ -40,12 +40,12 @@ class AssetsInYears:
     written: SeveralAssets
     horizon: Horizon
     own_models: list[ModelInYears]  # each in its own currency
-    payments: MarketCurves | None  # its rates discount them; by default the first asset's do
+    discounting: MarketCurves | None  # its rates discount the payments; by default the first asset's do
     correlation: Doubles
 
     @cached_property
     def joint_model(self) -> JointModel:
-        payments = self.payments or self.own_models[0].market
+        payments = self.discounting or self.own_models[0].market
         assets = (
             AssetModel(asset.name, _paid_in(payments, market, asset.name), dynamics, asset.quanto_drift)
             for asset, (market, dynamics) in zip(self.written.assets, self.own_models, strict=True)
@@ -84,19 +84,21 @@ def shifted_assets(today: AssetsInYears, scenario: Scenario, at: Location) -> As
         assets = assets_of(scenario.model, today.horizon, (*at, "model"))
         scenario = scenario.model_copy(update={"model": None})
 
-    own_models = [
-        shifted_model(asset.model, own.market, today.horizon.last_payment, scenario, at)
-        if scenario.asset in (None, asset.name)
-        else own
-        for asset, own in zip(assets.written.assets, assets.own_models, strict=True)
-    ]
-    payments = assets.payments
+    own_models = list(assets.own_models)
+    for index, asset in enumerate(assets.written.assets):
+        if scenario.asset in (None, asset.name):
+            with refusals_about(asset.name):
+                market = own_models[index].market
+                own_models[index] = shifted_model(
+                    asset.model, market, today.horizon.last_payment, scenario, at
+                )
+    payments = assets.discounting
     if scenario.asset is not None:
         payments = payments or assets.own_models[0].market  # they stay, even if that is the one that moves
     elif payments:
         payments = payments.bumped("rate", scenario.rate)
     correlation = _shifted_correlation(assets.joint_model, scenario, (*at, "correlation"))
-    return replace(assets, own_models=own_models, payments=payments, correlation=correlation)
+    return replace(assets, own_models=own_models, discounting=payments, correlation=correlation)
 
 
 def _check_scenario(model: SeveralAssets, scenario: Scenario, at: Location) -> None:
@@ -105,6 +107,10 @@ def _check_scenario(model: SeveralAssets, scenario: Scenario, at: Location) -> N
     if scenario.spot and scenario.asset is None:
         refuse((*at, "spot"), "Is an amount of one asset's currency. Name the `asset`, or use relative_spot.")
     if isinstance(scenario.model, SeveralAssets):
+        if scenario.asset is not None:
+            refuse(
+                (*at, "model"), "Has several assets, but replaces that of one. Give one model, or no `asset`."
+            )
         if scenario.model.names != model.names:
             refuse((*at, "model", "assets"), f"Must be the book's, in its order: {', '.join(model.names)}.")
         others = scenario.model.located_models((*at, "model"))
@@ -123,9 +129,13 @@ def _shifted_correlation(model: JointModel, scenario: Scenario, at: Location) ->
 
 
 def _furthest_valid_shift(model: JointModel, scenario: Scenario) -> float:
-    amounts = np.arange(0, scenario.correlation, np.copysign(0.001, scenario.correlation)).tolist()
-    valid = (each for each in amounts if is_valid(model.shifted_correlation(each, scenario.asset)))
-    return max(valid, key=abs, default=0.0) + 0.0  # not -0
+    step = math.copysign(0.001, scenario.correlation)
+
+    def is_too_far(steps: int) -> bool:
+        return not is_valid(model.shifted_correlation(steps * step, scenario.asset))
+
+    steps = bisect_left(range(1, math.ceil(scenario.correlation / step)), True, key=is_too_far)
+    return steps * step if steps else 0.0
 
 
 def _payments_of(model: SeveralAssets, horizon: Horizon, owner: Location) -> MarketCurves | None:
@@ -147,12 +157,6 @@ def _paid_in(payments: MarketCurves, own: MarketCurves, name: str) -> MarketCurv
             discounting.discount_curves, growth.growth_curves, growth.ex_dates, growth.amounts
         )
 
-    return replace(
-        own,
-        rate=payments.rate,
-        dividend=own.dividend + (payments.rate - own.rate),
-        term_structure=growth.memo.get(
-            (_paid_in, discounting), joined
-        ),  # scenarios share it, and so their paths
-        asset=name,
-    )
+    structure = growth.memo.get((_paid_in, discounting), joined)  # scenarios share it, and so their paths
+    flat_yield = own.dividend + (payments.rate - own.rate)
+    return replace(own, rate=payments.rate, dividend=flat_yield, term_structure=structure, asset=name)

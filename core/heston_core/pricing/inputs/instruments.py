@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.assets import AnyModel, SeveralAssets, models_in
+from heston_core.contract.business_days import BusinessDays
 from heston_core.contract.calendar import Calendar
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
@@ -24,6 +26,7 @@ from heston_core.pricing.inputs.payment_lags import payment_lags_of
 from heston_core.pricing.inputs.scripts import after_todays_events, check_length_of_scripts
 from heston_core.pricing.inputs.size_limits import DEFAULT_SIZE_LIMITS, SizeLimits
 from heston_core.pricing.inputs.underlyings import (
+    assets_named,
     basket_of,
     check_initial_prices,
     on_a_performance,
@@ -69,7 +72,8 @@ def trades_of(
     size_limits: SizeLimits = DEFAULT_SIZE_LIMITS,
 ) -> list[Trade]:
     all_models = [model, *(each.model for each in scenarios if each.model)]
-    all_terms = _terms_of(all_models, payoffs, 1 + len(scenarios), size_limits)
+    quantos = _quantos(all_models)
+    all_terms = _terms_of(all_models, quantos, payoffs, 1 + len(scenarios), size_limits)
     horizon = Horizon(
         last_maturity=max(terms.as_of_today.payoff.maturity for terms in all_terms),
         last_payment=max(terms.last_payment for terms in all_terms),
@@ -78,7 +82,7 @@ def trades_of(
     if isinstance(model, SeveralAssets):
         assets = assets_of(model, horizon)
         baskets = [terms.basket for terms in all_terms if terms.basket]
-        by_basket = models_of_baskets(assets, baskets, _quantos(all_models), scenarios)
+        by_basket = models_of_baskets(assets, baskets, quantos, scenarios)
         models_by_trade = [by_basket[basket] for basket in baskets]
     else:
         models_by_trade = [models_of_one_asset(model, horizon.last_payment, scenarios)] * len(all_terms)
@@ -103,19 +107,23 @@ def _quantos(all_models: Sequence[AnyModel]) -> set[str]:
 
 
 def _terms_of(
-    all_models: Sequence[AnyModel], payoffs: LocatedPayoffs, markets: int, size_limits: SizeLimits
+    all_models: Sequence[AnyModel],
+    quantos: set[str],
+    payoffs: LocatedPayoffs,
+    markets: int,
+    size_limits: SizeLimits,
 ) -> list[_Terms]:
     """The first of the models is today's, and the others are those of scenarios."""
     model = all_models[0]
-    quantos = _quantos(all_models)
     has_forward_curve = any(each.forward_curve for whole in all_models for each in models_in(whole))
-    calendar = model.calendar_of_dates(("model",))
-    written_counts = _checked_date_counts(payoffs, calendar, size_limits)
+    calendar, business_days = _calendar_and_business_days(model, payoffs)
+    written_counts = _checked_date_counts(payoffs, calendar, business_days, size_limits)
     check_length_of_scripts(payoffs, size_limits)
     all_terms = []
     future_dates = dates_in_memo = 0
-    for (at, payoff), written_count in zip(payoffs, written_counts, strict=True):
+    for (at, payoff), written_count, own_days in zip(payoffs, written_counts, business_days, strict=True):
         checkpoint()
+        calendar = calendar._replace(business_days=own_days)
         dates_in_memo += written_count
         if dates_in_memo > _MOST_DATES_IN_MEMO:
             calendar = calendar._replace(memo=Memo())
@@ -137,6 +145,25 @@ def _terms_of(
     return all_terms
 
 
+def _calendar_and_business_days(
+    model: AnyModel, payoffs: LocatedPayoffs
+) -> tuple[Calendar, list[BusinessDays]]:
+    """A payoff's business days are those on which all of its own assets trade."""
+    if isinstance(model, HestonModel):
+        calendar = model.calendar_of_dates(("model",))
+        return calendar, [calendar.business_days] * len(payoffs)
+    by_asset = model.calendars(("model",))
+
+    @cache
+    def common_to(assets: frozenset[str]) -> BusinessDays:
+        checkpoint()
+        return BusinessDays.common_to(
+            [each.business_days for name, each in by_asset.items() if name in assets]
+        )
+
+    return by_asset[model.names[0]], [common_to(assets_named(payoff, model)) for _, payoff in payoffs]
+
+
 def _read_on_one(
     payoff: AnyPayoff, model: HestonModel, calendar: Calendar, at: Location
 ) -> AsOfToday[AnyPayoff]:
@@ -153,16 +180,21 @@ def _read_on_several(
     terms: AsOfToday[AnyPayoff] = on_a_performance(payoff).as_of_today(calendar, level, at)
     check_initial_prices(payoff, terms, at)
     terms = after_todays_events(terms, level, model.spots, at)
-    warnings = [*terms.warnings, *underlying_warnings(payoff, basket, model)]
+    warnings = [*terms.warnings, *underlying_warnings(payoff, terms.payoff, basket, model)]
     return terms._replace(warnings=warnings), with_assets_read(basket, terms.payoff, model, at)
 
 
-def _checked_date_counts(payoffs: LocatedPayoffs, calendar: Calendar, size_limits: SizeLimits) -> list[int]:
+def _checked_date_counts(
+    payoffs: LocatedPayoffs,
+    calendar: Calendar,
+    business_days: Sequence[BusinessDays],
+    size_limits: SizeLimits,
+) -> list[int]:
     """Refuses too many before any time is spent on them."""
     counts = []
     total = 0
-    for at, payoff in payoffs:
-        counts.append(payoff.nominal_date_count(calendar, at))
+    for (at, payoff), own_days in zip(payoffs, business_days, strict=True):
+        counts.append(payoff.nominal_date_count(calendar._replace(business_days=own_days), at))
         total += counts[-1]
         size_limits.check("max_dates", total, "dates by here, past ones included", at)
     return counts

@@ -15,6 +15,7 @@ from heston_core.pricing.model.assets import JointModel
 from heston_core.pricing.model.basket import Basket, BasketMarket
 
 ONE_ASSET = "The model has one asset. Leave this out, or give the model as `assets`."
+_MOST_ASSETS_SOLVED_FOR = 20  # over the scenarios' models: a few seconds
 
 
 def models_of_one_asset(
@@ -58,6 +59,7 @@ def models_of_baskets(
 
 
 def _joint_models(today: AssetsInYears, scenarios: Sequence[Scenario]) -> list[JointModel]:
+    _check_count_of_solves(scenarios)
     models = [today.joint_model]
     table_rows = 0
     for at, asset in zip(today.written.located_models(("model",)), today.own_models, strict=True):
@@ -70,6 +72,19 @@ def _joint_models(today: AssetsInYears, scenarios: Sequence[Scenario]) -> list[J
             if own.market.leverage is not before.market.leverage:
                 table_rows = table_rows_with(own.market.leverage, table_rows, ("scenarios", index, "model"))
     return models
+
+
+def _check_count_of_solves(scenarios: Sequence[Scenario]) -> None:
+    assets = 0
+    for index, scenario in enumerate(scenarios):
+        if isinstance(scenario.model, SeveralAssets) and scenario.model.return_correlation is not None:
+            assets += len(scenario.model.assets)
+        if assets > _MOST_ASSETS_SOLVED_FOR:
+            refuse(
+                ("scenarios", index, "model", "return_correlation"),
+                f"Each takes a simulation, and the scenarios may have it for {_MOST_ASSETS_SOLVED_FOR} "
+                "assets in all. Give `correlation`, which any result under that model has.",
+            )
 
 
 def _on_basket(basket: Basket, model: JointModel) -> ModelInYears:

@@ -20,13 +20,15 @@ def payment_lags_of(payoff: AnyPayoff, calendar: Calendar, at: Location) -> Paym
         return None
     early = None if payoff.early_payment_times is None else tuple(payoff.early_payment_times)
     key = (PaymentLags, lag, early, payoff.maturity)
-    return calendar.memo.get(key, lambda: _lags(lag, early, payoff.maturity, calendar, (*at, "payment_lag")))
+    return calendar.by_business_days(
+        key, lambda: _lags(lag, early, payoff.maturity, calendar, (*at, "payment_lag"))
+    )
 
 
 def _lags(
     lag: str, early_times: tuple[float, ...] | None, maturity: float, calendar: Calendar, at: Location
 ) -> PaymentLags:
-    known: dict[float, float] = calendar.memo.get(("lags", lag), dict)
+    known: dict[float, float] = calendar.by_business_days(("lags", lag), dict)
 
     def lag_at(time: float) -> float:
         if time not in known:

@@ -1,6 +1,7 @@
 """What a payoff's `underlying` comes to among a model's assets, or a refusal that names the term at fault."""
 
 from collections.abc import Iterator
+from typing import NoReturn
 
 from heston_core.contract.assets import SeveralAssets, unknown_asset
 from heston_core.contract.choices import Combine, KnockInWatch
@@ -13,12 +14,21 @@ from heston_core.contract.payoffs.base import AsOfToday, check_fraction
 from heston_core.contract.payoffs.returns import CliquetPayoff, ForwardStartPayoff, VarianceSwapPayoff
 from heston_core.contract.payoffs.script import ScriptPayoff
 from heston_core.contract.results import ResultWarning
+from heston_core.contract.scripts.screening import assets_named_in
 from heston_core.contract.scripts.tree import SPOT
 from heston_core.contract.underlying import Underlying
 from heston_core.pricing.model.basket import Basket, Member
 
 _ONLY_ON_A_PLAIN_PRICE = AmericanPayoff | ForwardStartPayoff | VarianceSwapPayoff
 _FURTHEST_PERFORMANCE = 5.0  # and its inverse: beyond them, initial prices look swapped
+
+
+def assets_named(payoff: AnyPayoff, model: SeveralAssets) -> frozenset[str]:
+    """In its underlying and its scripts. They are not checked yet."""
+    names = set(payoff.underlying.of or model.names) if payoff.underlying else set()
+    if isinstance(payoff, ScriptPayoff):
+        names.update(*(assets_named_in(event.script) for event in payoff.events))
+    return frozenset(names or model.names)
 
 
 def basket_of(payoff: AnyPayoff, model: SeveralAssets, quantos: set[str], at: Location) -> Basket:
@@ -35,7 +45,7 @@ def basket_of(payoff: AnyPayoff, model: SeveralAssets, quantos: set[str], at: Lo
         what = "a performance" if underlying.combine else "a quanto asset"
         cure = "Name one asset that is no quanto, without `combine`."
         if not isinstance(payoff, AmericanPayoff):
-            cure += " Or write its terms as a script."
+            cure += ' Or write its terms as a script, with price("...") for each asset.'
         refuse((*at, "underlying"), f"{payoff.type} cannot be priced on {what}. {cure}")
     if underlying.combine is None:
         return Basket(members=(Member(names[0], initial_price=1.0),))
@@ -43,7 +53,8 @@ def basket_of(payoff: AnyPayoff, model: SeveralAssets, quantos: set[str], at: Lo
     _check_terms_on_a_performance(payoff, at)
     initial_prices = underlying.initial_prices or [model.spots[name] for name in names]
     weights = underlying.weights or [1.0] * len(names)
-    members = tuple(each for each in map(Member, names, initial_prices, weights) if each.weight > 0)
+    listed = map(Member, names, initial_prices, weights)
+    members = tuple(member for member in listed if member.weight > 0)
     if len(members) == 1:
         return Basket(members)
     if underlying.combine is Combine.AVERAGE:
@@ -85,9 +96,19 @@ def check_initial_prices(written: AnyPayoff, terms: AsOfToday[AnyPayoff], at: Lo
         )
 
 
-def underlying_warnings(payoff: AnyPayoff, basket: Basket, model: SeveralAssets) -> Iterator[ResultWarning]:
-    if not _is_combined(payoff):
+def underlying_warnings(
+    written: AnyPayoff, as_of_today: AnyPayoff, basket: Basket, model: SeveralAssets
+) -> Iterator[ResultWarning]:
+    if written.underlying is None or written.underlying.combine is None:
         return
+    # A history that is not zero was refused.
+    zero_history = [field for field in written.history if type(getattr(written, field)) in (int, float)]
+    if zero_history and not written.underlying.initial_prices:
+        yield ResultWarning(
+            code="struck_today",
+            message=f"{zero_history[0]} is given, as for a running trade, but the performance starts from "
+            "today's spots. If the trade has begun, give underlying.initial_prices.",
+        )
     for name, initial_price, _ in basket.members:
         if not 1 / _FURTHEST_PERFORMANCE < model.spots[name] / initial_price < _FURTHEST_PERFORMANCE:
             yield ResultWarning(
@@ -96,11 +117,14 @@ def underlying_warnings(payoff: AnyPayoff, basket: Basket, model: SeveralAssets)
                 f"{initial_price:g}, and its spot is {model.spots[name]:g}.",
             )
             break
-    if isinstance(payoff, CliquetPayoff) and len(basket.members) > 1:
+    has_returns = isinstance(as_of_today, CliquetPayoff) or (
+        isinstance(as_of_today, ScriptPayoff) and as_of_today.program.keeps_a_later_spot
+    )
+    if has_returns and len(basket.members) > 1:
         yield ResultWarning(
             code="returns_of_the_combination",
-            message=f"Each period's return is that of the {basket.combine} performance since the start. If "
-            "the term sheet combines each asset's own return over the period, write it as a script with "
+            message=f"A return from a later date is that of the {basket.combine} performance since the "
+            "start. If the term sheet strikes each asset anew on that date, write a script that keeps each "
             'price("...").',
         )
 
@@ -109,7 +133,7 @@ def _is_combined(payoff: AnyPayoff) -> bool:
     return payoff.underlying is not None and payoff.underlying.combine is not None
 
 
-def _refuse_as_missing(model: SeveralAssets, at: Location) -> None:
+def _refuse_as_missing(model: SeveralAssets, at: Location) -> NoReturn:
     refuse(
         (*at, "underlying"),
         'The model has several assets. Say what this is on: {"combine": "worst"}, "best" or "average" for '
@@ -131,8 +155,10 @@ def _check_terms_on_a_performance(payoff: AnyPayoff, at: Location) -> None:
     if isinstance(payoff, AutocallablePayoff) and payoff.initial_price not in (None, 1):
         cure = "Leave this out, and give each asset's own in underlying.initial_prices."
         refuse((*at, "initial_price"), f"A performance starts at 1. {cure}")
-    for field in (*payoff.prices, "barrier") if isinstance(payoff, BarrierPayoff) else payoff.prices:
+    for field in payoff.prices:
         check_fraction(getattr(payoff, field), (*at, field))
+    if isinstance(payoff, BarrierPayoff):
+        check_fraction(payoff.barrier, (*at, "barrier"))
 
 
 def _check_barriers_have_dates(payoff: AnyPayoff, at: Location) -> None:

@@ -79,9 +79,8 @@ class BasketMarket(MarketCurves):
     def of_each_asset(self) -> list[MarketCurves]:
         return [asset.market for asset in self.model.assets]
 
-    @property
-    def needs_stepped_paths(self) -> bool:
-        return True
+    def of_asset(self, name: str) -> MarketCurves:
+        return self.model.by_name[name].market
 
     @cached_property
     def for_paths(self) -> "BasketMarket":
@@ -89,7 +88,7 @@ class BasketMarket(MarketCurves):
 
     def as_if_on(self, name: str) -> MarketCurves:
         """The market if this asset alone moved the underlying, from today's level."""
-        market = self.model.by_name[name].market
+        market = self.of_asset(name)
         return replace(market.in_units_of(market.spot / self.spot), payment_lags=self.payment_lags)
 
     def bumped(self, parameter: str, amount: float, asset: str | None = None) -> Self:

@@ -174,19 +174,18 @@ class MarketCurves:
         """The markets behind it, of which a basket has several."""
         return [self]
 
+    def of_asset(self, name: str) -> "MarketCurves":
+        """One of those, by its name."""
+        return self
+
     @property
     def usual_leverage(self) -> float:
         return self.leverage.usual if self.leverage else 1.0
 
     @property
     def needs_stepped_paths(self) -> bool:
-        """Whether it has a leverage or fixed drops, and so is not that of plain Heston."""
-        return self.has_fixed_drops or self.leverage is not None
-
-    @property
-    def has_a_twin(self) -> bool:
-        """Whether any asset behind it has a leverage or fixed drops, and so rides on plain Heston's paths."""
-        return any(each.needs_stepped_paths for each in self.of_each_asset)
+        """Whether an asset behind it has a leverage or fixed drops, and so rides on a plain twin."""
+        return any(each.has_fixed_drops or each.leverage is not None for each in self.of_each_asset)
 
     @cached_property
     def for_paths(self) -> "MarketCurves | None":

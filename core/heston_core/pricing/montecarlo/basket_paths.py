@@ -110,4 +110,4 @@ class BasketPaths(Paths):
             yield member, self._forward_of(member.name) / member.initial_price / self.market.spot
 
     def _forward_of(self, asset: str) -> float:
-        return self.market.model.by_name[asset].market.forward(self.time)
+        return self.market.of_asset(asset).forward(self.time)

@@ -55,7 +55,7 @@ class PathSet:
         self.market = market
         self.watched_steps = grid.steps if market else watched_steps
         self.frame_sizes = frame_sizes
-        has_a_twin = market is not None and market.has_a_twin
+        has_a_twin = market is not None and market.needs_stepped_paths
         self.has_frames = has_a_twin or bool(frame_sizes)
         self.layout = frame_layout([*frame_sizes, FULL_FRAME] if has_a_twin else frame_sizes)
         self.memo = Memo()

@@ -180,7 +180,7 @@ class Workload:
         """Where payoffs read frames, a full batch is run as several smaller ones."""
         valuations = self.experiment.valuations.values()
         frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
-        if any(each.market and each.market.has_a_twin for each in valuations):
+        if any(each.market and each.market.needs_stepped_paths for each in valuations):
             frame_sizes.append(FULL_FRAME)  # the twin's
         if not frame_sizes:
             return self._full_batch

@@ -28,7 +28,7 @@ from heston_core.pricing.montecarlo.shared_paths import Name
 from heston_core.pricing.montecarlo.valuation import Kept, Valuation
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.risk.differences import FiniteDifference, Stencil, finite_differences
-from heston_core.pricing.risk.greeks import Measure, Sensitivity, check_differentiable
+from heston_core.pricing.risk.greeks import Measure, Sensitivity, check_differentiable, greeks_of
 from heston_core.pricing.schemes.base import Discretization
 
 
@@ -45,9 +45,7 @@ class Holding(NamedTuple):
         return Measure(self.instrument)
 
     def greeks(self, sensitivities: Iterable[Sensitivity]) -> dict[Sensitivity, Measure]:
-        """Of those that can move it."""
-        instrument = self.instrument
-        return {each: Measure(instrument, *each) for each in sensitivities if each.can_move(instrument)}
+        return greeks_of(self.instrument, sensitivities)
 
 
 class Bump(NamedTuple):

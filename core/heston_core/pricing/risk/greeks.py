@@ -1,11 +1,11 @@
 """What each Greek is a derivative in, and the measures that a result reports."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from heston_core.contract.assets import AnyModel, SeveralAssets
 from heston_core.contract.choices import Greek
-from heston_core.contract.fields import refuse
+from heston_core.contract.fields import refusals_about, refuse
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 
@@ -76,6 +76,11 @@ DEFINITIONS = {
 }
 
 
+def greeks_of(instrument: AnyInstrument, sensitivities: Iterable[Sensitivity]) -> dict[Sensitivity, Measure]:
+    """Of those that can move it."""
+    return {each: Measure(instrument, *each) for each in sensitivities if each.can_move(instrument)}
+
+
 def sensitivities_of(greeks: Sequence[Greek], model: AnyModel) -> list[Sensitivity]:
     if isinstance(model, SeveralAssets):
         return [
@@ -94,7 +99,8 @@ def sensitivities_of(greeks: Sequence[Greek], model: AnyModel) -> list[Sensitivi
 
 def check_differentiable(instrument: AnyInstrument) -> None:
     for on_one_asset in instrument.on_each_asset:
-        _check_one_asset(on_one_asset)
+        with refusals_about(on_one_asset.market.asset):
+            _check_one_asset(on_one_asset)
 
 
 def _check_one_asset(instrument: AnyInstrument) -> None:

@@ -29,7 +29,7 @@ class DeterministicStudy(Study):
             refuse(
                 ("payoff", "maturity"), "The trade ends today, so no scheme takes a step. Ask for its price."
             )
-        if self._instrument.market.needs_stepped_paths:
+        if self._instrument.market.for_paths is not None:
             refuse(
                 ("method",),
                 "deterministic covers one asset under plain Heston, with no leverage, fixed drop or quanto. "

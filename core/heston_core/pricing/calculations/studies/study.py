@@ -15,7 +15,7 @@ from heston_core.pricing.accuracy.model_warnings import model_warnings
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.accuracy.sample_warnings import scheme_warnings
 from heston_core.pricing.calculations.base import Calculation, State
-from heston_core.pricing.calculations.result_fields import asset_fields, maturity_fields
+from heston_core.pricing.calculations.result_fields import maturity_fields, model_fields
 from heston_core.pricing.convergence import order
 from heston_core.pricing.convergence.limit import find_limit, steps_for_target
 from heston_core.pricing.convergence.order import FEWEST_LEVELS, Gap, OrderFit
@@ -115,7 +115,7 @@ class Study(Calculation):
             order_standard_error=fit.standard_error if fit and paths else None,
             theoretical_order=self._theoretical_order,
             fitted_from="bias" if reference else "differences",
-            **{"feller_index": self._instrument.dynamics.feller_index} | asset_fields(self._trade.assets),
+            **model_fields(self._instrument.dynamics, self._trade.assets),
             reference=reference.value if reference else None,
             reference_method=reference.method if reference else None,
             reference_error=reference.error if reference else None,
@@ -149,8 +149,8 @@ class Study(Calculation):
 
     @property
     def _theoretical_order(self) -> float | None:
-        is_the_papers_case = not (
-            self._instrument.market.needs_stepped_paths or self._instrument.is_path_dependent
+        is_the_papers_case = (
+            self._instrument.market.for_paths is None and not self._instrument.is_path_dependent
         )
         is_proven = self._scheme.has_feller_order and is_the_papers_case
         return self._feller_order if is_proven else None

@@ -9,8 +9,6 @@ from heston_core.contract.scripts.limits import LARGEST_AMOUNT
 from heston_core.contract.scripts.program import Program
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import CalculationError, overflow
-from heston_core.pricing.model.basket import BasketMarket
-from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.montecarlo.option_terms import PUT, OptionTerms
 from heston_core.pricing.montecarlo.paths import Paths, Walk
@@ -46,7 +44,7 @@ class Script(Instrument[ScriptPayoff]):
         return self.discount
 
     def observations(self, grid: Grid) -> Observations:
-        if self.market.needs_stepped_paths or not are_dense(self.dates, grid):
+        if self.market.for_paths is not None or not are_dense(self.dates, grid):
             return super().observations(grid)
         last_date = self.dates[-1:]
         return Observations(
@@ -129,14 +127,8 @@ class Script(Instrument[ScriptPayoff]):
 
     def _made_up_paths(self) -> MadeUpPaths:
         times = np.array(self.dates)
-        of_assets = {asset: self._market_of(asset).forwards(times) for asset in self.program.assets}
+        of_assets = {asset: self.market.of_asset(asset).forwards(times) for asset in self.program.assets}
         return MadeUpPaths(self.program, self.dates, *self._forwards_and_discounts(), of_assets)
-
-    def _market_of(self, asset: str) -> MarketCurves:
-        """See `as_if_on` for a script that reads assets and has no basket."""
-        return (
-            self.market.model.by_name[asset].market if isinstance(self.market, BasketMarket) else self.market
-        )
 
     def _forwards_and_discounts(self) -> tuple[Doubles, Doubles]:
         """Made anew for each use, as a book can have millions."""

@@ -71,7 +71,7 @@ class BasketBridges:
         self._of_assets = [
             PriceBridges(
                 paths.assets[member.name],
-                model.by_name[member.name].market,
+                paths.market.of_asset(member.name),
                 [level._replace(price=level.price * member.initial_price) for level in levels],
             )
             for member in basket.members
