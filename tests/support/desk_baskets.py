@@ -28,7 +28,8 @@ def desk_basket(seed, is_stepped=False):
     flat = [_asset(rng) for _ in range(rng.integers(2, 5))]
     payoff = _on_a_performance(desk_payoff(rng, rng.choice(_FAMILIES), flat[0], maturity))
     is_continuous = payoff.get("knock_in_watch") == "continuous" or (
-        "monitoring_times" not in payoff and any(word in payoff["type"] for word in ("barrier", "touch"))
+        payoff.get("monitoring_times") is None
+        and any(word in payoff["type"] for word in ("barrier", "touch"))
     )
     combine = rng.choice(["worst", "worst", "best", "worst" if is_continuous else "average"]).item()
     payoff["underlying"] = {"combine": combine, "initial_prices": [100] * len(flat)}
