@@ -13,6 +13,8 @@ from heston_core.pricing.simd.compiler import cache_folder
 from tests.support.cases import ROOT
 from tests.support.in_process import price
 
+pytestmark = pytest.mark.timeout(600)  # each compiles every kernel
+
 # They run a few hundred times per price, not per path.
 FOURIER = {
     "invert",

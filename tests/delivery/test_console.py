@@ -240,7 +240,7 @@ def test_a_study_under_a_leverage_needs_monte_carlo(page, http):
     field(page, "method").select_option(label="Noise-free")
     run(page, steps="8 16 32", paths="1e4")
     expect(field(page, "method")).to_have_accessible_error_message(
-        re.compile("Noise-free covers plain Heston.* Use Monte Carlo")
+        re.compile("Noise-free covers one asset under plain Heston.* Use Monte Carlo")
     )
     field(page, "method").select_option(label="Monte Carlo")
     assert job_after(page, http)["request"]["model"]["leverage"] == SMILES

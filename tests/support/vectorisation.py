@@ -54,7 +54,13 @@ def scalar_loops(module, function):
 
 
 def describe(compiled):
-    (signature,) = compiled.signatures
+    """A few kernels serve both precisions."""
+    assert 1 <= len(compiled.signatures) <= 2, (compiled, compiled.signatures)
+    versions = [describe_version(compiled, signature) for signature in compiled.signatures]
+    return {name: max(version[name] for version in versions) for name in versions[0]}
+
+
+def describe_version(compiled, signature):
     module, name = compiled.inspect_llvm(signature), compiled.overloads[signature].fndesc.mangled_name
     function = re.search(rf"^define [^\n]*@{re.escape(name)}\(.*?^}}", module, re.MULTILINE | re.DOTALL)[0]
     return {
