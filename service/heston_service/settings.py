@@ -38,24 +38,13 @@ def _as_a_browser_writes(origin: str) -> str:
     return origin.removesuffix(default_port)
 
 
-class Settings(BaseSettings):
+class RequestLimits(BaseSettings):
+    """The settings that apply to a request with or without a service."""
+
     model_config = SettingsConfigDict(
         env_prefix="HESTON_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
     )
 
-    host: str = "127.0.0.1"
-    port: int = Field(default=8000, ge=0, le=65535)
-    workers: int | None = Field(default=None, ge=0)
-    redis_url: SecretStr | None = None
-    data_dir: Path = Path("heston-data")
-    log_json: bool = False
-
-    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
-    allow_public_without_keys: bool = False
-    allowed_origins: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
-    public_url: str | None = None
-
-    retention_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
     max_body_bytes: PositiveCount = 16 * 2**20
     max_nesting: int = Field(default=16, ge=1, le=200)
     max_list_length: PositiveCount = 10_000
@@ -75,6 +64,22 @@ class Settings(BaseSettings):
     max_steps: PositiveCount = 100_000
     max_work: PositiveFloat = 2e12
     max_reference_work: PositiveCount = 250_000
+
+
+class Settings(RequestLimits):
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    workers: int | None = Field(default=None, ge=0)
+    redis_url: SecretStr | None = None
+    data_dir: Path = Path("heston-data")
+    log_json: bool = False
+
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
+    allow_public_without_keys: bool = False
+    allowed_origins: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
+    public_url: str | None = None
+
+    retention_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
     max_store_bytes: PositiveCount = 4 * 2**30
     max_queued_jobs: PositiveCount = 5000
     max_streams: PositiveCount = 500

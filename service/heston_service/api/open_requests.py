@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from heston_service.api.limits import over_limit
 from heston_service.api.problems import come_back_later
+from heston_service.limits import over_limit
 from heston_service.settings import Settings
 
 _SPARE_FILES = 200  # for Redis, health checks and requests that are answered at once

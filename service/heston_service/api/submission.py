@@ -23,10 +23,10 @@ from heston_service.api.backend import Backend
 from heston_service.api.body import work_on_body
 from heston_service.api.effort import effort_to_plan
 from heston_service.api.following import JobResponse
-from heston_service.api.limits import over_limit, plan_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import Waiting
 from heston_service.api.problems import come_back_later
+from heston_service.limits import over_limit, plan_within_limits
 from heston_service.settings import Settings
 
 IdempotencyKey = Annotated[

@@ -10,7 +10,7 @@ from heston_core.contract.fields import REFUSAL, Location, plain_message, refuse
 from heston_core.pricing.inputs.size_limits import over_limit
 from heston_service.quotes.cells.sheet import FileLimits, refuse_file
 from heston_service.runtime.confined import CrashError, OutOfMemoryError, OutOfTimeError, run_confined
-from heston_service.settings import Settings
+from heston_service.settings import RequestLimits
 
 Outcome = TypeVar("Outcome")
 
@@ -23,7 +23,7 @@ class _Refusal(dict[Location, str]):
     """A ValidationError of ours, as it passes between processes."""
 
 
-def guarded(read: Callable[[FileLimits], Outcome], settings: Settings) -> Outcome:
+def guarded(read: Callable[[FileLimits], Outcome], settings: RequestLimits) -> Outcome:
     """Every way in which `read` can fail becomes a refusal."""
 
     def outcome_or_refusal() -> Outcome | _Refusal:

@@ -17,10 +17,10 @@ from heston_core.contract.quote_files import REPEATED_SETTINGS, QuoteFileSetting
 from heston_core.contract.quote_layouts import QuoteLayoutsResult
 from heston_service.api.backend import Backend, WithBackend
 from heston_service.api.body import JsonBodyRoute, read_body
-from heston_service.api.limits import check_request_of_files
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import WithWaiting
 from heston_service.api.submission import IdempotencyKey, body_with_example, job_responses, submit
+from heston_service.limits import check_request_of_files
 from heston_service.quotes.cells.sheet import FileLimits
 from heston_service.quotes.files import QuoteFile, lay_out_quote_files, read_quote_files
 from heston_service.quotes.guard import guarded

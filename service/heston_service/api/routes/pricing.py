@@ -19,11 +19,11 @@ from heston_core.pricing.schemes import catalogue
 from heston_service.api.backend import WithBackend
 from heston_service.api.body import JsonBodyRoute, work_on_body
 from heston_service.api.effort import effort_to_plan
-from heston_service.api.limits import references_within_limits
 from heston_service.api.openapi import problems
 from heston_service.api.parameters import WithWaiting
 from heston_service.api.submission import IdempotencyKey, body_with_example, job_responses, submit
 from heston_service.api.threads import Effort
+from heston_service.limits import references_within_limits
 
 router = APIRouter(prefix="/v1", tags=["pricing"], route_class=JsonBodyRoute)
 

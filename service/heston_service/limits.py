@@ -11,7 +11,7 @@ from heston_core.pricing.calculations.reference_prices import ReferenceCalculati
 from heston_core.pricing.inputs import size_limits
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits, Plan
-from heston_service.settings import Settings
+from heston_service.settings import RequestLimits
 
 _LIST_LIMITS: dict[Location, str] = {
     ("positions",): "max_positions",
@@ -20,21 +20,21 @@ _LIST_LIMITS: dict[Location, str] = {
 }
 
 
-def over_limit(what: str, setting: str, settings: Settings, cure: str = "Send less") -> str:
+def over_limit(what: str, setting: str, settings: RequestLimits, cure: str = "Send less") -> str:
     return size_limits.over_limit(what, getattr(settings, setting), setting, cure)
 
 
-def _size_limits(settings: Settings) -> size_limits.SizeLimits:
+def _size_limits(settings: RequestLimits) -> size_limits.SizeLimits:
     return size_limits.SizeLimits(*(getattr(settings, name) for name in size_limits.SizeLimits._fields))
 
 
-def check_list_length(location: Location, length: int, settings: Settings) -> None:
+def check_list_length(location: Location, length: int, settings: RequestLimits) -> None:
     setting = _LIST_LIMITS.get(location, "max_list_length")
     if length > getattr(settings, setting):
         refuse(location, over_limit(f"Has {length} entries", setting, settings))
 
 
-def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calculation, Plan]:
+def plan_within_limits(request: JobRequest, settings: RequestLimits) -> tuple[Calculation, Plan]:
     if not isinstance(request, CalibrationRequest) and request.paths and request.paths > settings.max_paths:
         refuse(
             ("paths",), over_limit(f"{request.paths} paths are too many", "max_paths", settings, "Use fewer")
@@ -50,7 +50,7 @@ def plan_within_limits(request: JobRequest, settings: Settings) -> tuple[Calcula
     return calculation, plan
 
 
-def check_request_of_files(request: CalibrationRequest, settings: Settings) -> None:
+def check_request_of_files(request: CalibrationRequest, settings: RequestLimits) -> None:
     """Refuses the files if the request that they come to would be refused for its size."""
     try:
         check_list_length(("quotes",), len(request.quotes), settings)
@@ -67,7 +67,7 @@ def check_request_of_files(request: CalibrationRequest, settings: Settings) -> N
         )
 
 
-def _check_work(calculation: Calculation, request: JobRequest, plan: Plan, settings: Settings) -> None:
+def _check_work(calculation: Calculation, request: JobRequest, plan: Plan, settings: RequestLimits) -> None:
     work = calculation.work(plan)
     if work <= settings.max_work:
         return
@@ -85,7 +85,7 @@ def _check_work(calculation: Calculation, request: JobRequest, plan: Plan, setti
 
 
 def references_within_limits(
-    request: ReferenceRequest, settings: Settings
+    request: ReferenceRequest, settings: RequestLimits
 ) -> tuple[ReferenceCalculation, float]:
     """They are answered without a job, so they must be few. Also returns the work that they may take."""
     calculation = ReferenceCalculation(request, _size_limits(settings))
