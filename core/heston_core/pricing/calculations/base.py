@@ -1,7 +1,8 @@
 """What a worker needs from any kind of job: plan it, run a chunk, merge the parts, and report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -11,6 +12,7 @@ from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import Chunk, JobLimits, Plan, Solve
 from heston_core.pricing.planning.solves import Solver
+from heston_core.runner import IN_TURN, Runner
 
 # What one chunk found, as JSON.
 Part = dict[str, Any]
@@ -103,10 +105,13 @@ class Calculation(ABC):
 
     def run_here(self, limits: JobLimits | None = None) -> JobResult:
         """Run the whole job in this process, with the same bits as workers give."""
-        plan = self.plan(limits or JobLimits())
+        return self.run_to_the_end(self.plan(limits or JobLimits()), IN_TURN)
+
+    def run_to_the_end(self, plan: Plan, runner: Runner) -> JobResult:
+        """From this plan on, through any that replace it."""
         state = State()
         while True:
-            self._run_plan_here(plan, state)
+            self.merge(plan, state, plan.first_chunk, self._parts(plan, state, runner))
             report = self.report(plan, state)
             if report.next_plan is None:
                 assert report.result is not None
@@ -159,8 +164,8 @@ class Calculation(ABC):
         solved = sum(solve.work for solve in plan.solves if solve.measures[0] in state.references)
         return share * solved / sum(solve.work for solve in plan.solves) + (1 - share) * of_stages
 
-    def _run_plan_here(self, plan: Plan, state: State) -> None:
-        for chunk in range(plan.first_chunk, plan.end):
-            self.merge(plan, state, chunk, [self.run(plan, chunk).part])
-            if state.stages and self._has_enough(plan, state):
-                return
+    def _parts(self, plan: Plan, state: State, runner: Runner) -> Iterator[Part]:
+        """Each is merged into `state` before the next is asked for."""
+        for outcome in runner.in_order(partial(self.run, plan), range(plan.first_chunk, plan.end)):
+            yield outcome.part
+            runner.show_progress(lambda: self.report(plan, state).progress)

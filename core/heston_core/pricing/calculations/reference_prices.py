@@ -28,6 +28,7 @@ from heston_core.pricing.risk.greeks import (
     greeks_of,
     sensitivities_of,
 )
+from heston_core.runner import IN_TURN, Runner
 
 # A time value must be this many times its error to pin a volatility down, and to do so to full accuracy.
 _ENOUGH_DIGITS = 1000
@@ -65,15 +66,16 @@ class ReferenceCalculation:
     def is_quick(self) -> bool:
         return not self._solver.has_long_solves
 
-    def run(self, most_work: float = 1e300) -> ReferenceResult:
+    def run(self, most_work: float = 1e300, runner: Runner = IN_TURN) -> ReferenceResult:
         """`most_work` is at least the usual."""
         solves = self._solver.plan(most_work)
         left_out = self._solver.left_out(solves)
         if left_out:
             self._refuse(self._measures[left_out[0]])
         solved: dict[int, Reference] = {}
-        for solve in solves:
-            solved |= self._solver.run(solve)
+        for references in runner.in_order(self._solver.run, solves):
+            solved |= references
+            runner.show_progress(lambda: len(solved) / len(self._measures))
         found = self._solver.complete(solved)
         return ReferenceResult(
             prices=[self._price(trade, found) for trade in self._trades],
