@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import os
 import platform
 from pathlib import Path
 
@@ -19,6 +20,10 @@ def steady_the_allocator() -> None:
         _GLIBC.mallopt(_TRIM_THRESHOLD, 32 * 2**20)
         _GLIBC.mallopt(_MMAP_THRESHOLD, 16 * 2**20)
         _GLIBC.mallopt(_MOST_ARENAS, 1)  # the top of a thread's own arena cannot be returned on demand
+
+
+def physical_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
 
 
 def resident_bytes() -> int:

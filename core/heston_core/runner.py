@@ -14,8 +14,12 @@ class Runner:
         """Pieces may be run side by side, and before their outcomes are asked for."""
         return map(work, pieces)
 
-    def show_progress(self, share_done: Callable[[], float]) -> None:
-        """The share can be dear to work out, so it is asked for only when it will be shown."""
+    def wants_progress(self) -> bool:
+        """A calculation asks this first where its progress is dear to work out."""
+        return False
+
+    def show_progress(self, share_done: float) -> None:
+        pass
 
 
 IN_TURN = Runner()

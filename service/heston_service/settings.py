@@ -64,6 +64,8 @@ class RequestLimits(BaseSettings):
     max_steps: PositiveCount = 100_000
     max_work: PositiveFloat = 2e12
     max_reference_work: PositiveCount = 250_000
+    max_path_prices: PositiveCount = 5_000_000
+    max_path_work: PositiveFloat = 1e10
 
 
 class Settings(RequestLimits):

@@ -69,17 +69,25 @@ def prices(scheme, model, times, paths, seed=0):
 
 def prices_and_variances(scheme, model, times, paths, seed=0):
     """Also the variance at each step's start, times its length."""
+    prices, variances = prices_and_variances_after(scheme, model, times, paths, seed)
+    at_starts = np.vstack([np.full(paths, float(model["v0"])), variances[:-1]])
+    return prices, at_starts * np.diff([0, *times])[:, None]
+
+
+def prices_and_variances_after(scheme, model, times, paths, seed=0):
+    """Each variance is the one that drives the next step."""
     m, rng = HestonModel(**model), np.random.default_rng(seed)
     x, v, history = np.full(paths, np.log(m.spot)), np.full(paths, m.v0), []
+    driving = FIXES[scheme][2] if scheme in FIXES else _same
     variances = []
     for dt in np.diff([0, *times]):
-        variances.append(_positive(v) * dt)
         if scheme in FIXES:
             x, v = euler_step(scheme, m, x, v, dt, rng)
         else:
             v, mean, variance = andersen_step(m, v, dt, rng.random(paths))
             x = x + (m.rate - m.dividend) * dt + mean + np.sqrt(variance) * rng.standard_normal(paths)
         history.append(np.exp(x))
+        variances.append(driving(v))
     return np.array(history), np.array(variances)
 
 

@@ -1,5 +1,6 @@
 """What users ask for."""
 
+import secrets
 from typing import Annotated, Any, Self
 
 from pydantic import FailFast, field_validator, model_validator
@@ -9,6 +10,7 @@ from heston_core.contract.assets import Model
 from heston_core.contract.calibration import CalibrationRequest
 from heston_core.contract.choices import Greek, Scheme, StudyMethod
 from heston_core.contract.fields import (
+    LARGEST_EXACT_INTEGER,
     Input,
     Location,
     Number,
@@ -47,7 +49,7 @@ class _OnModel(Input):
         raise NotImplementedError
 
 
-class _SimulationRequest(_OnModel):
+class SeededRequest(_OnModel):
     scheme: Annotated[Scheme, named(Scheme)] = described(
         "Discretization scheme. SE, AE and QE are understood too.",
         "symmetrized_euler",
@@ -56,6 +58,15 @@ class _SimulationRequest(_OnModel):
     seed: Seed | None = described(
         "Same request and seed, same bits. Drawn and echoed when absent.", 1, "none", default=None
     )
+
+    def with_a_seed(self) -> Self:
+        """Draws one, unless it has its own."""
+        if self.seed is not None:
+            return self
+        return self.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
+
+
+class _SimulationRequest(SeededRequest):
     variance_reduction: bool = described(
         "Lower the standard error and keep the scheme's bias. False gives the plain average of payoffs.",
         True,

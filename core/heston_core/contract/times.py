@@ -14,6 +14,7 @@ SHORTEST_YEARS = 1e-9
 LONGEST_YEARS = 1e4
 FIRST_YEAR = 1900
 LAST_YEAR = 9000
+TODAY = "0D"
 TIME_UNIT = "years, or else a date, a timestamp or a tenor"
 
 _LONGEST_REMEMBERED = 40  # characters

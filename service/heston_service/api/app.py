@@ -14,7 +14,7 @@ from heston_service.api.openapi import complete_document
 from heston_service.api.prefix import PathPrefix
 from heston_service.api.problems import install_problem_handlers
 from heston_service.api.request_log import RequestLog
-from heston_service.api.routes import calibration, health, jobs, pricing
+from heston_service.api.routes import calibration, health, jobs, paths, pricing
 from heston_service.settings import Settings
 
 
@@ -31,7 +31,7 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
-    for router in (pricing.router, calibration.router, jobs.router, health.router):
+    for router in (pricing.router, paths.router, calibration.router, jobs.router, health.router):
         app.include_router(router)
     install_problem_handlers(app)
 

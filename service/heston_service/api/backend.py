@@ -11,12 +11,15 @@ from heston_core.jobs.changes import Changes
 from heston_core.jobs.connection import connect
 from heston_core.jobs.outage import OutageLog
 from heston_core.jobs.store import JobStore
+from heston_service.api.large_answers import AnswerRoom
 from heston_service.api.long_calculations import LongCalculations
 from heston_service.api.metrics import Metrics
 from heston_service.api.open_requests import OpenRequests
 from heston_service.api.shared_jobs import SharedJobs
 from heston_service.api.threads import Threads
 from heston_service.settings import Settings
+
+_LARGEST_PATHS_AT_ONCE = 4  # answers of the largest size, or as many smaller ones as they would hold
 
 
 class Backend:
@@ -33,6 +36,8 @@ class Backend:
         self.open_requests = OpenRequests(settings)
         self.long_calculations = LongCalculations()
         self.file_readings = LongCalculations()  # apart, so that a slow file holds up no reference
+        self.path_simulations = LongCalculations()
+        self.room_for_paths = AnswerRoom(_LARGEST_PATHS_AT_ONCE * settings.max_path_prices)
         self.threads = Threads()
 
     @asynccontextmanager

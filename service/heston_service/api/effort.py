@@ -2,6 +2,7 @@
 
 from heston_core.contract.assets import SeveralAssets, models_in
 from heston_core.contract.calibration import CalibrationRequest
+from heston_core.contract.paths import PathsRequest
 from heston_core.contract.payoffs import AnyPayoff
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.contract.requests import (
@@ -20,7 +21,7 @@ _MANY_ASSETS_SOLVED_FOR = 4
 _BUMPS_TO_A_GREEK = 4  # at most
 
 
-def effort_to_plan(body: JobRequest | ReferenceRequest) -> Effort:
+def effort_to_plan(body: JobRequest | ReferenceRequest | PathsRequest) -> Effort:
     """A large body is known by its bytes. A small one can still ask for many valuations or dates."""
     if isinstance(body, CalibrationRequest):
         return Effort.SLOW
@@ -28,13 +29,15 @@ def effort_to_plan(body: JobRequest | ReferenceRequest) -> Effort:
         return Effort.LARGE
     if isinstance(body, PortfolioRequest | ReferenceRequest):
         return Effort.LARGE if _is_large(body) else Effort.SLOW
-    if isinstance(body.model, SeveralAssets):
+    if isinstance(body, PathsRequest) or isinstance(body.model, SeveralAssets):
         return Effort.SLOW
     has_calendar = body.model.calendar is not None  # the first one takes a while to load
     return Effort.SLOW if has_calendar or not isinstance(body.payoff, EuropeanPayoff) else Effort.SLIGHT
 
 
-def _assets_solved_for(body: PriceRequest | StudyRequest | PortfolioRequest | ReferenceRequest) -> int:
+def _assets_solved_for(
+    body: PriceRequest | StudyRequest | PortfolioRequest | ReferenceRequest | PathsRequest,
+) -> int:
     """A `return_correlation` takes a simulation of its assets."""
     scenarios = body.scenarios if isinstance(body, PortfolioRequest) else []
     models = [body.model, *(scenario.model for scenario in scenarios)]

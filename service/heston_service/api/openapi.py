@@ -61,7 +61,10 @@ def _problem_response(status: int) -> dict[str, Any]:
 
 def file_response(media_type: str, *statuses: int) -> dict[str, Any]:
     """Gives the arguments of a route that answers with something other than JSON."""
-    success: dict[int | str, Any] = {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
+    schema = {"type": "string"}
+    if media_type == "application/octet-stream":
+        schema["format"] = "binary"
+    success: dict[int | str, Any] = {200: {"content": {media_type: {"schema": schema}}}}
     return {"response_class": Response, "responses": success | problems(*statuses)}
 
 

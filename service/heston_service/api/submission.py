@@ -1,6 +1,5 @@
 """What every route that starts a job shares."""
 
-import secrets
 from functools import partial
 from typing import Annotated, Any, NamedTuple
 
@@ -8,7 +7,7 @@ from fastapi import Body, Header, Request, Response
 
 from heston_core.contract.assets import SeveralAssets
 from heston_core.contract.calibration import CalibrationRequest
-from heston_core.contract.fields import LARGEST_EXACT_INTEGER, refuse
+from heston_core.contract.fields import refuse
 from heston_core.contract.jobs import JobKind
 from heston_core.contract.payoffs.asian import AsianPayoff
 from heston_core.contract.payoffs.barrier import BarrierPayoff
@@ -98,8 +97,8 @@ def _prepare(kind: JobKind, body: JobRequest, key: str | None, settings: Setting
     calculation, plan = plan_within_limits(body, settings)
     # Before a seed is drawn, or a retry would look like another request.
     idempotency = Idempotency(key, kind + body.fingerprint()) if key else None
-    if not isinstance(body, CalibrationRequest) and body.seed is None:
-        body = body.model_copy(update={"seed": secrets.randbelow(LARGEST_EXACT_INTEGER + 1)})
+    if not isinstance(body, CalibrationRequest):
+        body = body.with_a_seed()
     if isinstance(body, PriceRequest | PortfolioRequest) and body.target_error is None:
         body = body.model_copy(update={"steps": plan.steps})  # so that the echoed request repeats the job
     job = NewJob(

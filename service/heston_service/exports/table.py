@@ -77,7 +77,7 @@ def _book_rows(book: PortfolioResult) -> list[_CsvRow]:
     """Gives a row for each position, and one for the total."""
     rows = []
     for position in book.positions:
-        heading = {"label": _as_text(position.label), "row": "position"}
+        heading = {"label": as_text(position.label), "row": "position"}
         figures = position.model_dump(include={"quantity", "value", "price", "steps"})
         rows.append(heading | figures | _error_cells(position))
     total = {"label": "Total", "row": "total", "value": book.total.price, "steps": book.steps}
@@ -89,11 +89,11 @@ def _risk_rows(book: PortfolioResult) -> list[_CsvRow]:
     """Gives the named rows of each position and of the total, and a row for each scenario."""
     rows = []
     for position in book.positions:
-        heading = {"label": _as_text(position.label), "row": "of_position", "quantity": position.quantity}
+        heading = {"label": as_text(position.label), "row": "of_position", "quantity": position.quantity}
         rows += [heading | row for row in _named_rows(position)]
     rows += [{"label": "Total", "row": "of_total"} | row for row in _named_rows(book.total)]
     for scenario in book.scenarios:
-        change = {"label": _as_text(scenario.label), "row": "scenario", "value": scenario.change}
+        change = {"label": as_text(scenario.label), "row": "scenario", "value": scenario.change}
         rows.append(change | scenario.model_dump(include={"standard_error", "error_bound", "reference"}))
     return rows
 
@@ -103,7 +103,7 @@ def _named_rows(estimate: Estimate) -> list[_CsvRow]:
     rows = []
     for greek in estimate.greeks:
         # A result on one asset keeps the columns that it had.
-        asset = {"asset": _as_text(greek.asset)} if greek.asset else {}
+        asset = {"asset": as_text(greek.asset)} if greek.asset else {}
         rows.append(greek.model_dump(exclude={"unit", "method", "asset"}) | asset)
     if isinstance(estimate, PriceResult | PositionResult):
         figures = estimate.model_dump(include={"fair_strike", "expected_life"}, exclude_none=True)
@@ -135,7 +135,7 @@ def _error_cells(estimate: Estimate) -> _CsvRow:
     return noise | estimate.model_dump(include={"reference", "bias", "bias_significant", *_LATER_COLUMNS})
 
 
-def _as_text(label: str) -> str:
+def as_text(label: str) -> str:
     """Keeps a spreadsheet from reading a label as a formula, by a leading apostrophe."""
     if label.startswith(("\t", "\r", "\n")) or _first_visible_character(label) in _FORMULA_SIGNS:
         return f"'{label}"

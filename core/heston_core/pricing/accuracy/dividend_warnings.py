@@ -16,6 +16,7 @@ from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.model.term_structure import TermStructure
 from heston_core.pricing.montecarlo.option_terms import PUT
+from heston_core.pricing.payoffs.any_use import AnyUse
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.script.instrument import Script
@@ -82,8 +83,11 @@ def _chance_of_a_cut(instrument: AnyInstrument) -> float:
 def _proportional_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]:
     change = _widening_by_fixed_drops(instrument) * _elasticity(instrument)
     if change > _NOTABLE:
-        # Nothing says how much of a script's price is optionality.
-        of_what = "what its options are worth" if isinstance(instrument, Script) else "this price"
+        of_what = "this price"
+        if isinstance(instrument, Script):  # nothing says how much of its price is optionality
+            of_what = "what its options are worth"
+        elif isinstance(instrument, AnyUse):
+            of_what = "an option at the money"
         yield ResultWarning(
             code="proportional_dividends",
             message="Each cash dividend takes the same share from every path. A pricer that takes the same "

@@ -45,6 +45,15 @@ def held_fixed_warnings(
         )
 
 
+def recorded_variance_warnings(model: AnyModel) -> Iterator[ResultWarning]:
+    if _has_leverage(model):
+        yield ResultWarning(
+            code="variance_before_leverage",
+            message="`variances` are those of the Heston part. The price's own variance is that times the "
+            "square of the leverage, at the path's time and moneyness.",
+        )
+
+
 def _has_leverage(model: AnyModel) -> bool:
     return any(each.leverage for each in models_in(model))
 

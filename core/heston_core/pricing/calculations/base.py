@@ -168,4 +168,5 @@ class Calculation(ABC):
         """Each is merged into `state` before the next is asked for."""
         for outcome in runner.in_order(partial(self.run, plan), range(plan.first_chunk, plan.end)):
             yield outcome.part
-            runner.show_progress(lambda: self.report(plan, state).progress)
+            if runner.wants_progress():
+                runner.show_progress(self.report(plan, state).progress)

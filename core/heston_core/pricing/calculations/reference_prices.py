@@ -75,7 +75,7 @@ class ReferenceCalculation:
         solved: dict[int, Reference] = {}
         for references in runner.in_order(self._solver.run, solves):
             solved |= references
-            runner.show_progress(lambda: len(solved) / len(self._measures))
+            runner.show_progress(len(solved) / len(self._measures))
         found = self._solver.complete(solved)
         return ReferenceResult(
             prices=[self._price(trade, found) for trade in self._trades],

@@ -12,7 +12,7 @@ from heston_core.pricing.inputs.assets import AssetsInYears, shifted_assets
 from heston_core.pricing.inputs.leverage import table_rows_with
 from heston_core.pricing.inputs.market import ModelInYears, dynamics_of, market_of, shifted_model
 from heston_core.pricing.model.assets import JointModel
-from heston_core.pricing.model.basket import Basket, BasketMarket
+from heston_core.pricing.model.basket import Basket, BasketMarket, Member
 
 ONE_ASSET = "The model has one asset. Leave this out, or give the model as `assets`."
 _MOST_ASSETS_SOLVED_FOR = 20  # over the scenarios' models: a few seconds
@@ -56,6 +56,14 @@ def models_of_baskets(
         ]
 
     return {basket: models_of(basket) for basket in dict.fromkeys(baskets)}
+
+
+def on_every_asset(today: AssetsInYears) -> ModelInYears:
+    """For paths of all the assets, where no payoff says how they combine."""
+    members = (Member(name, initial_price=spot) for name, spot in today.written.spots.items())
+    basket = Basket(tuple(members))
+    (joint_model,) = _joint_models(today, scenarios=[])
+    return _on_basket(basket, joint_model)
 
 
 def _joint_models(today: AssetsInYears, scenarios: Sequence[Scenario]) -> list[JointModel]:

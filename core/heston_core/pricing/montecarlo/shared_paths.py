@@ -29,7 +29,7 @@ class _Waiting(NamedTuple):
     walk: Walk[Sample | None]
 
 
-def _paths_of(path_set: PathSet, batch: Batch) -> Paths | JointPaths:
+def paths_of(path_set: PathSet, batch: Batch) -> Paths | JointPaths:
     if isinstance(path_set.market, BasketMarket):
         return JointPaths(path_set, batch)
     heston = HestonPaths(path_set, batch)
@@ -64,7 +64,7 @@ class SharedPaths:
         if not chosen:
             return
         path_set = self.path_set if self._keeps_tables else self.path_set.without_tables()
-        paths = _paths_of(path_set, batch)
+        paths = paths_of(path_set, batch)
         queue = [
             _Waiting(0, turn, name, self._valuations[name].estimator.sample(paths))
             for turn, name in enumerate(chosen)

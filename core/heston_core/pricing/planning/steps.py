@@ -13,6 +13,7 @@ and assets:
     cliquet, forward start                      6 steps in a swing time, but from 5 to 32 in a period
     script                                      as a barrier; also as a cliquet, if it remembers a price and
                                                 its dates are about a week apart or more
+    the paths themselves                        as a script that remembers a price
     any trade under a leverage                  64 steps in a year, and so many that one step's noise changes
                                                 L by under 30% near the money, and 75% farther out. The grid
                                                 adds more for early slices.
@@ -31,6 +32,7 @@ from heston_core.pricing.montecarlo.grid import SLICES_TO_A_HORIZON
 from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, WITHIN_REACH, steepness_by_slice
 from heston_core.pricing.montecarlo.valuation import Valuation
 from heston_core.pricing.payoffs.american import American
+from heston_core.pricing.payoffs.any_use import AnyUse
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.cliquet import Cliquet
 from heston_core.pricing.payoffs.forward_start import ForwardStart
@@ -87,9 +89,9 @@ def _steps_needed(instrument: AnyInstrument) -> float:
     match instrument:
         case Cliquet() | ForwardStart():
             return max(for_reversion, _steps_for_returns(instrument))
-        case Script() if _may_pay_on_returns(instrument):
+        case Script() | AnyUse() if _may_pay_on_returns(instrument):
             return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument), _steps_for_returns(instrument))
-        case BarrierOption() | Touch() | American() | VarianceSwap() | Script():
+        case BarrierOption() | Touch() | American() | VarianceSwap() | Script() | AnyUse():
             return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument))
     return for_reversion
 
@@ -100,10 +102,12 @@ def _steps_for_returns(instrument: AnyInstrument) -> float:
     return periods * min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
 
 
-def _may_pay_on_returns(script: Script) -> bool:
+def _may_pay_on_returns(instrument: Script | AnyUse) -> bool:
     """Daily prices are taken for an average or a variance, which need far fewer steps than a cliquet."""
-    mean_period = script.dates[-1] / _periods(script)
-    return script.program.remembers_a_price and mean_period >= _SHORTEST_PERIOD_OF_RETURNS
+    if isinstance(instrument, Script) and not instrument.program.remembers_a_price:
+        return False
+    mean_period = instrument.dates[-1] / _periods(instrument)
+    return mean_period >= _SHORTEST_PERIOD_OF_RETURNS
 
 
 def _longest_under_each_leverage(book: Book) -> Iterable[AnyInstrument]:

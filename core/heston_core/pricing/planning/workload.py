@@ -150,7 +150,7 @@ class Workload:
         return self.experiment.coefficients(2 * pairs, only)
 
     def run(self, span: Span, coefficients: Coefficients, only: Slice = None) -> Moments:
-        return self.experiment.run(span, self._batch_paths, coefficients, only)
+        return self.experiment.run(span, self.batch_paths, coefficients, only)
 
     @property
     def _coupled_share(self) -> float:
@@ -176,7 +176,7 @@ class Workload:
         return paths
 
     @cached_property
-    def _batch_paths(self) -> int:
+    def batch_paths(self) -> int:
         """Where payoffs read frames, a full batch is run as several smaller ones."""
         valuations = self.experiment.valuations.values()
         frame_sizes = [each.observations.frame_size for each in valuations if each.observations.frame_size]
