@@ -66,7 +66,7 @@ test-delivery: sdk
 
 bench: install .venv-financepy/.installed .venv-ore/.installed
 	$(SYNC) --group peers
-	$(BIN)/python -m compileall -q core service worker
+	$(BIN)/python -m compileall -q core python service worker
 	$(BIN)/python -m benchmarks
 
 bench-avx2:

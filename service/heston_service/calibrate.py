@@ -12,16 +12,13 @@ from rich.table import Table
 
 from heston_core.contract.calibration import CalibrationRequest, CalibrationResult, Parameters
 from heston_core.contract.fields import Location, plain_message
-from heston_core.contract.quote_files import QuoteFileSettings, QuoteFilesResult
+from heston_core.contract.quote_files import QuoteFile, QuoteFileSettings, QuoteFilesResult
 from heston_core.contract.quote_layouts import ColumnLayout, SheetLayout
-from heston_core.pricing.calculations.calibration.job import Calibration
 from heston_core.pricing.failure import CalculationError
-from heston_service.failure import CommandError
-from heston_service.quotes.files import QuoteFile, lay_out_quote_files, read_quote_files
-from heston_service.quotes.guard import guarded
+from heston_service.failure import CommandError, printable
+from heston_service.local.calculations import LocalCalculations
 from heston_service.settings import Settings
 
-_NEXT_LINE = "\n        "  # indented to stand under the first, which follows "heston: "
 _MOST_COLUMNS_SHOWN = 24
 _OF_THE_SAME_MIXING = (
     "Its sigma is taken to be after the same mixing as this fit's, which is 1 without --mixing."
@@ -67,13 +64,12 @@ def calibrate_files(
     output: Path | None,
 ) -> None:
     """Reads the files, fits the model and prints both."""
+    local = LocalCalculations(settings)
     try:
         files = [QuoteFile(path.name, path.read_bytes()) for path in paths]
         further_fields = constraints.as_fields()
-        reading = _read_and_print(files, QuoteFileSettings.model_validate(file_settings), settings)
-        result = Calibration(
-            CalibrationRequest.model_validate(dict(reading.request) | further_fields)
-        ).run_here()
+        reading = _read_and_print(files, QuoteFileSettings.model_validate(file_settings), local)
+        result = local.job(CalibrationRequest.model_validate(dict(reading.request) | further_fields))
         assert isinstance(result, CalibrationResult)
         Console(width=100).print(_parameter_table(result), _expiry_table(result))
         _print(_leverage_lines(result))
@@ -84,12 +80,12 @@ def calibrate_files(
             scenarios = [each.model_dump(mode="json", exclude_defaults=True) for each in result.scenarios]
             constraints.scenarios.write_text(json.dumps(scenarios, indent=2) + "\n")
     except OSError as failure:
-        raise CommandError(_escaped(f"{failure.filename}: {failure.strerror}.")) from None
+        raise CommandError.of_lines([f"{failure.filename}: {failure.strerror}."]) from None
     except CalculationError as failure:
         raise CommandError(failure.message) from None
     except ValidationError as failure:
-        lines = [_escaped(_error_prefix(error["loc"]) + plain_message(error)) for error in failure.errors()]
-        raise CommandError(_NEXT_LINE.join(lines)) from None
+        lines = [_error_prefix(error["loc"]) + plain_message(error) for error in failure.errors()]
+        raise CommandError.of_lines(lines) from None
 
 
 def _by_name(assignments: list[str]) -> dict[str, str]:
@@ -111,7 +107,7 @@ def _parameters_in(path: Path) -> dict[str, Any]:
             _print([f"{path.name} has a leverage. {_OF_THE_SAME_MIXING}"])
         return parameters
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise CommandError(f"--previous: {_escaped(str(path))} is no model that --output wrote.") from None
+        raise CommandError(f"--previous: {printable(str(path))} is no model that --output wrote.") from None
 
 
 def _error_prefix(location: Location) -> str:
@@ -127,14 +123,14 @@ def _error_prefix(location: Location) -> str:
 
 
 def _read_and_print(
-    files: list[QuoteFile], file_settings: QuoteFileSettings, settings: Settings
+    files: list[QuoteFile], file_settings: QuoteFileSettings, local: LocalCalculations
 ) -> QuoteFilesResult:
     try:
-        reading = guarded(lambda limits: read_quote_files(files, file_settings, limits), settings)
+        reading = local.quotes(files, file_settings)
     except ValidationError as failure:
         # The layout often shows why a question is asked. A refusal of the file says it all itself.
         if failure.errors()[0]["loc"] != ("file",):
-            _print_layouts(files, file_settings, settings)
+            _print_layouts(files, file_settings, local)
         raise
     for file in reading.files:
         _print([f"{file.name}: {file.quotes} quotes, as {file.layout.replace('_', ' ')}, in {file.format}."])
@@ -144,8 +140,10 @@ def _read_and_print(
     return reading
 
 
-def _print_layouts(files: list[QuoteFile], file_settings: QuoteFileSettings, settings: Settings) -> None:
-    layouts = guarded(lambda limits: lay_out_quote_files(files, file_settings, limits), settings)
+def _print_layouts(
+    files: list[QuoteFile], file_settings: QuoteFileSettings, local: LocalCalculations
+) -> None:
+    layouts = local.layouts(files, file_settings)
     for file in layouts.files:
         _print([f"{file.name}:"])
         _print(line for sheet in file.sheets for line in _layout_lines(sheet))
@@ -178,12 +176,7 @@ def _column_line(column: ColumnLayout, side: str | None) -> str:
 
 def _print(lines: Iterable[str]) -> None:
     for line in lines:
-        print(_escaped(line))
-
-
-def _escaped(text: str) -> str:
-    """A file's control characters would be commands to the terminal."""
-    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+        print(printable(line))
 
 
 def _parameter_table(result: CalibrationResult) -> Table:

@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from heston_core.contract.fields import plain_message
 from heston_core.contract.quote_files import QuoteFileSettings
 from heston_service.failure import CommandError
+from heston_service.output_format import OutputFormat
 from heston_service.runtime.logs import configure_logs
 from heston_service.settings import Settings, drop_service_links, misspelt_variables
 
@@ -189,6 +190,29 @@ def calibrate(
             fixed or [], lower or [], upper or [], previous or [], pull, feller, leverage, mixing, scenarios
         )
         calibrate_files(files, file_settings, constraints, settings, output)
+
+
+@app.command()
+def price(
+    file: Annotated[
+        Path, typer.Argument(help="The JSON of a request for a price or a book. With -, standard input.")
+    ],
+    model: Annotated[
+        Path | None, typer.Option(help="What `calibrate --output` wrote. It replaces the request's model.")
+    ] = None,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="What `calibrate --scenarios` wrote. It replaces a book's scenarios.")
+    ] = None,
+    form: Annotated[
+        OutputFormat,
+        typer.Option("--format", help="JSON and CSV have the whole result.", case_sensitive=False),
+    ] = OutputFormat.TABLE,
+) -> None:
+    """Price one option or a book, on all cores. Needs no running service."""
+    with _configured() as settings:
+        from heston_service.price import RequestFiles, price_file
+
+        price_file(RequestFiles(file, model, scenarios), form, settings)
 
 
 @app.command()

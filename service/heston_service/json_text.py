@@ -17,7 +17,7 @@ class _WrittenObject(list[tuple[str, Any]]):
     """A JSON object as it was written: its names and values, before duplicate keys are lost."""
 
 
-def decode(body: bytes, content_type: str) -> str:
+def decode(body: bytes, content_type: str = "", at: Location = ()) -> str:
     """Reads the body as UTF-8, -16 or -32 or, failing that, in the charset that Content-Type names."""
     try:
         return body.decode(json.detect_encoding(body))
@@ -28,27 +28,36 @@ def decode(body: bytes, content_type: str) -> str:
     try:
         return body.decode(header.get_content_charset("utf-8"))
     except (ValueError, LookupError):
-        refuse((), f"Byte {position} is not valid text. Send UTF-8, or name the charset in Content-Type.")
+        refuse(at, f"Byte {position} is not valid text. Send UTF-8, or name the charset in Content-Type.")
 
 
 def parse_object(text: str, settings: RequestLimits) -> dict[str, Any]:
-    if not text.strip():
-        refuse((), "Is empty. Send the request as a JSON object; /docs has examples.")
-    try:
-        written = json.loads(text, object_pairs_hook=_WrittenObject, parse_int=_parse_integer)
-    except json.JSONDecodeError as failure:
-        near = text[max(0, failure.pos - _QUOTED_CHARACTERS) : failure.pos + _QUOTED_CHARACTERS]
-        refuse(
-            (),
-            f"Not valid JSON at line {failure.lineno}, column {failure.colno}, near {near!r}: {failure.msg}. "
-            "JSON takes double quotes, a decimal point, no comments and no comma after the last item.",
-        )
-    except RecursionError:
-        refuse((), over_limit("Is nested too deeply", "max_nesting", settings))
+    written = _written(text, (), settings)
     if not isinstance(written, _WrittenObject):
         refuse((), "Must be one JSON object, in braces.")
     document: dict[str, Any] = _checked(written, (), settings)
     return document
+
+
+def parse_field(name: str, text: str, settings: RequestLimits) -> Any:
+    """For a field of a request that has a file of its own."""
+    return _checked(_written(text, (name,), settings), (name,), settings)
+
+
+def _written(text: str, at: Location, settings: RequestLimits) -> Any:
+    if not text.strip():
+        refuse(at, "Is empty. Send the request as a JSON object; /docs has examples.")
+    try:
+        return json.loads(text, object_pairs_hook=_WrittenObject, parse_int=_parse_integer)
+    except json.JSONDecodeError as failure:
+        near = text[max(0, failure.pos - _QUOTED_CHARACTERS) : failure.pos + _QUOTED_CHARACTERS]
+        refuse(
+            at,
+            f"Not valid JSON at line {failure.lineno}, column {failure.colno}, near {near!r}: {failure.msg}. "
+            "JSON takes double quotes, a decimal point, no comments and no comma after the last item.",
+        )
+    except RecursionError:
+        refuse(at, over_limit("Is nested too deeply", "max_nesting", settings))
 
 
 def _parse_integer(digits: str) -> int | float:

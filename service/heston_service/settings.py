@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, PositiveFloat, SecretStr, field_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from heston_core.contract.fields import PositiveCount
+from heston_core.contract.fields import PositiveCount, plain_message, refuse_all
 from heston_core.jobs.connection import connection_options
 from heston_service.failure import CommandError
 
@@ -131,6 +131,14 @@ class Settings(RequestLimits):
             if parts.scheme not in ("http", "https") or not parts.hostname or parts.path:
                 raise ValueError("Write each origin as https://desk.example.com or http://localhost:3000.")
         return origins
+
+
+def limits_of_the_environment() -> RequestLimits:
+    """A refusal names the variable."""
+    try:
+        return RequestLimits()
+    except ValidationError as failure:
+        refuse_all({(f"HESTON_{each['loc'][0]}".upper(),): plain_message(each) for each in failure.errors()})
 
 
 def drop_service_links(environment: MutableMapping[str, str]) -> None:

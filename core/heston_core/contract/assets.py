@@ -267,6 +267,8 @@ def _read_model(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     """Pick the class here, so that an error speaks only of the one that was meant."""
     if isinstance(value, AnyModel):
         return validate(value)
+    if hasattr(value, "model"):  # a Python caller's calibration, asset or request
+        raise ValueError(f"Is a {type(value).__name__}. Give its `model`.")
     has_assets = isinstance(value, dict) and "assets" in value
     return (SeveralAssets if has_assets else HestonModel).model_validate(value)
 

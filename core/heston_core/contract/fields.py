@@ -20,6 +20,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from heston_core.contract.choices import ALIASES
 from heston_core.contract.hints import field_hint, value_hint
+from heston_core.contract.python_values import as_json_value
 
 # The path to a field of a request, such as ("payoff", "fixing_times", 2).
 Location = tuple[str | int, ...]
@@ -151,6 +152,26 @@ Seed = Annotated[int, Field(ge=0, le=LARGEST_EXACT_INTEGER), BeforeValidator(_re
 Tolerance = Annotated[float, Field(ge=1e-30), BeforeValidator(read_number)]
 
 
+class InputError(ValidationError):
+    """Bad input. Its text names each field and its cure, in the words of the service's 422."""
+
+    @classmethod
+    def of(cls, failure: ValidationError) -> Self:
+        errors = [_error(error["loc"], plain_message(error)) for error in failure.errors()[:MOST_ERRORS]]
+        return cls.from_exception_data(failure.title, errors)
+
+    @property
+    def by_field(self) -> dict[str, str]:
+        """Each message by its field, such as positions[2].payoff.strike."""
+        return {field_path(error["loc"]): error["msg"] for error in self.errors()}
+
+    def __str__(self) -> str:
+        return "\n".join(f"{field}: {message}" for field, message in self.by_field.items())
+
+    def __repr__(self) -> str:
+        return f"InputError({str(self)!r})"
+
+
 class Output(BaseModel):
     """An immutable value that the service sends. Every field is always present."""
 
@@ -161,6 +182,16 @@ class Input(BaseModel):
     """An immutable value that a user sends. A misspelt field never falls back to a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __init__(self, /, **fields: Any) -> None:
+        """For Python's callers, who may have arrays and dates where JSON has lists and text."""
+        try:
+            super().__init__(**as_json_value(fields))
+        except ValidationError as failure:
+            raise InputError.of(failure) from None
+
+    # Or pydantic would call it for each object of a request that it reads.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @model_validator(mode="wrap")
     @classmethod

@@ -1,7 +1,7 @@
 """How quote files are to be read, and how they were."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
@@ -57,6 +57,11 @@ _ExpiryDay = Annotated[
     BeforeValidator(lambda value: read_name(value, assignments.EXPIRY_DAYS)),
     WithJsonSchema({"type": "string", "enum": [*assignments.EXPIRY_DAYS]}),
 ]
+
+
+class QuoteFile(NamedTuple):
+    name: str
+    content: bytes
 
 
 class QuoteFilters(Input):

@@ -72,7 +72,7 @@ def _read_times(value: Any, _: ValidatorFunctionWrapHandler, info: ValidationInf
 
 _TIME_LIST: TypeAdapter[list[float]] = TypeAdapter(TimeList)
 if TYPE_CHECKING:
-    Times = list[float]  # as with Time
+    Times = list[float] | Any  # as with Time
 else:
     Times = Annotated[TimeList | Schedule, WrapValidator(_read_times)]
 

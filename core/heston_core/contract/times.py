@@ -134,8 +134,9 @@ def _read_years(value: object, field_name: str | None) -> float:
 
 _YEARS_SCHEMA = {"type": "number", "minimum": SHORTEST_YEARS, "maximum": LONGEST_YEARS}
 if TYPE_CHECKING:
-    # To the mathematics a time is years: a request is put `in_years` before any of it runs.
-    Time = float
+    # To the mathematics a time is years: a request is put `in_years` before any of it runs. The Any lets
+    # a caller's type checker take a date or a tenor for one.
+    Time = float | Any
 else:
     Time = Annotated[
         Any, PlainValidator(read_time), WithJsonSchema({"anyOf": [_YEARS_SCHEMA, {"type": "string"}]})

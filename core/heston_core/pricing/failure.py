@@ -2,8 +2,11 @@ class CalculationError(Exception):
     """A request that cannot be priced, however often it is tried."""
 
     def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
+        super().__init__(code, message)  # so that it can be pickled
         self.code, self.message = code, message
+
+    def __str__(self) -> str:
+        return self.message
 
 
 def overflow() -> CalculationError:

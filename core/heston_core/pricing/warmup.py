@@ -1,6 +1,7 @@
 """Load or compile the kernels, so that no job waits for the compiler."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -108,11 +109,17 @@ RARER: list[WarmUp] = [
 ]
 
 
+@contextmanager
+def announcing(announce: Callable[[str], None]) -> Iterator[None]:
+    """`announce` hears the name of each module whose kernels are not in the cache."""
+    with event.install_listener("numba:compile", _Announcer(announce)):
+        yield
+
+
 def warm_up(
     announce: Callable[[str], None] = lambda name: None, warm_ups: Sequence[WarmUp] = (*USUAL, *RARER)
 ) -> None:
-    """`announce` hears the name of each module whose kernels are not in the cache."""
     steady_the_allocator()
-    with event.install_listener("numba:compile", _Announcer(announce)):
+    with announcing(announce):
         for warm_up_one in warm_ups:
             warm_up_one()

@@ -1,7 +1,6 @@
 """The steps of reading, in order: cells, their layout, rows of quotes, and a request."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -11,6 +10,7 @@ from heston_core.contract.quote_assignments import ROLE_NAMES
 from heston_core.contract.quote_files import (
     DroppedQuotes,
     FileReading,
+    QuoteFile,
     QuoteFileSettings,
     QuoteFilesResult,
     QuoteFilters,
@@ -29,11 +29,6 @@ from heston_service.quotes.rows import curves_of, rows_of
 from heston_service.quotes.rows.row import RateCurve, Row
 
 _LONGEST_NAME = 200
-
-
-class QuoteFile(NamedTuple):
-    name: str
-    content: bytes
 
 
 def lay_out_quote_files(

@@ -23,12 +23,16 @@ class _Refusal(dict[Location, str]):
     """A ValidationError of ours, as it passes between processes."""
 
 
+def file_limits(settings: RequestLimits) -> FileLimits:
+    return FileLimits(settings.max_file_rows, settings.max_unpacked_bytes)
+
+
 def guarded(read: Callable[[FileLimits], Outcome], settings: RequestLimits) -> Outcome:
     """Every way in which `read` can fail becomes a refusal."""
 
     def outcome_or_refusal() -> Outcome | _Refusal:
         try:
-            return read(FileLimits(settings.max_file_rows, settings.max_unpacked_bytes))
+            return read(file_limits(settings))
         except ValidationError as failure:
             if failure.title != REFUSAL:
                 raise

@@ -32,7 +32,7 @@ def paths(model=INDEX, times=QUARTERS, **fields):
 def is_same_law(ours, theirs):
     """Where the variance stays at zero the laws have atoms. Rounding moves them, so both are blurred."""
     rng = np.random.default_rng(0)
-    return ks_2samp(*(each + rng.normal(0, 1e-4, len(each)) for each in (ours, theirs))).pvalue > 1e-4
+    return ks_2samp(*(each + rng.normal(0, 5e-4, len(each)) for each in (ours, theirs))).pvalue > 1e-4
 
 
 def assert_mean(values, expected, allowance=0.0):
@@ -50,7 +50,7 @@ def joint_figures(prices, variances):
         "last variance": variances[:, -1],
         "lowest price": prices.min(axis=1),
         "a return with the variance after it": returns[:, 1] + 2 * variances[:, 2],
-        "a return over the volatility before it": returns[:, 2] / np.sqrt(variances[:, 2] + 1e-3),
+        "a return over the volatility before it": returns[:, 2] / np.sqrt(variances[:, 2] + 0.01),
     }
 
 

@@ -63,20 +63,19 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:16]
 
 
-def _use_cache_folder() -> bool:
-    """Point Numba at the cache folder. Returns whether it can be written."""
-    folder = cache_folder()
+def _make_writable(folder: Path | None) -> bool:
+    """Returns whether that worked."""
     if folder is None:
         return False
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
         return False
-    numba.config.CACHE_DIR = str(folder)
     return os.access(folder, os.W_OK)
 
 
-CACHE_IS_WRITABLE = _use_cache_folder()
+_CACHE_FOLDER = cache_folder()
+CACHE_IS_WRITABLE = _make_writable(_CACHE_FOLDER)
 KERNELS: list[Any] = []
 
 
@@ -87,6 +86,15 @@ def _warn_once(message: str) -> None:
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """The cache only saves time, so neither a damaged file nor a full disk may stop a start."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        """Numba reads its setting here. It is put back for a Python caller's own kernels."""
+        callers_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(_CACHE_FOLDER)
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = callers_folder
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """The folder stands for the source. Numba would add a closure's pickle, which is not steady."""

@@ -13,7 +13,7 @@ from starlette.types import Message
 from heston_core.contract.calibration import EXAMPLE_CALIBRATION, CalibrationRequest
 from heston_core.contract.fields import refuse
 from heston_core.contract.jobs import CalibrationJob
-from heston_core.contract.quote_files import REPEATED_SETTINGS, QuoteFileSettings, QuoteFilesResult
+from heston_core.contract.quote_files import REPEATED_SETTINGS, QuoteFile, QuoteFileSettings, QuoteFilesResult
 from heston_core.contract.quote_layouts import QuoteLayoutsResult
 from heston_service.api.backend import Backend, WithBackend
 from heston_service.api.body import JsonBodyRoute, read_body
@@ -22,7 +22,7 @@ from heston_service.api.parameters import WithWaiting
 from heston_service.api.submission import IdempotencyKey, body_with_example, job_responses, submit
 from heston_service.limits import check_request_of_files
 from heston_service.quotes.cells.sheet import FileLimits
-from heston_service.quotes.files import QuoteFile, lay_out_quote_files, read_quote_files
+from heston_service.quotes.files import lay_out_quote_files, read_quote_files
 from heston_service.quotes.guard import guarded
 
 router = APIRouter(prefix="/v1", tags=["calibration"], route_class=JsonBodyRoute)

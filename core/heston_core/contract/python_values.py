@@ -1,0 +1,39 @@
+"""What a Python caller writes for a field, as the JSON value that it means."""
+
+from collections.abc import Mapping
+from datetime import date, datetime, time
+from typing import Any
+
+_JSON_SCALARS = (float, int, str, bool, type(None))
+
+
+def as_json_value(value: Any) -> Any:
+    """Anything that it does not know stays as it is, for its field to take or to refuse."""
+    if type(value) in _JSON_SCALARS:
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): as_json_value(each) for name, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_json_value(each) for each in value]
+    if isinstance(value, date):
+        return _iso_text(value)
+    if hasattr(value, "tolist") and hasattr(value, "dtype"):
+        return as_json_value(_as_builtin(value))
+    return value
+
+
+def _iso_text(moment: date) -> str:
+    """pandas has no plain dates, and writes one as its midnight."""
+    if isinstance(moment, datetime) and moment.tzinfo is None and moment.time() == time():
+        return moment.date().isoformat()
+    return moment.isoformat()
+
+
+def _as_builtin(array: Any) -> Any:
+    """Of NumPy or pandas. NumPy would give its finest times as plain counts of their unit."""
+    unit = str(array.dtype)
+    if unit == "datetime64[ns]":
+        array = array.astype("datetime64[us]")
+    elif unit.startswith("timedelta64"):
+        array = array.astype(str)
+    return array.tolist()
