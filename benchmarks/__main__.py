@@ -21,6 +21,7 @@ GROUPS = (
     "leverage",
     "leverage_fit",
     "assets",
+    "python",
     "quote_files",
     "errors",
     "coverage",

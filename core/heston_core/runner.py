@@ -1,6 +1,6 @@
 """Who runs the pieces of a calculation that is done in one process, and hears how far it is."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
@@ -10,8 +10,13 @@ Outcome = TypeVar("Outcome")
 class Runner:
     """This one runs them in turn, in the calling thread, and shows nothing."""
 
-    def in_order(self, work: Callable[[Piece], Outcome], pieces: Iterable[Piece]) -> Iterator[Outcome]:
-        """Pieces may be run side by side, and before their outcomes are asked for."""
+    def in_order(
+        self, work: Callable[[Piece], Outcome], pieces: Sequence[Piece], shares_memory: bool = False
+    ) -> Iterator[Outcome]:
+        """Pieces may be run side by side, and before their outcomes are asked for.
+
+        They may be run in other processes too, unless the work `shares_memory` with its caller.
+        """
         return map(work, pieces)
 
     def wants_progress(self) -> bool:

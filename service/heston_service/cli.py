@@ -195,7 +195,10 @@ def calibrate(
 @app.command()
 def price(
     file: Annotated[
-        Path, typer.Argument(help="The JSON of a request for a price or a book. With -, standard input.")
+        Path,
+        typer.Argument(
+            help="The JSON of a request for a price or a book. With -, standard input.", metavar="FILE"
+        ),
     ],
     model: Annotated[
         Path | None, typer.Option(help="What `calibrate --output` wrote. It replaces the request's model.")
@@ -205,7 +208,7 @@ def price(
     ] = None,
     form: Annotated[
         OutputFormat,
-        typer.Option("--format", help="JSON and CSV have the whole result.", case_sensitive=False),
+        typer.Option("--format", help="JSON and CSV are as the service gives them.", case_sensitive=False),
     ] = OutputFormat.TABLE,
 ) -> None:
     """Price one option or a book, on all cores. Needs no running service."""

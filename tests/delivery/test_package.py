@@ -1,5 +1,7 @@
 """Installed outside the checkout: a wheel on the oldest dependencies, and a git URL on the newest."""
 
+import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -7,12 +9,13 @@ import tomllib
 import pytest
 
 from tests.support.cases import ROOT, SMALL
-from tests.support.processes import Service
+from tests.support.processes import Service, environment
 from tests.support.script_examples import script_examples
 
 UV = ROOT / ".tools/bin/uv"
 
 
+@pytest.mark.timeout(480)
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_heston_prices_and_serves_its_console(tmp_path, source):
     requirements = [f"git+{ROOT.as_uri()}"]
@@ -39,3 +42,29 @@ def test_an_installed_heston_prices_and_serves_its_console(tmp_path, source):
         for path in filter(lambda path: path.is_file(), console.rglob("*")):
             assert service.http.get(f"/console/{path.relative_to(console)}").status_code == 200
         assert service.http.get("/console/script-examples.json").json() == script_examples()
+    if source == "wheel":
+        check_the_python_example(tmp_path)
+
+
+def check_the_python_example(folder):
+    """It has the kernels that the service compiled."""
+    python = folder / "env/bin/python"
+    subprocess.run([UV, "pip", "install", "--python", python, "matplotlib"], check=True)
+    for name in ("note.py", "chain.csv"):
+        shutil.copy(ROOT / "examples" / name, folder)
+    env = environment(kernel_cache=folder / "kernels") | {"MPLCONFIGDIR": str(folder / "matplotlib")}
+    printed = subprocess.run(
+        [python, "note.py"], cwd=folder, env=env, stdout=subprocess.PIPE, text=True, check=True
+    )
+    found, shown = (
+        float(re.search(r"The note is worth ([\d.]+)", text)[1])
+        for text in (printed.stdout, (ROOT / "docs/python.md").read_text())
+    )
+    assert found == pytest.approx(shown, abs=2e-4)
+    assert (folder / "paths.png").read_bytes().startswith(b"\x89PNG")
+
+    (folder / "slip.py").write_text("import heston\n\nheston.price().prize\n")
+    mypy = [sys.executable, "-m", "mypy", "--strict", "--python-executable", python, "note.py", "slip.py"]
+    report = subprocess.run(mypy, cwd=folder, capture_output=True, text=True).stdout
+    (error,) = [line for line in report.splitlines() if ": error:" in line]
+    assert error.startswith('slip.py:3: error: "PriceResult" has no attribute "prize"')

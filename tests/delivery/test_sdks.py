@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 from tests.support import in_process
+from tests.support.baskets import INDICES
 from tests.support.cases import ROOT
 from tests.support.processes import Service, environment
+from tests.support.products import INDEX
 
 OPENAPI = ROOT / "openapi"
 
@@ -35,6 +37,24 @@ def test_example(tmp_path, command):
     assert streamed[-1].startswith("succeeded 9.345")
     assert (order, kappa) == ("order 1.0074", "kappa 2.5")
     assert refused.startswith("refused model.rho: Must be at least -1")
+
+
+def test_the_python_client_reads_paths_in_each_format(service):
+    script = f"""
+import numpy as np
+from heston_client import Client
+from heston_client.api.paths import get_paths, get_paths_csv, get_paths_npz
+from heston_client.models import PathsRequest
+client = Client("{service.url}", httpx_args={{"trust_env": False}})
+for model in ({INDEX}, {INDICES}):
+    body = PathsRequest.from_dict({{"model": model, "times": [0.5, "1Y"], "paths": 5, "seed": 1}})
+    prices = get_paths.sync(client=client, body=body).prices
+    assert np.load(get_paths_npz.sync(client=client, body=body).payload)["prices"].tolist() == prices
+    assert repr(np.ravel(prices)[-1].item()) in get_paths_csv.sync(client=client, body=body)
+    print(np.shape(prices))
+"""
+    env = environment() | {"PYTHONPATH": "generated/python"}
+    assert output_of(sys.executable, "-c", script, env=env) == "(5, 2)\n(3, 5, 2)\n"
 
 
 def test_the_typescript_client_and_its_example_type_check():

@@ -1,5 +1,8 @@
 import json
+import os
 import re
+import subprocess
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -9,7 +12,8 @@ from heston_core.contract.quote_files import Check, QuoteFileSettings
 from heston_core.contract.quote_layouts import Role
 from heston_service.settings import Settings
 from tests.support.cases import ROOT, SMALL
-from tests.support.documents import run_requests
+from tests.support.documents import run_requests, shell_blocks
+from tests.support.processes import HESTON, environment
 from tests.support.products import PRODUCTS
 from tests.support.scripts import EXAMPLES, at_maturity
 
@@ -103,9 +107,36 @@ def test_the_page_on_quote_files_has_working_requests(service):
     assert (laid_out["files"][0]["sheets"][0]["kind"], read["warnings"]) == ("side_by_side", [])
 
 
+def test_the_page_on_paths_has_working_requests(service):
+    (found,) = run_requests(DOCS / "paths.md", service.url)
+    assert (len(found["prices"]), len(found["prices"][0]), found["warnings"]) == (3, 5, [])
+
+
+@pytest.mark.parametrize("page", [README, DOCS / "python.md", DOCS / "paths.md"], ids=lambda page: page.name)
+def test_the_python_of_a_page_runs(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec("".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.sweep
+def test_the_python_pages_commands_print_its_table(tmp_path):
+    page = DOCS / "python.md"
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    env = environment() | {"PATH": f"{Path(HESTON).parent}:{os.environ['PATH']}"}
+    script = shell_blocks(page)[-1]
+    output = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True
+    ).stdout
+    found, shown = (float(re.search(r"\| price +\| +(\S+)", text)[1]) for text in (output, page.read_text()))
+    assert found == pytest.approx(shown, abs=0.002)
+
+
 def test_every_setting_warning_greek_and_scheme_is_documented():
     source = "".join(
-        path.read_text() for folder in ("core", "worker", "service") for path in (ROOT / folder).rglob("*.py")
+        path.read_text()
+        for folder in ("core", "python", "worker", "service")
+        for path in (ROOT / folder).rglob("*.py")
     )
     codes = re.findall(r'(?:code=|warn(?:_once)?\(\s*|CalculationError\(|_fail\(job_id, )"(\w+)"', source)
     codes += re.findall(r'code=.* else "(\w+)"', source)

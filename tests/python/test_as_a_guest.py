@@ -38,6 +38,15 @@ def output_of(script, **variables):
     return run.stdout
 
 
+def busy_threads(process):
+    """On a loaded machine, children take over from the threads."""
+    threads = [
+        *process.threads()[1:],
+        *(thread for child in process.children() for thread in child.threads()),
+    ]
+    return sum(each.user_time > 1 for each in threads)
+
+
 def test_importing_loads_no_mathematics_and_starts_nothing(tmp_path):
     script = """
 import heston, psutil, sys
@@ -48,6 +57,7 @@ print(psutil.Process().num_threads(), psutil.Process().children())
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.sweep
 def test_a_call_needs_no_server_prints_nothing_and_leaves_numba_as_it_was():
     script = f"""
 import heston, numba, sys
@@ -72,6 +82,7 @@ def test_calls_may_overlap_and_leave_no_thread():
     eventually(lambda: not any(thread.name.startswith("heston") for thread in threading.enumerate()))
 
 
+@pytest.mark.sweep
 def test_on_a_terminal_it_uses_every_core_shows_a_bar_and_stops_on_ctrl_c():
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
@@ -81,8 +92,7 @@ def test_on_a_terminal_it_uses_every_core_shows_a_bar_and_stops_on_ctrl_c():
             shown = b""
             while b"% |" not in shown:
                 shown += os.read(screen, 1000)
-            threads = psutil.Process(process.pid).threads
-            eventually(lambda: sum(each.user_time > 1 for each in threads()[1:]) >= usable_cores())
+            eventually(lambda: busy_threads(psutil.Process(process.pid)) >= usable_cores())
             process.send_signal(signal.SIGINT)
             printed, _ = process.communicate(timeout=60)
         finally:

@@ -57,6 +57,7 @@ JOBS = {
         {"model": MODEL_1, "payoff": CALL, "scheme": "SE", "method": "deterministic", "steps": [8, 16, 32]},
     ),
 }
+QUICK = ("the defaults", "a target for the noise", "a book", "a noise-free study")
 ROUTES = {
     heston.price: "prices",
     heston.portfolio: "portfolios",
@@ -73,7 +74,9 @@ def posted(http, route, **content):
     return http.post(f"/v1/{route}", **content).raise_for_status().json()
 
 
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.sweep) for name in JOBS]
+)
 def test_prices_books_and_studies(http, name):
     function, request = JOBS[name]
     request = request | {"seed": 7}

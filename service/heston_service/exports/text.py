@@ -19,15 +19,19 @@ _ERRORS = ("Standard error", "Error bound", "Reference")
 
 def result_text(request: PriceRequest | PortfolioRequest, result: PriceResult | PortfolioResult) -> str:
     tables = _price_tables(result) if isinstance(result, PriceResult) else _book_tables(result)
-    console = Console(width=_WIDEST, color_system=None, force_jupyter=False)
-    with console.capture() as captured:
-        console.print(*tables)
-    lines = [line.rstrip() for line in captured.get().splitlines()]
+    lines = [f"{_drawn(table)}\n" for table in tables]
     lines.append(
         f"{result.paths:,} paths of {result.steps:,} {request.scheme} steps, with seed {request.seed}."
     )
     lines += [printable(f"Warning: {warning.message}") for warning in result.warnings]
-    return "\n".join(lines).lstrip("\n")
+    return "\n".join(lines)
+
+
+def _drawn(table: Table) -> str:
+    console = Console(width=_WIDEST, color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        console.print(table)
+    return captured.get().strip()
 
 
 def _price_tables(result: PriceResult) -> Iterator[Table]:

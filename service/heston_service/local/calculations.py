@@ -13,7 +13,7 @@ from heston_core.contract.requests import JobRequest, ReferenceRequest
 from heston_core.contract.results import ReferenceResult
 from heston_core.runner import Outcome, Runner
 from heston_service.limits import paths_to_keep, plan_within_limits, references_within_limits
-from heston_service.local.threads import on_all_cores
+from heston_service.local.all_cores import on_all_cores
 from heston_service.quotes.cells.sheet import FileLimits
 from heston_service.quotes.files import lay_out_quote_files, read_quote_files
 from heston_service.quotes.guard import file_limits, guarded
@@ -51,7 +51,7 @@ class LocalCalculations:
         return self._read(partial(lay_out_quote_files, files, settings))
 
     def _read(self, read: Callable[[FileLimits], Outcome]) -> Outcome:
-        """In a child, so that a damaged workbook cannot end the caller. A pool's worker may have none."""
-        if multiprocessing.current_process().daemon:
+        """In a child, so that a damaged workbook cannot end the caller's process."""
+        if multiprocessing.current_process().daemon:  # a worker of a pool, which may have no children
             return on_all_cores(lambda _: read(file_limits(self._limits)))
         return on_all_cores(lambda _: guarded(read, self._limits))

@@ -1,6 +1,7 @@
 """A progress bar, where somebody is there to see it."""
 
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,9 @@ _FORMAT = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
 
 class _Bar(tqdm):  # type: ignore[misc]
     monitor_interval = 0  # or it would leave a thread behind
+
+
+_Bar.set_lock(threading.RLock())  # its own would settle how the caller's `multiprocessing` starts processes
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """What a worker needs from any kind of job: plan it, run a chunk, merge the parts, and report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -111,7 +112,8 @@ class Calculation(ABC):
         """From this plan on, through any that replace it."""
         state = State()
         while True:
-            self.merge(plan, state, plan.first_chunk, self._parts(plan, state, runner))
+            with closing(self._parts(plan, state, runner)) as parts:
+                self.merge(plan, state, plan.first_chunk, parts)
             report = self.report(plan, state)
             if report.next_plan is None:
                 assert report.result is not None
@@ -164,7 +166,7 @@ class Calculation(ABC):
         solved = sum(solve.work for solve in plan.solves if solve.measures[0] in state.references)
         return share * solved / sum(solve.work for solve in plan.solves) + (1 - share) * of_stages
 
-    def _parts(self, plan: Plan, state: State, runner: Runner) -> Iterator[Part]:
+    def _parts(self, plan: Plan, state: State, runner: Runner) -> Generator[Part, None, None]:
         """Each is merged into `state` before the next is asked for."""
         for outcome in runner.in_order(partial(self.run, plan), range(plan.first_chunk, plan.end)):
             yield outcome.part

@@ -108,7 +108,8 @@ class PathsCalculation:
                 tables.prices[asset, :, 0] = model.spot
                 tables.variances[asset, :, 0] = model.v0
 
-        for paths_done in runner.in_order(partial(self._record, tables), range(0, paths, self._batch_paths)):
+        first_paths = range(0, paths, self._batch_paths)
+        for paths_done in runner.in_order(partial(self._record, tables), first_paths, shares_memory=True):
             runner.show_progress(paths_done / paths)
         return tables
 
