@@ -10,7 +10,19 @@ from playwright.sync_api import expect
 
 from tests.support.cases import MODEL_1, SMALL
 from tests.support.chains import EXPIRIES, TODAY, as_csv, side_by_side
-from tests.support.console import field, figure, job_after, run, succeeded
+from tests.support.console import (
+    button,
+    choose_tab,
+    curve,
+    field,
+    figure,
+    has_error,
+    job_after,
+    paste_model,
+    run,
+    set_times,
+    succeeded,
+)
 from tests.support.leverages import FIXED_DROPS, LEVERED, SMILES, chain_of
 from tests.support.processes import Service
 from tests.support.products import PRODUCTS
@@ -22,17 +34,18 @@ CHAIN = Path(__file__).parents[2] / "examples" / "chain.csv"
 
 
 def test_presets_and_the_feller_index_as_you_type(page):
-    expect(page.locator("#feller")).to_have_text("1.075")
+    expect(page.locator(".feller output")).to_have_text("1.075")
     field(page, "preset").select_option("Model 4")
     expect(field(page, "payoff.maturity")).to_have_value("5")
-    expect(page.locator("#feller")).to_contain_text("0.360")
+    expect(page.locator(".feller output")).to_contain_text("0.360")
     field(page, "model.sigma").fill("0.5")
-    expect(page.locator("#feller")).to_have_text("1.440")
+    expect(page.locator(".feller output")).to_have_text("1.440")
     expect(field(page, "preset")).to_have_value("Your own")
 
 
 def test_a_price_settles_and_its_address_can_be_shared(page):
     field(page, "preset").select_option("Model 3")
+    field(page, "scheme").select_option("symmetrized_euler")
     run(page, paths="2e7", seed="7")
     succeeded(page)
     expect(figure(page, "Reference")).to_contain_text("6.8061")
@@ -52,7 +65,6 @@ def test_a_price_settles_and_its_address_can_be_shared(page):
 
 def test_a_barrier_is_priced_to_a_target_error(page):
     field(page, "payoff.type").select_option("barrier_call")
-    field(page, "scheme").select_option("quadratic_exponential")
     run(page, target_error="0.05", seed="1")
     succeeded(page)
     page.reload()
@@ -88,15 +100,17 @@ def test_a_pasted_model_keeps_its_curves_and_takes_dates(page, http):
         "cash_dividends": [{"time": "2026-05-11", "amount": 2}],
     }
     model = MODEL_1 | {"rate": 0, "kappa": 4, "valuation_date": "2026-03-02", "day_count": "act_360"} | curves
-    field(page, "curves").fill(json.dumps({"model": model}))
+    paste_model(page, {"model": model})
     expect(field(page, "model.kappa")).to_have_value("4")
     field(page, "payoff.type").select_option("asian_call")
-    run(page, paths="1e4", **{"payoff.maturity": "2026-09-02", "payoff.fixing_times": "3M 2026-09-02"})
+    set_times(page, "payoff.fixing_times", "3M 2026-09-02")
+    run(page, paths="1e4", **{"payoff.maturity": "2026-09-02"})
     succeeded(page)
     page.reload()
     expect(figure(page, "Forward")).to_contain_text("0.5111 years")
     first = page.url
-    run(page, **{"payoff.fixing_times": '{"frequency": "1M"}', "model.v0": "0.05"})
+    set_times(page, "payoff.fixing_times", {"frequency": "1M"})
+    run(page, **{"model.v0": "0.05"})
     expect(page).not_to_have_url(first)
     sent = http.job(page.url.partition("=")[2])["request"]
     assert (sent["model"]["cash_dividends"], sent["model"]["day_count"]) == (
@@ -107,14 +121,15 @@ def test_a_pasted_model_keeps_its_curves_and_takes_dates(page, http):
         0.04,
         "1M",
     )
-    run(page, curves='{"rate_curve": [{"time": "6M", "discount": 98}]}')
+    paste_model(page, {"rate_curve": [{"time": "6M", "discount": 98}]})
+    run(page)
     expect(page.locator("fieldset .error")).to_contain_text(
         "rate_curve[0].discount: 98 is no discount factor"
     )
 
 
 def test_from_a_file_to_a_price(page):
-    page.get_by_label("Calibration").check()
+    choose_tab(page, "Calibration")
     bare = [[(cell - TODAY).days if cell in EXPIRIES else cell for cell in row] for row in side_by_side()[2:]]
     field(page, "file").set_input_files({"name": "chain.csv", "mimeType": "text/csv", "buffer": as_csv(bare)})
     expect(page.locator("fieldset .error")).to_contain_text("expiry unit: Needed")
@@ -126,13 +141,13 @@ def test_from_a_file_to_a_price(page):
     expect(page.locator("#key li")).to_have_count(4)
     page.click("#use-model")
     expect(figure(page, "Reference")).to_contain_text("Fourier")
-    expect(figure(page, "Forward")).to_contain_text("5228")
-    expect(field(page, "curves")).to_have_value(re.compile("forward_curve"))
+    expect(figure(page, "Forward")).to_contain_text(re.compile(r"^5126.*1\.000 years"))
+    expect(curve(page, "Forward curve")).to_contain_text("4 pillars")
 
 
 def test_a_fitted_leverage_goes_with_its_model_and_no_further(page, http):
-    in_use = page.locator("#leverage-in-use")
-    page.get_by_label("Calibration").check()
+    in_use = curve(page, "Leverage")
+    choose_tab(page, "Calibration")
     expect(field(page, "leverage.mixing")).to_be_disabled()
     page.get_by_label("Fit a leverage").check()
     expect(field(page, "leverage.mixing")).to_have_value("1")
@@ -147,10 +162,10 @@ def test_a_fitted_leverage_goes_with_its_model_and_no_further(page, http):
 
     assert job_after(page, http, "#use-model")["request"]["model"] == fit["model"]
     expect(in_use).to_be_visible()
-    expect(in_use).to_contain_text(f"Leverage in use: {slices}")
+    expect(in_use).to_contain_text(f"Leverage: {slices}")
     expect(figure(page, "Reference")).to_contain_text("PDE")
 
-    page.get_by_label("Calibration").check()
+    choose_tab(page, "Calibration")
     page.get_by_label("Fit a leverage").uncheck()
     plain_fit = job_after(page, http)["result"]
     assert plain_fit["leverage"] is None
@@ -174,7 +189,7 @@ def test_a_linked_fit_under_fixed_drops_is_priced_with_them(page, service, http)
 
 
 def test_errors_of_a_leverage_fit_stand_at_its_fields(page):
-    page.get_by_label("Calibration").check()
+    choose_tab(page, "Calibration")
     page.get_by_label("Fit a leverage").check()
     field(page, "leverage.mixing").fill("50")
     field(page, "file").set_input_files(CHAIN)
@@ -192,23 +207,22 @@ def test_errors_of_a_leverage_fit_stand_at_its_fields(page):
 
 
 def test_a_leverage_and_fixed_drops_survive_a_link_and_curl_until_removed(page, http):
-    in_use = page.locator("#leverage-in-use")
-    field(page, "curves").fill(json.dumps(LEVERED | FIXED_DROPS))
-    field(page, "scheme").select_option("quadratic_exponential")
+    in_use = curve(page, "Leverage")
+    paste_model(page, LEVERED | FIXED_DROPS)
     field(page, "paths").fill("1e4")
     priced = job_after(page, http)
     model = priced["request"]["model"]
     assert (model["leverage"], model["dividend_drop"]) == (SMILES, "fixed")
 
     page.reload()
-    expect(in_use).to_contain_text("Leverage in use: 3 slices")
+    expect(in_use).to_contain_text("Leverage: 3 slices")
     page.click("#copy-curl")
     copied = subprocess.run(
         page.locator("#copy-text").text_content(), shell=True, capture_output=True, check=True
     )
     assert json.loads(copied.stdout)["request"] == priced["request"]
 
-    page.get_by_role("button", name="Remove leverage").click()
+    button(page, "Remove leverage").click()
     expect(in_use).to_be_hidden()
     assert job_after(page, http)["request"]["model"] == model | {"leverage": None}
 
@@ -219,7 +233,7 @@ def test_a_leverage_and_fixed_drops_survive_a_link_and_curl_until_removed(page, 
     job_after(page, http)
     page.reload()
     succeeded(page)
-    expect(field(page, "curves")).to_have_value("")
+    expect(page.locator(".curve")).to_have_count(0)
 
 
 def test_errors_of_a_leverage_and_a_drop_stand_at_the_curves(page):
@@ -227,18 +241,22 @@ def test_errors_of_a_leverage_and_a_drop_stand_at_the_curves(page):
         ({"leverage": []}, "leverage: Is empty"),
         ({"leverage": [SMILES[0] | {"values": [1, 0, 1, 1, 1]}]}, "leverage[0].values, entry 2: "),
         ({"leverage": SMILES[::-1]}, "leverage[1].time: "),
-        ({"dividend_drop": "half"}, "dividend_drop: "),
+        ({"dividend_drop": "half"}, "dividend drop: "),
     ):
-        run(page, curves=json.dumps(curves))
-        expect(field(page, "curves")).to_have_accessible_error_message(re.compile(re.escape(message)))
+        (name,) = curves
+        paste_model(page, MODEL_1 | curves)
+        run(page)
+        has_error(field(page, f"model.{name}"), message)
 
 
 def test_a_study_under_a_leverage_needs_monte_carlo(page, http):
-    field(page, "curves").fill(json.dumps(LEVERED))
-    page.get_by_label("Convergence study").check()
-    expect(page.locator("#leverage-in-use")).to_be_visible()
+    paste_model(page, LEVERED)
+    choose_tab(page, "Convergence")
+    expect(curve(page, "Leverage")).to_be_visible()
+    field(page, "paths").fill("1e4")
     field(page, "method").select_option(label="Noise-free")
-    run(page, steps="8 16 32", paths="1e4")
+    expect(field(page, "paths")).to_have_value("")
+    run(page, steps="8 16 32")
     expect(field(page, "method")).to_have_accessible_error_message(
         re.compile("Noise-free covers one asset under plain Heston.* Use Monte Carlo")
     )
@@ -247,7 +265,7 @@ def test_a_study_under_a_leverage_needs_monte_carlo(page, http):
 
 
 def test_roles_are_chosen_above_the_preview(page):
-    page.get_by_label("Calibration").check()
+    choose_tab(page, "Calibration")
     rows = side_by_side()
     rows[2] = ["Expiry", "Bid", "Ask", "<b>Basis</b>", "Bid", "Ask"]
     field(page, "file").set_input_files({"name": "chain.csv", "mimeType": "text/csv", "buffer": as_csv(rows)})
@@ -258,11 +276,12 @@ def test_roles_are_chosen_above_the_preview(page):
     expect(page.get_by_label("Role of #5")).to_have_value("put_bid")
     expect(field(page, "column")).to_have_value("strike=<b>Basis</b>")
     expect(figure(page, "kappa")).to_contain_text(re.compile(r"^2\.(5|49)"))
-    page.get_by_label("Price", exact=True).check()
+    choose_tab(page, "Price")
     expect(page.locator("#preview")).to_be_hidden()
 
 
 def test_progress_and_cancel(page, http):
+    field(page, "scheme").select_option("symmetrized_euler")
     run(page, paths="1e10")
     expect(page.locator("#status")).to_have_text("Running")
     replaced = page.url.partition("=")[2]
@@ -277,9 +296,10 @@ def test_progress_and_cancel(page, http):
 
 
 def test_schemes_are_compared_on_one_plot(page):
-    page.get_by_label("Convergence study").check()
+    choose_tab(page, "Convergence")
+    field(page, "scheme").select_option("symmetrized_euler")
     field(page, "method").select_option("deterministic")
-    page.get_by_label("absorbed euler").check()
+    page.get_by_role("checkbox", name="absorbed euler").check()
     run(page, target_bias="0.1")
     succeeded(page)
     page.reload()
@@ -289,13 +309,14 @@ def test_schemes_are_compared_on_one_plot(page):
         ["symmetrized", "fitted order", "theoretical order", "absorbed"]
     )
     expect(page.locator("#chart canvas")).to_have_count(1)
-    expect(page.get_by_label("absorbed euler")).to_be_checked()
+    expect(page.get_by_role("checkbox", name="absorbed euler")).to_be_checked()
 
 
 @pytest.mark.parametrize("payoff", ["asian_put", "barrier_call"])
 def test_a_study_of_a_path_dependent_payoff(page, payoff):
-    page.get_by_label("Convergence study").check()
+    choose_tab(page, "Convergence")
     field(page, "payoff.type").select_option(payoff)
+    field(page, "scheme").select_option("symmetrized_euler")
     run(page, paths="2e5", seed="1", steps="8,16, 32 64")
     succeeded(page)
     expect(figure(page, "Limit of symmetrized euler")).to_contain_text("±")
@@ -303,7 +324,8 @@ def test_a_study_of_a_path_dependent_payoff(page, payoff):
 
 def test_errors_stand_beside_their_field_and_as_text(page):
     field(page, "payoff.type").select_option("asian_call")
-    run(page, **{"model.v0": "<img src=x onerror=alert(1)>", "payoff.fixing_times": "0.5 -1"})
+    set_times(page, "payoff.fixing_times", "0.5 -1")
+    run(page, **{"model.v0": "<img src=x onerror=alert(1)>"})
     expect(field(page, "model.v0")).to_be_focused()
     expect(field(page, "model.v0")).to_have_accessible_error_message(re.compile("<img src=x onerror"))
     expect(field(page, "payoff.fixing_times")).to_have_accessible_error_message(
@@ -324,6 +346,7 @@ def test_errors_stand_beside_their_field_and_as_text(page):
 
 
 def test_a_failed_job_and_a_dead_link_say_why(page, service):
+    field(page, "scheme").select_option("symmetrized_euler")
     run(page, steps="128", **{"model.kappa": "5000"})
     expect(page.locator("#warnings")).to_contain_text("overflowed")
     page.goto(f"{service.url}/#jobs={'0' * 32}")
@@ -342,7 +365,7 @@ def test_the_copied_curl_gives_the_same_price(page):
 
 def test_by_keyboard_in_a_narrow_window(page):
     page.set_viewport_size({"width": 340, "height": 640})
-    for key in ("Tab", "Tab", "ArrowRight", "Tab", "ArrowDown", "Tab", "Enter"):
+    for key in ("Tab", "Tab", "Tab", "ArrowRight", "ArrowRight", "Tab", "ArrowDown", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     succeeded(page)
     expect(field(page, "preset")).to_have_value("Model 2")
@@ -376,7 +399,7 @@ def test_every_payoff_of_the_document_is_priced_from_its_own_fields(page):
     for name in sorted(types, key=lambda name: name == "autocallable"):
         field(page, "payoff.type").select_option(name)
         with page.expect_response("**/v1/prices") as answer:
-            run(page, paths="2000", steps="8", **{"payoff.upper_barrier": "130"} if "touch" in name else {})
+            run(page, paths="2000", steps="8")
         assert answer.value.json()["request"]["payoff"]["type"] == name
     expect(figure(page, "Expected life")).to_contain_text("years")
     page.reload()

@@ -1,19 +1,32 @@
 """The console's editor of scripts, in a real Chromium."""
 
-import json
 import re
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.cases import MODEL_1, ROOT
-from tests.support.console import field, figure, job_after, run, succeeded
+from tests.support.console import (
+    button,
+    choose_tab,
+    field,
+    figure,
+    has_error,
+    job_after,
+    paste_model,
+    run,
+    set_times,
+    succeeded,
+    table,
+)
 from tests.support.script_examples import script_examples
 
 pytest_plugins = ["tests.support.browser"]
 
 EXAMPLES = script_examples()
 SMALL_RUN = {"paths": 2000, "seed": 1}
+EXAMPLE_MENU = '[name="payoff.example"]'
+CHANGES = "#payoff .changes"
 VARIABLES = "payoff.variables"
 
 
@@ -27,14 +40,6 @@ def editor(page):
 
 def part(page, index, name):
     return field(page, f"payoff.events[{index}].{name}")
-
-
-def table(page, caption):
-    return page.locator("#tables table", has=page.locator("caption", has_text=caption))
-
-
-def has_error(box, words):
-    expect(box).to_have_accessible_error_message(re.compile(re.escape(words)))
 
 
 def is_marked(page, index, line, before, token):
@@ -61,16 +66,16 @@ def test_the_first_trade_prices_whatever_was_chosen_before(page, http):
     assert 0.7 < job["result"]["price"] < 1.05
     field(page, "payoff.type").select_option("call")
     expect(field(page, "payoff.maturity")).to_have_value("0.25")
-    expect(page.locator("#example")).to_be_hidden()
+    expect(page.locator(EXAMPLE_MENU)).to_be_hidden()
 
 
 def test_each_example_is_priced_as_its_file_states_it(editor, http):
-    expect(editor.locator("#example option")).to_have_count(len(EXAMPLES) + 1)
+    expect(editor.locator(f"{EXAMPLE_MENU} option")).to_have_count(len(EXAMPLES) + 1)
     for name, example in EXAMPLES.items():
-        field(editor, "curves").fill(json.dumps(example["model"]))
-        editor.select_option("#example", name)
+        paste_model(editor, example["model"])
+        editor.select_option(EXAMPLE_MENU, name)
         shown = job_after(editor, http)
-        direct = http.job(http.submit(example | SMALL_RUN | {"scheme": "symmetrized_euler"}), wait=60)
+        direct = http.job(http.submit(example | SMALL_RUN), wait=60)
         assert shown["request"] == direct["request"], name
 
 
@@ -79,8 +84,8 @@ def test_the_examples_are_no_part_of_the_api(http):
 
 
 def test_an_example_gives_a_preset_the_dates_that_it_lacks_and_says_so(editor, http):
-    editor.select_option("#example", "snowball")
-    expect(editor.locator("#example-changes")).to_contain_text(re.compile("2026-03-02.*XNYS"))
+    editor.select_option(EXAMPLE_MENU, "snowball")
+    expect(editor.locator(CHANGES)).to_contain_text(re.compile("2026-03-02.*XNYS"))
     field(editor, "preset").select_option("Model 3")
     model = job_after(editor, http)["request"]["model"]
     assert (model["kappa"], model["valuation_date"], model["calendar"]) == (6.21, "2026-03-02", "XNYS")
@@ -91,21 +96,21 @@ def test_each_example_is_the_same_trade_at_another_spot(editor, http):
     for name in EXAMPLES:
         prices = {}
         for spot in (100, 5000):
-            field(editor, "curves").fill(json.dumps(MODEL_1 | {"spot": spot}))
-            editor.select_option("#example", name)
+            paste_model(editor, MODEL_1 | {"spot": spot})
+            editor.select_option(EXAMPLE_MENU, name)
             prices[spot] = job_after(editor, http)["result"]["price"]
         # It pays a share of a notional, or an amount that goes with the price.
         assert prices[5000] / prices[100] in (pytest.approx(1), pytest.approx(50)), name
 
 
 def test_an_example_keeps_a_fitted_model(page, http):
-    page.get_by_label("Calibration").check()
+    choose_tab(page, "Calibration")
     field(page, "file").set_input_files(ROOT / "examples/chain.csv")
     succeeded(page)
     fitted = job_after(page, http, "#use-model")["request"]["model"]
     field(page, "payoff.type").select_option("script")
-    page.select_option("#example", "snowball")
-    expect(page.locator("#example-changes")).to_contain_text("initial is set to the model's spot")
+    page.select_option(EXAMPLE_MENU, "snowball")
+    expect(page.locator(CHANGES)).to_contain_text("initial is set to today's level")
     field(page, "paths").fill("2000")
     request = job_after(page, http)["request"]
     assert request["model"] == fitted | {"calendar": "XNYS"}
@@ -115,29 +120,29 @@ def test_an_example_keeps_a_fitted_model(page, http):
 @pytest.mark.parametrize("days", [{"calendar": "XLON"}, {"holidays": ["2027-12-24"]}])
 def test_an_example_keeps_the_models_own_dates(editor, http, days):
     own = {"valuation_date": "2027-01-31"} | days
-    field(editor, "curves").fill(json.dumps(MODEL_1 | own))
-    editor.select_option("#example", "snowball")
-    expect(editor.locator("#example-changes")).to_be_hidden()
+    paste_model(editor, MODEL_1 | own)
+    editor.select_option(EXAMPLE_MENU, "snowball")
+    expect(editor.locator(CHANGES)).to_be_hidden()
     model = job_after(editor, http)["request"]["model"]
     assert model.items() >= ({"calendar": None} | own).items()
 
 
 def test_edited_terms_outlast_a_preset_and_a_look_at_the_examples(editor):
-    editor.select_option("#example", "lookback")
+    editor.select_option(EXAMPLE_MENU, "lookback")
     field(editor, VARIABLES).fill("lowest = 90\nunfinished")
     part(editor, 1, "script").fill("pay(2 * lowest)")
-    expect(editor.locator("#example")).to_have_value("")
+    expect(editor.locator(EXAMPLE_MENU)).to_have_value("")
     field(editor, "preset").select_option("Model 2")
     for name in ("snowball", "accumulator", ""):
-        editor.select_option("#example", name)
+        editor.select_option(EXAMPLE_MENU, name)
     expect(field(editor, VARIABLES)).to_have_value("lowest = 90\nunfinished")
     expect(part(editor, 1, "script")).to_have_value("pay(2 * lowest)")
 
 
 def test_events_are_added_and_removed_and_survive_a_link(editor, http):
-    editor.click("#add-event")
+    button(editor, "Add event").click()
     expect(part(editor, 2, "times")).to_be_focused()
-    part(editor, 2, "times").fill('{"frequency": "6M"}')
+    set_times(editor, "payoff.events[2].times", {"frequency": "6M"})
     part(editor, 2, "values").fill("amount = 2, 3")
     part(editor, 2, "script").fill("\npay(amount)\n")
     editor.get_by_label("Remove event 1").click()
@@ -151,7 +156,7 @@ def test_events_are_added_and_removed_and_survive_a_link(editor, http):
     assert job["request"]["payoff"]["payment_lag"] == "5D"
 
     editor.reload()
-    expect(part(editor, 0, "times")).to_have_value('{"frequency":"6M"}')
+    expect(part(editor, 0, "times.frequency")).to_have_value("6M")
     field(editor, "payoff.type").select_option("call")
     field(editor, "payoff.type").select_option("script")
     assert job_after(editor, http)["request"] == job["request"]
@@ -201,7 +206,6 @@ def test_a_failure_is_not_marked_in_a_script_that_has_changed_since(editor, serv
 def test_errors_of_the_other_terms_stand_beside_their_fields(editor):
     for name, text, words in (
         ("payoff.events[1].times", "0.5 2", "times, entry 2: 2.0 is past the maturity"),
-        ("payoff.events[1].times", '{"frequency": "often"}', "is not a frequency"),
         ("payoff.events[1].times", "", "times: "),
         ("payoff.events[0].values", "coupon = 0.04", "coupon: Its length is 1"),
         ("payoff.events[0].values", "coupon = 0.04 much", "coupon, entry 2: "),
@@ -216,6 +220,9 @@ def test_errors_of_the_other_terms_stand_beside_their_fields(editor):
         run(editor, **{name: text})
         has_error(box, words)
         box.fill(sound)
+    set_times(editor, "payoff.events[1].times", {"frequency": "often"})
+    run(editor)
+    has_error(part(editor, 1, "times.frequency"), "is not a frequency")
 
 
 def test_enter_and_tab_indent_and_the_keyboard_is_never_trapped(editor):
@@ -224,7 +231,7 @@ def test_enter_and_tab_indent_and_the_keyboard_is_never_trapped(editor):
     keys.press("Tab")
     expect(box).to_be_focused()
     keys.press("Tab")
-    expect(editor.locator("#add-event")).to_be_focused()
+    expect(button(editor, "Add event")).to_be_focused()
 
     box.fill("")
     keys.type("if spot > 1:  # up\npay(1)\nstop()\n")
@@ -239,16 +246,16 @@ def test_enter_and_tab_indent_and_the_keyboard_is_never_trapped(editor):
     expect(box).to_have_value(typed)
     keys.press("Escape")
     keys.press("Tab")
-    expect(editor.locator("#add-event")).to_be_focused()
+    expect(button(editor, "Add event")).to_be_focused()
 
 
 def test_a_daily_trades_result_is_compact_and_fits_a_phone(editor, http):
     editor.set_viewport_size({"width": 340, "height": 640})
-    editor.select_option("#example", "accumulator")
+    editor.select_option(EXAMPLE_MENU, "accumulator")
     script = job_after(editor, http)["result"]["script"]
     rows = table(editor, "By date").locator("tr")
     assert rows.count() == len(script["dates"]) + 1 > 250
-    assert editor.get_by_label("Payments by date").bounding_box()["height"] < 400
+    assert editor.get_by_role("region", name="By date").bounding_box()["height"] < 400
 
     def numbers(cell):
         return [float(number) for number in cell.text_content().split("±")]
@@ -277,20 +284,20 @@ def test_past_events_are_counted(editor):
 
 
 def test_a_script_has_a_convergence_study(editor, http):
-    editor.get_by_label("Convergence study").check()
+    choose_tab(editor, "Convergence")
     field(editor, "steps").fill("8 16 32")
     field(editor, "paths").fill("2000")
     assert job_after(editor, http)["request"]["payoff"]["type"] == "script"
 
 
 def test_the_dates_keep_their_place_while_the_job_runs(editor):
-    editor.select_option("#example", "accumulator")
+    editor.select_option(EXAMPLE_MENU, "accumulator")
     run(editor, paths="1e8")
     expect(table(editor, "By date")).to_be_visible()
     scrolled = editor.evaluate_handle(
-        "() => Object.assign(document.querySelector('.long'), { scrollTop: 900 })"
+        "() => Object.assign(document.querySelector('.scrolling'), { scrollTop: 900 })"
     )
     editor.click("#cancel")
     expect(editor.locator("#status")).to_have_text("Cancelled")
     assert not scrolled.evaluate("dates => dates.isConnected")
-    expect(editor.get_by_label("Payments by date")).to_have_js_property("scrollTop", 900)
+    expect(editor.get_by_role("region", name="By date")).to_have_js_property("scrollTop", 900)

@@ -1,13 +1,19 @@
 // The public API, with the API key asked for when the service wants one.
 
-import { byId } from "./dom.js";
+import { byId, element } from "./dom.js";
 
-export const ROUTES = { price: "v1/prices", convergence_study: "v1/convergence-studies", calibration: "v1/calibrations" };
+export const ROUTES = {
+  price: "v1/prices",
+  portfolio: "v1/portfolios",
+  convergence_study: "v1/convergence-studies",
+  calibration: "v1/calibrations",
+};
 
 const RECONNECT_MILLISECONDS = 1000;
+const DOWNLOAD_MILLISECONDS = 60_000; // some browsers read the file only after they have asked where to save it
 const DATA_PREFIX = "data: ";
 
-/** A refusal by the service, made from its problem document. */
+/** A refusal, made from a problem document of the service or by the form itself. */
 export class Problem extends Error {
   constructor({ detail, status, errors = [] }) {
     super(detail);
@@ -51,6 +57,23 @@ export const post = async (path, body) => (await send(path, { method: "POST", bo
 export const upload = async (path, form) => (await send(path, { method: "POST", body: form })).json();
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
+export const cancelJobs = (jobs) => Promise.all(jobs.filter(isActive).map(({ id }) => post(`${jobPath(id)}/cancel`)));
+export const deleteJob = (id) => send(jobPath(id), { method: "DELETE" });
+
+/** Saves a job's result as a file. A plain link could not send the key. */
+export async function downloadCsv(id) {
+  const response = await send(`${jobPath(id)}/result.csv`);
+  const address = URL.createObjectURL(await response.blob());
+  element("a", { href: address, download: `heston-${id}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(address), DOWNLOAD_MILLISECONDS);
+}
+
+/** Says what went wrong in a call to the service. */
+export function messageOf(error) {
+  if (error instanceof Problem) return error.message;
+  console.error(error);
+  return "The service does not answer. Try again.";
+}
 
 /** Yields the job of each event. EventSource cannot send a key, so the stream is read with fetch. */
 async function* jobStates(id, signal) {

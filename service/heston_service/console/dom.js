@@ -11,10 +11,19 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+let idsGiven = 0;
+
+export const newId = () => `made-${idsGiven++}`;
+
+export function tableRow(tag, cells) {
+  return element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+}
+
+/** A table scrolls in a box of its own, where it is long or the window is narrow. */
 export function table(caption, headings, rows) {
-  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, String(cell))));
-  const body = rows.map((cells) => row("td", cells));
-  return element("table", {}, element("caption", {}, caption), row("th", headings), ...body);
+  const body = rows.map((cells) => tableRow("td", cells));
+  const whole = element("table", {}, element("caption", {}, caption), tableRow("th", headings), ...body);
+  return element("div", { className: "scrolling", tabIndex: 0, role: "region", ariaLabel: caption }, whole);
 }
 
 export function figure(name, value, note = "") {
@@ -30,6 +39,12 @@ export function rounded(value, error) {
   if (!error) return significant(value, 8);
   const decimals = 1 - Math.floor(Math.log10(error));
   return value.toFixed(Math.min(MOST_DECIMALS, Math.max(0, decimals)));
+}
+
+/** What is the same on every path has no error to show. */
+export function withError(mean, error) {
+  if (!error) return rounded(mean, error);
+  return `${rounded(mean, error)} ± ${rounded(error, error)}`;
 }
 
 export const sum = (values) => values.reduce((total, value) => total + value, 0);

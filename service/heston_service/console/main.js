@@ -1,50 +1,35 @@
 // Wires the form to the API. The address holds the ids of the jobs shown, so it can be shared.
 
-import { Problem, ROUTES, asCurl, get, jobPath, post } from "./api.js";
+import { Problem, ROUTES, asCurl, cancelJobs, downloadCsv, get, jobPath, post } from "./api.js";
+import { loadCatalogue } from "./catalogue.js";
 import { byId } from "./dom.js";
+import { nameOfQuotes } from "./form/calibration.js";
+import { clearErrors, reportingErrors, showErrors } from "./form/errors.js";
 import {
   chosenKind,
-  clearErrors,
   fillFromFit,
+  fillFromFittedScenarios,
   fillFromJobs,
-  readFitOptions,
   readRequests,
+  readSimulations,
+  readTrades,
   setUpForm,
-  showErrors,
-} from "./form.js";
-import { cancelJobs, showJobs, shownJobs } from "./outcome.js";
-import { buildPayoffFields } from "./payoff-fields.js";
-import { readQuoteFiles, setUpQuoteFiles } from "./quote-files.js";
-import { scriptErrorOf, setUpScriptEditor } from "./script-editor.js";
-import { leaveExample, setUpExamples, suitExampleToModel } from "./script-examples.js";
-
-/** Makes an event handler of an action, and shows in the form whatever goes wrong in it. */
-function reportingErrors(action) {
-  return async (event) => {
-    event?.preventDefault();
-    try {
-      await action();
-    } catch (error) {
-      if (error instanceof Problem) {
-        showErrors(error);
-      } else {
-        showErrors({ message: "The service does not answer. Try again." });
-        console.error(error);
-      }
-    }
-  };
-}
+} from "./form/form.js";
+import { addFittedAsset, assetNames } from "./form/model.js";
+import { scriptErrorOf } from "./form/script-terms.js";
+import { setUpRecentJobs } from "./recent-jobs.js";
+import { bringIntoView, showJobs, shownJobs } from "./views/outcome.js";
 
 let startedHere = []; // the ids of the jobs of the last run
 
-const readCalibration = async () => ({ ...(await readQuoteFiles()), ...readFitOptions() });
+const shownResult = () => shownJobs()[0].result;
 
 /** Starts all the jobs that the form asks for, or none. */
 async function submitJobs() {
+  const route = ROUTES[chosenKind()];
   const jobs = [];
   try {
-    const requests = chosenKind() === "calibration" ? [await readCalibration()] : readRequests();
-    for (const request of requests) jobs.push(await post(ROUTES[chosenKind()], request));
+    for (const request of await readRequests()) jobs.push(await post(route, request));
   } catch (error) {
     await cancelJobs(jobs); // half a comparison would run unseen
     throw error;
@@ -54,8 +39,9 @@ async function submitJobs() {
 
 /** Shows jobs to their end. If one failed in a script, marks the place. */
 async function watchJobs(jobs) {
-  const endedJobs = await showJobs(jobs);
-  const error = endedJobs.map(scriptErrorOf).find(Boolean);
+  const ended = showJobs(jobs);
+  if (jobs.length) bringIntoView();
+  const error = (await ended).map((job) => scriptErrorOf(job, readTrades)).find(Boolean);
   if (error) showErrors({ errors: [error] });
 }
 
@@ -69,21 +55,40 @@ async function run() {
   const jobs = await submitJobs();
   startedHere = jobs.map(({ id }) => id);
   history.pushState(null, "", `#jobs=${startedHere.join(",")}`);
-  const shown = watchJobs(jobs);
-  byId("outcome").scrollIntoView({ block: "nearest" });
-  await shown;
+  await watchJobs(jobs);
 }
 
 async function openAddress() {
   clearErrors();
   const ids = new URLSearchParams(location.hash.slice(1)).get("jobs")?.split(",") ?? [];
   const jobs = await Promise.all(ids.map((id) => get(jobPath(id))));
-  if (jobs.some(({ kind }) => !ROUTES[kind] || kind !== jobs[0].kind)) {
-    throw new Problem({ detail: "The console shows prices, studies and fits. Get a portfolio from its result.csv." });
+  if (jobs.length > 1 && jobs.some(({ kind }) => kind !== "convergence_study")) {
+    throw new Problem({ detail: "Only convergence studies can be shown together. Open these jobs one at a time." });
   }
   if (jobs.length) fillFromJobs(jobs);
-  if (jobs[0]?.request.payoff?.type === "script") leaveExample();
   await watchJobs(jobs);
+}
+
+/** Also fills the form again from the job that is already shown, for which the address would not change. */
+function reopen(id) {
+  history.pushState(null, "", `#jobs=${id}`);
+  return openAddress();
+}
+
+/** Stops showing a job that is about to be deleted. */
+function forget(id) {
+  if (!shownJobs().some((job) => job.id === id)) return;
+  history.replaceState(null, "", location.pathname);
+  showJobs([]);
+}
+
+function addShownFitAsAsset() {
+  addFittedAsset(shownResult().model, nameOfQuotes());
+  const names = assetNames();
+  const next = names.length > 1 ? "Price on them in the other tabs." : "Fit another, and add that too.";
+  byId("added-asset").textContent = `The model's assets are now: ${names.join(", ")}. ${next}`;
+  byId("add-asset").hidden = true;
+  byId("added-asset").focus(); // the button that had the focus is gone
 }
 
 /** Copies text, and also shows it: browsers give no clipboard to a page on plain HTTP, except on localhost. */
@@ -95,34 +100,37 @@ async function copy(text) {
     byId("copied").textContent = "Copied";
   } catch {
     byId("copied").textContent = "Copy it from below";
+    byId("copy-text").scrollIntoView({ block: "nearest" });
     getSelection().selectAllChildren(byId("copy-text"));
   }
 }
 
+function runAfter(fill) {
+  fill(shownResult());
+  return run();
+}
+
+const asCurls = () => readSimulations().map((request) => asCurl(chosenKind(), request));
+
+// What each button does, by its id.
+const ACTIONS = {
+  cancel: () => cancelJobs(shownJobs()),
+  "use-model": () => runAfter(fillFromFit),
+  "use-scenarios": () => runAfter(fillFromFittedScenarios),
+  "add-asset": addShownFitAsAsset,
+  download: () => Promise.all(shownJobs().map(({ id }) => downloadCsv(id))),
+  "copy-link": () => copy(location.href),
+  "copy-curl": () => copy(asCurls().join("\n")),
+};
+
 async function start() {
-  const [paper, examples, catalogue, openapi] = await Promise.all([
-    get("console/paper.json"),
-    get("console/script-examples.json"),
-    get("v1/schemes"),
-    get("openapi.json"),
-  ]);
-  const { schemas } = openapi.components;
-  buildPayoffFields(schemas);
-  setUpForm(paper.models, catalogue.schemes, reportingErrors(suitExampleToModel));
-  setUpScriptEditor(leaveExample);
-  setUpExamples(examples, reportingErrors);
-  setUpQuoteFiles(schemas, reportingErrors(run));
-  byId("use-model").onclick = reportingErrors(() => {
-    fillFromFit(shownJobs()[0].result);
-    return run();
-  });
-  byId("run").disabled = false;
+  await loadCatalogue();
+  setUpForm(reportingErrors(run));
+  setUpRecentJobs((id) => reportingErrors(() => reopen(id))(), forget);
+  for (const [id, action] of Object.entries(ACTIONS)) byId(id).onclick = reportingErrors(action);
   byId("request").onsubmit = reportingErrors(run);
-  byId("cancel").onclick = reportingErrors(() => cancelJobs(shownJobs()));
-  byId("copy-link").onclick = () => copy(location.href);
-  const asCurls = () => readRequests().map((request) => asCurl(chosenKind(), request));
-  byId("copy-curl").onclick = reportingErrors(() => copy(asCurls().join("\n")));
   window.onhashchange = reportingErrors(openAddress);
+  byId("run").disabled = false;
   await openAddress();
 }
 

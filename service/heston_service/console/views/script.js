@@ -1,14 +1,7 @@
 // What a script did: its payments and stops by date, and its variables at the end.
 
-import { counted, element, figure, rounded, table } from "./dom.js";
+import { counted, figure, table, withError } from "../dom.js";
 
-/** What is the same on every path has no error to show. */
-function withError(mean, error) {
-  if (!error) return rounded(mean, error);
-  return `${rounded(mean, error)} ± ${rounded(error, error)}`;
-}
-
-/** A daily trade has hundreds of dates, so they scroll in a box of their own. */
 function dateTable(dates) {
   const canStop = dates.some((each) => each.stop_chance > 0);
   const headings = ["Date", "Expected payment"];
@@ -22,8 +15,7 @@ function dateTable(dates) {
     return cells;
   });
   const caption = `By date, undiscounted, ± a standard error (${counted(dates.length, "date")})`;
-  const properties = { className: "long", tabIndex: 0, role: "region", ariaLabel: "Payments by date" };
-  return element("div", properties, table(caption, headings, rows));
+  return table(caption, headings, rows);
 }
 
 function variableTable(variables) {

@@ -1,8 +1,8 @@
 // The one chart, on uPlot. A view describes its lines; this draws them and their key.
 
-import { byId, element, significant, unique } from "./dom.js";
+import { byId, element, significant, unique } from "../dom.js";
 
-const HEIGHT = 380;
+const HEIGHT = 340;
 const LOG_PADDING = 1.3; // the factor by which a logarithmic axis reaches beyond its values
 const DISTRIBUTION = { linear: 1, logarithmic: 3 }; // uPlot's codes
 const AXIS = { stroke: "#59656f", grid: { stroke: "#e9ecef", width: 1 }, ticks: { show: false } };
@@ -17,6 +17,7 @@ const shortNumber = (value) => significant(value, 8);
 export function clearChart() {
   plot?.destroy();
   plot = null;
+  holder.hidden = true;
   byId("key").replaceChildren();
 }
 
@@ -120,10 +121,12 @@ export function drawChart({ description, x, y, lines: allLines }) {
   clearChart();
   const lines = allLines.filter((line) => line.points.length > 0);
   if (lines.length === 0) return;
+  holder.hidden = false;
   const points = lines.flatMap((line) => line.points);
   const bars = lines.flatMap((line) => line.bars ?? []);
   const xs = unique(points.map((point) => point.x)).sort((a, b) => a - b);
-  const heights = [...points.map((point) => point.y), ...bars.map((bar) => bar.high)];
+  const barEnds = bars.flatMap(({ low, high }) => (y.isLog ? [high] : [low, high])); // a low end may have no logarithm
+  const heights = [...points.map((point) => point.y), ...barEnds];
   const xRange = paddedRange(xs, x.isLog);
   const yRange = paddedRange(heights, y.isLog);
   const options = {
@@ -133,7 +136,10 @@ export function drawChart({ description, x, y, lines: allLines }) {
     legend: { show: false },
     cursor: { show: false },
     scales: { x: { time: false, ...scaleOptions(x, xRange) }, y: scaleOptions(y, yRange) },
-    axes: [{ ...axisOptions(x, xRange), size: 30 }, { ...axisOptions(y, yRange), size: 66 }],
+    axes: [
+      { ...axisOptions(x, xRange), size: 30 },
+      { ...axisOptions(y, yRange), size: 66 },
+    ],
     series: [{}, ...lines.map(seriesOptions)],
     bands: bandOptions(lines),
     hooks: { draw: [(chart) => drawErrorBars(chart, lines)] },

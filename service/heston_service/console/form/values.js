@@ -3,7 +3,7 @@
 // A comma inside a number, as in "0,5" or "4,512.50", must not make two numbers of it. So a comma parts
 // entries only before a space or a semicolon, or after a number's decimals. Steps are whole, and any comma does.
 const LIST_SEPARATOR = /,?[\s;]+|(?<=\.\d+),/;
-const STEPS_SEPARATOR = /[\s,;]+/;
+export const STEPS_SEPARATOR = /[\s,;]+/;
 
 /** Reads a number. What is not plainly one stays as it was typed: the service says best what is wrong with it. */
 export function asNumber(text) {
@@ -26,22 +26,14 @@ export function asJson(text) {
 
 export const isObject = (value) => value?.constructor === Object;
 
-export function valueOf(input) {
-  if (input.type === "checkbox") return input.checked;
-  const text = input.value.trim();
-  if (!text) return undefined;
-  if (text.startsWith("{")) return asJson(text);
-  if (input.hasAttribute("data-list")) return asList(text, input.name === "steps" ? STEPS_SEPARATOR : LIST_SEPARATOR);
-  return asNumber(text);
-}
+export const isAbsent = (value) => value === undefined || value === null;
 
 // Spaces part the entries of a list, so a date and its time of day are joined by a T.
-const asListEntry = (value) => String(value).replace(" ", "T");
+const asListEntry = (value) => String(value).replace(/(?<=\d{4}-\d\d-\d\d) /, "T");
 
-export function setValue(input, value) {
-  const blank = input.options?.[0].value ?? ""; // a select falls back to its first option
-  if (input.type === "checkbox") input.checked = value;
-  else if (isObject(value)) input.value = JSON.stringify(value);
-  else if (Array.isArray(value)) input.value = value.map(asListEntry).join(" ");
-  else input.value = value ?? blank;
+export const listText = (values) => values.map(asListEntry).join(" ");
+
+/** Leaves out the nulls, with which the service answers for what was not given. */
+export function withoutAbsent(object) {
+  return Object.fromEntries(Object.entries(object).filter(([, value]) => !isAbsent(value)));
 }

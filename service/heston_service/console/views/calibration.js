@@ -1,7 +1,8 @@
 // A fitted model: its parameters, and its smiles beside the market's.
 
+import { COLOURS, counted, figure, significant, table, unique } from "../dom.js";
+import { PARAMETERS } from "../wording.js";
 import { drawChart } from "./chart.js";
-import { COLOURS, counted, figure, significant, table, unique } from "./dom.js";
 
 const percent = (share, digits) => (share === null ? "none" : `${(100 * share).toFixed(digits)}%`);
 const days = (years) => significant(365 * years, 4);
@@ -51,6 +52,12 @@ function expiryTable(expiries) {
   return table("By expiry", ["Days", "Forward", "Quotes", "Error", "In spread"], rows);
 }
 
+function scenarioTables({ scenarios = [] }) {
+  if (scenarios.length === 0) return [];
+  const rows = scenarios.map(({ label, model }) => [label, ...PARAMETERS.map((name) => significant(model[name], 4))]);
+  return [table("Scenarios", ["Label", ...PARAMETERS], rows)];
+}
+
 export function showCalibration([run]) {
   const fit = run.history.at(-1);
   drawChart({
@@ -63,6 +70,6 @@ export function showCalibration([run]) {
   });
   return {
     figures: [...fit.parameters.map(parameterFigure), errorFigure(fit), ...leverageFigures(fit)],
-    tables: [expiryTable(fit.expiries)],
+    tables: [expiryTable(fit.expiries), ...scenarioTables(fit)],
   };
 }

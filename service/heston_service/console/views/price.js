@@ -1,23 +1,17 @@
 // A price as it settles.
 
+import { figure, rounded, table } from "../dom.js";
 import { drawChart } from "./chart.js";
-import { figure, rounded, table } from "./dom.js";
-import { scriptFigures, scriptTables } from "./script-view.js";
+import { compact, correlationTables, errorFigures, greekTables, sizeWords } from "./estimate.js";
+import { scriptFigures, scriptTables } from "./script.js";
 
 const BLUE = "#1d5fa8";
 const PALE_BLUE = "#1d5fa826";
 const ORANGE = "#b4540a";
-const METHODS = { fourier: "Fourier", pde: "PDE", closed_form: "Closed form" };
-const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 
-function priceNote({ paths, steps, implied_volatility: volatility }) {
-  const size = `${compact(paths)} paths, ${steps} steps`;
-  return volatility ? `${size}, volatility ${(100 * volatility).toFixed(2)}%` : size;
-}
-
-function biasNote({ bias, bias_significant: isSignificant }) {
-  if (bias === null) return "";
-  return isSignificant ? "beyond the noise" : "within the noise";
+function priceNote(estimate) {
+  const volatility = estimate.implied_volatility;
+  return volatility ? `${sizeWords(estimate)}, volatility ${(100 * volatility).toFixed(2)}%` : sizeWords(estimate);
 }
 
 function forwardNote({ year_fraction: years, discount_factor: discount }) {
@@ -26,30 +20,12 @@ function forwardNote({ year_fraction: years, discount_factor: discount }) {
 
 function figures(estimate) {
   const error = estimate.standard_error;
-  const shown = [
-    figure("Price", rounded(estimate.price, error), priceNote(estimate)),
-    figure("Error bound", rounded(estimate.error_bound ?? null, error), "noise and bias together"),
-    figure("Standard error", rounded(error, error)),
-    figure("Reference", rounded(estimate.reference, error), METHODS[estimate.reference_method]),
-    figure("Bias", rounded(estimate.bias, error), biasNote(estimate)),
-  ];
+  const shown = [figure("Price", rounded(estimate.price, error), priceNote(estimate)), ...errorFigures(estimate)];
   if (estimate.fair_strike) shown.push(figure("Fair strike", rounded(estimate.fair_strike, error), "a variance"));
   if (estimate.expected_life) shown.push(figure("Expected life", estimate.expected_life.toFixed(3), "years"));
   if (estimate.script) shown.push(...scriptFigures(estimate.script));
   if (estimate.forward) shown.push(figure("Forward", estimate.forward.toPrecision(6), forwardNote(estimate)));
   return shown;
-}
-
-function greekTable(greeks) {
-  const rows = greeks.map(({ name, value, standard_error: error, reference, bias, unit }) => [
-    name,
-    rounded(value, error),
-    rounded(error, error),
-    rounded(reference, error),
-    rounded(bias ?? null, error),
-    unit,
-  ]);
-  return table("Greeks", ["Name", "Value", "Standard error", "Reference", "Bias", "Unit"], rows);
 }
 
 function callChanceTable(callChances) {
@@ -73,9 +49,8 @@ function scheduleTable(schedules) {
   return table("Dates", ["Field", "Dates", "To come", "First", "Last"], rows);
 }
 
-function tables(estimate) {
-  const shown = [];
-  if (estimate.greeks.length) shown.push(greekTable(estimate.greeks));
+function tables(estimate, model) {
+  const shown = [...greekTables("Greeks", estimate.greeks), ...correlationTables(model, estimate)];
   if (estimate.call_chances?.length) shown.push(callChanceTable(estimate.call_chances));
   if (estimate.script) shown.push(...scriptTables(estimate.script));
   if (estimate.schedules?.length) shown.push(scheduleTable(estimate.schedules));
@@ -112,5 +87,5 @@ export function showPrice([run]) {
     lines: lines(run.history),
   });
   const latest = run.history.at(-1);
-  return { figures: figures(latest), tables: tables(latest) };
+  return { figures: figures(latest), tables: tables(latest, run.job.request.model) };
 }

@@ -2,7 +2,7 @@
 // A textarea can show neither, so it lies over an unseen copy of its text that does. The copy also sets its height.
 
 import { setUpCodeKeys } from "./code-keys.js";
-import { element } from "./dom.js";
+import { element } from "../dom.js";
 
 const PLACE = /Line (?<line>\d+), column (?<column>\d+):/;
 const FIRST_TOKEN = /^([\w.]+|.)/u;
@@ -15,10 +15,14 @@ export function redrawCode(box) {
   copyOf(box).replaceChildren(...lines);
 }
 
-export function setUpCodeBox(box) {
+/** Lays a textarea over its copy, and gives the two together. */
+export function codeBox(box) {
+  const copy = element("span", { className: "lines", ariaHidden: "true" });
+  const both = element("span", { className: "code" }, copy, box);
   setUpCodeKeys(box);
   box.addEventListener("input", () => redrawCode(box));
   redrawCode(box);
+  return both;
 }
 
 /** Marks the line and the column that a message names, if any, and puts the caret there. */

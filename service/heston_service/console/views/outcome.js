@@ -1,19 +1,19 @@
 // The right-hand side: follows jobs and shows them.
 
-import { follow, isActive, jobPath, post } from "./api.js";
-import { showCalibration } from "./calibration-view.js";
+import { follow, isActive } from "../api.js";
+import { byId, element, spoken, sum } from "../dom.js";
+import { showBook } from "./book.js";
+import { showCalibration } from "./calibration.js";
 import { clearChart } from "./chart.js";
-import { byId, element, spoken, sum } from "./dom.js";
-import { showPrice } from "./price-view.js";
-import { showStudies } from "./study-view.js";
+import { showPrice } from "./price.js";
+import { showStudies } from "./study.js";
 
 // A view takes the runs that have an estimate, draws the chart, and returns its figures and tables.
-const VIEWS = { price: showPrice, convergence_study: showStudies, calibration: showCalibration };
+const VIEWS = { price: showPrice, portfolio: showBook, convergence_study: showStudies, calibration: showCalibration };
 let following = new AbortController();
 // One for each job that is shown: the `job` as it stands, and the `history` of its estimates, oldest first.
 let runs = [];
 
-export const cancelJobs = (jobs) => Promise.all(jobs.filter(isActive).map(({ id }) => post(`${jobPath(id)}/cancel`)));
 export const shownJobs = () => runs.map(({ job }) => job);
 
 /** Gives the status of the job that most needs attention: an active one, or else one without a result. */
@@ -25,12 +25,26 @@ function statusText(jobs) {
   return `${text}, ${seconds.toFixed(2)} s of compute`;
 }
 
-/** A long table keeps its place while a running job replaces it. */
+/** Each table keeps its place and its focus while a running job replaces it. */
 function showTables(tables) {
-  const longTable = () => byId("tables").querySelector(".long");
-  const top = longTable()?.scrollTop;
+  const places = [...byId("tables").children].map((each) => ({
+    top: each.scrollTop,
+    left: each.scrollLeft,
+    hasFocus: each === document.activeElement,
+  }));
   byId("tables").replaceChildren(...tables);
-  if (top) longTable()?.scrollTo({ top });
+  for (const [index, { top, left, hasFocus }] of places.entries()) {
+    tables[index]?.scrollTo({ top, left });
+    if (hasFocus) tables[index]?.focus({ preventScroll: true });
+  }
+}
+
+function showButtons(jobs) {
+  const fit = jobs[0].kind === "calibration" ? jobs[0].result : null;
+  byId("fit-actions").hidden = !fit;
+  byId("use-scenarios").hidden = !fit?.scenarios?.length;
+  byId("cancel").hidden = !jobs.some(isActive);
+  byId("download").hidden = !jobs.every((job) => job.result);
 }
 
 function render() {
@@ -39,16 +53,17 @@ function render() {
   // Written only on a change, or a screen reader would repeat it ten times a second.
   if (byId("status").textContent !== status) byId("status").textContent = status;
   byId("progress").value = sum(jobs.map((job) => job.progress)) / jobs.length;
-  byId("use-model").hidden = !(jobs[0].kind === "calibration" && jobs[0].result);
-  byId("cancel").hidden = !jobs.some(isActive);
+  showButtons(jobs);
 
   const begun = runs.filter(({ history }) => history.length);
   const view = VIEWS[jobs[0].kind];
+  const { scrollTop } = byId("outcome"); // it would be lost while the chart is away
   clearChart();
   const { figures, tables } = begun.length ? view(begun) : { figures: [], tables: [] };
   byId("figures").replaceChildren(...figures);
   showTables(tables);
   byId("warnings").replaceChildren(...failureNotes(jobs), ...warningNotes(begun));
+  byId("outcome").scrollTop = scrollTop;
 }
 
 const schemeOf = (job) => spoken(job.request.scheme ?? "");
@@ -58,7 +73,9 @@ const schemesPrefix = (schemes) => (schemes.length < runs.length ? `${schemes.jo
 
 function failureNotes(jobs) {
   const failed = jobs.filter((job) => job.error);
-  return failed.map((job) => element("li", { className: "failure" }, schemesPrefix([schemeOf(job)]), job.error.message));
+  return failed.map((job) =>
+    element("li", { className: "failure" }, schemesPrefix([schemeOf(job)]), job.error.message),
+  );
 }
 
 /** Lists each warning once, however many of the runs have it. */
@@ -97,8 +114,18 @@ export async function showJobs(jobs) {
   following = new AbortController();
   runs = jobs.map((job) => ({ job, history: [] }));
   byId("outcome").classList.remove("stale");
+  byId("add-asset").hidden = false;
+  byId("added-asset").textContent = "";
   byId("welcome").hidden = jobs.length > 0;
   byId("job").hidden = jobs.length === 0;
   if (jobs.length) render();
   return Promise.all(runs.map(followRun));
+}
+
+/** Beside the form the result is always in view. Under it, on a narrow screen, the page must go there. */
+export function bringIntoView() {
+  const outcome = byId("outcome");
+  const isBesideForm = getComputedStyle(outcome).position === "sticky";
+  outcome.scrollTop = 0;
+  if (!isBesideForm) outcome.scrollIntoView();
 }

@@ -1,6 +1,6 @@
 // The first rows of quote files, with a menu of roles above each column.
 
-import { byId, element, spoken } from "./dom.js";
+import { byId, element, spoken, tableRow } from "../dom.js";
 
 const MOST_TABLES = 4;
 
@@ -21,7 +21,11 @@ function rolesOf(column, name, sheet, choices) {
 
 function roleMenu(column, sheet, roles, choices) {
   const name = nameOf(column, sheet);
-  const menu = element("select", { ariaLabel: `Role of ${name}` }, ...roles.map((role) => new Option(spoken(role), role)));
+  const menu = element(
+    "select",
+    { ariaLabel: `Role of ${name}` },
+    ...roles.map((role) => new Option(spoken(role), role)),
+  );
   menu.dataset.column = name;
   menu.value = rolesOf(column, name, sheet, choices).find((role) => roles.includes(role)) ?? "ignore";
   menu.classList.toggle("unused", menu.value === "ignore");
@@ -29,7 +33,6 @@ function roleMenu(column, sheet, roles, choices) {
 }
 
 function previewTable(fileName, sheet, roles, choices) {
-  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const place = sheet.sheet === null ? fileName : `${fileName}, ${sheet.sheet}`;
   const state = sheet.missing.length ? `lacks ${sheet.missing.join("; ")}` : spoken(sheet.kind);
   const cellOf = (cells, { position }) => cells[position - 1];
@@ -38,9 +41,20 @@ function previewTable(fileName, sheet, roles, choices) {
     "table",
     {},
     element("caption", {}, `${place}: ${state}`),
-    row("th", columns.map((column) => roleMenu(column, sheet, roles, choices))),
-    row("th", columns.map(({ title, unit }) => (unit ? `${title} (${spoken(unit)})` : title))),
-    ...sheet.preview.map((cells) => row("td", columns.map((each) => cellOf(cells, each)))),
+    tableRow(
+      "th",
+      columns.map((column) => roleMenu(column, sheet, roles, choices)),
+    ),
+    tableRow(
+      "th",
+      columns.map(({ title, unit }) => (unit ? `${title} (${spoken(unit)})` : title)),
+    ),
+    ...sheet.preview.map((cells) =>
+      tableRow(
+        "td",
+        columns.map((each) => cellOf(cells, each)),
+      ),
+    ),
   );
   return element("div", {}, table);
 }

@@ -1,7 +1,8 @@
 // Convergence studies, of one scheme or several, on one log-log plot.
 
+import { COLOURS, figure, rounded, spoken, sum, table, unique } from "../dom.js";
 import { drawChart } from "./chart.js";
-import { COLOURS, figure, rounded, spoken, sum, table, unique } from "./dom.js";
+import { correlationTables } from "./estimate.js";
 
 const STANDARD_ERRORS_IN_95_PERCENT = 1.96;
 // A noise-free level is good to ten digits or so, which nobody reads and no phone has room for.
@@ -54,7 +55,12 @@ function lines({ job, history }, index) {
     { name: spoken(job.request.scheme), colour, dots: true, points: resolved.map(pointOf), bars },
     { name: "unresolved", colour, dots: true, hollow: true, points: unresolved.map(pointOf), bars },
     { name: namedOnce("fitted order"), colour, points: lineThrough(fitted, study.order) },
-    { name: namedOnce("theoretical order"), colour, dash: [6, 4], points: lineThrough(fitted, study.theoretical_order) },
+    {
+      name: namedOnce("theoretical order"),
+      colour,
+      dash: [6, 4],
+      points: lineThrough(fitted, study.theoretical_order),
+    },
   ];
 }
 
@@ -90,11 +96,7 @@ function levelNumbers(level) {
 
 function levelTable({ job, history }) {
   const study = history.at(-1);
-  const rows = study.levels.map((level) => [
-    level.steps,
-    ...levelNumbers(level),
-    level.local_order?.toFixed(2) ?? "",
-  ]);
+  const rows = study.levels.map((level) => [level.steps, ...levelNumbers(level), level.local_order?.toFixed(2) ?? ""]);
   const errorName = study.fitted_from === "bias" ? "Bias" : "Difference";
   return table(spoken(job.request.scheme), ["Steps", "Price", errorName, "Error", "Local order"], rows);
 }
@@ -108,5 +110,6 @@ export function showStudies(runs) {
     y: { label: studies[0].fitted_from === "bias" ? "|bias|" : "|difference from the level before|", isLog: true },
     lines: runs.flatMap(lines),
   });
-  return { figures: runs.flatMap(figures), tables: runs.map(levelTable) };
+  const correlations = correlationTables(runs[0].job.request.model, studies[0]);
+  return { figures: runs.flatMap(figures), tables: [...runs.map(levelTable), ...correlations] };
 }

@@ -1,0 +1,35 @@
+"""Greeks in the console, and where their result stands."""
+
+from playwright.sync_api import expect
+
+from tests.support.cases import GREEKS_OF_ONE_ASSET
+from tests.support.console import PHONE, check_greeks, field, figure, job_after, scrolls_sideways, table_rows
+
+pytest_plugins = ["tests.support.browser"]
+
+
+def test_every_greek_of_one_asset_is_shown_with_its_errors(page, http):
+    page.set_viewport_size(PHONE)
+    expect(page.locator("#greeks label:visible")).to_have_text([str(name) for name in GREEKS_OF_ONE_ASSET])
+    for box in page.locator("#greeks input:visible").all():
+        box.check()
+    field(page, "paths").fill("4000")
+    job = job_after(page, http)
+    assert job["request"]["scheme"] == "quadratic_exponential"
+    assert job["request"]["greeks"] == GREEKS_OF_ONE_ASSET
+    rows = table_rows(page, "Greeks")
+    check_greeks(rows, job["result"]["greeks"])
+    assert "Asset" not in rows[0]
+    expect(figure(page, "Price")).to_be_in_viewport()
+    assert not scrolls_sideways(page)
+
+
+def test_the_result_stays_in_view_beside_a_long_form(page, http):
+    field(page, "payoff.type").select_option("autocallable")
+    field(page, "paths").fill("2000")
+    field(page, "seed").scroll_into_view_if_needed()
+    job_after(page, http)
+    expect(field(page, "seed")).to_be_in_viewport()
+    expect(field(page, "preset")).not_to_be_in_viewport()
+    expect(page.locator("#status")).to_be_in_viewport(ratio=1)
+    expect(figure(page, "Price")).to_be_in_viewport(ratio=1)
