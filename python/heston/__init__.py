@@ -11,13 +11,15 @@ Bad input raises an `InputError`. Work that the service would report as a failed
 `CalculationError`. Read each result's `warnings`.
 """
 
+from importlib import metadata
 from typing import Any, cast
 
-from heston import models
-from heston._calls import Fields, File, calculations, request_of, upload_of
+from heston import _calls, models
+from heston._calls import Fields, File
 from heston_core.contract.fields import InputError
 from heston_core.pricing.failure import CalculationError
 
+__version__ = metadata.version("heston")
 __all__ = [
     "CalculationError",
     "InputError",
@@ -39,8 +41,8 @@ def price(request: models.PriceRequest | Fields | None = None, /, **fields: Any)
     Takes `model` and `payoff`. Optional: `greeks`, `seed`, `scheme`, `variance_reduction`, and `steps` and
     `paths`, `target_standard_error` or `target_error`.
     """
-    with calculations() as local:
-        return cast(models.PriceResult, local.job(request_of(models.PriceRequest, request, fields)))
+    with _calls.calculations() as local:
+        return cast(models.PriceResult, local.job(_calls.request_of(models.PriceRequest, request, fields)))
 
 
 def portfolio(
@@ -50,8 +52,10 @@ def portfolio(
 
     Takes `model` and `positions`. Optional: `scenarios`, and those of `price`.
     """
-    with calculations() as local:
-        return cast(models.PortfolioResult, local.job(request_of(models.PortfolioRequest, request, fields)))
+    with _calls.calculations() as local:
+        return cast(
+            models.PortfolioResult, local.job(_calls.request_of(models.PortfolioRequest, request, fields))
+        )
 
 
 def convergence_study(
@@ -62,8 +66,8 @@ def convergence_study(
     Takes `model` and `payoff`. Optional: `scheme`, `steps`, `method`, `target_bias`, `paths`, `seed` and
     `variance_reduction`.
     """
-    with calculations() as local:
-        return cast(models.StudyResult, local.job(request_of(models.StudyRequest, request, fields)))
+    with _calls.calculations() as local:
+        return cast(models.StudyResult, local.job(_calls.request_of(models.StudyRequest, request, fields)))
 
 
 def reference_prices(
@@ -73,8 +77,8 @@ def reference_prices(
 
     Takes `model` and `payoffs`. Optional: `greeks`.
     """
-    with calculations() as local:
-        return local.references(request_of(models.ReferenceRequest, request, fields))
+    with _calls.calculations() as local:
+        return local.references(_calls.request_of(models.ReferenceRequest, request, fields))
 
 
 def paths(request: models.PathsRequest | Fields | None = None, /, **fields: Any) -> models.PathsResult:
@@ -83,8 +87,8 @@ def paths(request: models.PathsRequest | Fields | None = None, /, **fields: Any)
     Takes `model`, `times` and `paths`. Optional: `seed`, `scheme` and `steps`. With several assets, the
     arrays have a first axis for those.
     """
-    with calculations() as local:
-        return local.paths(request_of(models.PathsRequest, request, fields))
+    with _calls.calculations() as local:
+        return local.paths(_calls.request_of(models.PathsRequest, request, fields))
 
 
 def calibrate(
@@ -95,9 +99,9 @@ def calibrate(
     Takes the `request` of `read_quotes`, or `market` and `quotes`. Optional: `leverage`, `scenarios`,
     `fixed`, `bounds`, `start`, `previous`, `pull` and `feller`.
     """
-    with calculations() as local:
+    with _calls.calculations() as local:
         return cast(
-            models.CalibrationResult, local.job(request_of(models.CalibrationRequest, request, fields))
+            models.CalibrationResult, local.job(_calls.request_of(models.CalibrationRequest, request, fields))
         )
 
 
@@ -107,11 +111,11 @@ def read_quotes(*files: File, **settings: Any) -> models.QuoteFilesResult:
     Each file is a path or an open file: CSV, JSON, xlsx, xls or ods. The settings say what the files do not,
     such as `valuation_date`, `spot` and `rate`. An error names any that is needed.
     """
-    with calculations() as local:
-        return local.quotes(*upload_of(files, settings))
+    with _calls.calculations() as local:
+        return local.quotes(*_calls.upload_of(files, settings))
 
 
 def lay_out_quotes(*files: File, **settings: Any) -> models.QuoteLayoutsResult:
     """Show how files of quotes are laid out, whether or not `read_quotes` can read them yet."""
-    with calculations() as local:
-        return local.layouts(*upload_of(files, settings))
+    with _calls.calculations() as local:
+        return local.layouts(*_calls.upload_of(files, settings))

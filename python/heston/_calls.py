@@ -9,6 +9,7 @@ from typing import IO, TYPE_CHECKING, Any, TypeVar
 from pydantic import ValidationError
 
 from heston_core.contract.fields import REFUSAL, Input, InputError, refuse
+from heston_core.contract.python_values import as_json_value
 from heston_core.contract.quote_files import REPEATED_SETTINGS, QuoteFile, QuoteFileSettings
 
 if TYPE_CHECKING:
@@ -35,17 +36,23 @@ def calculations() -> Iterator["LocalCalculations"]:
 
 
 def request_of(kind: type[RequestT], whole: object, fields: Fields) -> RequestT:
-    given: Fields
-    if isinstance(whole, kind):
-        given = {name: getattr(whole, name) for name in whole.model_fields_set}
-    elif isinstance(whole, Mapping):
-        given = {str(name): value for name, value in whole.items()}
-    elif whole is None:
-        given = {}
-    else:
+    if not isinstance(whole, kind | Mapping | None):
         cure = "Give its `request`." if hasattr(whole, "request") else "Give each field by its name."
         refuse((), f"Must be a {kind.__name__} or a dict, not a {type(whole).__name__}. {cure}")
-    return kind(**{**given, **fields})
+    given = _without_models(as_json_value(whole or {})) | _without_models(as_json_value(fields))
+    return kind(**given)
+
+
+def _without_models(value: Any) -> Any:
+    """Typed models are read anew, since nothing checks `model_copy` or a change to one of their lists."""
+    if isinstance(value, Input):
+        lists = {name for name, each in value if isinstance(each, list | dict)}
+        value = as_json_value({name: vars(value)[name] for name in sorted(value.model_fields_set | lists)})
+    if isinstance(value, dict):
+        return {name: _without_models(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_models, value))
+    return value
 
 
 def upload_of(files: Sequence[Any], settings: Fields) -> tuple[list[QuoteFile], QuoteFileSettings]:
@@ -73,7 +80,7 @@ def _read(file: Any) -> QuoteFile:
         refuse(("file",), f"Must be a path or an open file, not a {type(file).__name__}. {cure}")
     try:
         content = Path(file).expanduser().read_bytes() if is_path else file.read()
-    except (OSError, ValueError) as failure:
+    except (OSError, ValueError, RuntimeError) as failure:
         refuse(("file",), f"Cannot be read: {failure}.")
     name = Path(file if is_path else str(getattr(file, "name", "file"))).name
-    return QuoteFile(name, content.encode() if isinstance(content, str) else content)
+    return QuoteFile(name, content.encode(errors="replace") if isinstance(content, str) else content)

@@ -1,6 +1,6 @@
 """The parts of requests and results, under their names in the OpenAPI document.
 
-Their fields are public, as are pydantic's own methods. Their other methods are internal.
+Their constructors and fields are public, as are `model_copy`, `model_dump` and `model_dump_json`.
 """
 
 from heston_core.contract.assets import Asset, Quanto, SeveralAssets

@@ -1,8 +1,10 @@
 """The `heston` command. Commands import what they need, so that --help is quick."""
 
+import io
 import json
 import logging
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -183,7 +185,7 @@ def calibrate(
     file_settings = {
         name: value for name, value in arguments.items() if name in QuoteFileSettings.model_fields and value
     }
-    with _configured() as settings:
+    with _configured() as settings, _ending_at_once_on_ctrl_c():
         from heston_service.calibrate import Constraints, calibrate_files
 
         constraints = Constraints(
@@ -212,7 +214,7 @@ def price(
     ] = OutputFormat.TABLE,
 ) -> None:
     """Price one option or a book, on all cores. Needs no running service."""
-    with _configured() as settings:
+    with _configured() as settings, _ending_at_once_on_ctrl_c():
         from heston_service.price import RequestFiles, price_file
 
         price_file(RequestFiles(file, model, scenarios), form, settings)
@@ -268,6 +270,16 @@ def _reporting_errors() -> Iterator[None]:
 
 
 @contextmanager
+def _ending_at_once_on_ctrl_c() -> Iterator[None]:
+    """An orderly exit would wait for a thread that compiles."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        sys.stdout.flush()
+        os._exit(128 + signal.SIGINT)
+
+
+@contextmanager
 def _configured(**flags: Any) -> Iterator[Settings]:
     """Sets a command up: reads its settings, starts the log, and reports a CommandError without a trace."""
     with _reporting_errors():
@@ -296,4 +308,6 @@ def main() -> None:
     # Before NumPy loads: each worker is one thread, and a parent with threads is not safe to fork.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
     drop_service_links(os.environ)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not be in the terminal's alphabet
     app()

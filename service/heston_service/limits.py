@@ -10,7 +10,7 @@ from heston_core.contract.requests import JobRequest, PortfolioRequest, Referenc
 from heston_core.memory import physical_bytes
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.calculations.base import Calculation
-from heston_core.pricing.calculations.paths import PathsCalculation
+from heston_core.pricing.calculations.paths import PathsCalculation, least_work_per_path
 from heston_core.pricing.calculations.reference_prices import ReferenceCalculation
 from heston_core.pricing.inputs import size_limits
 from heston_core.pricing.inputs.path_times import PathTimes, times_of
@@ -110,8 +110,8 @@ def references_within_limits(
     return calculation, most_work
 
 
-def paths_to_send(request: PathsRequest, settings: RequestLimits) -> PathsCalculation:
-    """They are answered without a job, so they must be few. Their size is checked first, as that is quick."""
+def paths_within_answer_limits(request: PathsRequest, settings: RequestLimits) -> PathsCalculation:
+    """Refuses more than the API should hold and send without a job."""
     times = times_of(request)
     prices_per_path = _prices_per_path(request, times)
     if request.paths * prices_per_path > settings.max_path_prices:
@@ -121,8 +121,8 @@ def paths_to_send(request: PathsRequest, settings: RequestLimits) -> PathsCalcul
     return _paths_within_work(request, times, settings, "max_path_work")
 
 
-def paths_to_keep(request: PathsRequest, settings: RequestLimits) -> PathsCalculation:
-    """For the caller's own process, where they may take half of the machine's memory, and a job's work."""
+def paths_within_memory(request: PathsRequest, settings: RequestLimits) -> PathsCalculation:
+    """For the caller's own process. Refuses over half of the machine's memory, or over a job's work."""
     times = times_of(request)
     bytes_per_path = _BYTES_TO_A_PRICE * _prices_per_path(request, times)
     most_bytes = physical_bytes() / 2
@@ -141,9 +141,16 @@ def _paths_within_work(
 ) -> PathsCalculation:
     """The default steps do not depend on the `setting`, so the paths are the same under either."""
     _check_steps(request.steps or 0, settings)
+    most_work = getattr(settings, setting)
+    least_work = request.paths * least_work_per_path(request, times)
+    if least_work > most_work:
+        cure = f"Use fewer steps, or under {request.paths * most_work / least_work:.0f} paths"
+        refuse(
+            ("paths",), over_limit(f"The work is over {least_work:.3g} path-steps", setting, settings, cure)
+        )
+
     calculation = PathsCalculation(request.with_a_seed(), times, _job_limits(settings))
     _check_steps(calculation.steps, settings)
-    most_work = getattr(settings, setting)
     if calculation.work > most_work:
         what = f"The work is {calculation.work:.3g} path-steps"
         refuse(

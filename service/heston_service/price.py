@@ -72,12 +72,15 @@ def _request_in(files: RequestFiles, limits: RequestLimits) -> PriceRequest | Po
 
 
 def _text_of(path: Path, at: Location) -> str:
-    return decode(sys.stdin.buffer.read() if path == STANDARD_INPUT else path.read_bytes(), at=at)
+    text = decode(sys.stdin.buffer.read() if path == STANDARD_INPUT else path.read_bytes(), at=at)
+    if not text.strip():
+        refuse(at, "Is empty, and should hold JSON.")
+    return text
 
 
 def _place(location: Location, files: RequestFiles) -> str:
     """Names the file that an error is in, and its field."""
-    if not location:
-        return str(files.request)
-    file = files._asdict().get(str(location[0])) or files.request
-    return f"{file}: {field_path(location)}"
+    own_file = files._asdict().get(str(location[0])) if location else None
+    file = own_file or files.request
+    name = "standard input" if file == STANDARD_INPUT else str(file)
+    return f"{name}: {field_path(location)}" if location else name

@@ -65,7 +65,7 @@ class RequestLimits(BaseSettings):
     max_work: PositiveFloat = 2e12
     max_reference_work: PositiveCount = 250_000
     max_path_prices: PositiveCount = 5_000_000
-    max_path_work: PositiveFloat = 1e10
+    max_path_work: PositiveFloat = 4e9
 
 
 class Settings(RequestLimits):

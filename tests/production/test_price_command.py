@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.cases import CALL, OVERFLOWING, ROOT, SMALL
 from tests.support.processes import HESTON, environment, refusal
-from tests.support.products import INDEX, NOTE
+from tests.support.products import INDEX, NOTE, SWAP
 
 BOOK = {
     "positions": [
@@ -58,6 +58,25 @@ def test_the_table_of_a_price_has_its_errors_its_warnings_and_a_seed_that_repeat
     assert f"Warning: {result['warnings'][0]['message']}" in output.decode()
 
 
+def test_a_label_that_the_terminal_cannot_show_is_escaped():
+    book = BOOK | {"model": INDEX, "positions": [{"label": "Zürich", "payoff": CALL}]}
+    env = environment() | {"PYTHONIOENCODING": "ascii"}
+    run = subprocess.run(
+        [HESTON, "price", "-"], input=json.dumps(book).encode(), capture_output=True, env=env
+    )
+    assert r"Z\xfcrich" in rows_of(run.stdout)
+
+
+def test_a_swaps_fair_strike_has_its_own_errors(tmp_path, http):
+    request = SMALL | {"payoff": SWAP}
+    rows = rows_of(heston(tmp_path, "price", "-", input=json.dumps(request).encode()).stdout)
+    result = http.run(request)
+    error = result["standard_error"] / result["discount_factor"]
+    assert list(map(number, rows["fair_strike"][:2])) == pytest.approx(
+        [result["fair_strike"], error], abs=error / 10
+    )
+
+
 def test_a_book_takes_the_model_and_the_scenarios_that_calibrate_wrote(tmp_path, http):
     heston(
         tmp_path, "calibrate", ROOT / "examples/chain.csv", "-o", "model.json", "--scenarios", "others.json"
@@ -73,7 +92,7 @@ def test_a_book_takes_the_model_and_the_scenarios_that_calibrate_wrote(tmp_path,
     )
     assert number(rows["value"][0]) == pytest.approx(result["total"]["price"], rel=1e-4)
     assert rows[r"[red]Note\x1b"][0] == "1,000,000"
-    assert number(rows["#2"][1]) == pytest.approx(result["positions"][1]["value"], rel=1e-3)
+    assert number(rows["#2"][-1]) == pytest.approx(result["positions"][1]["value"], rel=1e-3)
     for scenario in result["scenarios"]:
         assert number(rows[scenario["label"]][0]) == pytest.approx(
             scenario["change"], abs=scenario["standard_error"]
@@ -89,6 +108,7 @@ def test_a_book_takes_the_model_and_the_scenarios_that_calibrate_wrote(tmp_path,
         ({"payoff": CALL}, "{", "model.json: model: Not valid JSON"),
         ({"payoff": CALL}, INDEX | {"rho": 2}, "model.json: model.rho: Must be at most 1"),
         ({"payoff": CALL | {"maturity": "2027-01-15"}}, INDEX, "trade.json: payoff.maturity: "),
+        (" ", None, "trade.json: Is empty, and should hold JSON"),
         (CALL, INDEX, 'Has neither "payoff"'),
         ({"payoff": CALL, "scenarios": []}, INDEX, "scenarios: Are for a book"),
         (OVERFLOWING, None, "The simulation overflowed"),

@@ -13,7 +13,8 @@ import pytest
 
 import heston
 from heston import models
-from tests.support.cases import ASIAN, CALL, OVERFLOWING, ROOT, SMALL
+from tests.support.cases import ASIAN, BARRIER, CALL, OVERFLOWING, ROOT, SMALL
+from tests.support.leverages import DIVIDENDS
 from tests.support.products import INDEX
 from tests.support.scripts import at_maturity
 
@@ -35,6 +36,61 @@ def test_typed_models_dicts_and_whole_requests_mean_the_same():
     assert heston.price(models.PriceRequest(**SMALL | {"seed": 2}), seed=1) == expected
 
 
+@pytest.mark.parametrize(
+    ("field", "changes"),
+    [
+        ("payoff", {"knock": "in"}),
+        ("payoff", {"knock": "out", "maturity": date(2026, 9, 1)}),
+        ("model", {"dividend_drop": "fixed"}),
+        ("model", {"day_count": "act_360", "spot": "101"}),
+    ],
+)
+def test_a_copy_with_changes_is_read_as_its_dict_would_be(field, changes):
+    request = SMALL | {"model": DATED | {"cash_dividends": DIVIDENDS}, "payoff": BARRIER | {"maturity": "1Y"}}
+    copy = getattr(models.PriceRequest(**request), field).model_copy(update=changes)
+    assert heston.price(request | {field: copy}) == heston.price(request | {field: request[field] | changes})
+
+
+@pytest.mark.parametrize("changes", [{"Spot": 50}, {"sigma": -1.3}, {"rho": -7}])
+def test_a_bad_copy_is_refused(changes):
+    copy = models.HestonModel(**INDEX).model_copy(update=changes)
+    assert list(refusal(heston.price, SMALL, model=copy).by_field) == [f"model.{name}" for name in changes]
+
+
+def test_what_is_added_to_a_typed_models_list_is_read():
+    request = models.PriceRequest(**SMALL)
+    request.greeks.append("Delta")
+    assert [greek.name for greek in heston.price(request).greeks] == ["delta"]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.DatetimeIndex(["2026-04-01", None]),
+        pd.DatetimeIndex(["2026-04-01", None], tz="UTC"),
+        np.array(["2026-04-01", "NaT"], "datetime64[D]"),
+        pd.Series([0.5, None], dtype="Float64"),
+        {"start": np.datetime64("NaT"), "end": 1, "frequency": "1M"},
+        {"start": pd.NA, "end": 1, "frequency": "1M"},
+    ],
+)
+def test_a_missing_value_is_refused_and_never_takes_a_default(times):
+    assert list(refusal(heston.paths, model=DATED, times=times, paths=2).by_field) in (
+        ["times[1]"],
+        ["times.start"],
+    )
+
+
+def test_sets_generators_and_long_doubles_are_looked_into():
+    model = DATED | {"holidays": {date(2026, 3, 3)}, "spot": np.longdouble(100)}
+    days = {"end": "2D", "frequency": "business_days"}
+    assert heston.paths(model=model, times=days, paths=2).dates == ["2026-03-04"]
+    first, again = (
+        heston.paths(model=model, times=(date(2026, 4, n) for n in (1, 2)), paths=2, seed=1) for _ in "12"
+    )
+    assert first == again != heston.paths(model=model, times=first.dates, paths=2, seed=2)
+
+
 def test_a_field_beside_a_whole_request_does_not_meet_its_defaults():
     request = models.PriceRequest(model=INDEX, payoff=CALL, seed=1)
     assert heston.price(request, target_error=0.1).error_bound <= 0.1
@@ -53,9 +109,10 @@ def test_without_a_seed_each_call_draws_its_own():
         np.array(["2026-04-01", "2026-05-01"], "datetime64[ns]"),
         pd.date_range("2026-04-01", periods=2, freq="MS"),
         pd.Series(pd.to_datetime(["2026-04-01", "2026-05-01"])),
+        pd.date_range("2026-04-01", periods=2, freq="MS", tz="UTC"),
         np.array([30, 60]) / 365,
     ],
-    ids=["dates", "datetimes", "NumPy days", "NumPy nanoseconds", "index", "series", "years"],
+    ids=["dates", "datetimes", "NumPy days", "NumPy nanoseconds", "index", "series", "zoned", "years"],
 )
 def test_dates_and_arrays_of_python_are_read(times):
     model = DATED | {"valuation_date": date(2026, 3, 2), "spot": np.int64(100)}

@@ -8,15 +8,18 @@ import subprocess
 import sys
 import termios
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
 from jupyter_client.manager import start_new_kernel
+from numba.core.compiler_lock import global_compiler_lock
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import heston
+from heston_service.runtime.confined import run_confined
 from heston_service.runtime.cores import usable_cores
 from tests.support.cases import BARRIER, ENDLESS, ROOT, SMALL
 from tests.support.processes import environment, eventually
@@ -73,6 +76,23 @@ def test_the_callers_numpy_settings_change_no_bit_and_are_kept():
     with threadpool_limits(2, "blas"), np.errstate(all="raise"):
         assert heston.calibrate(request, leverage=True) == expected
         assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {2}
+
+
+def test_a_child_that_reads_files_does_not_inherit_a_held_compiler():
+    is_held = threading.Event()
+
+    def compile_for_a_while():
+        with global_compiler_lock:
+            is_held.set()
+            time.sleep(0.3)
+
+    def load_a_kernel():
+        with global_compiler_lock:
+            return "loaded"
+
+    threading.Thread(target=compile_for_a_while).start()
+    is_held.wait()
+    assert run_confined("heston-read", load_a_kernel, most_bytes=10**9, most_seconds=20) == "loaded"
 
 
 def test_calls_may_overlap_and_leave_no_thread():

@@ -68,7 +68,11 @@ def test_the_three_formats_have_the_same_bits_and_warnings(http, request_):
         ),
         ({"paths": 10**15}, "HESTON_MAX_PATH_PRICES"),
         ({"model": INDICES}, "at most 6666 paths"),
-        ({"times": [1], "paths": 10**6, "steps": 10**5}, "HESTON_MAX_PATH_WORK"),
+        ({"times": [1], "paths": 10**6, "steps": 10**5}, "under 13333 paths"),
+        (
+            {"times": [1], "paths": 10**6, "model": INDEX | {"sigma": 5, "kappa": 1000}},
+            "HESTON_MAX_PATH_WORK",
+        ),
     ],
 )
 def test_too_many_are_refused_with_the_count_that_fits(http, changes, words):
@@ -108,5 +112,6 @@ def test_clients_that_do_not_read_hold_a_bounded_room_and_give_it_back(tmp_path)
                 assert client.recv(12) == b"HTTP/1.1 200"
             refused = service.http.post("/v1/paths", json=request)
             assert (refused.status_code, refused.headers["Retry-After"]) == (429, "1")
+            assert service.http.post("/v1/paths", json=request | {"paths": 2}).status_code == 200
         eventually(lambda: service.http.post("/v1/paths.npz", json=request).status_code == 200)
         assert "ERROR" not in service.log

@@ -104,6 +104,12 @@ class Calendar(NamedTuple):
             return False
         return _is_midnight(moment.when) and moment.when.date() == self.now.date()
 
+    def is_foreign_midnight(self, moment: Moment) -> bool:
+        """Whether it looks like a plain date, but is hours from that date in the valuation date's zone."""
+        if moment.when is None or self.now is None:
+            return False
+        return _is_midnight(moment.when) and moment.when.utcoffset() != self.now.utcoffset()
+
     def datetime_of(self, moment: Moment, at: Location) -> datetime:
         return moment.when or self.datetime_at(moment.years, at)
 

@@ -30,7 +30,7 @@ _Table = Annotated[
 
 
 def _zero_as_today(time: Any) -> Any:
-    return TODAY if time == 0 and not isinstance(time, bool) else time
+    return TODAY if type(time) in (int, float) and time == 0 else time
 
 
 class PathsRequest(SeededRequest):
@@ -44,7 +44,7 @@ class PathsRequest(SeededRequest):
     paths: PositiveCount = described("Paths to simulate.", 100, "paths")
     steps: PositiveCount | None = described(
         f"Time steps to the last time. By default {DEFAULT_STEPS}, or more where the model and the times "
-        "need them. Each time ends a step: the result has the number used.",
+        "need them. Each interval between times gets a whole number: the result has the count used.",
         DEFAULT_STEPS,
         "steps",
         default=None,
@@ -97,3 +97,9 @@ class PathsResult(ModelResult):
         [[0.031, 0.052], [0.064, 0.047]],
         "variance per year",
     )
+
+    def __eq__(self, other: object) -> bool:
+        """Arrays would answer with an array."""
+        return isinstance(other, PathsResult) and self.model_dump(mode="json") == other.model_dump(
+            mode="json"
+        )

@@ -65,6 +65,7 @@ class TermsReader:
                 f"The option has expired: {self.maturity} is before the valuation date. If it expires today, "
                 "give the date alone, or a later time.",
             )
+        self._question_zone(self.maturity)
 
     def read(
         self, field: str, times: list[Any] | Schedule, fits_the_terms: Callable[[Dates], bool] | None = None
@@ -80,6 +81,7 @@ class TermsReader:
             dates = self._shared(field, tuple(times), lambda: Expansion(self._listed(times, field)))
         if dates.moments:
             self.schedules.append(_summary(dates))
+            self._question_zone(dates.moments[0])
         return dates
 
     def nominal_count(self, field: str, times: list[Any] | Schedule) -> int:
@@ -147,6 +149,16 @@ class TermsReader:
                 f"{dates.field} ends on {last}, and nothing is observed from then to the maturity, "
                 f"{self.maturity}. If that is one more period, add the maturity to the dates. If it is only "
                 f"the wait for payment, make {last} the maturity and give the wait as payment_lag.",
+            )
+
+    def _question_zone(self, moment: Moment) -> None:
+        """A column of dates from a database or pandas often has a zone. One warning is enough."""
+        code = "midnight_in_another_zone"
+        if self.calendar.is_foreign_midnight(moment) and all(each.code != code for each in self.warnings):
+            self.warn(
+                code,
+                f"{moment} is midnight in another zone than the valuation date's, so it is hours from the "
+                "plain date, and can fall on the other side of an ex-date. For a date, drop the zone.",
             )
 
     def _listed(self, times: list[Any], field: str) -> list[Moment]:

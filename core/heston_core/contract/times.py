@@ -31,6 +31,7 @@ _ALREADY_PAST: dict[str | None, str] = {
     "maturity": "An option that has expired has no price here.",
     "fixing_times": "A fixing up to today belongs in observed_fixings, or a swap's realised_variance.",
     "reset_times": "Leave past resets out, and give last_fixing and accrued.",
+    "start": f"Write {TODAY} for today.",
     "start_time": "Once its strike is set, this is a plain call or put.",
     "monitoring_times": "Leave past checks out, and set already_breached if one was a breach.",
     "times": "Write 0D for today. With model.valuation_date, an event's past times can be written as dates.",

@@ -36,9 +36,9 @@ def _drawn(table: Table) -> str:
 
 def _price_tables(result: PriceResult) -> Iterator[Table]:
     rows = [["price", *_estimate_cells(result)], *map(_greek_row, result.greeks)]
-    for name in ("implied_volatility", "fair_strike", "expected_life"):
-        if (value := getattr(result, name)) is not None:
-            rows.append([name, f"{value:.5g}"])
+    if result.fair_strike is not None and result.discount_factor and result.error_bound is not None:
+        errors = result.standard_error / result.discount_factor, result.error_bound / result.discount_factor
+        rows.append(["fair_strike", *_cells(result.fair_strike, *errors, reference=None)])
     yield _table(["Figure", "Value", *_ERRORS], rows)
 
 
@@ -47,8 +47,9 @@ def _book_tables(book: PortfolioResult) -> Iterator[Table]:
     rows = []
     for label, position in zip(labels, book.positions, strict=True):
         value = _rounded(position.value, abs(position.quantity) * position.standard_error)
-        rows.append([label, f"{position.quantity:,.10g}", value, *_estimate_cells(position)])
-    yield _table(["Position", "Quantity", "Value", "Price of one", *_ERRORS], rows)
+        rows.append([label, f"{position.quantity:,.10g}", *_estimate_cells(position), value])
+    of_one = [f"Its {title.lower()}" for title in _ERRORS]
+    yield _table(["Position", "Quantity", "Price of one", *of_one, "Value"], rows)
     total = [["value", *_estimate_cells(book.total)], *map(_greek_row, book.total.greeks)]
     yield _table(["Total", "Value", *_ERRORS], total)
     if book.scenarios:

@@ -26,7 +26,7 @@ _PIECES_AHEAD = 32  # for each core: so that the others go on while one solves a
 _ENOUGH_USE = 0.85  # of the cores
 _SECONDS_WORTH_A_FORK = 0.3
 _SECONDS_BETWEEN_FRAMES = 0.1
-_SECONDS_BETWEEN_REPORTS = 0.4  # a large book's takes a tenth of a second
+_SECONDS_BETWEEN_REPORTS = 0.4  # of progress, which for a large book is slow to work out
 _WORKING = "heston"
 _COMPILING = "heston: compiling (first use only)"
 
@@ -39,7 +39,7 @@ class _Meter:
         self._started = time.monotonic()
         self._used_before = time.process_time()
 
-    def calls_for_children(self, done: int, left: int) -> bool:
+    def is_worth_forking(self, done: int, left: int) -> bool:
         seconds = time.monotonic() - self._started
         seconds_left = seconds * left / done
         if min(self._cores, left) < 2 or min(seconds, seconds_left) < _SECONDS_WORTH_A_FORK:
@@ -76,7 +76,7 @@ class _OnAllCores(Runner):
             for outcome in outcomes:
                 yield outcome
                 done += 1
-                if can_move and meter.calls_for_children(done, left=len(pieces) - done):
+                if can_move and meter.is_worth_forking(done, left=len(pieces) - done):
                     break
         if left := pieces[done:]:
             yield from in_children(work, left, min(self._cores, len(left)))

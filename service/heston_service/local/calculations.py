@@ -12,7 +12,7 @@ from heston_core.contract.quote_layouts import QuoteLayoutsResult
 from heston_core.contract.requests import JobRequest, ReferenceRequest
 from heston_core.contract.results import ReferenceResult
 from heston_core.runner import Outcome, Runner
-from heston_service.limits import paths_to_keep, plan_within_limits, references_within_limits
+from heston_service.limits import paths_within_memory, plan_within_limits, references_within_limits
 from heston_service.local.all_cores import on_all_cores
 from heston_service.quotes.cells.sheet import FileLimits
 from heston_service.quotes.files import lay_out_quote_files, read_quote_files
@@ -42,7 +42,7 @@ class LocalCalculations:
         return on_all_cores(calculate)
 
     def paths(self, request: PathsRequest) -> PathsResult:
-        return on_all_cores(lambda runner: paths_to_keep(request, self._limits).run(runner))
+        return on_all_cores(lambda runner: paths_within_memory(request, self._limits).run(runner))
 
     def quotes(self, files: Sequence[QuoteFile], settings: QuoteFileSettings) -> QuoteFilesResult:
         return self._read(partial(read_quote_files, files, settings))

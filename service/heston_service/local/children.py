@@ -10,19 +10,17 @@ from itertools import cycle, islice
 from multiprocessing.connection import Connection
 from typing import Any
 
-from numba.core.compiler_lock import global_compiler_lock
-
 from heston_core.checkpoint import checkpoint
 from heston_core.memory import steady_the_allocator
 from heston_core.pricing.failure import CalculationError
 from heston_core.runner import Outcome, Piece
-from heston_service.runtime.supervisor import fork
+from heston_service.runtime.supervisor import fork_for_kernels
 
 _POLL_SECONDS = 0.05
 
 
 def may_fork() -> bool:
-    """A worker of a `multiprocessing` pool may have no children, and macOS's libraries are unsafe in one."""
+    """A worker of a `multiprocessing` pool may have no children, and macOS's BLAS is unsafe in one."""
     return sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
@@ -33,9 +31,10 @@ def in_children(work: Callable[[Piece], Outcome], pieces: Sequence[Piece], count
         for first in range(count):
             receiver, sender = multiprocessing.Pipe(duplex=False)
             endings.enter_context(receiver)
-            # A child that met this lock in the hands of another thread could never load a kernel.
-            with sender, global_compiler_lock:
-                child = fork("heston-helper", partial(_send_outcomes, work, pieces[first::count], sender))
+            with sender:
+                child = fork_for_kernels(
+                    "heston-helper", partial(_send_outcomes, work, pieces[first::count], sender)
+                )
             endings.callback(child.join)
             endings.callback(child.kill)
             receivers.append(receiver)

@@ -1,7 +1,7 @@
 """Runs work in a child process, under limits of memory and time.
 
 The child is forked, so it starts in milliseconds and has the kernels. Its parent has threads, whose locks the
-child would inherit held. So the work must take none: no logging, no compiling and no Redis.
+child would inherit held. So the work must take none but the compiler's: no logging and no Redis.
 """
 
 import gc
@@ -17,7 +17,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from heston_core.checkpoint import checkpoint
 from heston_core.memory import mapped_bytes
-from heston_service.runtime.supervisor import fork
+from heston_service.runtime.supervisor import fork_for_kernels
 
 Outcome = TypeVar("Outcome")
 
@@ -50,7 +50,7 @@ def run_confined(name: str, work: Callable[[], Outcome], most_bytes: int, most_s
     receiver, sender = Pipe(duplex=False)
     with receiver:
         with sender:
-            child = fork(name, lambda: _work_and_report(work, most_mapped, sender))
+            child = fork_for_kernels(name, lambda: _work_and_report(work, most_mapped, sender))
         try:
             _watch(child, receiver, most_mapped, most_seconds)
             report: _Report[Outcome] | Exception = receiver.recv()

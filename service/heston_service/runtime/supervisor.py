@@ -17,6 +17,8 @@ from multiprocessing.process import BaseProcess
 from types import TracebackType
 from typing import Self
 
+from numba.core.compiler_lock import global_compiler_lock
+
 logger = logging.getLogger("heston.supervisor")
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
@@ -135,6 +137,12 @@ def _plan_restart(child: _Child, now: float) -> float:
 def _is_ignored_hangup(number: int) -> bool:
     """Whether this is SIGHUP, and the process was started to ignore it, as nohup does."""
     return number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+
+
+def fork_for_kernels(name: str, run: Callable[[], None]) -> BaseProcess:
+    """From a process with threads. A child could never load a kernel if one of them held the compiler."""
+    with global_compiler_lock:
+        return fork(name, run)
 
 
 def fork(name: str, run: Callable[[], None], is_daemon: bool = False) -> BaseProcess:

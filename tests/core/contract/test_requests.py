@@ -38,7 +38,7 @@ def test_requests_are_immutable():
 
 @pytest.mark.parametrize("rival", [{"steps": 128}, {"paths": 1000}, {"target_standard_error": 0.1}])
 def test_a_total_error_excludes_the_other_sizes(rival):
-    with pytest.raises(ValidationError, match=f"target_error\\n.*`{next(iter(rival))}`"):
+    with pytest.raises(ValidationError, match=f"target_error: .*`{next(iter(rival))}`"):
         PriceRequest(**BARE | rival, target_error=0.01)
 
 

@@ -149,5 +149,5 @@ def test_what_cannot_drop_by_its_amount_is_refused_by_name():
         price(model=with_dividend(BLACK, 0.5, 60))
     with pytest.raises(ValidationError, match=r"scenarios.0\n.*over half"):
         book([CALL], model=with_dividend(BLACK, 0.5, 30), scenarios=[{"relative_spot": -0.5}])
-    with pytest.raises(ValidationError, match=r"dividend_drop\n.*forward_curve"):
+    with pytest.raises(ValidationError, match=r"dividend_drop: .*forward_curve"):
         price(model=BLACK | {"forward_curve": [{"time": 1, "forward": 95}], "dividend_drop": "fixed"})

@@ -9,11 +9,11 @@ from scipy.stats import ks_2samp
 
 from heston_core.contract.choices import Scheme
 from heston_core.contract.paths import PathsRequest
-from heston_service.limits import paths_to_keep
+from heston_service.limits import paths_within_memory
 from heston_service.settings import RequestLimits
 from tests.support import baskets, literal, literal_leverage
 from tests.support.cases import CALL, MODEL_1, QUARTERS
-from tests.support.in_process import codes, reference
+from tests.support.in_process import codes, reference, reference_result
 from tests.support.leverages import DIVIDENDS, FIXED_DROPS, LEVERED
 from tests.support.markets import market_maturity, market_model
 from tests.support.products import INDEX
@@ -26,7 +26,7 @@ EULER_SCHEMES = list(literal.FIXES)
 
 def paths(model=INDEX, times=QUARTERS, **fields):
     request = PathsRequest(**{"model": model, "times": times, "paths": 4, "seed": 1} | fields)
-    return paths_to_keep(request, RequestLimits()).run()
+    return paths_within_memory(request, RequestLimits()).run()
 
 
 def is_same_law(ours, theirs):
@@ -149,6 +149,25 @@ def test_business_days_are_those_of_all_assets():
     assert "no_calendar" in codes(paths(DATED, days))
 
 
+@pytest.mark.parametrize(
+    "rule", [{"frequency": "weekdays"}, {"frequency": "1W", "roll": "modified_following"}]
+)
+@pytest.mark.parametrize("sunday", ["2026-03-01", "2026-05-31"])
+def test_a_schedule_from_now_keeps_now_on_a_day_off(sunday, rule):
+    found = paths(INDEX | {"valuation_date": sunday}, {"start": 0, "end": "1M"} | rule)
+    assert (found.dates[0], set(found.prices[:, 0])) == (sunday, {100})
+    assert (np.diff(found.year_fractions) > 0).all()
+
+
+def test_the_midnight_of_another_zone_is_not_passed_off_as_its_date():
+    model = DATED | {"v0": 0, "theta": 0, "rate": 0, "cash_dividends": [{"time": "2026-03-04", "amount": 5}]}
+    found = paths(model, ["2026-03-04T00:00:00+01:00", "2026-03-04"])
+    assert (found.dates, found.prices[0].tolist()) == (["2026-03-04T00:00:00+01:00", "2026-03-04"], [100, 95])
+    assert codes(found) == {"midnight_in_another_zone"}
+    put = CALL | {"type": "put", "maturity": "2026-03-04T00:00:00+01:00"}
+    assert "midnight_in_another_zone" in codes(reference_result(model, [put]))
+
+
 @pytest.mark.parametrize("model", [INDEX, LEVERED, baskets.INDICES], ids=["plain", "leverage", "several"])
 def test_more_paths_leave_the_first_ones_as_they_were(model):
     few, many = paths(model, paths=3), paths(model, paths=5001)
@@ -196,6 +215,14 @@ def test_what_biases_them_is_warned_of(fields, code):
             {"model": DATED, "times": {"start": "2026-01-02", "end": 1, "frequency": "1M"}},
             ("times", "start"),
             "before",
+        ),
+        (
+            {
+                "model": INDEX | {"valuation_date": "2026-03-06"},
+                "times": {"start": 0, "end": "2D", "frequency": "weekdays"},
+            },
+            ("times", "end"),
+            "no day after now",
         ),
         ({"times": {"frequency": "1M"}}, ("times", "end"), "Required"),
         ({"model": INDEX | {"kappa": 5000}, "scheme": "SE", "steps": 128}, ("steps",), "overflowed"),

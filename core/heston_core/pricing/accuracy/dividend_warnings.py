@@ -16,12 +16,12 @@ from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import expected_total_variance
 from heston_core.pricing.model.term_structure import TermStructure
 from heston_core.pricing.montecarlo.option_terms import PUT
-from heston_core.pricing.payoffs.any_use import AnyUse
 from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.payoffs.unknown_payoff import UnknownPayoff
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.simd.compiler import Doubles
 
@@ -86,7 +86,7 @@ def _proportional_warnings(instrument: AnyInstrument) -> Iterator[ResultWarning]
         of_what = "this price"
         if isinstance(instrument, Script):  # nothing says how much of its price is optionality
             of_what = "what its options are worth"
-        elif isinstance(instrument, AnyUse):
+        elif isinstance(instrument, UnknownPayoff):
             of_what = "an option at the money"
         yield ResultWarning(
             code="proportional_dividends",

@@ -9,6 +9,7 @@ import numpy as np
 from heston_core.contract.assets import SeveralAssets, models_in
 from heston_core.contract.fields import refuse
 from heston_core.contract.paths import PathsRequest, PathsResult
+from heston_core.contract.requests import DEFAULT_STEPS
 from heston_core.pricing.accuracy.input_warnings import terms_warnings
 from heston_core.pricing.accuracy.leverage_warnings import recorded_variance_warnings
 from heston_core.pricing.accuracy.model_warnings import model_warnings
@@ -19,6 +20,7 @@ from heston_core.pricing.inputs.path_times import PathTimes, stand_in_trade
 from heston_core.pricing.montecarlo.joint_paths import JointPaths
 from heston_core.pricing.montecarlo.path_set import Batch
 from heston_core.pricing.montecarlo.shared_paths import paths_of
+from heston_core.pricing.planning import costs
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.steps import check_steps, default_steps
 from heston_core.pricing.planning.workloads import BookWorkloads
@@ -28,6 +30,7 @@ from heston_core.pricing.simd.compiler import Doubles
 from heston_core.runner import IN_TURN, Runner
 
 _LARGEST_BATCH = 2048  # its rows are filled a column at a time, and should stay in the cache
+_LOOKS_TO_A_TIME = 4  # to record a time takes Python as long as so many of a payoff's looks
 _STREAM = 0  # that of a price's own paths
 
 
@@ -38,6 +41,12 @@ class _Tables(NamedTuple):
     variances: Doubles
 
 
+def least_work_per_path(request: PathsRequest, times: PathTimes) -> float:
+    """It is known before the model is read, which can take seconds."""
+    steps = max(request.steps or DEFAULT_STEPS, len(times.dates.future))
+    return steps * len(models_in(request.model)) * costs.step_cost(SCHEMES[request.scheme])
+
+
 class PathsCalculation:
     def __init__(self, request: PathsRequest, times: PathTimes, limits: JobLimits) -> None:
         """The request has a seed. The `limits` bound the default steps."""
@@ -45,11 +54,13 @@ class PathsCalculation:
         self._request = request
         self._seed = request.seed
         self._dates = times.dates
+        self._iso_texts = times.iso_texts
         self._shape = len(models_in(request.model)), request.paths, len(times.dates.moments)
         self._trade = stand_in_trade(request.model, times)
         book = Book([Holding(self._trade.instrument)], sensitivities=[], variance_reduction=False)
         workloads = BookWorkloads(book, [], SCHEMES[request.scheme], self._seed)
-        self._workload = workloads.at(request.steps or default_steps(book, workloads, request.paths, limits))
+        # As for one path, so that more paths are never coarser ones.
+        self._workload = workloads.at(request.steps or default_steps(book, workloads, paths=1, limits=limits))
         (self._shared,) = self._workload.experiment.shared_paths
         self._batch_paths = min(self._workload.batch_paths, _LARGEST_BATCH)
         check_steps([self._shared.first])
@@ -82,7 +93,7 @@ class PathsCalculation:
             seed=self._seed,
             steps=self.steps,
             year_fractions=years,
-            dates=[moment.iso_text for moment in self._dates.moments],
+            dates=self._iso_texts,
             discount_factors=np.exp(instrument.market.log_discounts(years)),
             assets=list(instrument.market.asset_names),
             prices=prices,
@@ -97,7 +108,9 @@ class PathsCalculation:
 
     @property
     def _work_of_a_batch(self) -> float:
-        return self._batch_paths * self._workload.cost_per_path
+        return self._batch_paths * self._workload.cost_per_path + _LOOKS_TO_A_TIME * costs.python_cost(
+            self._shared.first
+        )
 
     def _simulate(self, runner: Runner) -> _Tables:
         models = models_in(self._request.model)

@@ -1,28 +1,30 @@
 """From a request for paths to its times in years, and to a trade that stands for whatever they are for."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from heston_core.contract.assets import AnyModel
 from heston_core.contract.business_days import BusinessDays
-from heston_core.contract.calendar import Calendar
+from heston_core.contract.calendar import Calendar, Moment
 from heston_core.contract.fields import Location, refuse
 from heston_core.contract.model import HestonModel
 from heston_core.contract.paths import PathsRequest
 from heston_core.contract.results import ResultWarning
-from heston_core.contract.schedules import Schedule, check_order
+from heston_core.contract.schedules import Schedule, Times, check_order
 from heston_core.contract.terms_reader import Dates, TermsReader
-from heston_core.contract.times import SHORTEST_YEARS
+from heston_core.contract.times import SHORTEST_YEARS, TODAY
 from heston_core.pricing.inputs.assets import Horizon, assets_of
 from heston_core.pricing.inputs.instruments import Trade
 from heston_core.pricing.inputs.models import models_of_one_asset, on_every_asset
-from heston_core.pricing.payoffs.any_use import AnyUse, RecordedTimes
+from heston_core.pricing.payoffs.unknown_payoff import RecordedTimes, UnknownPayoff
 
 _FIELD = "times"
 
 
 class PathTimes(NamedTuple):
     dates: Dates  # none is past
+    iso_texts: list[str | None]
     warnings: list[ResultWarning]
 
 
@@ -41,10 +43,28 @@ def times_of(request: PathsRequest) -> PathTimes:
 
     reader = TermsReader(calendar, spot=math.nan, maturity=last, at=())
     dates = reader.read(_FIELD, request.times)
+    if _starts_now(request.times, calendar):
+        # Now is the first column also on a holiday, which the schedule would skip or roll.
+        now = calendar.moment(TODAY, (_FIELD, "start"))
+        dates = replace(dates, moments=[now, *dates.moments[dates.up_to_now :]])
+    if not dates.future:
+        refuse(at, "Leaves the schedule no day after now. End on a later one.")
     if dates.past:
         at = (_FIELD, "start" if isinstance(request.times, Schedule) else 0)
         refuse(at, f"{dates.past[0]} is before the valuation date, where paths start. Leave it out.")
-    return PathTimes(dates, reader.warnings)
+    return PathTimes(dates, [_iso_text(each, calendar) for each in dates.moments], reader.warnings)
+
+
+def _starts_now(times: Times, calendar: Calendar) -> bool:
+    if not isinstance(times, Schedule) or times.start is None:
+        return False
+    return calendar.is_today(calendar.moment(times.start, (_FIELD, "start")))
+
+
+def _iso_text(moment: Moment, calendar: Calendar) -> str | None:
+    if moment.when and calendar.is_foreign_midnight(moment):
+        return moment.when.isoformat()
+    return moment.iso_text
 
 
 def stand_in_trade(model: AnyModel, times: PathTimes) -> Trade:
@@ -56,7 +76,7 @@ def stand_in_trade(model: AnyModel, times: PathTimes) -> Trade:
     else:
         assets = assets_of(model, Horizon(last_maturity=horizon, last_payment=horizon))
         today = on_every_asset(assets)
-    instrument = AnyUse(today.market, today.dynamics, RecordedTimes(maturity=horizon, times=future))
+    instrument = UnknownPayoff(today.market, today.dynamics, RecordedTimes(maturity=horizon, times=future))
     return Trade(instrument, in_scenarios=[], schedules=[], date_warnings=times.warnings, assets=assets)
 
 

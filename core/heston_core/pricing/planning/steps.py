@@ -32,13 +32,13 @@ from heston_core.pricing.montecarlo.grid import SLICES_TO_A_HORIZON
 from heston_core.pricing.montecarlo.steepness import RESOLVED_CHANGE, WITHIN_REACH, steepness_by_slice
 from heston_core.pricing.montecarlo.valuation import Valuation
 from heston_core.pricing.payoffs.american import American
-from heston_core.pricing.payoffs.any_use import AnyUse
 from heston_core.pricing.payoffs.barrier import BarrierOption
 from heston_core.pricing.payoffs.cliquet import Cliquet
 from heston_core.pricing.payoffs.forward_start import ForwardStart
 from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.payoffs.unknown_payoff import UnknownPayoff
 from heston_core.pricing.payoffs.variance_swap import VarianceSwap
 from heston_core.pricing.planning.plan import JobLimits
 from heston_core.pricing.planning.workloads import BookWorkloads
@@ -89,9 +89,9 @@ def _steps_needed(instrument: AnyInstrument) -> float:
     match instrument:
         case Cliquet() | ForwardStart():
             return max(for_reversion, _steps_for_returns(instrument))
-        case Script() | AnyUse() if _may_pay_on_returns(instrument):
+        case Script() | UnknownPayoff() if _may_pay_on_returns(instrument):
             return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument), _steps_for_returns(instrument))
-        case BarrierOption() | Touch() | American() | VarianceSwap() | Script() | AnyUse():
+        case BarrierOption() | Touch() | American() | VarianceSwap() | Script() | UnknownPayoff():
             return max(for_reversion, _STEPS_IN_A_SWING * _swings(instrument))
     return for_reversion
 
@@ -102,7 +102,7 @@ def _steps_for_returns(instrument: AnyInstrument) -> float:
     return periods * min(max(in_a_period, _FEWEST_STEPS_IN_A_PERIOD), _MOST_STEPS_IN_A_PERIOD)
 
 
-def _may_pay_on_returns(instrument: Script | AnyUse) -> bool:
+def _may_pay_on_returns(instrument: Script | UnknownPayoff) -> bool:
     """Daily prices are taken for an average or a variance, which need far fewer steps than a cliquet."""
     if isinstance(instrument, Script) and not instrument.program.remembers_a_price:
         return False

@@ -17,12 +17,13 @@ from heston_service.api.openapi import file_response, problems
 from heston_service.api.submission import body_with_example
 from heston_service.api.threads import Effort
 from heston_service.exports.paths import paths_csv, paths_json, paths_npz
-from heston_service.limits import paths_to_send
+from heston_service.limits import paths_within_answer_limits
 
 router = APIRouter(prefix="/v1", tags=["paths"], route_class=JsonBodyRoute)
 
 _PROBLEMS = (413, 422, 429)
 _NPZ_TYPE = "application/octet-stream"
+_FEW_PRICES = 10_000  # so small an answer goes out at once, and needs no room
 _QUICK_WORK = 2e7  # so little does not wait for its turn
 
 
@@ -69,9 +70,10 @@ async def _simulate(
     body: PathsRequest, request: Request, backend: Backend, until_sent: ExitStack
 ) -> PathsResult:
     calculation = await work_on_body(
-        request, partial(paths_to_send, body, backend.settings), effort_to_plan(body)
+        request, partial(paths_within_answer_limits, body, backend.settings), effort_to_plan(body)
     )
-    until_sent.enter_context(backend.room_for_paths.taken(calculation.price_count))
+    if calculation.price_count > _FEW_PRICES:
+        until_sent.enter_context(backend.room_for_paths.taken(calculation.price_count))
     if calculation.work <= _QUICK_WORK:
         return await backend.threads.run(calculation.run, Effort.SLOW)
     return await backend.path_simulations.run(calculation.run, request)

@@ -17,7 +17,7 @@ class RecordedTimes(Product):
     underlying: None = None
 
 
-class AnyUse(Instrument[RecordedTimes]):
+class UnknownPayoff(Instrument[RecordedTimes]):
     @property
     def dates(self) -> list[float]:
         return self.payoff.times
