@@ -256,6 +256,7 @@ def test_a_study_under_a_leverage_needs_monte_carlo(page, http):
     field(page, "paths").fill("1e4")
     field(page, "method").select_option(label="Noise-free")
     expect(field(page, "paths")).to_have_value("")
+    expect(field(page, "seed")).to_have_count(0)
     run(page, steps="8 16 32")
     expect(field(page, "method")).to_have_accessible_error_message(
         re.compile("Noise-free covers one asset under plain Heston.* Use Monte Carlo")

@@ -30,6 +30,8 @@ let payoffAwaitsModel = false; // an example may add dates to the model, so it f
 
 export const chosenKind = () => form.elements.kind.value;
 
+const isNoiseFree = () => chosenKind() === "convergence_study" && parts.levels.read().method === "deterministic";
+
 /** Reads the payoff or the positions, whichever the chosen kind of job has. */
 export function readTrades() {
   if (chosenKind() === "calibration") return {};
@@ -39,7 +41,8 @@ export function readTrades() {
 /** Reads the request of a price or a book, or one for each scheme of a study. */
 export function readSimulations() {
   checkNothingIsLeftPasted();
-  const request = { model: readModel(), ...readTrades(), ...parts.scheme.read(), ...parts.random.read() };
+  const request = { model: readModel(), ...readTrades(), ...parts.scheme.read() };
+  if (!isNoiseFree()) Object.assign(request, parts.random.read());
   if (chosenKind() === "convergence_study") {
     const schemes = [request.scheme, ...parts.compared.read()];
     return schemes.map((scheme) => ({ ...request, ...parts.levels.read(), scheme }));
@@ -142,6 +145,7 @@ function refresh() {
     part.disabled = !isShown;
     part.hidden = !isShown;
   }
+  if (isNoiseFree()) byId("random").hidden = true;
   if (payoffAwaitsModel && !byId("payoff").hidden) {
     payoffAwaitsModel = false;
     parts.payoff.field.suitModel();
