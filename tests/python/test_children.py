@@ -16,6 +16,8 @@ from tests.support.cases import BARRIER, CALL, ENDLESS, ROOT
 from tests.support.processes import eventually
 from tests.support.products import AMERICAN, CLIQUET, INDEX, TOUCH
 
+pytestmark = pytest.mark.sweep
+
 QE = {"model": INDEX, "scheme": "QE", "seed": 1}
 
 

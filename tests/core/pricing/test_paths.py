@@ -72,6 +72,7 @@ def test_prices_and_variances_have_the_joint_law_of_the_literal_scheme(scheme):
     assert unlike(ours, literal_figures(another)) != []
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scheme", ["quadratic_exponential", "full_truncation_euler"])
 @pytest.mark.parametrize(
     "model", [LEVERED, INDEX | FIXED_DROPS, LEVERED | FIXED_DROPS], ids=["leverage", "drops", "both"]
@@ -99,6 +100,7 @@ def test_several_assets_with_a_quanto_have_the_literal_law(scheme):
         assert is_same_law(figure(ours), figure(theirs))
 
 
+@pytest.mark.sweep
 def test_each_of_several_assets_keeps_its_own_law_under_qe():
     model = baskets.several(INDEX, LEVERED | FIXED_DROPS, return_correlation=0.5)
     found = paths(model, {"frequency": "weekly", "end": 1}, paths=PATHS // 2)
