@@ -12,8 +12,9 @@ from heston_core.contract.quote_layouts import QuoteLayoutsResult
 from heston_core.contract.requests import JobRequest, ReferenceRequest
 from heston_core.contract.results import ReferenceResult
 from heston_core.runner import Outcome, Runner
-from heston_service.limits import paths_within_memory, plan_within_limits, references_within_limits
+from heston_service.limits import plan_within_limits, references_within_limits
 from heston_service.local.all_cores import on_all_cores
+from heston_service.path_limits import paths_within_memory
 from heston_service.quotes.cells.sheet import FileLimits
 from heston_service.quotes.files import lay_out_quote_files, read_quote_files
 from heston_service.quotes.guard import file_limits, guarded

@@ -9,7 +9,7 @@ from scipy.stats import ks_2samp
 
 from heston_core.contract.choices import Scheme
 from heston_core.contract.paths import PathsRequest
-from heston_service.limits import paths_within_memory
+from heston_service.path_limits import paths_within_memory
 from heston_service.settings import RequestLimits
 from tests.support import baskets, literal, literal_leverage
 from tests.support.cases import CALL, MODEL_1, QUARTERS

@@ -17,7 +17,7 @@ from heston_service.api.openapi import file_response, problems
 from heston_service.api.submission import body_with_example
 from heston_service.api.threads import Effort
 from heston_service.exports.paths import paths_csv, paths_json, paths_npz
-from heston_service.limits import paths_within_answer_limits
+from heston_service.path_limits import paths_within_answer_limits
 
 router = APIRouter(prefix="/v1", tags=["paths"], route_class=JsonBodyRoute)
 
