@@ -46,7 +46,7 @@ def request_of(kind: type[RequestT], whole: object, fields: Fields) -> RequestT:
 def _without_models(value: Any) -> Any:
     """Typed models are read anew, since nothing checks `model_copy` or a change to one of their lists."""
     if isinstance(value, Input):
-        lists = {name for name, each in value if isinstance(each, list | dict)}
+        lists = {name for name in type(value).model_fields if isinstance(getattr(value, name), list | dict)}
         value = as_json_value({name: vars(value)[name] for name in sorted(value.model_fields_set | lists)})
     if isinstance(value, dict):
         return {name: _without_models(each) for name, each in value.items()}

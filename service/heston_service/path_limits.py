@@ -46,18 +46,16 @@ def _paths_within_work(
     most_work = getattr(settings, setting)
     least_work = request.paths * least_work_per_path(request, times)
     if least_work > most_work:
+        what = f"The work is over {least_work:.3g} path-steps"
         cure = f"Use fewer steps, or under {request.paths * most_work / least_work:.0f} paths"
-        refuse(
-            ("paths",), over_limit(f"The work is over {least_work:.3g} path-steps", setting, settings, cure)
-        )
+        refuse(("paths",), over_limit(what, setting, settings, cure))
 
     calculation = PathsCalculation(request.with_a_seed(), times, job_limits(settings))
     check_step_count(calculation.steps, settings)
     if calculation.work > most_work:
         what = f"The work is {calculation.work:.3g} path-steps"
-        refuse(
-            ("paths",), over_limit(what, setting, settings, _fewer_paths(calculation.most_paths(most_work)))
-        )
+        cure = _fewer_paths(calculation.most_paths(most_work))
+        refuse(("paths",), over_limit(what, setting, settings, cure))
     return calculation
 
 

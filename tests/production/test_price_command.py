@@ -64,7 +64,7 @@ def test_a_label_that_the_terminal_cannot_show_is_escaped():
     run = subprocess.run(
         [HESTON, "price", "-"], input=json.dumps(book).encode(), capture_output=True, env=env
     )
-    assert r"Z\xfcrich" in rows_of(run.stdout)
+    assert r"[0] Z\xfcrich" in rows_of(run.stdout)
 
 
 def test_a_swaps_fair_strike_has_its_own_errors(tmp_path, http):
@@ -91,8 +91,8 @@ def test_a_book_takes_the_model_and_the_scenarios_that_calibrate_wrote(tmp_path,
         "portfolios",
     )
     assert number(rows["value"][0]) == pytest.approx(result["total"]["price"], rel=1e-4)
-    assert rows[r"[red]Note\x1b"][0] == "1,000,000"
-    assert number(rows["#2"][-1]) == pytest.approx(result["positions"][1]["value"], rel=1e-3)
+    assert rows[r"[0] [red]Note\x1b"][0] == "1,000,000"
+    assert number(rows["[1]"][-1]) == pytest.approx(result["positions"][1]["value"], rel=1e-3)
     for scenario in result["scenarios"]:
         assert number(rows[scenario["label"]][0]) == pytest.approx(
             scenario["change"], abs=scenario["standard_error"]

@@ -13,9 +13,11 @@ import pytest
 
 import heston
 from heston import models
+from heston_core.pricing.calculations import calculation_for
 from tests.support.cases import ASIAN, BARRIER, CALL, OVERFLOWING, ROOT, SMALL
 from tests.support.leverages import DIVIDENDS
 from tests.support.products import INDEX
+from tests.support.script_examples import script_examples
 from tests.support.scripts import at_maturity
 
 CHAIN = ROOT / "examples/chain.csv"
@@ -55,6 +57,13 @@ def test_a_copy_with_changes_is_read_as_its_dict_would_be(field, changes):
 def test_a_bad_copy_is_refused(changes):
     copy = models.HestonModel(**INDEX).model_copy(update=changes)
     assert list(refusal(heston.price, SMALL, model=copy).by_field) == [f"model.{name}" for name in changes]
+
+
+@pytest.mark.parametrize("name", script_examples())
+def test_a_typed_request_that_has_been_used_is_read_like_its_dict(name):
+    request = script_examples()[name] | {"paths": 2, "seed": 1}
+    typed = models.PriceRequest(**request)
+    assert calculation_for(typed).run_here() == heston.price(typed) == heston.price(request)
 
 
 def test_what_is_added_to_a_typed_models_list_is_read():

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import PlainSerializer, WithJsonSchema, field_validator, model_validator
 
-from heston_core.contract.fields import Location, PositiveCount, described, refuse
-from heston_core.contract.payoffs import AnyPayoff
+from heston_core.contract.fields import PositiveCount, described, refuse
 from heston_core.contract.requests import DEFAULT_STEPS, EXAMPLE_REQUEST, SeededRequest
 from heston_core.contract.results import ModelResult
 from heston_core.contract.schedules import Schedule, Times
@@ -49,9 +48,6 @@ class PathsRequest(SeededRequest):
         "steps",
         default=None,
     )
-
-    def located_payoffs(self) -> list[tuple[Location, AnyPayoff]]:
-        return []
 
     @field_validator("times", mode="before")
     @classmethod
@@ -100,6 +96,4 @@ class PathsResult(ModelResult):
 
     def __eq__(self, other: object) -> bool:
         """Arrays would answer with an array."""
-        return isinstance(other, PathsResult) and self.model_dump(mode="json") == other.model_dump(
-            mode="json"
-        )
+        return isinstance(other, PathsResult) and self.model_dump_json() == other.model_dump_json()

@@ -43,9 +43,9 @@ def _price_tables(result: PriceResult) -> Iterator[Table]:
 
 
 def _book_tables(book: PortfolioResult) -> Iterator[Table]:
-    labels = [position.label or f"#{index + 1}" for index, position in enumerate(book.positions)]
     rows = []
-    for label, position in zip(labels, book.positions, strict=True):
+    for index, position in enumerate(book.positions):
+        label = f"[{index}] {position.label}"  # warnings name it by its index
         value = _rounded(position.value, abs(position.quantity) * position.standard_error)
         rows.append([label, f"{position.quantity:,.10g}", *_estimate_cells(position), value])
     of_one = [f"Its {title.lower()}" for title in _ERRORS]
@@ -55,7 +55,7 @@ def _book_tables(book: PortfolioResult) -> Iterator[Table]:
     if book.scenarios:
         rows = [
             [
-                each.label or f"#{index + 1}",
+                each.label or f"[{index}]",
                 *_cells(each.change, each.standard_error, each.error_bound, each.reference),
             ]
             for index, each in enumerate(book.scenarios)

@@ -108,9 +108,8 @@ class PathsCalculation:
 
     @property
     def _work_of_a_batch(self) -> float:
-        return self._batch_paths * self._workload.cost_per_path + _LOOKS_TO_A_TIME * costs.python_cost(
-            self._shared.first
-        )
+        of_recording = _LOOKS_TO_A_TIME * costs.python_cost(self._shared.first)
+        return self._batch_paths * self._workload.cost_per_path + of_recording
 
     def _simulate(self, runner: Runner) -> _Tables:
         models = models_in(self._request.model)

@@ -69,9 +69,8 @@ async def get_paths_npz(
 async def _simulate(
     body: PathsRequest, request: Request, backend: Backend, until_sent: ExitStack
 ) -> PathsResult:
-    calculation = await work_on_body(
-        request, partial(paths_within_answer_limits, body, backend.settings), effort_to_plan(body)
-    )
+    prepare = partial(paths_within_answer_limits, body, backend.settings)
+    calculation = await work_on_body(request, prepare, effort_to_plan(body))
     if calculation.price_count > _FEW_PRICES:
         until_sent.enter_context(backend.room_for_paths.taken(calculation.price_count))
     if calculation.work <= _QUICK_WORK:
