@@ -71,6 +71,26 @@ def test_from_two_chains_to_a_worst_of_note(page, http):
     assert book["scenarios"] == [scenario | {"asset": "steep_chain"} for scenario in steep["scenarios"]]
 
 
+def test_a_fit_is_not_named_after_a_later_file_that_was_refused(page):
+    choose_tab(page, "Calibration")
+    field(page, "file").set_input_files(ROOT / "examples/chain.csv")
+    expect(button(page, "Add as an asset")).to_be_visible()
+    field(page, "file").set_input_files({"name": "other.csv", "mimeType": "text/csv", "buffer": b"a,b\n1,2"})
+    has_error(field(page, "file"), "other.csv")
+    button(page, "Add as an asset").click()
+    expect(page.locator("#added-asset")).to_contain_text("are now: chain.")
+
+
+def test_a_fits_scenarios_wait_if_its_asset_was_edited(page, http):
+    choose_tab(page, "Calibration")
+    page.get_by_label("Fit scenarios too").check()
+    add_fit_as_asset(page, http, "chain.csv")
+    choose_tab(page, "Book")
+    button(page, "Remove rate curve").click()
+    page.click("#use-scenarios")
+    expect(page.locator("#scenarios .error")).to_contain_text("came with another model")
+
+
 def test_a_quanto_basket_is_typed_in_on_a_phone(page, http):
     page.set_viewport_size(PHONE)
     button(page, "Add an asset").click()

@@ -77,7 +77,7 @@ def test_rows_and_json_are_added_to_the_book(book, http):
         "007\t-2\tAsian call\t100\t1Y\tQuarterly\r\n"
         "\t3\tbarrier_put\t90\t0.5\t\t80\tDown\tIN\tTRUE\r\n",
     )
-    paste_positions(book, 'label,type,strike,maturity,fixing_times\n"a, ""b""",asian_put,95,1,0.5 1')
+    paste_positions(book, 'label,type,strike,maturity,fixing_times\n"a, ""b""",asian_put, "95" ,1,0.5 1')
     paste_positions(book, [{"quantity": 5, "payoff": PUT}])
     job = job_after(book, http)
     expected = [
@@ -106,6 +106,13 @@ def test_rows_and_json_are_added_to_the_book(book, http):
     expect(book.locator("#warnings")).to_contain_text("positions[1]: The barrier is already breached")
 
 
+def test_a_pasted_strike_and_maturity_follow_a_change_of_type(book):
+    paste_positions(book, "type\tstrike\tmaturity\nput\t99.125\t6M")
+    lines(book, "positions").click()
+    field(book, "positions[0].payoff.type").select_option("asian_put")
+    expect(lines(book, "positions")).to_have_text(["1 x Asian put 99.125 to 6M"])
+
+
 def test_a_whole_request_replaces_the_form(book, http):
     button(book, "Add a position").click()
     request = {
@@ -132,6 +139,10 @@ def test_what_cannot_be_shown_is_refused_and_never_dropped(book):
         ("call\t100\t1", "Needs a row of titles"),
         ("type,strike,maturity\ncall,4,500,1", 'Row 2 has "1" in column 4'),
         ("quantity\ttype\tstrike\tmaturity\n\tcall\t100\t1", "Row 2 has no quantity"),
+        ("type,strike,maturity,quantity,label\ncall,100,1,1,000,", "more cells than there are titles"),
+        ("quantity\ttype\tstrike\tmaturity\n-2.500\tcall\t100\t1", "Write -2500 if the point"),
+        ("type;strike;maturity\ncall;4.500;1", "Write 4500 if the point"),
+        ("type,strike,maturity,fixing times\nasian call,100,1Y,3M", '{"frequency": "3M"} for a schedule'),
     ):
         paste_positions(book, pasted)
         has_error(box, words)
@@ -188,6 +199,20 @@ def test_a_spot_ladder_is_drawn_with_its_errors_also_on_a_phone(book, http):
     assert not scrolls_sideways(book)
 
 
+def test_a_large_total_stays_on_one_line_and_captions_in_view_on_a_phone(book, http):
+    book.set_viewport_size(PHONE)
+    paste_positions(book, [{"quantity": -1e8, "payoff": CALL}])
+    job_after(book, http)
+    line_count = """number => {
+        const range = new Range();
+        range.selectNode(number.firstChild);
+        return range.getClientRects().length;
+    }"""
+    assert figure(book, "Total").evaluate(line_count) == 1
+    caption = book.locator("#tables caption").bounding_box()
+    assert caption["x"] + caption["width"] < PHONE["width"]
+
+
 def test_a_calibrations_scenarios_run_on_the_book(book, http):
     paste_positions(book, [{"payoff": PUT | {"strike": 4500}}])
     choose_tab(book, "Calibration")
@@ -201,6 +226,23 @@ def test_a_calibrations_scenarios_run_on_the_book(book, http):
     row, scenario = table_rows(book, "Scenarios")[-1], job["result"]["scenarios"][-1]
     assert row["Scenario"].startswith("volatility up 1 point")
     assert shows(row["Change"], scenario["change"], scenario["standard_error"])
+
+    expect(book.locator("#model")).to_contain_text("These forwards stay as they are")
+    run(book, **{"model.v0": "0.05"})
+    expect(book.locator("#scenarios .error")).to_contain_text("came with another model")
+    expect(book.locator("#scenarios")).to_contain_text("not the one that 3 scenarios came with")
+    button(book, "Keep them").click()
+    assert job_after(book, http)["request"]["scenarios"] == fit["scenarios"]
+
+
+def test_scenarios_of_an_earlier_model_are_removed_and_shifts_stay(book, http):
+    scenarios = [{"model": MODEL_3}, {"v0": 0.01}]
+    paste_positions(book, {"model": MODEL_1, "positions": [{"payoff": CALL}], "scenarios": scenarios})
+    expect(button(book, "Remove them")).to_be_hidden()
+    field(book, "preset").select_option(index=1)
+    button(book, "Remove them").click()
+    expect(lines(book, "scenarios")).to_have_text(["v0 +0.01"])
+    expect(button(book, "Remove them")).to_be_hidden()
 
 
 def test_the_csv_is_downloaded_with_a_key_under_a_prefix(blank, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.cases import ASIAN, BARRIER, CALL, ENDLESS, MODEL_1, MODEL_3, SMALL
-from tests.support.console import PHONE, button, field, job_after, open_job, succeeded
+from tests.support.console import PHONE, button, field, job_after, open_job, run, succeeded
 from tests.support.leverages import FIXED_DROPS, LEVERED, chain_of
 from tests.support.products import INDEX, NOTE, PRODUCTS
 
@@ -153,6 +153,26 @@ def test_jobs_of_every_kind_are_listed_opened_cancelled_and_deleted(page, http):
     assert http.get(f"/v1/jobs/{note}").status_code == 404
     expect(page.locator("#job")).to_be_hidden()
     assert "#" not in page.url
+
+
+def test_a_job_that_is_deleted_elsewhere_does_not_hold_up_the_next(page, http):
+    run(page, paths="1e9")
+    expect(page.locator("#status")).to_contain_text("Running")
+    http.delete(f"/v1/jobs/{page.url.partition('=')[2]}")
+    expect(page.locator("#problem")).to_contain_text("No job has this id")
+    expect(page.locator("#job")).to_be_hidden()
+    field(page, "paths").fill("2000")
+    job_after(page, http)
+
+
+def test_two_quick_presses_of_run_leave_no_job_running_unseen(page, http):
+    field(page, "paths").fill("1e9")
+    with page.expect_response("**/cancel") as cancelled:
+        page.locator("#run").evaluate("run => { run.click(); run.click(); }")
+    expect(page.locator("#status")).to_contain_text("Running")
+    assert cancelled.value.json()["id"] not in page.url
+    page.click("#cancel")
+    expect(page.locator("#status")).to_contain_text("Cancelled")
 
 
 def test_an_example_script_adds_no_dates_to_a_reopened_job(page, service, http):

@@ -57,8 +57,18 @@ export const post = async (path, body) => (await send(path, { method: "POST", bo
 export const upload = async (path, form) => (await send(path, { method: "POST", body: form })).json();
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.status === "queued" || job.status === "running";
-export const cancelJobs = (jobs) => Promise.all(jobs.filter(isActive).map(({ id }) => post(`${jobPath(id)}/cancel`)));
+export const isGone = (error) => error instanceof Problem && error.status === 404;
 export const deleteJob = (id) => send(jobPath(id), { method: "DELETE" });
+
+async function cancelJob({ id }) {
+  try {
+    await post(`${jobPath(id)}/cancel`);
+  } catch (error) {
+    if (!isGone(error)) throw error; // a job that was deleted has stopped too
+  }
+}
+
+export const cancelJobs = (jobs) => Promise.all(jobs.filter(isActive).map(cancelJob));
 
 /** Saves a job's result as a file. A plain link could not send the key. */
 export async function downloadCsv(id) {

@@ -20,8 +20,10 @@ import { scriptErrorOf } from "./form/script-terms.js";
 import { setUpRecentJobs } from "./recent-jobs.js";
 import { bringIntoView, showJobs, shownJobs } from "./views/outcome.js";
 
-let startedHere = []; // the ids of the jobs of the last run
+let pressesOfRun = 0;
+let lastRun = { ids: [] }; // the `ids` of its jobs, and the `quotesName` that a calibration had when it started
 
+const isOfLastRun = ({ id }) => lastRun.ids.includes(id);
 const shownResult = () => shownJobs()[0].result;
 
 /** Starts all the jobs that the form asks for, or none. */
@@ -50,11 +52,17 @@ async function run() {
   byId("copied").textContent = "";
   byId("copy-text").hidden = true;
   byId("outcome").classList.add("stale");
+  const thisPress = ++pressesOfRun;
+  const quotesName = nameOfQuotes();
   // Jobs opened from a link may be someone else's, and are left running.
-  await cancelJobs(shownJobs().filter(({ id }) => startedHere.includes(id)));
+  await cancelJobs(shownJobs().filter(isOfLastRun));
   const jobs = await submitJobs();
-  startedHere = jobs.map(({ id }) => id);
-  history.pushState(null, "", `#jobs=${startedHere.join(",")}`);
+  if (thisPress !== pressesOfRun) {
+    await cancelJobs(jobs); // a later press has taken over, and these would run unseen
+    return;
+  }
+  lastRun = { ids: jobs.map(({ id }) => id), quotesName };
+  history.pushState(null, "", `#jobs=${lastRun.ids.join(",")}`);
   await watchJobs(jobs);
 }
 
@@ -83,7 +91,10 @@ function forget(id) {
 }
 
 function addShownFitAsAsset() {
-  addFittedAsset(shownResult().model, nameOfQuotes());
+  const [fit] = shownJobs();
+  // The file that is chosen by now may be another, which could not be fitted.
+  const name = isOfLastRun(fit) ? lastRun.quotesName : undefined;
+  addFittedAsset(fit.result.model, name);
   const names = assetNames();
   const next = names.length > 1 ? "Price on them in the other tabs." : "Fit another, and add that too.";
   byId("added-asset").textContent = `The model's assets are now: ${names.join(", ")}. ${next}`;

@@ -31,7 +31,7 @@ function pagePath() {
 }
 
 /** Makes an event handler of an action, after which the list is read again. */
-function thenReload(action) {
+function thenReload(action = () => {}) {
   return async () => {
     byId("jobs-problem").textContent = "";
     try {
@@ -103,11 +103,7 @@ async function load() {
   if (thisLoad !== latestLoad || !dialog.open) return;
   nextCursor = page.next_cursor;
   show(page.jobs);
-  if (page.jobs.some(isActive))
-    refreshTimer = setTimeout(
-      thenReload(() => {}),
-      REFRESH_MILLISECONDS,
-    );
+  if (page.jobs.some(isActive)) refreshTimer = setTimeout(thenReload(), REFRESH_MILLISECONDS);
 }
 
 /** `onOpen` and `onDelete` are given the id of a job. */

@@ -66,7 +66,9 @@ function assetFields(given, onPaste) {
 
   function words() {
     const { name, model, quanto } = asset.fields;
-    return `${name.read() ?? "No name"}, spot ${model.fields.spot.read() ?? "missing"}${quanto.read() ? ", quanto" : ""}`;
+    const parts = [name.read() ?? "No name", `spot ${model.fields.spot.read() ?? "missing"}`];
+    if (quanto.read()) parts.push("quanto");
+    return parts.join(", ");
   }
 
   return { ...asset, words };
@@ -100,8 +102,9 @@ function correlationFields(model) {
 
   function removeAsset(index) {
     const matrix = entries.read();
-    if (Array.isArray(matrix))
-      box.value = correlationText(matrix.toSpliced(index, 1).map((row) => row.toSpliced(index, 1)));
+    if (!Array.isArray(matrix)) return;
+    const otherRows = matrix.toSpliced(index, 1);
+    box.value = correlationText(otherRows.map((row) => row.toSpliced(index, 1)));
   }
 
   return { element: grid(menu.element, entries.element), read: () => ({ [menu.read()]: entries.read() }), removeAsset };

@@ -5,8 +5,12 @@ import { button, clearErrors } from "./errors.js";
 import { announceEdit, hint, labelledField } from "./fields.js";
 import { asJson, isAbsent, isObject, withoutAbsent } from "./values.js";
 
-const LEVERAGE_HINT =
-  "It belongs with these parameters. Change them or remove it, and the model no longer meets the quotes that it was fitted to.";
+const HINTS = {
+  forward_curve: "These forwards stay as they are if you type another spot. To move both, use a book's scenario.",
+  leverage:
+    "It belongs with these parameters. Change them or remove it, and the model no longer meets the quotes that it " +
+    "was fitted to.",
+};
 
 const percent = (rate) => `${significant(100 * rate, 3)}%`;
 const amount = (number) => significant(number, 5);
@@ -66,7 +70,7 @@ export function tableField(key, entries) {
   const removal = button("×", remove, { className: "remove", title: "Remove", ariaLabel: `Remove ${spoken(key)}` });
   const row = element("div", { className: "whole row curve" });
   row.append(element("details", {}, summary, json.element), removal);
-  if (key === "leverage") row.append(hint(LEVERAGE_HINT));
+  if (HINTS[key]) row.append(hint(HINTS[key]));
 
   function describe() {
     words.textContent = summaryOf(key, read());

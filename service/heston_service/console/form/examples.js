@@ -30,8 +30,8 @@ const round = (value, digits) => Number(value.toPrecision(digits));
 function roughYears(time, model) {
   if (typeof time === "number") return time;
   const text = String(time).toUpperCase();
-  if (!/^(\d+[YMWD])+$/.test(text))
-    return (Date.parse(text) - Date.parse(model.valuation_date)) / MILLISECONDS_A_DAY / 365;
+  const isTenor = /^(\d+[YMWD])+$/.test(text);
+  if (!isTenor) return (Date.parse(text) - Date.parse(model.valuation_date)) / MILLISECONDS_A_DAY / 365;
   return [...text.matchAll(/(\d+)(\D)/g)].reduce((years, [, count, unit]) => years + count * YEARS_IN[unit], 0);
 }
 

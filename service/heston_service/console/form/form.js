@@ -58,27 +58,29 @@ function showParts(fieldsByName) {
   for (const [name, fields] of Object.entries(fieldsByName)) parts[name].show(fields);
 }
 
-/** Builds the parts that a kind of job has. `names` are those of its model's assets. */
-function partsOf(kind, request, names, otherSchemes) {
+/** Builds the parts that a kind of job has. `model` is the request's, as the form reads it. */
+function partsOf(kind, request, model, otherSchemes) {
+  const names = namesIn(model);
   const built = { scheme: schemeFields(request), random: randomFields(request) };
   if (kind === "portfolio") {
     built.positions = positionList(request.positions, names, fillFromPastedBook);
-    built.scenarios = scenarioList(request.scenarios ?? [], names);
+    built.scenarios = scenarioList(request.scenarios ?? [], model);
   } else {
     built.payoff = payoffEditorOf(request.payoff, names);
   }
-  if (kind === "convergence_study")
+  if (kind === "convergence_study") {
     return { ...built, levels: levelFields(request), compared: comparedSchemes(otherSchemes) };
+  }
   return { ...built, size: sizeFields(request), greeks: greekChoice(request.greeks ?? [], names) };
 }
 
 /** Every part is built before any is shown, so a request that is refused changes nothing. */
 function fillSimulation(kind, request, otherSchemes = []) {
   const model = modelFields(request.model);
-  const names = namesIn(model.read());
-  const built = partsOf(kind, request, names, otherSchemes);
+  const built = partsOf(kind, request, model.read(), otherSchemes);
   showModel(model);
   onNewModel(); // for the parts of the other kinds
+  if (built.payoff) payoffAwaitsModel = false;
   showParts(built);
 }
 
@@ -94,13 +96,9 @@ function chooseKind(kind) {
 
 /** Several jobs are studies that differ in their scheme. */
 export function fillFromJobs([{ kind, request }, ...otherJobs]) {
+  const otherSchemes = otherJobs.map((job) => job.request.scheme);
   if (kind === "calibration") fillCalibration(request);
-  else
-    fillSimulation(
-      kind,
-      request,
-      otherJobs.map((job) => job.request.scheme),
-    );
+  else fillSimulation(kind, request, otherSchemes);
   chooseKind(kind);
 }
 
@@ -116,7 +114,7 @@ export function fillFromFittedScenarios({ model, scenarios }) {
   const asset = assetWithFit(model);
   chooseKind("portfolio");
   if (!asset) replaceModel(model);
-  parts.scenarios.field.showOtherModels(scenarios, asset?.name);
+  parts.scenarios.field.showOtherModels(scenarios, asset?.name, modelFields(model).read());
   parts.positions.field.addExampleIfEmpty();
 }
 
@@ -150,6 +148,7 @@ function refresh() {
     payoffAwaitsModel = false;
     parts.payoff.field.suitModel();
   }
+  parts.scenarios.field.showWhetherStale();
   parts.compared.field.offerAllBut(parts.scheme.read().scheme);
   assignPaths();
 }
@@ -162,7 +161,7 @@ export function setUpForm(onFiles) {
   showParts({
     payoff: examplePayoffEditor(),
     positions: positionList([], [], fillFromPastedBook),
-    scenarios: scenarioList([], []),
+    scenarios: scenarioList([], readModel()),
     greeks: greekChoice([], []),
     scheme: schemeFields({}),
     size: sizeFields({}),

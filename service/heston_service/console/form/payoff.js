@@ -21,8 +21,9 @@ const hasPriceAsStrike = (type) => "strike" in familyOf(type).properties && type
 function checkedType(payoff) {
   if (!isObject(payoff)) refuse("A payoff must be a JSON object, in braces.");
   const type = String(payoff.type ?? "").toLowerCase();
-  if (!payoffTypes().includes(type))
+  if (!payoffTypes().includes(type)) {
     refuse(`"${payoff.type ?? ""}" is no type of payoff. Choose from: ${payoffTypes().join(", ")}.`);
+  }
   return type;
 }
 
@@ -35,7 +36,7 @@ class PayoffEditor {
   #changes = element("p", { className: "whole hint changes", role: "status" });
   // By family: the fields of the `terms` that the user has edited, and the `underlying` that their levels are on.
   #ownTrades = new Map();
-  #typed = {}; // the strike and the maturity, if the user typed them: they follow a change of type
+  #typed = {}; // the strike and the maturity, if the user typed or gave them: they follow a change of type
   #hasOwnUnderlying = false;
 
   constructor(type) {
@@ -80,6 +81,9 @@ class PayoffEditor {
     this.#hasOwnUnderlying = Boolean(underlying);
     this.#showTerms(termsFields(this.#type, terms));
     this.#keepAsOwn();
+    const { strike, maturity } = this.#terms.field.fields;
+    this.#typed.maturity = maturity.read();
+    if (hasPriceAsStrike(this.#type)) this.#typed.strike = strike.read();
   }
 
   showExample() {

@@ -5,6 +5,9 @@ import { isOnSpotLadder, payoffWords, scenarioWords, signed } from "../wording.j
 import { drawChart } from "./chart.js";
 import { correlationTables, errorFigures, greekTables, sizeWords } from "./estimate.js";
 
+// A book's changes can run to ten digits, for which the axis has no room.
+const shortAmount = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 }).format;
+
 /** Has the index by which warnings name a position. */
 const positionName = ({ label, payoff }, index) => `[${index}] ${label || payoffWords(payoff)}`;
 
@@ -59,7 +62,7 @@ function drawLadders(scenarios, model) {
   drawChart({
     description: "The change in the book's value against the move of the spot, with its error bound as a bar",
     x: { label: "move of the spot", format: (move) => `${signed(move)}%` },
-    y: { label: "change in value, ± its error bound" },
+    y: { label: "change in value, ± its error bound", format: shortAmount },
     lines: ladders.map(([name, itsRungs], index) => ladderLine(name, itsRungs, COLOURS[index % COLOURS.length])),
   });
 }

@@ -1,7 +1,7 @@
 // The right-hand side: follows jobs and shows them.
 
-import { follow, isActive } from "../api.js";
-import { byId, element, spoken, sum } from "../dom.js";
+import { follow, isActive, isGone } from "../api.js";
+import { byId, element, spoken, sum, titled } from "../dom.js";
 import { showBook } from "./book.js";
 import { showCalibration } from "./calibration.js";
 import { clearChart } from "./chart.js";
@@ -19,7 +19,7 @@ export const shownJobs = () => runs.map(({ job }) => job);
 /** Gives the status of the job that most needs attention: an active one, or else one without a result. */
 function statusText(jobs) {
   const { status } = jobs.find(isActive) ?? jobs.find((job) => !job.result) ?? jobs[0];
-  const text = status[0].toUpperCase() + status.slice(1);
+  const text = titled(status);
   if (status !== "succeeded") return text;
   const seconds = sum(jobs.map((job) => job.compute_seconds));
   return `${text}, ${seconds.toFixed(2)} s of compute`;
@@ -101,14 +101,19 @@ function update(run, job) {
 }
 
 async function followRun(run) {
-  await follow(run.job.id, following.signal, (job) => {
-    update(run, job);
-    render();
-  });
+  try {
+    await follow(run.job.id, following.signal, (job) => {
+      update(run, job);
+      render();
+    });
+  } catch (error) {
+    if (isGone(error) && runs.includes(run)) showJobs([]); // or it would seem to run for ever
+    throw error;
+  }
   return run.job;
 }
 
-/** Show these jobs, all of one kind, until they end or others are shown. Resolves to their last states. */
+/** Shows these jobs, all of one kind, until they end or others are shown. Resolves to their last states. */
 export async function showJobs(jobs) {
   following.abort();
   following = new AbortController();
