@@ -74,6 +74,13 @@ def test_a_barrier_is_priced_to_a_target_error(page):
     expect(field(page, "paths")).to_be_disabled()
 
 
+def test_without_a_reference_the_bias_is_unknown_and_not_none(page, http):
+    field(page, "payoff.type").select_option("asian_call")
+    field(page, "paths").fill("1e4")
+    assert job_after(page, http)["result"]["reference"] is None
+    expect(figure(page, "Bias")).to_have_text("unknown")
+
+
 def test_a_browsers_event_source_stops_after_the_last_event(page, http):
     follow = """(id) => new Promise((resolve) => {
         const source = new EventSource(`v1/jobs/${id}/events`);

@@ -98,7 +98,7 @@ def table_rows(page, caption):
 def shows(text, number, error):
     """Whether a text starts with this number, to the second digit of its error."""
     if number is None:
-        return text == "none"
+        return text == "unknown"
     shown = float(re.match(r"-?[\d.]+(e[-+]\d+)?", text)[0])
     return shown == pytest.approx(number, abs=error / 15, rel=1e-7)
 

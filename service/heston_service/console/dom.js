@@ -35,7 +35,8 @@ export const significant = (value, digits) => String(Number(value.toPrecision(di
 
 /** Writes a number with as many decimals as show two digits of its error. */
 export function rounded(value, error) {
-  if (value === null) return "none";
+  // A bias or an error of "none" would read as zero.
+  if (value === null) return "unknown";
   if (!error) return significant(value, 8);
   const decimals = 1 - Math.floor(Math.log10(error));
   return value.toFixed(Math.min(MOST_DECIMALS, Math.max(0, decimals)));
