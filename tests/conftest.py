@@ -1,4 +1,5 @@
 import os
+import signal
 
 from heston_core.pricing.warmup import RARER, warm_up
 
@@ -17,6 +18,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    # A shell's background job inherits Ctrl-C as ignored, and would pass that on to what the tests start.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Once, before the test processes would each compile.
     if not hasattr(config, "workerinput") and (helper := warm_up_with_helpers()):
         warm_up(warm_ups=RARER[::-1])
