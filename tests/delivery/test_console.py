@@ -75,7 +75,7 @@ def test_a_barrier_is_priced_to_a_target_error(page):
 
 
 def test_without_a_reference_the_bias_is_unknown_and_not_none(page, http):
-    field(page, "payoff.type").select_option("asian_call")
+    field(page, "payoff.type").select_option("script")
     field(page, "paths").fill("1e4")
     assert job_after(page, http)["result"]["reference"] is None
     expect(figure(page, "Bias")).to_have_text("unknown")
