@@ -72,6 +72,7 @@ def test_the_calibration_page_has_working_requests(service):
     assert (read["filters"]["min_days"], job["result"]["rmse"] < 0.01) == (14, True)
 
 
+@pytest.mark.sweep
 def test_the_leverage_page_goes_from_a_missed_chain_to_a_price_in_its_spread_and_a_range(service):
     page = DOCS / "leverage.md"
     heston, levered, book = (job["result"] for job in run_requests(page, service.url))
@@ -86,6 +87,7 @@ def test_the_leverage_page_goes_from_a_missed_chain_to_a_price_in_its_spread_and
     assert f"worth {book['total']['price']:.1f}" in page.read_text()
 
 
+@pytest.mark.sweep
 def test_the_page_on_several_assets_goes_from_two_chains_to_a_note_and_its_deltas(service):
     page = DOCS / "several-assets.md"
     note, book, struck_later = (job["result"] for job in run_requests(page, service.url))

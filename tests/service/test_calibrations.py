@@ -111,6 +111,7 @@ def test_the_command_takes_bounds_and_a_previous_model(tmp_path):
     assert "after the same mixing" in subprocess.check_output(command, text=True)
 
 
+@pytest.mark.sweep
 def test_a_leverage_and_its_scenarios_are_the_same_on_workers_and_on_the_command_line(http, tmp_path):
     steep = ROOT / "examples/steep_chain.csv"
     read = http.post("/v1/quote-files", files={"file": steep.read_bytes()}).raise_for_status().json()
