@@ -16,7 +16,8 @@ from heston_core.contract.times import SAME_DATE
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.market import MarketCurves
 from heston_core.pricing.model.moments import mean_decay
-from heston_core.pricing.pde.mesh import WIDEST, distinct_dates, first_peak_width, noise_reach
+from heston_core.pricing.pde.mesh import WIDEST, first_peak_width, noise_reach
+from heston_core.pricing.pde.time_axis import distinct_dates
 from heston_core.pricing.simd.compiler import Doubles
 
 BEYOND_THE_STRIKES = 1.5  # a range of x reaches this many times the farthest log strike
