@@ -25,7 +25,7 @@ def work_of(**fields):
 
 
 def test_a_long_cliquet_is_within_half_a_percent():
-    exact = exact_cliquet(**LONG_CLIQUET).value
+    exact = exact_cliquet(**LONG_CLIQUET)
     assert exact == pytest.approx(0.1970786, abs=1e-7)
     result = price(**LONG_CLIQUET, scheme="QE", paths=100_000)
     assert abs(result.price - exact) < min(0.005 * exact, result.error_bound)

@@ -39,7 +39,7 @@ def test_study_limits_cover_the_truth_or_say_why_not():
 
 def test_a_finer_level_shows_a_bias_on_which_coarser_ones_agree():
     """The bias is 4.5e-4 at 3 steps a period, 3.7e-4 at the 6 priced here, and 1.7e-4 at 12."""
-    exact = exact_cliquet(**HUMPED_CLIQUET).value
+    exact = exact_cliquet(**HUMPED_CLIQUET)
     assert exact == pytest.approx(0.1651898, abs=1e-7)
     result = price(**HUMPED_CLIQUET, scheme="QE", steps=128)
     miss = abs(result.price - exact)

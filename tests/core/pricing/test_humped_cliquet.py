@@ -12,5 +12,5 @@ pytestmark = pytest.mark.sweep
 @pytest.mark.parametrize("size", [{"steps": 128}, {"paths": 200_000}, {"target_error": 5e-4}], ids=str)
 def test_it_is_within_its_bound(size, seed):
     result = price(**HUMPED_CLIQUET, scheme="QE", seed=seed, **size)
-    assert abs(result.price - exact_cliquet(**HUMPED_CLIQUET).value) <= result.error_bound
+    assert abs(result.price - exact_cliquet(**HUMPED_CLIQUET)) <= result.error_bound
     assert result.error_bound <= size.get("target_error", 2e-3)

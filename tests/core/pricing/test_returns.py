@@ -90,6 +90,30 @@ def test_past_dates_count_the_realised_returns():
     assert reference(model, dated | {"realised_returns": None}) == reference(model, SEASONED_SWAP)
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"global_floor": None},
+        {"global_floor": None, "local_cap": None, "starts_later": True},
+        {"global_floor": -0.08, "global_cap": 0.25, "accrued": 0.04} | RUNNING,
+        {"global_floor": None, "local_floor": None},
+    ],
+)
+def test_a_cliquet_that_no_global_limit_can_touch_has_a_fourier_price(terms):
+    model = INDEX | {"cash_dividends": [{"time": 0.7, "amount": 3}]}
+    result = price(
+        model=model, payoff=CLIQUET | terms, scheme="QE", steps=256, paths=100_000, greeks=["delta"]
+    )
+    assert (result.reference_method, result.reference_error < 1e-9) == ("fourier", True)
+    assert_agrees(result, result.reference)
+    assert not result.greeks[0].bias_significant
+
+
+@pytest.mark.parametrize("limit", [{"global_floor": -0.11}, {"global_floor": None, "global_cap": 0.19}])
+def test_a_global_limit_within_reach_leaves_a_cliquet_without_one(limit):
+    assert price(model=INDEX, payoff=CLIQUET | limit, paths=1000).reference is None
+
+
 def test_a_cliquet_of_one_floored_period_is_a_call():
     single = {"type": "cliquet", "maturity": 1, "reset_times": [1], "local_floor": 0}
     cliquet, call = book([single, CALL], model=INDEX, paths=10_000, variance_reduction=False).positions

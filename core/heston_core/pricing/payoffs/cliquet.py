@@ -1,11 +1,15 @@
 """Cliquets: a sum of returns, each within local limits, and the sum within global ones."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_core.contract.payoffs.returns import CliquetPayoff
 from heston_core.memo import cached_property
+from heston_core.pricing.fourier.claims import FourierOption, FourierStrip, Underlying
+from heston_core.pricing.montecarlo.option_terms import CALL, PUT
 from heston_core.pricing.montecarlo.paths import Paths, Walk
 from heston_core.pricing.payoffs.shared.payout import Payout, Smoothness, Tails
 from heston_core.pricing.payoffs.shared.periods import Period, PeriodicInstrument
@@ -58,6 +62,47 @@ class Cliquet(PeriodicInstrument[CliquetPayoff]):
         total = returns.sum + (self.payoff.accrued or 0.0)
         floor, cap = self.global_limits
         return Payout(self.discount * total.clip(floor, cap), float(np.count_nonzero(total > floor)))
+
+    @property
+    def has_fourier_claim(self) -> bool:
+        """A global limit ties the periods together, unless the local ones keep the sum within it."""
+        periods = len(self.payoff.times) - 1 if self.payoff.starts_later else len(self.payoff.times)
+        accrued = self.payoff.accrued or 0.0
+        lowest = accrued + periods * min(max(self.local_limits.floor, -1), self.local_limits.cap)
+        highest = min(accrued + periods * self.local_limits.cap, NO_LIMIT)
+        return (
+            self.is_plain_heston and self.global_limits.floor <= lowest <= highest <= self.global_limits.cap
+        )
+
+    def fourier_claim(self) -> FourierStrip:
+        """A sum of forward starts. With G a period's growth, its limited return is
+
+        G - 1 + max(1 + floor - G, 0) - max(G - 1 - cap, 0)
+        """
+        floor, cap = self.local_limits
+        mean_total = self.payoff.accrued or 0.0
+        options = []
+        for growth in self._growths():
+            if cap <= -1:  # no return is lower
+                mean_total += cap
+                continue
+            mean_total += growth.level - 1
+            if floor > -1:
+                options.append(FourierOption(growth, 1 + floor, PUT, digital=False, discount=self.discount))
+            if cap < NO_LIMIT:
+                options.append(FourierOption(growth, 1 + cap, CALL, digital=False, discount=-self.discount))
+        return FourierStrip(tuple(options), cash=self.discount * mean_total)
+
+    def _growths(self) -> Iterator[Underlying]:
+        """Of the price, over each period that counts. The wait for its start has a weight of 0."""
+        start = 0.0
+        for period in self.periods:
+            mean = math.exp(period.drift)
+            if period.counts and start == 0:
+                yield Underlying(mean, durations=(period.end,), weights=(1.0,))
+            elif period.counts:
+                yield Underlying(mean, durations=(start, period.end - start), weights=(0.0, 1.0))
+            start = period.end
 
     @cached_property
     def local_limits(self) -> Collar:
