@@ -14,7 +14,6 @@ from heston_core.pricing.calculations.reference_prices import ReferenceCalculati
 from heston_core.pricing.montecarlo.experiment import Span
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.planning.plan import JobLimits
-from tests.support.cliquets import exact_cliquet
 from tests.support.desk_baskets import desk_basket
 from tests.support.desk_trades import PAYOFF_FAMILIES, desk_book, desk_trade
 from tests.support.in_process import NO_PDE, price, study, trade
@@ -169,21 +168,9 @@ def _trial(request, estimate, truth):
 def _truth(model, payoff, request):
     """Never from an `error_bound`, which is on trial."""
     instrument = trade(model, payoff).instrument
-    if not instrument.is_plain_heston:
-        has_reference = (
-            instrument.has_fourier_claim or instrument.has_forward_claim or instrument.has_pde_claim
-        )
-        return (
-            _reference(model, payoff, request.paths)
-            if has_reference
-            else _finer_and_longer(model, payoff, request)
-        )
-    has_global_limit = "global_floor" in payoff or "global_cap" in payoff
-    if payoff["type"] in ("autocallable", "script") or has_global_limit:
-        return _finer_and_longer(model, payoff, request)
-    if payoff["type"] == "cliquet":
-        return exact_cliquet(model, payoff)
-    return _reference(model, payoff, request.paths)
+    if instrument.has_fourier_claim or instrument.has_forward_claim or instrument.has_pde_claim:
+        return _reference(model, payoff, request.paths)
+    return _finer_and_longer(model, payoff, request)
 
 
 def _finer_and_longer(model, payoff, request, fewest_steps=0):

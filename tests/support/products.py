@@ -38,16 +38,19 @@ def cliquet_pays(terms, prices):
     return np.clip(total, terms.get("global_floor", -np.inf), terms.get("global_cap"))
 
 
-def note_value(terms, levels, knocked_in, rate):
-    """Each path's value, and the share called on each date. `levels` are prices over the initial one."""
+def note_value(terms, levels, final, knocked_in, discount):
+    """Each path's value, and the share called on each date.
+
+    `levels` and `final` are prices over the initial one, on the observations and at the maturity.
+    """
     value, alive, called = np.zeros(levels.shape[1]), np.ones(levels.shape[1], bool), []
     missed = np.full(levels.shape[1], terms.get("missed_coupons", 0))
     for time, call, level in zip(terms["observation_times"], terms["call_levels"], levels, strict=True):
         earns = level >= terms.get("coupon_barrier", call or np.inf)
         ends = alive & (level >= (call or np.inf))
         coupons = np.where(alive & earns, 1 + missed * terms["memory"], 0)
-        value += np.exp(-rate * time) * (terms["coupon"] * coupons + ends)
+        value += discount(time) * (terms["coupon"] * coupons + ends)
         missed, alive = np.where(earns, 0, missed + 1), alive & ~ends
         called.append(ends.mean())
-    repaid = np.where(knocked_in, np.minimum(levels[-1] / terms.get("put_strike", 1), 1), 1)
-    return value + np.exp(-rate * terms["maturity"]) * alive * repaid, called
+    repaid = np.where(knocked_in, np.minimum(final / terms.get("put_strike", 1), 1), 1)
+    return value + discount(terms["maturity"]) * alive * repaid, called

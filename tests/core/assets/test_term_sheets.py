@@ -70,7 +70,7 @@ def test_running_trades_pay_what_their_terms_say(scheme, underlying):
             stays_above,
         ),
         (cliquet, cliquet_pays(cliquet, np.vstack([np.full_like(last, 0.98), levels]))),
-        (NOTE, note_value(NOTE, levels, last <= 0.75, RATE)[0] / DISCOUNT),
+        (NOTE, note_value(NOTE, levels, last, last <= 0.75, lambda time: DISCOUNT**time)[0] / DISCOUNT),
         (
             {"type": "script", "maturity": 1, "events": [{"times": [1], "script": swap}]},
             last * (prices[-1, 0] > 100) - prices[-1, 2] / 250,

@@ -30,7 +30,7 @@ def test_it_is_its_term_sheet_on_literal_paths(scheme, change, checked):
     terms = {name: value for name, value in (NOTE | change).items() if value is not None}
     levels = literal.prices(scheme, INDEX, SIXTEENTHS, 200_000) / terms.get("initial_price", 100)
     knocked_in = (levels[checked] <= 0.75).any(axis=0) | terms.get("already_knocked_in", False)
-    values, called = note_value(terms, levels[3::4], knocked_in, RATE)
+    values, called = note_value(terms, levels[3::4], levels[-1], knocked_in, lambda time: BOND**time)
     result = price(model=INDEX, payoff=terms, scheme=scheme, steps=16, paths=200_001)
     assert_agrees(result, *literal.mean_and_error(values))
     for ours, share in zip(result.call_chances, called, strict=True):

@@ -13,7 +13,7 @@ from heston_core.pricing.calculations.reference_prices import ReferenceCalculati
 from heston_core.pricing.payoffs.shared.vanilla import vanilla_problem
 from heston_core.pricing.pde.mesh import Mesh
 from heston_core.pricing.pde.problem import PdeClaim
-from heston_core.pricing.pde.refinement import Tolerance, refine
+from heston_core.pricing.pde.refinement import Goal, Tolerance, refine
 from tests.support import quantlib
 from tests.support.cases import (
     ASIAN,
@@ -49,7 +49,7 @@ def test_europeans_match_fourier_within_the_estimate(seed):
     model, payoff = market_trade(seed, "european").values()
     payoff["type"] = payoff["type"].removeprefix("digital_")
     claim = PdeClaim(100, ((1, vanilla_problem(market(model), dynamics(model), EuropeanPayoff(**payoff))),))
-    plain, _ = refine(Mesh(claim), [(1, claim)], Tolerance(1e-4, 1e-6), 3e8)
+    ((plain, _),) = refine(Mesh(claim), [Goal([(1, claim)], Tolerance(1e-4, 1e-6))], 3e8)
     (average,) = references(
         model, [payoff | {"type": f"asian_{payoff['type']}", "fixing_times": [payoff["maturity"]]}]
     )

@@ -13,15 +13,18 @@ from heston_core.memo import cached_property
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
+from heston_core.pricing.payoffs.autocallable import Autocallable
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.pde.exercise import better_today
 from heston_core.pricing.pde.forward.claims import ForwardSolve, ForwardSum
 from heston_core.pricing.pde.mesh import Mesh
+from heston_core.pricing.pde.problem import PdeClaim
 from heston_core.pricing.pde.refinement import (
     Combination,
+    Goal,
     Refined,
     Tolerance,
-    problem_count,
+    distinct_claims,
     refine,
     work_by_mesh,
 )
@@ -34,6 +37,7 @@ _FOURIER_ACCURACY = 1e-8  # of a payoff's size
 _CANCELLATION = 4e-16  # of the terms of a Greek: what is left below this is rounding, not a sensitivity
 _PDE_ACCURACY = 1e-4  # relative
 _PDE_GREEK_ACCURACY = 1e-3
+_NOTE_GREEK_ACCURACY = 1e-2  # its Greeks are what is left of large jumps that nearly cancel
 _TINY_PRICE = 1e-4  # of a payoff's size: below it, the PDE's accuracy is absolute
 _TINY_FORWARD_PRICE = 1e-2  # or one option far out of the money would keep a whole chain refining
 _TARGET_SHARE = 0.15  # of a target error, that a reference's own error may take
@@ -92,9 +96,16 @@ class References:
         prices = fourier_prices(instruments)
         return {measure: _fourier_reference(measure, own, prices) for measure, own in terms.items()}
 
+    def pde_key(self, measure: Measure) -> Hashable:
+        """Measures with equal keys take one solve. A price's often gives its delta and gamma too."""
+        claim = _claim(measure.instrument)
+        if claim.exercise_today is not None:
+            return claim, measure.greek
+        return claim, distinct_claims(_combination(measure))
+
     def pde_sizes(self, measure: Measure) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
-        return work_by_mesh(_mesh(measure.instrument), problem_count(_combination(measure)))
+        return work_by_mesh(Mesh(_claim(measure.instrument)), len(distinct_claims(_combination(measure))))
 
     def forward_sizes(self, group: Sequence[Measure]) -> list[int]:
         """Like `pde_sizes`, for one group of `by_forward_equation`."""
@@ -102,21 +113,25 @@ class References:
 
     def solve_forward(self, group: Sequence[Measure], most_size: float) -> dict[Measure, Reference]:
         sums = [_forward_sum(measure) for measure in group]
-        usual = [_pde_tolerance(measure, each.terms[0][0]) for measure, each in zip(group, sums, strict=True)]
+        usual = [_pde_tolerance(measure, each.terms) for measure, each in zip(group, sums, strict=True)]
         found = ForwardSolve(sums).refine(list(map(self._wanted_tolerance, group, usual)), most_size)
         return dict(zip(group, map(_pde_reference, group, found, usual), strict=True))
 
-    def solve_pde(self, measure: Measure, most_size: float) -> Reference:
-        claim = measure.instrument.pde_claim()
-        assert claim is not None
-        if claim.exercise_today is None:
-            return self._solve_terms(measure, most_size)
-        return self._solve_with_choice(measure, claim.exercise_today, most_size)
+    def solve_pde(self, group: Sequence[Measure], most_size: float) -> dict[Measure, Reference]:
+        """`group` has one `pde_key`, so its measures differ only by their Greek."""
+        distinct = list({measure.greek: measure for measure in group}.values())
+        exercising = _claim(group[0].instrument).exercise_today
+        if exercising is None:
+            found = self._solve_terms(distinct, most_size)
+        else:
+            found = [self._solve_with_choice(measure, exercising, most_size) for measure in distinct]
+        by_greek = {measure.greek: reference for measure, reference in zip(distinct, found, strict=True)}
+        return {measure: by_greek[measure.greek] for measure in group}
 
     def _solve_with_choice(self, measure: Measure, exercising: float, most_size: float) -> Reference:
         """A Bermudan with a date today is the better of waiting and exercising, and has that one's Greeks."""
         size_for_price = most_size / len(_terms_of(measure))
-        waiting = self._solve_terms(Measure(measure.instrument), size_for_price)
+        (waiting,) = self._solve_terms([Measure(measure.instrument)], size_for_price)
         is_surely_exercised = exercising > waiting.value + waiting.error
         if measure.greek is None:
             value, error = better_today(Approximation(waiting.value, waiting.error), exercising)
@@ -125,7 +140,7 @@ class References:
         if_exercised = _greek_of_exercise(measure.greek, _combination(measure))
         if is_surely_exercised:
             return if_exercised
-        if_held = self._solve_terms(measure, most_size)
+        (if_held,) = self._solve_terms([measure], most_size)
         if exercising <= max(waiting.value - waiting.error, 0.0):
             return if_held
         # The choice is too close to call, so the Greek may be that of either.
@@ -134,15 +149,14 @@ class References:
             error=if_held.error + abs(if_held.value - if_exercised.value), is_accurate=False
         )
 
-    def _solve_terms(self, measure: Measure, most_size: float) -> Reference:
+    def _solve_terms(self, measures: Sequence[Measure], most_size: float) -> list[Reference]:
         """Leaves out any chance to exercise today."""
-        combination = _combination(measure)
-        first_weight, _ = combination[0]
-        usual = _pde_tolerance(measure, first_weight)
-        found = refine(
-            _mesh(measure.instrument), combination, self._wanted_tolerance(measure, usual), most_size
-        )
-        return _pde_reference(measure, found, usual)
+        combinations = [_combination(measure) for measure in measures]
+        usual = list(map(_pde_tolerance, measures, combinations))
+        wanted = map(self._wanted_tolerance, measures, usual)
+        mesh = Mesh(_claim(measures[0].instrument))
+        found = refine(mesh, list(map(Goal, combinations, wanted)), most_size)
+        return list(map(_pde_reference, measures, found, usual))
 
     def _wanted_tolerance(self, measure: Measure, usual: Tolerance) -> Tolerance:
         return usual if measure.greek else usual._replace(at_most=self._wanted_error)
@@ -174,10 +188,10 @@ class References:
             )
 
 
-def _mesh(instrument: AnyInstrument) -> Mesh:
+def _claim(instrument: AnyInstrument) -> PdeClaim:
     claim = instrument.pde_claim()
     assert claim is not None
-    return Mesh(claim)
+    return claim
 
 
 def fourier_prices(instruments: Sequence[AnyInstrument]) -> dict[AnyInstrument, Approximation]:
@@ -223,8 +237,7 @@ def _fourier_reference(
 
 
 def _combination(measure: Measure) -> Combination:
-    claims = [(term.weight, term.instrument.pde_claim()) for term in _terms_of(measure)]
-    return [(weight, claim) for weight, claim in claims if claim]
+    return [(term.weight, _claim(term.instrument)) for term in _terms_of(measure)]
 
 
 def _forward_sum(measure: Measure) -> ForwardSum:
@@ -248,18 +261,18 @@ def _greek_of_exercise(greek: Greek, combination: Combination) -> Reference:
     return Reference(value, rounding + _stencil_error(greek, value), "pde", is_accurate=True)
 
 
-def _pde_tolerance(measure: Measure, first_weight: float) -> Tolerance:
-    """`first_weight` is that of the first of the prices that the measure is summed from."""
+def _pde_tolerance(measure: Measure, terms: Sequence[tuple[float, object]]) -> Tolerance:
+    """`terms` are the weighted claims that the measure is summed from."""
     share = _TINY_FORWARD_PRICE if measure.instrument.has_forward_claim else _TINY_PRICE
     tiny_price = share * measure.instrument.size
     if measure.greek is None:
         return Tolerance(relative=_PDE_ACCURACY, absolute=_PDE_ACCURACY * tiny_price)
     # Near zero, a Greek is held to a tenth of the price over the parameter's scale instead.
     order = DEFINITIONS[measure.greek].order
+    first_weight, _ = terms[0]
     of_terms = _PDE_GREEK_ACCURACY * 0.1 * (REFERENCE_BUMPS[order] / order) ** order
-    return Tolerance(
-        _PDE_GREEK_ACCURACY, absolute=of_terms * tiny_price * abs(first_weight), of_terms=of_terms
-    )
+    relative = _NOTE_GREEK_ACCURACY if isinstance(measure.instrument, Autocallable) else _PDE_GREEK_ACCURACY
+    return Tolerance(relative, absolute=of_terms * tiny_price * abs(first_weight), of_terms=of_terms)
 
 
 def _stencil_error(greek: Greek, value: float) -> float:

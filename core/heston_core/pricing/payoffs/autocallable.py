@@ -1,12 +1,13 @@
 """Autocallable notes: coupons until a call repays the notional, and else a put that a barrier starts."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from heston_core.contract.choices import KnockInWatch
 from heston_core.contract.payoffs.autocallable import AutocallablePayoff
-from heston_core.contract.payoffs.barrier import BELOW, BarrierLevel
+from heston_core.contract.payoffs.barrier import ABOVE, BELOW, BarrierLevel
 from heston_core.memo import cached_property
 from heston_core.pricing.montecarlo.arrays import exponentials
 from heston_core.pricing.montecarlo.grid import Grid
@@ -18,6 +19,7 @@ from heston_core.pricing.payoffs.shared.monitor import KnockOutMonitor, monitore
 from heston_core.pricing.payoffs.shared.payout import Payout
 from heston_core.pricing.payoffs.shared.stopping import StoppedGains
 from heston_core.pricing.payoffs.shared.vanilla import paid_vanilla
+from heston_core.pricing.pde import problem as pde
 from heston_core.pricing.simd.compiler import Doubles, aligned_zeros, kernel
 from heston_core.pricing.simd.intrinsics import add_in_any_order
 
@@ -69,6 +71,70 @@ class Autocallable(Instrument[AutocallablePayoff]):
 
     def observations(self, grid: Grid) -> Observations:
         return monitored_observations(self.dates, self.market, self.knock_in_levels, self.knock_in_checks)
+
+    @property
+    def has_pde_claim(self) -> bool:
+        """Without variance, a forward that lies on a level is all on one side of it, and no mesh can tell."""
+        return super().has_pde_claim and not self.has_no_variance
+
+    def pde_claim(self) -> pde.PdeClaim:
+        terms = tuple((1.0, problem) for problem in self._pde_problems())
+        paid_today = self.payoff.today.paid * self.market.discount(0.0)
+        return pde.PdeClaim(self.market.spot, terms, paid_today=paid_today)
+
+    def _pde_problems(self) -> list[pde.PdeProblem]:
+        """Those whose sum is the note."""
+        payoff = self.payoff
+        strike = payoff.put_strike * self._initial_price
+        notional = pde.Line(0.0, self.discount)
+        knocked_in = pde.PdeProblem(
+            self.dynamics,
+            self.market.for_pde(),
+            payoff.maturity,
+            strike,
+            below=pde.Line(self.discount / strike, 0.0),
+            above=notional,
+            autocall=self._autocall,
+        )
+        if self.is_knocked_in:
+            return [knocked_in]
+        checks = self.knock_in_checks
+        if not self.knock_in_levels or checks == []:
+            return [knocked_in._replace(strike=None, below=notional)]
+        level = self.knock_in_levels[0].price
+        if checks == [payoff.maturity]:
+            stays_clear = pde.Barrier(level, ABOVE, rebate=1.0, times=(payoff.maturity,))
+            return [knocked_in._replace(barriers=(stays_clear,))]
+        # Until it knocks in, the note also holds the put that it would lose. The barrier or a call ends that.
+        protection = knocked_in._replace(
+            below=pde.Line(-self.discount / strike, self.discount),
+            above=pde.NOTHING,
+            barriers=(pde.Barrier(level, BELOW, rebate=0.0, times=tuple(checks) if checks else None),),
+            autocall=pde.Autocall(self._autocall.observations, notional=0.0, coupon=0.0),
+        )
+        return [protection, knocked_in]
+
+    @property
+    def _autocall(self) -> pde.Autocall:
+        payoff = self.payoff
+        return pde.Autocall(
+            tuple(self._observation_dates()),
+            notional=1.0,
+            coupon=payoff.coupon,
+            has_memory=payoff.memory and payoff.coupon > 0,
+            owed_today=payoff.missed_coupons or 0,
+        )
+
+    def _observation_dates(self) -> Iterator[pde.Observation]:
+        """With their levels as prices. Made anew for each use, as a book can have millions."""
+        payoff = self.payoff
+
+        def as_price(level: float | None) -> float:
+            return math.inf if level is None else level * self._initial_price
+
+        for time, call_level in zip(payoff.observation_times, payoff.call_levels, strict=True):
+            coupon_level = call_level if payoff.coupon_barrier is None else payoff.coupon_barrier
+            yield pde.Observation(time, as_price(call_level), as_price(coupon_level))
 
     @property
     def knock_in_levels(self) -> list[BarrierLevel]:

@@ -19,6 +19,35 @@ def share_above(states: Doubles, level: float) -> Doubles:
     return share
 
 
+def cut_off_above(values: Doubles, states: Doubles, level: float) -> Doubles:
+    """Gives the values below the level, and 0 above it. `values` has a row for each state.
+
+    A cell's share suits only a jump on a node. This serves a level anywhere: the two nodes around it get
+    averages under their hat functions, which keep both the mass of the jump and where it lies.
+    """
+    upper = int(np.searchsorted(states, level))
+    kept = values.copy()
+    kept[upper:] = 0.0
+    if not 0 < upper < len(states):
+        return kept
+    lower = upper - 1
+    gap = states[upper] - states[lower]
+    rise = values[upper] - values[lower]
+    share_below = (level - states[lower]) / gap
+    # The lower node loses what its hat has above the level, and the upper one gains what its hat has below.
+    lost = _under_a_hat(values[lower], rise, 1 - share_below)
+    gained = _under_a_hat(values[upper], -rise, share_below)
+    bottoms, tops = _cell_ends(states)
+    kept[lower] -= lost * gap / (tops[lower] - bottoms[lower])
+    kept[upper] += gained * gap / (tops[upper] - bottoms[upper])
+    return kept
+
+
+def _under_a_hat(at_node: Doubles, rise: Doubles, far_share: float) -> Doubles:
+    """Integrates (1 - u) (at_node + rise u) over the last `far_share` of u in [0, 1]."""
+    return (at_node + rise) * far_share**2 / 2 - rise * far_share**3 / 3
+
+
 def payoff_at_maturity(problem: PdeProblem, states: Doubles) -> Doubles:
     """Gives what is paid in each state: below(X) + (above.slope - below.slope) max(X - strike, 0)."""
     below, above = problem.below, problem.above

@@ -29,6 +29,27 @@ def edge_at(state: float, problem: PdeProblem, timeline: PdeTimeline, exercising
 
 
 def _asymptote(state: float, problem: PdeProblem, timeline: PdeTimeline) -> LineOverTime:
+    """So far out, the state itself decides every observation."""
+    slopes, intercepts = _without_observations(state, problem, timeline)
+    autocall = problem.autocall
+    if autocall is None:
+        return LineOverTime(slopes, intercepts)
+    owed_coupon = problem.owed_coupon
+    owed = _asymptote(state, owed_coupon, timeline).intercepts if owed_coupon else np.zeros(len(slopes))
+    for step, observation in reversed(timeline.steps_of(autocall.observations).items()):
+        earlier = slice(step + 1, None)
+        is_called = state >= observation.call_level
+        if is_called:
+            slopes[earlier] = 0.0
+            intercepts[earlier] = autocall.notional * timeline.discounts[step]
+        if state >= observation.coupon_level:
+            intercepts[earlier] += autocall.coupon * timeline.discounts[step]
+        elif not is_called:
+            intercepts[earlier] += owed[step]
+    return LineOverTime(slopes, intercepts)
+
+
+def _without_observations(state: float, problem: PdeProblem, timeline: PdeTimeline) -> LineOverTime:
     """Values the payoff on the forward or, beyond a barrier, the rebate at the next check."""
     payoff = problem.above if state > (problem.strike or 0.0) else problem.below
     mean = timeline.mean_at_maturity(state)

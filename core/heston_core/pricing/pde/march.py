@@ -1,8 +1,9 @@
 """Solves one problem on one mesh, from maturity back to now.
 
-On one date, things happen in this order: American exercise, the dividend's drop, Bermudan exercise, and the
-check of barriers. So the last two see the dropped price. The grid's states are prices before the drop, which
-is why a march first carries the values back over the drop, and then applies the rest to the dropped states.
+On one date, things happen in this order: American exercise, the dividend's drop, Bermudan exercise or a
+note's observation, and the check of barriers. So all but the first see the dropped price. The grid's states
+are prices before the drop, which is why a march first carries the values back over the drop, and then applies
+the rest to the dropped states.
 """
 
 from collections import defaultdict
@@ -15,7 +16,7 @@ import numpy as np
 from heston_core.checkpoint import checkpoint
 from heston_core.pricing.pde.adi import advance
 from heston_core.pricing.pde.axis import interpolations
-from heston_core.pricing.pde.cells import better_of, payoff_at_maturity, share_above
+from heston_core.pricing.pde.cells import better_of, cut_off_above, payoff_at_maturity, share_above
 from heston_core.pricing.pde.coefficients import leverage_table, state_table, step_table, variance_table
 from heston_core.pricing.pde.edges import edge_at
 from heston_core.pricing.pde.mesh import Nodes
@@ -51,16 +52,26 @@ Recorder = Callable[[ExerciseChoice], None]
 
 def march(problem: PdeProblem, nodes: Nodes, record: Recorder | None = None) -> Solution:
     """Rolls the payoff back to now. `record` hears of every chance of early exercise, the latest first."""
-    rollback = _Rollback(problem, nodes, record)
-    for step, next_stop in pairwise(rollback.stops()):
+    contract = _Rollback(problem, nodes, record)
+    owed = _Rollback(problem.owed_coupon, nodes, record=None) if problem.owed_coupon else None
+    surfaces = [contract, owed] if owed else [contract]
+    for step, next_stop in pairwise(contract.stops()):
         checkpoint()
-        rollback.drop_dividend(step)
-        rollback.set_edges(step)
-        rollback.check_barriers(step)
-        rollback.exercise_bermudan(step)
-        rollback.exercise_american(step)
-        rollback.diffuse(step, next_stop)
-    return Solution(rollback.states, nodes.variances, rollback.values)
+        for surface in surfaces:
+            surface.drop_dividend(step)
+            surface.set_edges(step)
+        contract.check_barriers(step)
+        contract.observe(step)
+        if owed:
+            contract.owe_missed_coupon(step, owed.values)
+            owed.observe(step)
+        contract.exercise_bermudan(step)
+        contract.exercise_american(step)
+        for surface in surfaces:
+            surface.diffuse(step, next_stop)
+    if owed and problem.autocall:
+        contract.values += problem.autocall.owed_today * owed.values
+    return Solution(contract.states, nodes.variances, contract.values)
 
 
 class _Rollback:
@@ -77,6 +88,7 @@ class _Rollback:
         self.states = _within_continuous_barriers(nodes.states, problem)
 
         self._barriers_by_step = _barriers_by_step(problem, timeline)
+        self._observations_by_step = timeline.steps_of(problem.observations)
         self._bermudan_steps = set(timeline.steps_at(problem.exercise_dates))
         self._exercising = _exercise_value(problem, timeline)
         self._low = edge_at(self.states[0], problem, timeline, self._exercising)
@@ -98,7 +110,7 @@ class _Rollback:
         checkpoints = range(0, step_count, stride)
         drops = np.flatnonzero(self._timeline.drop_factors < 1).tolist()
         slices = self._timeline.steps_at(self._problem.market.slice_changes_by(self._problem.maturity))
-        decisions = [*self._barriers_by_step, *self._bermudan_steps]
+        decisions = [*self._barriers_by_step, *self._observations_by_step, *self._bermudan_steps]
         return [*sorted({*checkpoints, *drops, *slices, *decisions}), step_count]
 
     def drop_dividend(self, step: int) -> None:
@@ -129,6 +141,24 @@ class _Rollback:
             share_breached = above if barrier.side > 0 else 1 - above
             rebate = barrier.rebate * self._timeline.discounts[step]
             self.values += share_breached[:, None] * (rebate - self.values)
+
+    def observe(self, step: int) -> None:
+        """Repays the notional in place of the value where a note is called, and adds the coupon it earns."""
+        observation = self._observations_by_step.get(step)
+        if observation is None or self._problem.autocall is None:
+            return
+        states = self._states_after_drop(step)
+        notional = self._problem.autocall.notional * self._timeline.discounts[step]
+        coupon = np.full((len(states), 1), self._problem.autocall.coupon * self._timeline.discounts[step])
+        self.values = notional + cut_off_above(self.values - notional, states, observation.call_level)
+        self.values += coupon - cut_off_above(coupon, states, observation.coupon_level)
+
+    def owe_missed_coupon(self, step: int, owed_coupon: Doubles) -> None:
+        """Adds what a coupon is still worth, where it is missed and the note runs on."""
+        observation = self._observations_by_step.get(step)
+        if observation:
+            missed_below = min(observation.coupon_level, observation.call_level)
+            self.values += cut_off_above(owed_coupon, self._states_after_drop(step), missed_below)
 
     def exercise_bermudan(self, step: int) -> None:
         """Lets the holder exercise on a listed date, after any drop."""

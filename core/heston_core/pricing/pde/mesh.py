@@ -1,7 +1,8 @@
 """Grids in the state, the variance and time, whose ranges and foci follow the model and the payoff.
 
 The densities and widths below gave the least work for an error of 1e-4 over 120 barriers and Asians, on
-Feller indices from 0.04 and maturities from a day to 15 years. The optimum is flat.
+Feller indices from 0.04 and maturities from a day to 15 years. The optimum is flat. Those of notes were found
+on 24 of them. A note is mostly a bond, so a coarser mesh gives its price to the same relative error.
 """
 
 import math
@@ -20,6 +21,7 @@ from heston_core.pricing.simd.compiler import Doubles
 # At a fineness of 1: cells for each unit of an axis's stretch.
 _STATE_CELLS = 1.15
 _VARIANCE_CELLS = 1.5
+_NOTE_VARIANCE_CELLS = 1.1
 
 # Widths of foci, as shares of the price's deviation and of the mean variance, and their weights.
 _STRIKE_WIDTH = 0.2
@@ -29,6 +31,9 @@ _START_WEIGHT = 0.4
 _STRIKE_WEIGHT = 0.6
 _BARRIER_WEIGHT = 0.75
 _LEVERAGE_WEIGHT = 1.5
+_FIRST_CALL_WIDTH = 0.25  # of the deviation up to that date, whose jump shapes today's gamma
+_FIRST_CALL_WEIGHT = 0.6
+_NOTE_LEVEL_WEIGHT = 0.3
 
 # Refinement cannot see what the ranges leave out, so they are generous.
 _DEVIATIONS = 5.0
@@ -36,6 +41,7 @@ WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e
 _LARGEST_EXPONENT = 6.0  # of a variance that grows: beyond it, the option's value has levelled off
 _LEAST_VARIANCE = 1e-12
 _LEAST_DEVIATION = 1e-4  # as a share of the state's range on each side
+_LEAST_SHARE_BY_THEN = 1e-3  # of the deviation at maturity, for that on an earlier date
 _ON_BARRIER = 1e-13  # relative: a node this near a barrier was meant to lie on it
 
 
@@ -57,24 +63,32 @@ class Mesh:
         self.v0 = problem.dynamics.v0
         self.has_drops = bool(problem.market.dividends_by(problem.maturity) or watched_turns(problem))
         self._barrier_levels = [barrier.level for barrier in problem.barriers]
+        self._surfaces = [2 if each.has_memory else 1 for _, each in claim.terms]
 
         self._log_states = _log_state_axis(problem, claim.start)
         self._variances = _variance_axis(problem)
-        self._times = TimeAxis(problem)
+        self._times = [TimeAxis(_sets_the_times(claim, term)) for term in range(len(claim.terms))]
 
     def work(self, fineness: int) -> int:
-        """Counts nodes times steps."""
-        return self._log_states.cells * self._variances.cells * self._times.steps * fineness**3
+        """Counts nodes times steps, over all the terms of one claim."""
+        steps = sum(count * axis.steps for count, axis in zip(self._surfaces, self._times, strict=True))
+        return self._log_states.cells * self._variances.cells * steps * fineness**3
 
-    def nodes(self, claim: PdeClaim, fineness: int) -> Nodes:
-        """Gives the nodes for the mesh's own claim or a bumped one, whose dates may have moved."""
+    def nodes(self, claim: PdeClaim, fineness: int, term: int = 0) -> Nodes:
+        """Gives the nodes for a term of the mesh's own claim or a bumped one, whose dates may have moved."""
         states = np.exp(self._log_states.nodes(fineness))
         variances = self._variances.nodes(fineness)
         # The nodes on zero variance and on the barriers must be there exactly, not to rounding.
         variances[0] = 0.0
         for level in self._barrier_levels:
             states[np.abs(states / level - 1) < _ON_BARRIER] = level
-        return Nodes(states, variances, self._times.nodes(claim.first_problem, fineness))
+        return Nodes(states, variances, self._times[term].nodes(_sets_the_times(claim, term), fineness))
+
+
+def _sets_the_times(claim: PdeClaim, term: int) -> PdeProblem:
+    """Terms share their steps, so that their errors cancel. But a note is spared its barrier's many dates."""
+    _, problem = claim.terms[term]
+    return problem if problem.autocall else claim.first_problem
 
 
 def mean_variance(problem: PdeProblem) -> float:
@@ -86,7 +100,8 @@ def mean_variance(problem: PdeProblem) -> float:
 def _variance_axis(problem: PdeProblem) -> Axis:
     at_zero = Focus(0.0, _VARIANCE_WIDTH * mean_variance(problem))
     highest = _highest_variance(problem.dynamics, problem.reversion, problem.maturity)
-    return Axis(0.0, highest, anchors=[0.0], foci=[at_zero], cells_per_unit=_VARIANCE_CELLS)
+    cells_per_unit = _NOTE_VARIANCE_CELLS if problem.autocall else _VARIANCE_CELLS
+    return Axis(0.0, highest, anchors=[0.0], foci=[at_zero], cells_per_unit=cells_per_unit)
 
 
 def _highest_variance(dynamics: Dynamics, reversion: float, maturity: float) -> float:
@@ -104,21 +119,19 @@ def _highest_variance(dynamics: Dynamics, reversion: float, maturity: float) -> 
 
 
 def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
-    """Crowds the nodes at the barriers, the strike and the start, and anchors them in that order."""
+    """Crowds the nodes at the contract's levels and the start. Anchors them on the barriers and the strike."""
     centre = math.log(start)
     reach = log_state_reach(problem)
     deviation = _log_state_deviation(problem, reach)
 
-    kinks = [
-        Focus(math.log(barrier.level), _BARRIER_WIDTH * deviation, _BARRIER_WEIGHT)
-        for barrier in problem.barriers
-    ]
-    if problem.strike:
-        kinks.append(Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT))
-    kinks = [kink for kink in kinks if abs(kink.centre - centre) < reach]
+    def is_in_reach(log_level: float) -> bool:
+        return abs(log_level - centre) < reach
 
-    anchors = [kink.centre for kink in kinks] if kinks else [centre]
-    foci = [*kinks, Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT)]
+    kinks = [barrier.level for barrier in problem.barriers] + ([problem.strike] if problem.strike else [])
+    anchors = list(filter(is_in_reach, map(math.log, kinks))) or [centre]
+    at_levels = _note_foci(problem, deviation) if problem.autocall else _option_foci(problem, deviation)
+    foci = [focus for focus in at_levels if is_in_reach(focus.centre)]
+    foci.append(Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT))
     if problem.market.leverage:
         # A leverage bends about the start, and most sharply in its first slice.
         first_width = first_peak_width(problem.dynamics, problem.market, problem.maturity)
@@ -126,6 +139,30 @@ def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
     # Fixed drops can take a price to next to nothing.
     downwards = reach + WIDEST if problem.market.fixed_drops_by(problem.maturity) else reach
     return Axis(centre - downwards, centre + reach, anchors, foci, _STATE_CELLS)
+
+
+def _option_foci(problem: PdeProblem, deviation: float) -> list[Focus]:
+    width = _BARRIER_WIDTH * deviation
+    foci = [Focus(math.log(barrier.level), width, _BARRIER_WEIGHT) for barrier in problem.barriers]
+    if problem.strike:
+        foci.append(Focus(math.log(problem.strike), _STRIKE_WIDTH * deviation, _STRIKE_WEIGHT))
+    return foci
+
+
+def _note_foci(problem: PdeProblem, deviation: float) -> list[Focus]:
+    """At the barrier, the first call and the lowest observed level. Levels that step down lie between."""
+    calls = [each for each in problem.observations if 0 < each.call_level < math.inf]
+    observed = [level for each in problem.observations for level in (each.call_level, each.coupon_level)]
+    lowest = min((level for level in observed if 0 < level < math.inf), default=None)
+    levels = [*(barrier.level for barrier in problem.barriers), lowest, None if calls else problem.strike]
+    foci = [
+        Focus(math.log(level), _STRIKE_WIDTH * deviation, _NOTE_LEVEL_WEIGHT) for level in levels if level
+    ]
+    if calls:
+        by_then = peak_width(problem.dynamics.scaled(problem.market.usual_leverage), calls[0].time)
+        width = _FIRST_CALL_WIDTH * min(max(by_then, _LEAST_SHARE_BY_THEN * deviation), deviation)
+        foci.append(Focus(math.log(calls[0].call_level), width, _FIRST_CALL_WEIGHT))
+    return foci
 
 
 def log_state_reach(problem: PdeProblem) -> float:

@@ -39,6 +39,24 @@ class Exercise(NamedTuple):
     times: tuple[float, ...] | None  # after today and before maturity; None is at any time
 
 
+class Observation(NamedTuple):
+    """A date on which a high state earns a coupon, or ends the contract. An infinite level is never met."""
+
+    time: float
+    call_level: float
+    coupon_level: float
+
+
+class Autocall(NamedTuple):
+    """What a contract's observations pay."""
+
+    observations: tuple[Observation, ...]
+    notional: float  # at a call
+    coupon: float
+    has_memory: bool = False  # a coupon that is missed is paid with the next one that is earned
+    owed_today: int = 0  # coupons that were missed so far
+
+
 class Pivots(NamedTuple):
     """Each level holds up to its time."""
 
@@ -61,6 +79,7 @@ class PdeProblem(NamedTuple):
     # With the underlying as numeraire, and X in units of it: kappa becomes kappa - rho sigma, and rho -rho.
     in_shares: bool = False
     exercise: Exercise | None = None
+    autocall: Autocall | None = None
 
     @property
     def reversion(self) -> float:
@@ -91,10 +110,33 @@ class PdeProblem(NamedTuple):
         return self.exercise.times
 
     @property
+    def observations(self) -> tuple[Observation, ...]:
+        return self.autocall.observations if self.autocall else ()
+
+    @property
     def decision_times(self) -> list[float]:
-        """The dates on which a barrier is checked or the holder may exercise."""
+        """The dates on which a barrier is checked, a note is observed or the holder may exercise."""
         checks = [time for barrier in self.barriers for time in barrier.times or ()]
-        return sorted({*checks, *self.exercise_dates})
+        return sorted({*checks, *(each.time for each in self.observations), *self.exercise_dates})
+
+    @property
+    def has_memory(self) -> bool:
+        return self.autocall is not None and self.autocall.has_memory
+
+    @property
+    def owed_coupon(self) -> "PdeProblem | None":
+        """One missed coupon, as a contract of its own: it ends once it is paid, or at a call.
+
+        A value is linear in the coupons owed, so this one more surface serves any count of them. Without
+        memory there is none.
+        """
+        if self.autocall is None or not self.autocall.has_memory:
+            return None
+        until_paid = tuple(
+            each._replace(call_level=min(each.call_level, each.coupon_level)) for each in self.observations
+        )
+        pays_once = Autocall(until_paid, notional=0.0, coupon=self.autocall.coupon)
+        return self._replace(below=NOTHING, above=NOTHING, barriers=(), autocall=pays_once)
 
 
 class PdeClaim(NamedTuple):
@@ -105,6 +147,7 @@ class PdeClaim(NamedTuple):
     # What a Bermudan's holder can take today in place of the terms. A march would blur that choice over a
     # cell, so it is made afterwards, by `better_today`.
     exercise_today: float | None = None
+    paid_today: float = 0.0  # beside the terms
 
     @property
     def first_problem(self) -> PdeProblem:

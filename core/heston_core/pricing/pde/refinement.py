@@ -57,6 +57,11 @@ class Refined(NamedTuple):
         return self.approximation.error <= tolerance.of(self.approximation.value, self.gross)
 
 
+class Goal(NamedTuple):
+    combination: Combination
+    tolerance: Tolerance
+
+
 class OnMesh(NamedTuple):
     """A combination's value at one fineness."""
 
@@ -69,28 +74,37 @@ class _Refinable(Protocol):
     def work(self, fineness: int) -> int: ...
 
 
-def problem_count(combination: Combination) -> int:
-    return len({problem for _, claim in combination for _, problem in claim.terms})
+def distinct_claims(combination: Combination) -> frozenset[tuple[PdeProblem, ...]]:
+    """Gives the problems of each. A bump of the spot may only move where their solutions are read."""
+    return frozenset(tuple(problem for _, problem in claim.terms) for _, claim in combination)
 
 
-def work_by_mesh(mesh: _Refinable, problems: int) -> list[int]:
+def work_by_mesh(mesh: _Refinable, solves: int) -> list[int]:
     """Counts the nodes times steps that it takes to stop at each mesh that has an error estimate."""
-    work_so_far = list(accumulate(problems * mesh.work(fineness) for fineness in _FINENESSES))
+    work_so_far = list(accumulate(solves * mesh.work(fineness) for fineness in _FINENESSES))
     return work_so_far[FEWEST_MESHES - 1 :]
 
 
-def refine(mesh: Mesh, combination: Combination, tolerance: Tolerance, most_work: float) -> Refined:
-    """Values a combination to the tolerance. `most_work` stops it short, but not before an error estimate."""
-    solved = []
-    for fineness in affordable_finenesses(work_by_mesh(mesh, problem_count(combination)), most_work):
-        finest = _solve(mesh, combination, fineness)
-        solved.append(finest)
-        if len(solved) < FEWEST_MESHES:
-            continue
-        found = Refined(extrapolate(solved, mesh.has_drops), finest.gross)
-        if found.is_within(tolerance) and fineness >= TRUSTED_FINENESS:
-            break
-    return found
+def refine(mesh: Mesh, goals: Sequence[Goal], most_work: float) -> list[Refined]:
+    """Values combinations that have the same `distinct_claims`, such as a price with its delta and gamma.
+
+    Each stops at the first mesh that meets its own tolerance, so none depends on the others. `most_work`
+    stops them short, but not before an error estimate.
+    """
+    works = work_by_mesh(mesh, len(distinct_claims(goals[0].combination)))
+    solved: dict[int, list[OnMesh]] = {index: [] for index in range(len(goals))}
+    found: dict[int, Refined] = {}
+    for fineness in affordable_finenesses(works, most_work):
+        solutions: dict[PdeProblem, Solution] = {}
+        for index, on_meshes in list(solved.items()):
+            combination, tolerance = goals[index]
+            on_meshes.append(_solve(mesh, combination, fineness, solutions))
+            if len(on_meshes) < FEWEST_MESHES:
+                continue
+            found[index] = Refined(extrapolate(on_meshes, mesh.has_drops), on_meshes[-1].gross)
+            if found[index].is_within(tolerance) and fineness >= TRUSTED_FINENESS:
+                del solved[index]
+    return list(found.values())
 
 
 def extrapolate(solved: Sequence[OnMesh], is_irregular: bool) -> Approximation:
@@ -123,16 +137,17 @@ def _error_estimate(extrapolants: list[float], correction: float, finest: OnMesh
     )
 
 
-def _solve(mesh: Mesh, combination: Combination, fineness: int) -> OnMesh:
-    solutions: dict[PdeProblem, Solution] = {}  # a bump of the spot only moves where the solution is read
+def _solve(
+    mesh: Mesh, combination: Combination, fineness: int, solutions: dict[PdeProblem, Solution]
+) -> OnMesh:
+    """`solutions` are those at this fineness so far, and gain any that are missing."""
     terms = []
     for claim_weight, claim in combination:
-        nodes = mesh.nodes(claim, fineness)
-        claim_value = 0.0
-        for weight, problem in claim.terms:
+        claim_value = claim.paid_today
+        for term, (weight, problem) in enumerate(claim.terms):
             if problem not in solutions:
                 with np.errstate(all="ignore"):
-                    solutions[problem] = march(problem, nodes)
+                    solutions[problem] = march(problem, mesh.nodes(claim, fineness, term))
             claim_value += weight * _value_at(solutions[problem], claim.start, problem.dynamics.v0, mesh)
         terms.append(claim_weight * claim_value)
     return OnMesh(fineness, value=sum(terms), gross=sum(map(abs, terms)))

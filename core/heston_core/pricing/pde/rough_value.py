@@ -70,7 +70,7 @@ class RoughValues:
         """`wanted_error` asks for more than the usual accuracy, as far as the usual work allows."""
         claim = PdeClaim(start=self.centre_for(moneyness), terms=((1.0, self._problem),))
         mesh = Mesh(claim)
-        works = work_by_mesh(mesh, problems=1)
+        works = work_by_mesh(mesh, solves=1)
         *_, usual_fineness = affordable_finenesses(works, _USUAL_WORK)
         solved = []
         for fineness in affordable_finenesses(works, _MOST_WORK):

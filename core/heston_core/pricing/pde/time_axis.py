@@ -11,7 +11,11 @@ from heston_core.pricing.model.turns import sharp_turns
 from heston_core.pricing.pde.problem import PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
-_STEPS = 16  # to maturity, at a fineness of 1
+# At a fineness of 1.
+_STEPS = 16  # to maturity
+_NOTE_STEPS = 7
+_STEPS_TO_A_FIRST_OBSERVATION = 8  # with fewer, the ripples of its jump spoil today's gamma
+
 _GRADING = 1.5  # steps grow with this power after a kink or a jump, which damps it
 _MOST_BENDS_HIT = 16
 _NEAR = 1e-3  # of the maturity: a bend this close to a jump is not worth a step
@@ -35,11 +39,16 @@ class TimeAxis:
         hits_pillars = bool(self._bends_hit) and not problem.pivots
         self._restarts_each_interval = jumps_before_maturity or hits_pillars
 
-        shares = np.diff([0.0, *self._interval_ends(problem)]) / problem.maturity
+        ends = np.array(self._interval_ends(problem))
+        shares = np.diff(ends, prepend=0.0) / problem.maturity
         if self._restarts_each_interval:
             # Each has a kink of its own to damp, so a short one needs more than its share of the steps.
             shares = np.sqrt(shares)
-        self._steps_by_interval = np.ceil(_STEPS * shares - _SPARE_STEP).clip(1).astype(int)
+        steps = np.ceil((_NOTE_STEPS if problem.autocall else _STEPS) * shares - _SPARE_STEP).clip(1)
+        if problem.observations:
+            is_before = ends <= problem.observations[0].time + SAME_DATE
+            steps[is_before] *= max(_STEPS_TO_A_FIRST_OBSERVATION / steps[is_before].sum(), 1)
+        self._steps_by_interval = steps.round().astype(int)
         self.steps = int(self._steps_by_interval.sum())
 
     def nodes(self, problem: PdeProblem, fineness: int) -> Doubles:

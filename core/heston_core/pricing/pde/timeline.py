@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_core.pricing.model.drops import LARGEST_DROP, after_fixed_drop
-from heston_core.pricing.pde.problem import PdeProblem
+from heston_core.pricing.pde.problem import Observation, PdeProblem
 from heston_core.pricing.simd.compiler import Doubles
 
 
@@ -46,6 +46,10 @@ class PdeTimeline:
         # The times fall, and a search needs them to rise.
         steps: list[int] = np.searchsorted(-middles, -np.array(dates)).tolist()
         return steps
+
+    def steps_of(self, observations: Sequence[Observation]) -> dict[int, Observation]:
+        """Gives each by the step that starts on it, in their order."""
+        return dict(zip(self.steps_at([each.time for each in observations]), observations, strict=True))
 
     def mean_at_maturity(self, state: float) -> "LineOverTime":
         """Gives the mean of the price at maturity, from prices near this one at each time, after any drop.

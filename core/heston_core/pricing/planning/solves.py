@@ -103,16 +103,16 @@ class Solver:
 
     def run(self, solve: Solve) -> dict[int, Reference]:
         measures = [self._measures[index] for index in solve.measures]
-        if solve.is_rough:
-            return {self._indices[price]: self.references.rough_price(price) for price in measures}
-        if measures[0] in self._fourier_work:
-            found = self.references.invert(measures)
-            return {self._indices[measure]: reference for measure, reference in found.items()}
         most_size = solve.work / costs.PDE_NODE_STEP
-        if measures[0].instrument.has_forward_claim:
+        if solve.is_rough:
+            found = {price: self.references.rough_price(price) for price in measures}
+        elif measures[0] in self._fourier_work:
+            found = self.references.invert(measures)
+        elif measures[0].instrument.has_forward_claim:
             found = self.references.solve_forward(measures, most_size)
-            return {self._indices[measure]: reference for measure, reference in found.items()}
-        return dict.fromkeys(solve.measures, self.references.solve_pde(measures[0], most_size))
+        else:
+            found = self.references.solve_pde(measures, most_size)
+        return {self._indices[measure]: reference for measure, reference in found.items()}
 
     def complete(self, solved: Mapping[int, Reference]) -> dict[Measure, Reference]:
         """The references that the solves found, and the Fourier prices that needed no chunk."""
@@ -158,7 +158,7 @@ class Solver:
             work += by_problem[group[0]].counted_work
         for measure in self.references.by_pde:
             checkpoint()
-            problem = (measure.instrument.pde_claim(), measure.greek, measure.asset)
+            problem = self.references.pde_key(measure)
             if problem not in by_problem:
                 if work > enough and len(by_problem) >= fewest:
                     break

@@ -74,7 +74,7 @@ class ForwardSolve:
     @property
     def works(self) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
-        return work_by_mesh(self._mesh, problems=len(self._vanillas))
+        return work_by_mesh(self._mesh, solves=len(self._vanillas))
 
     def refine(self, tolerances: Sequence[Tolerance], most_work: float) -> list[Refined]:
         """Values each sum to its tolerance. `most_work` stops it short, but not before an error estimate."""
