@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import cycle, islice
 
-from benchmarks.measure import Race, Row, at_most
+from benchmarks.measure import Race, Row, as_ratio, at_most
 from tests.support.baskets import INDEX_A, INDEX_B, INDEX_C, WORST_NOTE, price, several
 
 _NOTE = WORST_NOTE | {"maturity": 2}
@@ -25,7 +25,7 @@ def rows() -> Iterator[Row]:
                 f"Worst-of {title} on {count} assets, time over that on one",
                 race.ratio("worst", "alone"),
             )
-            row = at_most(figure, ratio, target) if target else Row(figure, f"{ratio:.3g} x")
+            row = at_most(figure, ratio, target) if target else Row(figure, as_ratio(ratio))
             yield row._replace(measured=f"{row.measured} ({race.seconds('worst'):.2f} s)")
 
     few, many = map(_peak_bytes, (_FEW_PATHS, _MANY_PATHS))

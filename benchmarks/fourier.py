@@ -5,18 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 import QuantLib as ql
 
-from benchmarks.measure import Race, Row, at_least
+from benchmarks.measure import Model, Race, Row, at_least, on_each_model
 from heston_core.contract.model import HestonModel
 from heston_core.contract.payoffs.european import EuropeanPayoff
 from heston_core.pricing.fourier.claims import price_claims
 from heston_core.pricing.inputs.instruments import trades_of
 from heston_core.pricing.inputs.market import dynamics_of
 from tests.support import quantlib
-from tests.support.cases import CALL, MODEL_3
+from tests.support.cases import CALL
 
 
 def rows() -> Iterator[Row]:
-    model, engine = HestonModel(**MODEL_3), ql.AnalyticHestonEngine(ql.HestonModel(quantlib.process(MODEL_3)))
+    return on_each_model(_rows_on)
+
+
+def _rows_on(parameters: Model) -> Iterator[Row]:
+    model = HestonModel(**parameters)
+    engine = ql.AnalyticHestonEngine(ql.HestonModel(quantlib.process(parameters)))
     for title, strikes, target in (("one option", [100], 3), ("100 strikes", np.linspace(70, 130, 100), 5)):
         terms = [CALL | {"strike": float(strike)} for strike in strikes]
         payoffs, options = (
@@ -42,12 +47,12 @@ def rows() -> Iterator[Row]:
             return [option.recalculate() or option.NPV() for option in options]
 
         # The judge is QuantLib's own adaptive integration, at a tolerance of 1e-13.
-        exact = np.array([quantlib.european(MODEL_3, each) for each in terms])
+        exact = np.array([quantlib.european(parameters, each) for each in terms])
         our_error, their_error = (np.abs(prices() - exact).max() for prices in (ours, theirs))
         assert our_error <= max(their_error, 1e-12)
         repeats = range(1 + 200 // len(terms))
         race = Race(
-            41,
+            19,
             **{
                 f.__name__: (lambda f=f, n=repeats: [f() for _ in n], len(repeats))
                 for f in (ours, from_the_request, theirs)

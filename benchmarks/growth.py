@@ -10,7 +10,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.measure import Row
+from benchmarks.measure import Row, as_ratio
 from heston_core.jobs.keys import job_key
 from tests.support import gauges
 from tests.support.large_requests import Size, large_book, large_calibration
@@ -60,7 +60,7 @@ def _sweep(route: str, usual: dict[str, int], request_of: Callable[..., dict[str
             larger = usual | {name: _GROWTH * usual[name] for name in grown}
             cost = _cost(service, route, request_of(**larger))
             ratios = [now / before for now, before in zip(cost, base, strict=True)]
-            measured = "time {:.3g} x, peak memory {:.3g} x, stored bytes {:.3g} x".format(*ratios)
+            measured = "time {}, peak memory {}, stored bytes {}".format(*map(as_ratio, ratios))
             most = _GROWTH ** len(grown)
             title = f"{_GROWTH} times the {' and the '.join(grown)}"
             yield Row(title, measured, f"at most {most}", max(ratios) <= most)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.measure import Race, Row, at_most
+from benchmarks.measure import Race, Row, as_ratio, at_most
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from tests.support.cases import ASIAN, BARRIER, CALL
@@ -27,7 +27,7 @@ def rows() -> Iterator[Row]:
         plain = partial(_price, model=INDEX, payoff=payoff, steps=steps)
         race = Race(7, plain=(plain, 1), job=(partial(_price, model=model, payoff=payoff, steps=_STEPS), 1))
         figure, ratio = f"{title}, {steps} steps, time over plain Heston", race.ratio("job", "plain")
-        row = at_most(figure, ratio, target) if target else Row(figure, f"{ratio:.3g} x")
+        row = at_most(figure, ratio, target) if target else Row(figure, as_ratio(ratio))
         yield row._replace(measured=f"{row.measured} ({race.seconds('job'):.2f} s)")
 
     for title, payoff in (
@@ -38,4 +38,4 @@ def rows() -> Iterator[Row]:
     ):
         run = partial(_price, NO_PDE, model=LEVERED, payoff=payoff, paths=200_000)
         cut = (run(variance_reduction=False).standard_error / run().standard_error) ** 2
-        yield Row(f"Variance cut by the controls under a leverage: {title}", f"{cut:.3g} x")
+        yield Row(f"Variance cut by the controls under a leverage: {title}", as_ratio(cut))

@@ -1,5 +1,6 @@
 """Runs in ORE's own environment: reads "TRADE PATHS" lines, and answers each with "price NPV SECONDS STEPS".
 
+Its argument is "THETA,KAPPA,SIGMA,RHO,V0".
 The seconds are ORE's own timing of the paths and the script. They leave out the XML and the market.
 """
 
@@ -10,6 +11,7 @@ from pathlib import Path
 import ORE as ore
 
 DATA = Path(__file__).with_name("ore")
+DYNAMICS = sys.argv[1]
 TODAY = date(2026, 3, 2)
 QUOTES = [
     f"{TODAY} ZERO/RATE/USD/FLAT/A365/2028-03-02 0.0319",
@@ -40,7 +42,7 @@ def price(trade, paths):
     inputs.setConventions(read("conventions.xml"))
     inputs.setCurveConfigs(read("curves.xml"))
     inputs.setTodaysMarketParams(read("market.xml"))
-    inputs.setPricingEngine(read("engine.xml", paths=paths, steps_per_year=steps_per_year))
+    inputs.setPricingEngine(read("engine.xml", dynamics=DYNAMICS, paths=paths, steps_per_year=steps_per_year))
     inputs.setPortfolio(read("trade.xml", script=read(f"{trade}.txt"), dates=dates))
     inputs.insertAnalytic("NPV")
     app = ore.OREApp(inputs, "", 0)

@@ -1,4 +1,4 @@
-"""Other Heston Monte Carlo pricers, each on the paper's Model 3 call with 128 steps."""
+"""Other Heston Monte Carlo pricers, each on a one-year call at the money with 128 steps."""
 
 import math
 import subprocess
@@ -10,11 +10,13 @@ import pyfeng
 import QuantLib as ql
 from numba import njit
 
-from benchmarks.measure import STEPS
+from benchmarks.measure import STEPS, Model
 from tests.support import quantlib
-from tests.support.cases import CALL, MODEL_3, ROOT
+from tests.support.cases import CALL, ROOT
 
-_DYNAMICS = [float(MODEL_3[name]) for name in ("v0", "kappa", "theta", "sigma", "rho", "rate")]
+
+def _parameters(model: Model) -> list[float]:
+    return [float(model[name]) for name in ("v0", "kappa", "theta", "sigma", "rho", "rate")]
 
 
 @njit(fastmath=True)
@@ -40,15 +42,17 @@ def _scalar_loop(
     return total / paths * math.exp(-rate)
 
 
-def scalar(paths: int) -> float:
+def scalar(model: Model, paths: int) -> float:
     """The symmetrized Euler loop that most people would write in Numba."""
-    return _scalar_loop(paths, *_DYNAMICS, np.random.default_rng(1))
+    return _scalar_loop(paths, *_parameters(model), np.random.default_rng(1))
 
 
-def quantlib_monte_carlo(scheme: str, paths: int, antithetic: bool = False) -> tuple[float, float]:
+def quantlib_monte_carlo(
+    model: Model, scheme: str, paths: int, antithetic: bool = False
+) -> tuple[float, float]:
     """The price and its standard error."""
     process, option = (
-        quantlib.process(MODEL_3, getattr(ql.HestonProcess, scheme)),
+        quantlib.process(model, getattr(ql.HestonProcess, scheme)),
         ql.VanillaOption(*quantlib.terms(CALL)),
     )
     option.setPricingEngine(
@@ -59,9 +63,9 @@ def quantlib_monte_carlo(scheme: str, paths: int, antithetic: bool = False) -> t
     return option.NPV(), option.errorEstimate()
 
 
-def pyfeng_qe(paths: int, seed: int = 1) -> float:
+def pyfeng_qe(model: Model, paths: int, seed: int = 1) -> float:
     """With its defaults: conditional Monte Carlo, antithetic paths and a corrected forward."""
-    v0, kappa, theta, sigma, rho, rate = _DYNAMICS
+    v0, kappa, theta, sigma, rho, rate = _parameters(model)
     pricer = pyfeng.HestonMcAndersen2008(
         v0, vov=sigma, rho=rho, mr=kappa, theta=theta, intr=rate, n_path=paths, dt=1 / STEPS, rn_seed=seed
     )
@@ -69,12 +73,12 @@ def pyfeng_qe(paths: int, seed: int = 1) -> float:
 
 
 @contextmanager
-def financepy() -> Iterator[Callable[[str, int], float]]:
+def financepy(model: Model) -> Iterator[Callable[[str, int], float]]:
     """FinancePy pins an older Numba, so it answers from a process in its own environment."""
     command = [
         ROOT / ".venv-financepy/bin/python",
         ROOT / "benchmarks/financepy_peer.py",
-        *map(str, _DYNAMICS),
+        *map(str, _parameters(model)),
     ]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import QuantLib as ql
 
-from benchmarks.measure import WORK, Race, Row, at_least, at_most
+from benchmarks.measure import WORK, Model, Race, Row, at_least, at_most, on_each_model
 from tests.support import quantlib
-from tests.support.cases import ASIAN, CALL, MODEL_3
+from tests.support.cases import ASIAN, CALL
 from tests.support.in_process import assert_agrees, book, price, study
 
 _MONTHLY = ASIAN | {"fixing_times": [month / 12 for month in range(1, 13)]}
@@ -15,10 +15,14 @@ _ASIAN_STEPS = 120
 
 
 def rows() -> Iterator[Row]:
+    return on_each_model(_rows_on)
+
+
+def _rows_on(model: Model) -> Iterator[Row]:
     race = Race(
-        3,
-        exact=(lambda: study(model=MODEL_3, method="deterministic"), 1),
-        sampled=(lambda: study(model=MODEL_3, paths=20_000_000), 1),
+        1,
+        exact=(lambda: study(model=model, method="deterministic"), 1),
+        sampled=(lambda: study(model=model, paths=20_000_000), 1),
     )
     yield Row(
         "Six-level study",
@@ -28,20 +32,20 @@ def rows() -> Iterator[Row]:
 
     payoffs = [CALL | {"strike": strike} for strike in np.linspace(70, 130, 100)]
     race = Race(
-        3,
-        together=(lambda: book(payoffs, model=MODEL_3), 1),
-        apart=(lambda: [price(**WORK | {"payoff": payoff}) for payoff in payoffs], 1),
+        1,
+        together=(lambda: book(payoffs, model=model), 1),
+        apart=(lambda: [price(**WORK | {"model": model, "payoff": payoff}) for payoff in payoffs], 1),
     )
     yield at_most("100 strikes in one book, time over that of 100 jobs", race.ratio("together", "apart"), 0.1)
-    yield _asian()
+    yield _asian(model)
 
 
-def _quantlib_asian(paths: int) -> tuple[float, float]:
+def _quantlib_asian(model: Model, paths: int) -> tuple[float, float]:
     dates = [quantlib.date(time) for time in _MONTHLY["fixing_times"]]
     option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, *quantlib.terms(_MONTHLY))
     option.setPricingEngine(
         ql.MCDiscreteArithmeticAPHestonEngine(
-            quantlib.process(MODEL_3),
+            quantlib.process(model),
             "pr",
             requiredSamples=paths,
             seed=1,
@@ -52,16 +56,16 @@ def _quantlib_asian(paths: int) -> tuple[float, float]:
     return option.NPV(), option.errorEstimate()
 
 
-def _asian() -> Row:
+def _asian(model: Model) -> Row:
     """Both on QE. QuantLib's one-off Fourier price of its control is taken out of its time."""
-    request = {"model": MODEL_3, "payoff": _MONTHLY, "scheme": "QE", "steps": _ASIAN_STEPS}
-    ours, (their_price, their_error) = price(**request), _quantlib_asian(50_000)
+    request = {"model": model, "payoff": _MONTHLY, "scheme": "QE", "steps": _ASIAN_STEPS}
+    ours, (their_price, their_error) = price(**request), _quantlib_asian(model, 50_000)
     assert_agrees(ours, their_price, their_error)
     race = Race(
-        11,
+        4,
         ours=(lambda: price(**request), ours.paths),
-        theirs=(lambda: _quantlib_asian(20_000), 20_000),
-        set_up=(lambda: _quantlib_asian(2), 20_000),
+        theirs=(lambda: _quantlib_asian(model, 20_000), 20_000),
+        set_up=(lambda: _quantlib_asian(model, 2), 20_000),
     )
     speed = race.ratio("theirs", "ours") - race.ratio("set_up", "ours")
     gain = speed * (their_error**2 * 50_000) / (ours.standard_error**2 * ours.paths)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import heston
-from benchmarks.measure import Race, Row
+from benchmarks.measure import Race, Row, as_ratio
 from heston_core.contract.requests import PortfolioRequest, PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_service.runtime.cores import usable_cores
@@ -31,18 +31,18 @@ _PATHS = 50_000
 def rows() -> Iterator[Row]:
     for name, (function, request) in _JOBS.items():
         race = Race(3, one=(partial(_on_one_thread, request), 1), all=(partial(function, request), 1))
-        yield Row(f"Speed on {usable_cores()} cores over one: {name}", f"{race.ratio('one', 'all'):.2g} x")
+        yield Row(f"Speed on {usable_cores()} cores over one: {name}", as_ratio(race.ratio("one", "all")))
 
     race = Race(
         3,
         numpy=(partial(literal.prices_and_variances_after, "quadratic_exponential", INDEX, _DAYS, _PATHS), 1),
         ours=(partial(heston.paths, model=INDEX, times=_DAYS, paths=_PATHS), 1),
     )
-    measured = f"{race.ratio('numpy', 'ours'):.2g} x ({race.seconds('ours'):.2f} s)"
+    measured = f"{as_ratio(race.ratio('numpy', 'ours'))} ({race.seconds('ours'):.2f} s)"
     yield Row(f"Speed of {_PATHS:,} daily QE paths over a NumPy loop's", measured)
 
     race = Race(5, numpy=(partial(_import, "numpy"), 1), ours=(partial(_import, "heston"), 1))
-    measured = f"{race.ratio('ours', 'numpy'):.2g} x ({race.seconds('ours'):.2f} s)"
+    measured = f"{as_ratio(race.ratio('ours', 'numpy'))} ({race.seconds('ours'):.2f} s)"
     yield Row("Time to start Python and import heston, over numpy", measured)
 
 

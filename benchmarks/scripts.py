@@ -7,15 +7,14 @@ from statistics import median
 from time import perf_counter
 from typing import NamedTuple
 
-from benchmarks.measure import STEPS, Race, Row, at_least, at_most
-from tests.support.cases import MODEL_3, ROOT
+from benchmarks.measure import STEPS, Model, Race, Row, as_ratio, at_least, at_most, on_each_model
+from tests.support.cases import ROOT
 from tests.support.in_process import assert_agrees, price
 
-_price = partial(price, model=MODEL_3, scheme="QE")
-_ROUNDS_BESIDE_ORE = 5
+_ROUNDS_BESIDE_ORE = 3
 
 # The trades of ore/note.txt and ore/accumulator.txt, in the market of ore_peer.py.
-_DATED_MODEL = MODEL_3 | {"valuation_date": "2026-03-02"}
+_TODAY = {"valuation_date": "2026-03-02"}
 _BUILT_IN_NOTE = {
     "type": "autocallable",
     "maturity": "1Y",
@@ -65,33 +64,38 @@ class _OreRun(NamedTuple):
 
 
 def rows() -> Iterator[Row]:
-    dated = partial(_price, model=_DATED_MODEL)
+    return on_each_model(_rows_on)
+
+
+def _rows_on(model: Model) -> Iterator[Row]:
+    dated = partial(price, model=model | _TODAY, scheme="QE")
+    daily = partial(price, model=model, scheme="QE", steps=len(_DAYS))
     note = partial(dated, payoff=_NOTE, steps=STEPS)
     accumulator = partial(dated, payoff=_ACCUMULATOR, steps=1)  # a step to each date, as ORE takes
 
-    race = Race(15, script=(note, 1), built_in=(partial(dated, payoff=_BUILT_IN_NOTE, steps=STEPS), 1))
+    race = Race(5, script=(note, 1), built_in=(partial(dated, payoff=_BUILT_IN_NOTE, steps=STEPS), 1))
     yield at_most(
         "Quarterly autocallable as a script, over the built-in", race.ratio("script", "built_in"), 1.5
     )
     race = Race(
-        9,
-        call=(partial(_price, steps=len(_DAYS)), 1),
-        accumulator=(partial(_daily, _FIXING), 1),
-        least=(partial(_daily, "pay(spot)"), 1),
+        3,
+        call=(daily, 1),
+        accumulator=(partial(daily, payoff=_every_day(_FIXING)), 1),
+        least=(partial(daily, payoff=_every_day("pay(spot)")), 1),
     )
     yield at_most("Daily accumulator as a script, time over a call", race.ratio("accumulator", "call"), 4)
-    yield Row("A daily `pay(spot)` alone, time over a call", f"{race.ratio('least', 'call'):.3g} x")
+    yield Row("A daily `pay(spot)` alone, time over a call", as_ratio(race.ratio("least", "call")))
 
     # ORE pins its own QuantLib, so it answers from a process in its own environment.
-    command = [ROOT / ".venv-ore/bin/python", ROOT / "benchmarks/ore_peer.py"]
+    dynamics = ",".join(str(model[name]) for name in ("theta", "kappa", "sigma", "rho", "v0"))
+    command = [ROOT / ".venv-ore/bin/python", ROOT / "benchmarks/ore_peer.py", dynamics]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as ore:
-        yield _beside_ore(ore, "note", note, its_paths=20_000)
-        yield _beside_ore(ore, "accumulator", accumulator, its_paths=10_000)
+        yield _beside_ore(ore, "note", note, its_paths=15_000)
+        yield _beside_ore(ore, "accumulator", accumulator, its_paths=7500)
 
 
-def _daily(script: str) -> None:
-    payoff = {"type": "script", "maturity": 1, "events": [{"times": _DAYS, "script": script}]}
-    _price(payoff=payoff, steps=len(_DAYS))
+def _every_day(script: str) -> dict[str, object]:
+    return {"type": "script", "maturity": 1, "events": [{"times": _DAYS, "script": script}]}
 
 
 def _beside_ore(ore: subprocess.Popen, trade: str, run: partial, its_paths: int) -> Row:

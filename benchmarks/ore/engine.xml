@@ -18,7 +18,7 @@
       <Parameter name="Interactive">false</Parameter>
       <Parameter name="Heston.CalibrationMethod">None</Parameter>
       <!-- theta, kappa, sigma, rho, v0 -->
-      <Parameter name="Heston.InitialValues">0.019,6.21,0.61,-0.7,0.010201</Parameter>
+      <Parameter name="Heston.InitialValues">{dynamics}</Parameter>
       <Parameter name="Heston.ProcessDiscretization">FullTruncation</Parameter>
       <Parameter name="Heston.QuantoProcessDiscretization">FullTruncation</Parameter>
     </EngineParameters>

@@ -18,6 +18,8 @@ AMERICAN_CASES = [case for case in _SOLVED if case["payoff"]["type"].startswith(
 EXOTIC_CASES = [case for case in _SOLVED if case not in AMERICAN_CASES]
 
 MODEL_1, MODEL_2, MODEL_3, MODEL_4 = (case["model"] for case in PAPER_CASES[::6])
+# As fits to an equity index come out. Its Feller index is 0.23, where Model 3 has 0.63.
+INDEX_LIKE = MODEL_3 | {"v0": 0.04, "kappa": 2, "theta": 0.05, "sigma": 0.93, "rho": -0.8}
 GREEKS_OF_ONE_ASSET = [greek for greek in Greek if greek is not Greek.D_PRICE_D_CORRELATION]
 CALL = {"type": "call", "strike": 100, "maturity": 1}
 PUT = CALL | {"type": "put", "strike": 90}
