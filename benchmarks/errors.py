@@ -1,16 +1,15 @@
-"""How often error bounds and study limits cover the truth, and what they and a target error cost."""
+"""How often error bounds and study limits cover the truth, and what coupled levels cost."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from multiprocessing import Pool
-from statistics import median
 
 from benchmarks.measure import Race, Row, at_most
 from heston_core.contract.requests import PortfolioRequest
 from heston_core.pricing.calculations import calculation_for
-from tests.support.cases import ASIAN, BARRIER, EXOTIC_CASES, MODEL_3
+from tests.support.cases import ASIAN, BARRIER, MODEL_3
 from tests.support.coverage import bound_trial, coverage, limit_trial
-from tests.support.in_process import NO_PDE, price
+from tests.support.in_process import NO_PDE
 
 _SEEDS = range(10_000, 10_600)  # none that the bound was tuned on
 _PATHS = 200_000
@@ -39,12 +38,6 @@ def rows() -> Iterator[Row]:
                 race.ratio("coupled", "alone"),
                 1.5,
             )
-    cases = [{name: case[name] for name in ("model", "payoff")} for case in EXOTIC_CASES[1::4]]
-    ratios = sorted(map(_target_over_hindsight, cases))
-    yield Row(
-        "Time to target_error, over that of the best steps and paths",
-        f"median {median(ratios):.1f} x, at most {ratios[-1]:.1f} x",
-    )
 
 
 def _chunks(scheme: str, payoff: dict, unreferenced: tuple[int, ...]) -> Callable[[], object]:
@@ -56,18 +49,3 @@ def _chunks(scheme: str, payoff: dict, unreferenced: tuple[int, ...]) -> Callabl
         return [calculation.run(plan, chunk) for chunk in range(plan.end)]
 
     return run
-
-
-def _target_over_hindsight(case: dict) -> float:
-    """Hindsight takes the fewest steps whose bias is within 3/4 of the target, and just enough paths."""
-    request, steps = case | {"scheme": "QE"}, 8
-    target = 4 * price(**request).standard_error
-    while abs((fixed := price(**request, steps=steps, seed=2)).bias) > 0.75 * target:
-        steps *= 2
-    paths = int(fixed.paths * (1.96 * fixed.standard_error / target) ** 2) + 2
-    race = Race(
-        1,
-        chosen=(lambda: price(**request, target_error=target), 1),
-        best=(lambda: price(**request, steps=steps, paths=paths), 1),
-    )
-    return race.ratio("chosen", "best")

@@ -1,7 +1,7 @@
 """Names in Redis. docs/architecture.md describes what each holds."""
 
 # A release that stores anything differently raises it, and migrates what earlier ones stored.
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 # The layout of the keys is still that of the first format.
 PREFIX = "heston:v1:"
 

@@ -5,10 +5,11 @@ import pytest
 from heston_core.contract.requests import PriceRequest
 from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.planning.plan import JobLimits
-from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, MODEL_1, MODEL_2, MODEL_4
+from tests.support.cases import ASIAN, BARRIER, CALL, EXOTIC_CASES, INDEX_LIKE, MODEL_1, MODEL_2, MODEL_4
 from tests.support.cliquets import HUMPED_CLIQUET, exact_cliquet
 from tests.support.coverage import bound_trial, coverage, limit_trial
 from tests.support.in_process import NO_PDE, book, codes, price, reference
+from tests.support.notes import THREE_YEAR_NOTE, THREE_YEAR_SCRIPT
 
 WORTH_FIVE = {name: EXOTIC_CASES[1][name] for name in ("model", "payoff")} | {"scheme": "QE"}
 LONG_DATED = BARRIER | {"monitoring_times": [n / 8000 for n in range(1, 8001)]}
@@ -105,11 +106,20 @@ def test_a_total_error_is_reached_without_a_reference(monkeypatch):
     assert abs(result.price - 5) <= result.error_bound <= 0.1
 
 
+def test_levels_that_are_noisier_than_the_price_take_a_target_to_the_usual_steps():
+    """On 12 steps this note's bias is too small to show, and its levels need tens of millions of paths."""
+    result = price(model=INDEX_LIKE, payoff=THREE_YEAR_SCRIPT, scheme="QE", target_error=1e-3)
+    assert abs(result.price - reference(INDEX_LIKE, THREE_YEAR_NOTE)) <= result.error_bound <= 1e-3
+    assert (result.steps, result.paths < 400_000) == (132, True)
+
+
 def test_a_reference_too_rough_for_the_target_gives_way_to_coupled_levels():
     request = PriceRequest(model=MODEL_2, payoff=ASIAN, target_error=0.02, seed=1)
     calculation = calculation_for(request)
     found = calculation.solver.references.solve_pde
-    calculation.solver.references.solve_pde = lambda *task: found(*task)._replace(error=0.05)
+    calculation.solver.references.solve_pde = lambda *task: {
+        measure: each._replace(error=0.05) for measure, each in found(*task).items()
+    }
     result = calculation.run_here()
     assert (
         abs(result.price - reference(MODEL_2, ASIAN)) <= result.error_bound <= 0.02 < result.reference_error

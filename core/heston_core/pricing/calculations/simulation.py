@@ -42,7 +42,7 @@ class Simulation(Calculation):
 
         self._target: NoiseTarget | ErrorTarget | None = None
         if request.target_error:
-            self._target = ErrorTarget(request.target_error, self.workloads, _prices_for_levels(book))
+            self._target = ErrorTarget(request.target_error, book, self.workloads)
             self._first_steps = self._target.first_steps()
             gross_quantity = sum(abs(holding.quantity) for holding in book.holdings) or 1
             self.solver = Solver(book.measures, target=request.target_error / gross_quantity)
@@ -77,7 +77,7 @@ class Simulation(Calculation):
         if self._paths:
             stage = workload.stage(self._paths)
         else:
-            stage = workload.open_ended_stage(limits, self._needs_levels(left_out))
+            stage = workload.open_ended_stage(limits, workload.work(self._needs_levels(left_out)))
         return Plan(
             version=PLAN_VERSION,
             solves=solves,
@@ -115,7 +115,7 @@ class Simulation(Calculation):
     def _work(self, plan: Plan) -> Work:
         """References are not in it, as they take only what the limit has left."""
         assert plan.steps is not None
-        return self.workloads.at(plan.steps).work(self._needs_levels(plan.unreferenced))
+        return self.workloads.at(plan.steps).work(self._needs_levels(plan.unreferenced), plan.level_effort)
 
     def _run_stage_chunk(self, plan: Plan, chunk: Chunk) -> ChunkOutcome:
         (stage,) = plan.stages
@@ -130,7 +130,8 @@ class Simulation(Calculation):
         spans_after_opening = max(chunk.span - len(stage.opening), 0)
         if planned.checks.by_levels and spans_after_opening % _SPANS_TO_A_COUPLED_RUN == 0:
             levels, coupled = planned.coupled
-            span = priced.coupled_span(coupled, stage.span(chunk.span, _SPANS_TO_A_COUPLED_RUN))
+            beside = stage.span(chunk.span, _SPANS_TO_A_COUPLED_RUN)
+            span = priced.coupled_span(coupled, beside, plan.level_effort)
             moments = coupled.run(span, levels.coefficients_from(coefficients), levels.slice_from(only))
             part[_COUPLED] = moments.to_json()
             path_steps += moments.paths * coupled.experiment.steps_per_path
@@ -180,13 +181,3 @@ class Simulation(Calculation):
             return self._target.decide(plan, paths, self._headline(estimates))
         planned_paths = plan.stages[0].paths
         return Decision(progress=paths / planned_paths, is_over=paths == planned_paths)
-
-
-def _prices_for_levels(book: Book) -> tuple[int, ...]:
-    """The indices of today's prices for which coupled levels can stand in for a coarse reference."""
-    of_today = {holding.price for holding in book.holdings}
-    return tuple(
-        index
-        for index, measure in enumerate(book.measures)
-        if measure in of_today and not (measure.instrument.has_fourier_claim or has_rough_price(measure))
-    )

@@ -119,7 +119,7 @@ def _highest_variance(dynamics: Dynamics, reversion: float, maturity: float) -> 
 
 
 def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
-    """Crowds the nodes at the contract's levels and the start. Anchors them on the barriers and the strike."""
+    """Crowds the nodes at the start and the levels, and anchors them on the barriers and the strike."""
     centre = math.log(start)
     reach = log_state_reach(problem)
     deviation = _log_state_deviation(problem, reach)

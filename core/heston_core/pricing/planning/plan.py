@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from heston_core.pricing.montecarlo.experiment import Span
 
 # Of what a plan, a part and a state mean. A job with an older plan begins again under a new one.
-PLAN_VERSION = 4
+PLAN_VERSION = 5
 
 
 class _Stored(BaseModel, frozen=True, validate_by_name=True, serialize_by_alias=True):
@@ -82,6 +82,7 @@ class Plan(_Stored, frozen=True):
     unreferenced: tuple[int, ...] = Field(
         default=(), validation_alias="on_ladder", serialization_alias="on_ladder"
     )
+    level_effort: int = 1  # multiplies the coupled levels' usual share of the work
 
     @property
     def end(self) -> int:

@@ -56,8 +56,8 @@ _CHANGE_NEAR_THE_MONEY = 0.3  # of the leverage, over a step
 _NEAR_THE_MONEY = 2.0  # deviations
 
 
-def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
-    """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
+def usual_steps(book: Book, workloads: BookWorkloads) -> int:
+    """The default, where no limit stands in its way."""
     instruments = [each for held in book.holdings for each in (held.instrument, *held.under_other_models)]
     needed = max(_steps_needed(each) for whole in instruments for each in whole.on_each_asset)
     needed = max([needed, *map(_steps_for_the_leverage, _longest_under_each_leverage(book))])
@@ -65,6 +65,12 @@ def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limit
     steps = DEFAULT_STEPS
     while steps < min(needed, MOST_DEFAULT_STEPS):
         steps *= 2
+    return steps
+
+
+def default_steps(book: Book, workloads: BookWorkloads, paths: int | None, limits: JobLimits) -> int:
+    """`paths` is None for a job that runs to a standard error, which keeps room for the default paths."""
+    steps = usual_steps(book, workloads)
     # Where PDEs give the references after all, they have the room that was kept for coupled levels.
     may_need_levels = not all(measure.instrument.has_fourier_claim for measure in book.measures)
 

@@ -7,9 +7,13 @@ import math
 from typing import NamedTuple
 
 from heston_core.contract.results import ResultWarning
+from heston_core.memo import cached_property
+from heston_core.pricing.accuracy.book_estimates import has_rough_price
 from heston_core.pricing.accuracy.estimates import INTERVAL, SIGNIFICANCE, BoundedEstimate
 from heston_core.pricing.planning.plan import Plan
+from heston_core.pricing.planning.steps import usual_steps
 from heston_core.pricing.planning.workloads import BookWorkloads
+from heston_core.pricing.risk.book import Book
 
 _FEWEST_STEPS = 8
 _MOST_FIRST_STEPS = 2048
@@ -17,10 +21,17 @@ _MOST_FIRST_STEPS = 2048
 # reference takes the larger of the two, so there the bias may take more.
 _BIAS_SHARE_BY_LEVELS = 0.5
 _BIAS_SHARE_BY_REFERENCE = 0.75
+_EARLY_SIGNIFICANCE = 5.0  # standard errors: while paths are few, to wait costs less than a false alarm
 _COARSEST_REFERENCE = 0.25  # as a share of the target: coupled levels stand in for one that is worse
 _MOST_FIXED_SHARE = 0.75  # of the target: a fixed error beyond it leaves no room for bias and noise
 # On this many steps of QE, what an early exercise still loses is put down to its boundary.
 _NEARLY_CONTINUOUS_STEPS = 2048
+# Where a payoff's dates cost more than its steps, a job starts on up to so many, for up to so much more work.
+_MOST_CHEAP_STEPS = 64
+_CHEAP_RISE_IN_COST = 1.35
+# Coupled levels that are noisier than the price get this many times their usual work.
+_EFFORT_ON_NOISY_LEVELS = 2
+_NOISE_WORTH_A_NEW_START = 2.0  # over the target: three quarters of the paths are then still to come
 
 
 class Decision(NamedTuple):
@@ -59,6 +70,24 @@ def _shown_bias(estimate: BoundedEstimate, room: float) -> _ShownBias:
     return _ShownBias(gap.size + on_levels.bias.size, noise, allowed + gap.leeway)
 
 
+def _has_noisy_levels(estimate: BoundedEstimate, aim: float) -> bool:
+    """Whether coupled levels have more noise than the price, and so much that a new start pays."""
+    if estimate.on_levels is None:
+        return False
+    noise = estimate.on_levels.bias.standard_error
+    return noise > estimate.sampled.standard_error and INTERVAL * noise > _NOISE_WORTH_A_NEW_START * aim
+
+
+def _prices_for_levels(book: Book) -> tuple[int, ...]:
+    """The indices of today's prices for which coupled levels can stand in for a coarse reference."""
+    of_today = {holding.price for holding in book.holdings}
+    return tuple(
+        index
+        for index, measure in enumerate(book.measures)
+        if measure in of_today and not (measure.instrument.has_fourier_claim or has_rough_price(measure))
+    )
+
+
 class NoiseTarget:
     """`target_standard_error`: adds paths until the noise is small enough."""
 
@@ -81,17 +110,21 @@ class NoiseTarget:
 class ErrorTarget:
     """`target_error`: starts on few steps, and leaves them once their bias shows.
 
-    While the bias is large, it takes few paths to show.
+    While the bias is large, it takes few paths to show. But where coupled levels are noisier than the price,
+    it would take most of the job. Their noise falls with the step, so few steps then save little, and the job
+    goes straight to its usual ones.
     """
 
-    def __init__(self, target: float, workloads: BookWorkloads, prices_for_levels: tuple[int, ...]) -> None:
-        """`prices_for_levels` are the measures, by index, whose references coupled levels can replace."""
+    def __init__(self, target: float, book: Book, workloads: BookWorkloads) -> None:
         self._target = target
+        self._book = book
         self._workloads = workloads
-        self._prices_for_levels = prices_for_levels
 
     def first_steps(self) -> int:
-        """The fewest that follow the mean reversion and the barriers, and that the scheme can take."""
+        """The fewest that follow the mean reversion and the barriers, and that the scheme can take.
+
+        It takes more than those where they cost little.
+        """
         valuations = self._workloads.at(_FEWEST_STEPS).experiment.valuations.values()
         longest = max(valuations, key=lambda valuation: valuation.horizon)
         kappa = max(each.dynamics.kappa for each in longest.by_asset)
@@ -99,6 +132,9 @@ class ErrorTarget:
         too_few = min(max(kappa * longest.horizon, for_the_barriers), _MOST_FIRST_STEPS)
         steps = _FEWEST_STEPS
         while steps <= too_few or self._has_obstacle(steps):
+            steps *= 2
+        cheap = _CHEAP_RISE_IN_COST * self._workloads.at(steps).cost_per_path
+        while steps < _MOST_CHEAP_STEPS and self._workloads.at(2 * steps).cost_per_path <= cheap:
             steps *= 2
         return steps
 
@@ -124,12 +160,18 @@ class ErrorTarget:
 
         bias = _shown_bias(estimate, room=aim - fixed_error)
         noise = bias.standard_error
-        if bias.size > max(SIGNIFICANCE * noise, bias.allowed + noise) + sampled.rounding:
-            with_more_steps = self._take_more_steps(plan, paths, bias)
+        has_noisy_levels = _has_noisy_levels(estimate, aim)
+        significance = _EARLY_SIGNIFICANCE if noise > aim else SIGNIFICANCE
+        if bias.size > max(significance * noise, bias.allowed + noise) + sampled.rounding:
+            with_more_steps = self._take_more_steps(plan, paths, bias, has_noisy_levels)
             if with_more_steps:
                 return with_more_steps
             if bias.size > 10 * noise + reachable:  # more paths would change little
                 return self._at_the_limit(paths, estimate)
+        if has_noisy_levels and plan.level_effort == 1:
+            with_quieter_levels = self._begin_again(self._for_noisy_levels(plan), plan, paths)
+            if with_quieter_levels:
+                return with_quieter_levels
 
         has_no_noise = sampled.standard_error + sampled.unseen + noise <= sampled.rounding
         if has_no_noise or paths == plan.stages[0].paths:
@@ -155,16 +197,33 @@ class ErrorTarget:
 
     def _replace_references(self, plan: Plan, paths: int) -> Decision | None:
         """Begins again with coupled levels in their place. None if there are none left to replace."""
-        assert plan.steps is not None
-        unreferenced = tuple(sorted({*plan.unreferenced, *self._prices_for_levels}))
+        unreferenced = tuple(sorted({*plan.unreferenced, *_prices_for_levels(self._book)}))
         if len(unreferenced) == len(plan.unreferenced):
             return None
-        return self._begin_again(plan, paths, plan.steps, unreferenced)
+        return self._begin_again(plan.model_copy(update={"unreferenced": unreferenced}), plan, paths)
 
-    def _take_more_steps(self, plan: Plan, paths: int, bias: _ShownBias) -> Decision | None:
+    def _take_more_steps(
+        self, plan: Plan, paths: int, bias: _ShownBias, has_noisy_levels: bool
+    ) -> Decision | None:
         # The bias falls at about first order, but too unevenly to leap far.
-        steps = self._finer_steps(plan, factor=4 if bias.size > 2 * bias.allowed else 2)
-        return self._begin_again(plan, paths, steps, plan.unreferenced) if steps else None
+        is_far_too_large = bias.size - bias.standard_error > 2 * bias.allowed
+        steps = self._finer_steps(plan, factor=4 if is_far_too_large else 2)
+        if steps is None:
+            return None
+        finer = plan.model_copy(update={"steps": steps})
+        return self._begin_again(self._for_noisy_levels(finer) if has_noisy_levels else finer, plan, paths)
+
+    def _for_noisy_levels(self, plan: Plan) -> Plan:
+        """With more work on the levels, and at least the usual steps if the limit allows them."""
+        assert plan.steps is not None
+        steps = max(plan.steps, self._usual_steps)
+        if self._workloads.grid_steps(steps) > plan.limits.steps:
+            steps = plan.steps
+        return plan.model_copy(update={"steps": steps, "level_effort": _EFFORT_ON_NOISY_LEVELS})
+
+    @cached_property
+    def _usual_steps(self) -> int:
+        return usual_steps(self._book, self._workloads)
 
     def _finer_steps(self, plan: Plan, factor: int) -> int | None:
         """The steps to ask for, to get a grid about `factor` times finer. None if the limit allows no finer.
@@ -183,23 +242,21 @@ class ErrorTarget:
             steps *= 2
         return best
 
-    def _begin_again(
-        self, plan: Plan, paths: int, steps: int, unreferenced: tuple[int, ...]
-    ) -> Decision | None:
-        """None if the work that is left would give fewer paths than there are."""
-        work_so_far = self._workloads.under(plan).priced.work(bool(plan.unreferenced)).of(paths)
-        work_left = plan.limits.work - work_so_far
-        limits = plan.limits.model_copy(update={"work": work_left})
-        stage = self._workloads.at(steps).open_ended_stage(limits, with_levels=bool(unreferenced))
+    def _begin_again(self, wanted: Plan, plan: Plan, paths: int) -> Decision | None:
+        """Leaves `plan` after these paths, for the steps and the levels of `wanted`.
+
+        None if the work that is left would give fewer paths than there are.
+        """
+        assert wanted.steps is not None
+        so_far = self._workloads.under(plan).priced.work(bool(plan.unreferenced), plan.level_effort)
+        limits = plan.limits.model_copy(update={"work": plan.limits.work - so_far.of(paths)})
+        workload = self._workloads.at(wanted.steps)
+        stage = workload.open_ended_stage(
+            limits, workload.work(bool(wanted.unreferenced), wanted.level_effort)
+        )
         if stage.paths < max(paths, 3):
             return None
-        next_plan = Plan(
-            version=plan.version,
-            stages=(stage,),
-            limits=limits,
-            steps=steps,
-            unreferenced=unreferenced,
-        )
+        next_plan = wanted.model_copy(update={"solves": (), "stages": (stage,), "limits": limits})
         return Decision(progress=0.0, is_over=True, next_plan=next_plan.replacing(plan))
 
     def _has_obstacle(self, steps: int) -> bool:

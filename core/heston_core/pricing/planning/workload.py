@@ -60,7 +60,7 @@ class Workload:
     def cost_per_path(self) -> float:
         return costs.cost_per_path(self.experiment)
 
-    def work(self, with_levels: bool) -> Work:
+    def work(self, with_levels: bool, level_effort: int = 1) -> Work:
         """With its pilot and its exercise boundaries, which each worker has for itself, counted once."""
         extra_paths = min(self._full_batch, _LARGEST_PILOT)
         per_path = self.cost_per_path
@@ -68,16 +68,16 @@ class Workload:
         if with_levels:
             small_batches += _LEVELS
             extra_paths += _LEVELS * _FEWEST_COUPLED_PATHS
-            per_path *= 1 + self._coupled_share
+            per_path *= 1 + level_effort * self._coupled_share
         of_scripts = small_batches * sum(map(costs.script_overhead, self.experiment.valuations.values()))
         return Work(self._exercise_cost + of_scripts + extra_paths * self.cost_per_path, per_path)
 
     def stage(self, paths: int) -> Stage:
         return Stage(paths=paths, chunk_paths=self.chunk_paths(paths), slices=self.slices(paths))
 
-    def open_ended_stage(self, limits: JobLimits, with_levels: bool) -> Stage:
+    def open_ended_stage(self, limits: JobLimits, work: Work) -> Stage:
         """As many paths as the limits allow, for a job that stops at a target. Its first spans double."""
-        paths = max(2, int(min(limits.paths, self.work(with_levels).most_paths(limits.work))))
+        paths = max(2, int(min(limits.paths, work.most_paths(limits.work))))
         chunk_paths = self.chunk_paths(_FIRST_OPENING_SPAN)
         opening: list[int] = []
         span_paths = _FIRST_OPENING_SPAN
@@ -135,9 +135,9 @@ class Workload:
         ends = (*stage.slices[1:], len(names))
         return frozenset(names[stage.slices[index] : ends[index]])
 
-    def coupled_span(self, levels: "Workload", span: Span) -> Span:
+    def coupled_span(self, levels: "Workload", span: Span, level_effort: int) -> Span:
         """The paths that coupled levels run, beside this span of the priced ones. Spans never overlap."""
-        path_share = min(self._coupled_share * self.cost_per_path / levels.cost_per_path, 1.0)
+        path_share = min(level_effort * self._coupled_share * self.cost_per_path / levels.cost_per_path, 1.0)
         paths = 2 * math.ceil(path_share * span.paths / 2)
         if span.first_path == 0:
             paths = max(paths, min(_FEWEST_COUPLED_PATHS, span.paths))
