@@ -156,6 +156,13 @@ class GreekEstimate(_Greek):
     """A derivative of the price, by Monte Carlo."""
 
     standard_error: float = described("Standard error of `value`.", 0.0001, "see `unit`")
+    error_bound: float | None = described(
+        "`value` is within this of the model's true derivative at least 95% of the time. It counts noise, "
+        "the scheme's bias and the width of the bump. Null only in a result that an earlier release stored.",
+        0.002,
+        "see `unit`",
+        default=None,
+    )
     reference: float | None = described("The model's own value; null if there is none.", 0.6627, "see `unit`")
     reference_error: float | None = described(REFERENCE_ERROR, 1e-7, "see `unit`", default=None)
     bias: float | None = described("`value` minus `reference`.", -0.0015, "see `unit`", default=None)

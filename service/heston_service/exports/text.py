@@ -77,7 +77,7 @@ def _estimate_cells(estimate: Estimate) -> list[str]:
 
 def _greek_row(greek: GreekEstimate) -> list[str]:
     name = f"{greek.name} of {greek.asset}" if greek.asset else greek.name
-    return [name, *_cells(greek.value, greek.standard_error, None, greek.reference)]
+    return [name, *_cells(greek.value, greek.standard_error, greek.error_bound, greek.reference)]
 
 
 def _cells(value: float, standard_error: float, bound: float | None, reference: float | None) -> list[str]:

@@ -1,6 +1,7 @@
 """What is left to run of a script, and what follows from its events taken together."""
 
 from array import array
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -149,6 +150,12 @@ class Program:
             if script.can_stop:
                 break
         return list(names)
+
+    def may_hide_a_barrier(self, dates: int) -> bool:
+        """Whether it tests what it keeps of the prices on these first dates, such as their lowest."""
+        runs = Counter(index for events in self.timeline.events[:dates] for index in events)
+        kept = {name for index, count in runs.items() if count > 1 for name in self.events[index].script.sets}
+        return any(event.script.tested & kept & self._moved_by_prices for event in self.events_left)
 
     def settles_on(self, date: int) -> bool:
         """Whether an event can pay or stop on this date of the timeline."""

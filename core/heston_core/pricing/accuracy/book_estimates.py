@@ -10,7 +10,7 @@ from heston_core.pricing.accuracy.coupled_levels import CoupledLevels
 from heston_core.pricing.accuracy.estimates import BoundedEstimate, MonteCarloEstimate, OnLevels, ReferenceGap
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.montecarlo.statistics import Statistics
-from heston_core.pricing.risk.book import Book, Total
+from heston_core.pricing.risk.book import Book, HalvedBump, Total
 from heston_core.pricing.risk.greeks import Measure
 
 _BUMP_ERROR = 1e-4  # relative: what a small bump leaves in a Greek is no bias of the scheme
@@ -98,6 +98,7 @@ class BookEstimates:
             rounding=sum(abs(weight) * each.rounding for weight, each in terms),
             # Rare outcomes of different positions are not all missed at once.
             unseen=max(abs(weight) * each.unseen for weight, each in terms),
+            bump_error=sum(abs(weight) * each.bump_error for weight, each in terms),
         )
 
     def _estimate(self, measure: Measure) -> MonteCarloEstimate:
@@ -113,7 +114,13 @@ class BookEstimates:
         value, standard_error = self.statistics.estimate(greek)
         largest_weight = max(map(abs, self.book.weights_of(greek).values()))
         rounding = self._estimate(Measure(greek.instrument)).rounding * largest_weight
-        return MonteCarloEstimate(value, standard_error, rounding + _BUMP_ERROR * abs(value))
+        halving = self.statistics.estimate(HalvedBump(greek))
+        return MonteCarloEstimate(
+            value,
+            standard_error,
+            rounding=rounding + _BUMP_ERROR * abs(value),
+            bump_error=abs(halving.mean),
+        )
 
     def _gap(self, weights: Mapping[Measure, float], standard_error: float) -> ReferenceGap:
         """Of a weighted sum of measures that each have a reference or a rough price."""

@@ -45,6 +45,7 @@ class MonteCarloEstimate(NamedTuple):
     rounding: float
     # What outcomes too rare to have shown up could add. The standard error cannot see those.
     unseen: float = 0.0
+    bump_error: float = 0.0  # what halving a wide bump changes in a Greek; extrapolation leaves less
 
     @classmethod
     def of_price(cls, statistics: Statistics, name: Name, estimator: AnyEstimator) -> Self:
@@ -90,7 +91,7 @@ class OnLevels(NamedTuple):
     @property
     def error_bound(self) -> float:
         noise = INTERVAL * math.hypot(self.sampled.standard_error, self.bias.standard_error)
-        return self.bias.size + noise + self.sampled.unseen + self.sampled.rounding
+        return self.bias.size + self.sampled.bump_error + noise + self.sampled.unseen + self.sampled.rounding
 
     @property
     def is_significant(self) -> bool:

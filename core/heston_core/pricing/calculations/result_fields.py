@@ -127,6 +127,7 @@ def _greek_estimate(
         asset=sensitivity.asset,
         value=estimate.sampled.value,
         standard_error=estimate.sampled.standard_error,
+        error_bound=estimate.error_bound,
         method=method,
         unit=sensitivity.definition.unit,
         **_bias_fields(estimate),

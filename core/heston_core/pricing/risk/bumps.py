@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from heston_core.contract.choices import Greek
 from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.moments import expected_total_variance, peak_width
 from heston_core.pricing.payoffs.autocallable import Autocallable
@@ -12,10 +13,40 @@ from heston_core.pricing.payoffs.cliquet import Cliquet
 from heston_core.pricing.payoffs.script.instrument import Script
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.touch import Touch
+from heston_core.pricing.risk.greeks import Sensitivity
 
 LARGEST_DATE_SHARE = 0.25  # of the time to the first date, which a bump must leave well ahead
+_WIDENING = 2.5  # it then leaves under half a standard error in a note's gamma, on a million paths
 _NOTE_WIDENING = 4.0  # a note's delta is small beside its jumps, so its bump is as wide as its bends allow
 _CORRELATION_WIDENING = 4.0  # a price is nearly linear in it, and paths part quickly when it moves
+
+
+def simulated_bump(sensitivity: Sensitivity, instrument: AnyInstrument, share: float) -> float:
+    """Wider than `bump_size` where paths may be all that gives a Greek, whose noise then outweighs its bias.
+
+    Across a jump, a first derivative's variance falls as one over the bump, and gamma's as the cube of that.
+    """
+    parameter = sensitivity.definition.parameter
+    is_noisy = instrument.is_on_a_basket or isinstance(instrument, Autocallable | Cliquet | Script)
+    if is_noisy and parameter == "spot":
+        return _widened_spot_bump(sensitivity, instrument, share)
+    widening = _WIDENING if is_noisy and parameter not in ("maturity", "correlation") else 1.0
+    return widening * bump_size(parameter, instrument.as_if_on(sensitivity.asset), share)
+
+
+def _widened_spot_bump(sensitivity: Sensitivity, instrument: AnyInstrument, share: float) -> float:
+    on_one_asset = instrument.as_if_on(sensitivity.asset)
+    if _is_like_a_note(instrument):
+        share *= _NOTE_WIDENING
+    # Delta has less noise, and shares the prices of gamma's halved bump.
+    widening = _WIDENING if sensitivity.greek is Greek.GAMMA else _WIDENING / 2
+    clear = _clear_of_barriers(on_one_asset)
+    if isinstance(instrument, Script):
+        distance = instrument.barrier_distance * on_one_asset.market.spot
+        clear = _short_of(distance, on_one_asset, first_check=instrument.dates[0])
+        if instrument.may_hide_a_barrier:
+            widening = 1.0
+    return min(widening * bump_size("spot", on_one_asset, share), clear * on_one_asset.market.unit)
 
 
 def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
@@ -25,10 +56,9 @@ def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
     total_variance = expected_total_variance(dynamics, horizon)
     match parameter:
         case "spot":
-            if _is_like_a_note(instrument):
-                share *= _NOTE_WIDENING
             usual = share * _log_price_scale(instrument) * instrument.market.net_spot(horizon)
-            return min(usual, _largest_spot_bump(instrument)) * instrument.market.unit
+            largest = min(_clear_of_barriers(instrument), _within_early_bends(instrument))
+            return min(usual, largest) * instrument.market.unit
         case "rate" | "dividend":
             return float(share * _log_price_scale(instrument) / max(instrument.payoff.maturity, horizon))
         case "maturity":
@@ -64,27 +94,43 @@ def _log_price_scale(instrument: AnyInstrument) -> float:
     return min(peak_width(instrument.twin_dynamics, instrument.dates[-1]), 1.0)
 
 
-def _largest_spot_bump(instrument: AnyInstrument) -> float:
-    """Some prices bend sharply at a level or an early date. A bump must not reach across that."""
-    spot = instrument.market.spot
+def _clear_of_barriers(instrument: AnyInstrument) -> float:
+    """The largest bump of the spot that does not reach the kink at a barrier."""
     match instrument:
         case BarrierOption() | Touch():
-            # The price has a kink at a barrier, rounded only by the time to the first check.
-            distance = min(abs(level.price - spot) for level in instrument.payoff.levels)
-            checks = instrument.payoff.monitoring_times
-            rounding = _spot_deviation(instrument, checks[0]) / 5 if checks else 0.0
-            return max(distance / 2, rounding)
+            levels, checks = instrument.payoff.levels, instrument.payoff.monitoring_times
+        case Autocallable() if _is_watched_before_it_is_observed(instrument):
+            levels, checks = instrument.knock_in_levels, instrument.knock_in_checks
+        case _:
+            return math.inf
+    distance = min(abs(level.price - instrument.market.spot) for level in levels)
+    return _short_of(distance, instrument, first_check=checks[0] if checks else 0.0)
+
+
+def _short_of(distance: float, instrument: AnyInstrument, first_check: float) -> float:
+    """Only the time to the first check rounds the kink at a barrier, which is this far from the spot."""
+    rounding = _spot_deviation(instrument, first_check) / 5 if first_check else 0.0
+    return max(distance / 2, rounding)
+
+
+def _is_watched_before_it_is_observed(note: Autocallable) -> bool:
+    checks = note.knock_in_checks
+    if checks is None:
+        return True
+    return bool(checks and note.knock_in_levels) and checks[0] < _first_observation(note)
+
+
+def _first_observation(note: Autocallable) -> float:
+    return (note.payoff.observation_times or note.dates)[0]
+
+
+def _within_early_bends(instrument: AnyInstrument) -> float:
+    """The largest bump of the spot for a price that an early date bends sharply."""
+    match instrument:
         case Autocallable():
-            first_date = (instrument.payoff.observation_times or instrument.dates)[0]
-            distance = _spot_width(instrument, first_date)
-            if instrument.knock_in_checks is None:
-                distance = min(distance, spot - instrument.knock_in_levels[0].price)
-            return distance / 2
+            return _spot_width(instrument, _first_observation(instrument)) / 2
         case Script():
-            # Its levels are not known. One may decide the first payment, or an event's last test.
-            program = instrument.program
-            first_date = min([*program.settlement_dates[:1], *program.last_bends[:1]], default=0)
-            return _spot_width(instrument, instrument.dates[first_date]) / 2
+            return _spot_width(instrument, instrument.dates[instrument.first_bend]) / 2
         case Cliquet():
             # Only the running period feels the spot.
             is_running = instrument.payoff.times and not instrument.payoff.starts_later

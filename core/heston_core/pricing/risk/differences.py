@@ -20,7 +20,7 @@ from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.correlation import is_valid
 from heston_core.pricing.payoffs.shared.instrument import AnyInstrument
 from heston_core.pricing.payoffs.shared.payout import Smoothness
-from heston_core.pricing.risk.bumps import LARGEST_DATE_SHARE, bump_size, largest_correlation
+from heston_core.pricing.risk.bumps import LARGEST_DATE_SHARE, bump_size, largest_correlation, simulated_bump
 from heston_core.pricing.risk.greeks import Sensitivity
 
 # Bumps, as shares of a parameter's scale.
@@ -53,13 +53,16 @@ class FiniteDifference(NamedTuple):
 
 
 def reference_stencil(sensitivity: Sensitivity, instrument: AnyInstrument) -> Stencil:
-    share = REFERENCE_BUMPS[sensitivity.definition.order]
+    definition = sensitivity.definition
+    bump = bump_size(
+        definition.parameter, instrument.as_if_on(sensitivity.asset), REFERENCE_BUMPS[definition.order]
+    )
     shrink = 1.0
     if sensitivity.greek is Greek.D_PRICE_D_MATURITY:
         # No pillar may move before today: its curve would then not start from the spot, as a PDE does.
         room = LARGEST_DATE_SHARE * instrument.market.all_pillars.min(initial=math.inf)
-        shrink = min(float(room) / bump_size("maturity", instrument, share), 1.0)
-    return _stencil(sensitivity, instrument, share, shrink)
+        shrink = min(float(room) / bump, 1.0)
+    return _stencil(sensitivity, instrument, bump, shrink)
 
 
 def finite_differences(
@@ -89,26 +92,29 @@ def _finite_difference(sensitivity: Sensitivity, estimator: AnyEstimator) -> Fin
     checkpoint()
     definition = sensitivity.definition
     instrument = estimator.instrument
+
+    def stencil(share: float, shrink: float = 1.0) -> Stencil:
+        return _stencil(sensitivity, instrument, simulated_bump(sensitivity, instrument, share), shrink)
+
     # Where two assets are nearly one, the price can go as the root of what their correlation lacks.
     is_steep = definition.parameter == "correlation" and largest_correlation(instrument) > _NEARLY_ONE
     if estimator.smoothness < definition.order or is_steep:
-        wide = _stencil(sensitivity, instrument, _WIDE)
-        half = _stencil(sensitivity, instrument, _WIDE, shrink=0.5)
+        wide = stencil(_WIDE)
+        half = stencil(_WIDE, shrink=0.5)
         richardson = _combined(4 / 3, half, -1 / 3, wide)  # the two errors of second order cancel
         return FiniteDifference("common_random_numbers", richardson, halved_bump=_combined(1, half, -1, wide))
     if definition.parameter not in _LEAVE_PATHS_ALONE:
-        return FiniteDifference("common_random_numbers", _stencil(sensitivity, instrument, _MODERATE), {})
+        return FiniteDifference("common_random_numbers", stencil(_MODERATE), {})
     method: GreekMethod = "conditional" if estimator.smoothness is Smoothness.SMOOTH else "pathwise"
-    return FiniteDifference(method, _stencil(sensitivity, instrument, _TINY), {})
+    return FiniteDifference(method, stencil(_TINY), {})
 
 
 def _stencil(
-    sensitivity: Sensitivity, instrument: AnyInstrument, share: float, shrink: float = 1.0
+    sensitivity: Sensitivity, instrument: AnyInstrument, full_bump: float, shrink: float = 1.0
 ) -> Stencil:
     """Central, unless the full bump would leave the parameter's range. A shrunk one keeps that choice."""
     definition = sensitivity.definition
     instrument = instrument.as_if_on(sensitivity.asset)
-    full_bump = bump_size(definition.parameter, instrument, share)
     if isinstance(instrument.market, BasketMarket) and definition.parameter == "correlation":
         return _correlation_stencil(instrument.market.model, full_bump, shrink)
     has_fixed_drops = any(market.has_fixed_drops for market in instrument.market.of_each_asset)

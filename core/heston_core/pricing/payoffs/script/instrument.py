@@ -25,6 +25,7 @@ from heston_core.pricing.schemes.frames import SHORT_FRAME
 from heston_core.pricing.simd.compiler import Doubles
 
 _HEDGED_DATES = 4
+_DATES_THAT_SHOW_A_BARRIER = 4
 
 
 class Script(Instrument[ScriptPayoff]):
@@ -106,6 +107,24 @@ class Script(Instrument[ScriptPayoff]):
     def rare_payment(self) -> float:
         """If made-up paths fail or all pay alike, the script's largest amount is the only hint of it."""
         return self._made_up_paths().spread() or self.size * max(self.program.largest_amount, 1.0)
+
+    @cached_property
+    def first_bend(self) -> int:
+        """The first date that surely bends its price: that of its first payment, or an event's last test."""
+        program = self.program
+        return min([*program.settlement_dates[:1], *program.last_bends[:1]], default=0)
+
+    @cached_property
+    def barrier_distance(self) -> float:
+        """As a share of the spot, to the nearest level that it watches before then. It may be infinite."""
+        if not (self.first_bend and self.program.can_jump):
+            return math.inf
+        return self._made_up_paths().nearest_jump(min(self.first_bend, _DATES_THAT_SHOW_A_BARRIER))
+
+    @cached_property
+    def may_hide_a_barrier(self) -> bool:
+        """One that `barrier_distance` cannot find."""
+        return self.program.may_hide_a_barrier(self.first_bend)
 
     @cached_property
     def _hedged_dates(self) -> list[int]:

@@ -22,6 +22,9 @@ _FAR, _FARTHER = 1e4, 1e8
 _EXTREMES = np.array([1.0, _FAR, _FARTHER, 1 / _FAR, 1 / _FARTHER])  # the first is to compare with
 _MOST_LOOKS = 8
 _LEAST_POWER = 0.25  # a logarithm seems to have less than this
+_NEAR_MOVES = np.linspace(-0.25, 0.25, 256)
+_JUMP = 8.0  # times the changes on both sides of it
+_ROUNDING = 1e-9
 
 
 class Growth(NamedTuple):
@@ -58,6 +61,20 @@ class MadeUpPaths(NamedTuple):
         *_, last_prices = self._varied()
         put = np.maximum(1 - last_prices, 0)
         return values is not None and line_through(values, [last_prices, put]) is not None
+
+    def nearest_jump(self, dates: int) -> float:
+        """How far from their forward prices must stay over these first dates, for a variable to jump.
+
+        That finds a barrier. It is a share of the forward, and infinite if none is near.
+        """
+        interpreter = self._run([1 + _NEAR_MOVES] * dates, len(_NEAR_MOVES))
+        if interpreter is None or not self.program.changing_variables:
+            return math.inf
+        variables = np.array([interpreter.variable(name) for name in self.program.changing_variables])
+        changes = np.abs(np.diff(variables))
+        beside = np.maximum(changes[:, :-2], changes[:, 2:])
+        is_jump = (changes[:, 1:-1] > _JUMP * beside + _ROUNDING * np.abs(variables[:, 1:-2])).any(axis=0)
+        return float(np.abs(_NEAR_MOVES[1:-2][is_jump]).min(initial=math.inf))
 
     def growths(self) -> list[Growth]:
         return [growth for each in self._by_moving_asset() for growth in each._own_growths()]
@@ -108,6 +125,12 @@ class MadeUpPaths(NamedTuple):
 
     def _values(self, prices_by_date: Iterable[Doubles], paths: int) -> Doubles | None:
         """None if the script fails on one."""
+        interpreter = self._run(prices_by_date, paths)
+        if interpreter is None:
+            return None
+        return interpreter.values if np.abs(interpreter.values).max() < LARGEST_AMOUNT else None
+
+    def _run(self, prices_by_date: Iterable[Doubles], paths: int) -> Interpreter | None:
         interpreter = Interpreter(self.program, paths, self.forwards, self.discounts)
         for date, prices in enumerate(prices_by_date):
             checkpoint()
@@ -118,7 +141,7 @@ class MadeUpPaths(NamedTuple):
                 interpreter.run(range(date, date + 1), prices[None])
             except EventError:
                 return None
-        return interpreter.values if np.abs(interpreter.values).max() < LARGEST_AMOUNT else None
+        return interpreter
 
 
 def _powers(values: Doubles) -> Iterator[float]:
