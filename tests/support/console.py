@@ -106,7 +106,7 @@ def shows(text, number, error):
 def check_greeks(rows, greeks):
     for row, greek in zip(rows, greeks, strict=True):
         assert (row["Name"], row["Unit"]) == (greek["name"], greek["unit"])
-        for heading in ("Value", "Standard error", "Reference", "Bias"):
+        for heading in ("Value", "Error bound", "Standard error", "Reference", "Bias"):
             number = greek[heading.lower().replace(" ", "_")]
             assert shows(row[heading], number, greek["standard_error"]), (row, greek)
 

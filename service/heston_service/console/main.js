@@ -10,6 +10,7 @@ import {
   fillFromFit,
   fillFromFittedScenarios,
   fillFromJobs,
+  readReference,
   readRequests,
   readSimulations,
   readTrades,
@@ -19,6 +20,7 @@ import { addFittedAsset, assetNames } from "./form/model.js";
 import { scriptErrorOf } from "./form/script-terms.js";
 import { setUpRecentJobs } from "./recent-jobs.js";
 import { bringIntoView, showJobs, shownJobs } from "./views/outcome.js";
+import { showReference } from "./views/reference.js";
 
 let pressesOfRun = 0;
 let lastRun = { ids: [] }; // the `ids` of its jobs, and the `quotesName` that a calibration had when it started
@@ -47,15 +49,40 @@ async function watchJobs(jobs) {
   if (error) showErrors({ errors: [error] });
 }
 
-async function run() {
+/** Marks what is shown as out of date, and stops it. Jobs opened from a link may be someone else's, and run on. */
+function leaveLastRun() {
   clearErrors();
   byId("copied").textContent = "";
   byId("copy-text").hidden = true;
   byId("outcome").classList.add("stale");
+  return cancelJobs(shownJobs().filter(isOfLastRun));
+}
+
+/** The route takes a list of payoffs, and the form has one. */
+async function fetchReference() {
+  try {
+    return await post("v1/reference-prices", readReference());
+  } catch (error) {
+    for (const each of error.errors ?? []) each.field = each.field.replace(/^payoffs\[0\]/, "payoff");
+    throw error;
+  }
+}
+
+async function runReference() {
+  const thisPress = ++pressesOfRun;
+  await leaveLastRun();
+  const answer = await fetchReference();
+  if (thisPress !== pressesOfRun) return;
+  history.pushState(null, "", location.pathname);
+  await showJobs([]);
+  showReference(answer);
+  bringIntoView();
+}
+
+async function run() {
   const thisPress = ++pressesOfRun;
   const quotesName = nameOfQuotes();
-  // Jobs opened from a link may be someone else's, and are left running.
-  await cancelJobs(shownJobs().filter(isOfLastRun));
+  await leaveLastRun();
   const jobs = await submitJobs();
   if (thisPress !== pressesOfRun) {
     await cancelJobs(jobs); // a later press has taken over, and these would run unseen
@@ -125,6 +152,7 @@ const asCurls = () => readSimulations().map((request) => asCurl(chosenKind(), re
 
 // What each button does, by its id.
 const ACTIONS = {
+  "run-reference": runReference,
   cancel: () => cancelJobs(shownJobs()),
   "use-model": () => runAfter(fillFromFit),
   "use-scenarios": () => runAfter(fillFromFittedScenarios),

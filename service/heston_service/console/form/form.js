@@ -51,6 +51,12 @@ export function readSimulations() {
   return [{ ...request, ...parts.size.read(), greeks: parts.greeks.read() }];
 }
 
+/** Reads the request for the reference of the payoff, with its Greeks. */
+export function readReference() {
+  checkNothingIsLeftPasted();
+  return { model: readModel(), payoffs: [parts.payoff.read()], greeks: parts.greeks.read() };
+}
+
 export const readRequests = async () =>
   chosenKind() === "calibration" ? [await readCalibration()] : readSimulations();
 
@@ -151,6 +157,8 @@ function refresh() {
   parts.scenarios.field.showWhetherStale();
   parts.compared.field.offerAllBut(parts.scheme.read().scheme);
   assignPaths();
+  const isAmerican = chosenKind() === "price" && form.elements["payoff.type"].value.startsWith("american");
+  byId("early-exercise").hidden = !isAmerican;
 }
 
 /** `onFiles` hears of each new choice of quote files, or of a role in them. */

@@ -2,7 +2,7 @@
 
 import { figure, rounded, table } from "../dom.js";
 
-const METHODS = { fourier: "Fourier", pde: "PDE", closed_form: "Closed form" };
+export const METHODS = { fourier: "Fourier", pde: "PDE", closed_form: "Closed form" };
 
 export const compact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 export const sizeWords = ({ paths, steps }) => `${compact(paths)} paths, ${steps} steps`;
@@ -28,11 +28,12 @@ export function greekTables(caption, greeks = []) {
   const rows = greeks.map((greek) => {
     const error = greek.standard_error;
     const asset = isByAsset ? [greek.asset ?? "all"] : [];
-    const numbers = [greek.value, error, greek.reference].map((number) => rounded(number, error));
+    const numbers = [greek.value, greek.error_bound ?? null, error, greek.reference].map((number) => rounded(number, error));
     const bias = rounded(greek.bias ?? null, error) + (greek.bias_significant ? " *" : "");
     return [greek.name, ...asset, ...numbers, bias, greek.unit];
   });
-  const headings = ["Name", ...(isByAsset ? ["Asset"] : []), "Value", "Standard error", "Reference", "Bias", "Unit"];
+  const ofNumbers = ["Value", "Error bound", "Standard error", "Reference", "Bias"];
+  const headings = ["Name", ...(isByAsset ? ["Asset"] : []), ...ofNumbers, "Unit"];
   const key = greeks.some((greek) => greek.bias_significant) ? " (* a bias beyond the noise)" : "";
   return [table(caption + key, headings, rows)];
 }

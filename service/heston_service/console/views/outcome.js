@@ -121,6 +121,7 @@ export async function showJobs(jobs) {
   byId("outcome").classList.remove("stale");
   byId("add-asset").hidden = false;
   byId("added-asset").textContent = "";
+  byId("reference").hidden = true;
   byId("welcome").hidden = jobs.length > 0;
   byId("job").hidden = jobs.length === 0;
   if (jobs.length) render();
