@@ -17,6 +17,8 @@ GROUPS = (
     "scripts",
     "fourier",
     "pde",
+    "notes",
+    "targets",
     "calibration",
     "leverage",
     "leverage_fit",

@@ -12,6 +12,7 @@ from tests.support.cases import CALL, INDEX_LIKE, MODEL_3
 
 Model = dict[str, Any]
 
+RELEASE = "f7251a2"  # the earlier release that some rows compare with
 STEPS = 128
 WORK = {"model": MODEL_3, "payoff": CALL, "steps": STEPS}
 # Speed depends on the model: at a low Feller index, more of QE's steps take its exponential branch.

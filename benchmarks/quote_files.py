@@ -9,15 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Race, Row, at_most
+from benchmarks.measure import RELEASE, Race, Row, at_most
 from heston_core.pricing.fourier.black import black_price
 from tests.support.chains import TODAY, as_csv
-from tests.support.commits import unpack_commit
+from tests.support.commits import on_commit
 from tests.support.processes import Service
 from tests.support.trees import american_prices
 from tests.support.workbooks import as_workbook
 
-RELEASE = "f7251a2"
 RATE, DIVIDEND, VOLATILITY = 0.045, 0.015, 0.25
 EXPIRIES, STRIKES = 25, 200  # with calls and puts, 10,000 rows
 
@@ -59,11 +58,9 @@ def rows() -> Iterator[Row]:
     }
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        unpack_commit(RELEASE, folder)
-        packages = ":".join(str(folder / each) for each in ("core", "service", "worker"))
         with (
             Service(folder / "now") as now,
-            Service(folder / "then", wrapper=["env", f"PYTHONPATH={packages}"]) as then,
+            Service(folder / "then", wrapper=on_commit(RELEASE, folder)) as then,
         ):
             for title, (content, settings, target) in cases.items():
                 race = Race(

@@ -6,11 +6,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from statistics import median
 
-from benchmarks.measure import WORK, Race, Row, at_least, at_most
+from benchmarks.measure import RELEASE, WORK, Race, Row, at_least, at_most
 from tests.support.cases import REQUEST
+from tests.support.commits import on_commit
 from tests.support.in_process import price
 from tests.support.processes import Service
 
@@ -25,6 +27,7 @@ def rows() -> Iterator[Row]:
             yield from _throughput(one, two)
             yield from _latency(two)
         yield from _start(folder / "start")
+        yield from _first_start(folder / "first")
 
 
 def _memory(service: Service) -> Iterator[Row]:
@@ -90,14 +93,18 @@ def _start(folder: Path) -> Iterator[Row]:
     yield at_most(
         "Start to ready over that import", median(a / b for a, b in zip(starts, imports, strict=True)), 3
     )
-    firsts = []
-    for attempt in range(3):
+
+
+def _first_start(folder: Path) -> Iterator[Row]:
+    """With no kernel cache, in turns with an earlier release."""
+    folder.mkdir()
+    wrappers = {"now": [], "then": on_commit(RELEASE, folder)}
+    seconds: dict[str, list[float]] = {name: [] for name in wrappers}
+    for attempt, (name, wrapper) in product(range(3), wrappers.items()):
+        cache = folder / f"cache-{name}-{attempt}"
         started = time.perf_counter()
-        with Service(folder, workers=2, kernel_cache=folder / f"cache-{attempt}"):
-            firsts.append(time.perf_counter() - started)
-    yield Row(
-        "First start to ready, with no kernel cache",
-        f"{median(firsts):.0f} s",
-        "at most 30 s",
-        median(firsts) <= 30,
-    )
+        with Service(folder / name, wrapper=wrapper, workers=2, kernel_cache=cache):
+            seconds[name].append(time.perf_counter() - started)
+    ratio = median(now / then for now, then in zip(seconds["now"], seconds["then"], strict=True))
+    row = at_most(f"First start to ready, over that of {RELEASE}", ratio, 1.3)
+    yield row._replace(measured=f"{row.measured} ({median(seconds['now']):.0f} s)")
