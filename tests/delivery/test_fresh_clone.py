@@ -1,11 +1,11 @@
-"""The README's first screen, in a clone that has nothing installed."""
+"""The README's commands, in a clone that has nothing installed."""
 
 import os
 import signal
 import subprocess
 
 from tests.support.cases import ROOT
-from tests.support.documents import run_requests, shell_blocks
+from tests.support.documents import check_readme, shell_blocks
 from tests.support.processes import Program, environment, eventually, free_port, is_gone
 
 
@@ -20,10 +20,8 @@ def test_make_run_serves_the_readmes_requests(tmp_path):
         (serve,) = make.children()
         started = [serve, *serve.children()]
         try:
-            job, study = run_requests(clone / "README.md", f"http://127.0.0.1:{port}", clone)
+            check_readme(f"http://127.0.0.1:{port}", clone)
         finally:
             os.killpg(make.process.pid, signal.SIGINT)
         eventually(lambda: all(map(is_gone, started)))
     assert not (clone / ".venv/bin/pytest").exists()
-    assert job["result"]["error_bound"] <= job["request"]["target_error"]
-    assert study["status"] == "succeeded"

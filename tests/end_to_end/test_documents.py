@@ -12,7 +12,7 @@ from heston_core.contract.quote_files import Check, QuoteFileSettings
 from heston_core.contract.quote_layouts import Role
 from heston_service.settings import Settings
 from tests.support.cases import ROOT, SMALL
-from tests.support.documents import run_requests, shell_blocks
+from tests.support.documents import check_readme, run_requests, shell_blocks
 from tests.support.processes import HESTON, environment
 from tests.support.products import PRODUCTS
 from tests.support.scripts import EXAMPLES, at_maturity
@@ -20,11 +20,9 @@ from tests.support.scripts import EXAMPLES, at_maturity
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 
 
-def test_the_readme_shows_the_answer_that_its_request_gets(service):
-    job, study = run_requests(README, service.url)
-    shown = json.loads(re.search(r"```json\n(.*?)```", README.read_text(), re.DOTALL)[1])
-    assert {name: job["result"][name] for name in shown} == pytest.approx(shown, abs=0.01)
-    assert f'`"order": {study["result"]["order"]:.3f}`' in README.read_text()
+@pytest.mark.sweep
+def test_the_readme_shows_what_its_commands_print(service):
+    check_readme(service.url)
 
 
 def test_the_payoffs_page_has_a_working_request_for_each(service):
