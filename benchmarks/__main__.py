@@ -10,7 +10,7 @@ from benchmarks.coverage import TRIALS
 from heston_core.pricing.warmup import warm_up
 from tests.support.coverage import COVERED_FAMILIES
 
-GROUPS = (
+SPEED = (
     "kernels",
     "payoffs",
     "products",
@@ -25,16 +25,13 @@ GROUPS = (
     "assets",
     "python",
     "quote_files",
-    "errors",
-    "coverage",
     "service",
-    "scale",
-    "growth",
-    "limits",
 )
+ON_REQUEST = ("errors", "coverage", "scale", "growth", "limits")
 
 parser = ArgumentParser(prog="python -m benchmarks", description="Prints a Markdown table.")
-parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"by default all of: {', '.join(GROUPS)}")
+groups = f"by default all of: {', '.join(SPEED)}. There are also: {', '.join(ON_REQUEST)}."
+parser.add_argument("groups", nargs="*", metavar="GROUP", help=groups)
 of_coverage = parser.add_argument_group("the coverage group")
 of_coverage.add_argument("--family", action="append", choices=COVERED_FAMILIES, help="only this; repeatable")
 of_coverage.add_argument("--trials", type=int, default=TRIALS, help=f"for each family; by default {TRIALS}")
@@ -45,7 +42,7 @@ warm_up()
 processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
 print(f"Numba {numba.__version__}, compiling for {processor}\n")
 print("| Figure | Measured | Target | Met |\n|---|---|---|---|")
-for group in arguments.groups or GROUPS:
+for group in arguments.groups or SPEED:
     rows = import_module(f"benchmarks.{group}").rows(**options.get(group, {}))
     for figure, measured, target, is_met in rows:
         print(
