@@ -49,7 +49,7 @@ def test_an_american_is_led_to_its_reference(page, http):
 
     field(page, "payoff.type").select_option("script")
     button(page, "Reference only").click()
-    expect(page.locator("#payoff .error")).to_contain_text("Has no formula and no PDE")
+    expect(page.locator("#payoff .error")).to_contain_text("Has no formula and no PDE. Press Run")
     field(page, "paths").fill("2000")
     job_after(page, http)
     expect(page.locator("#reference")).to_be_hidden()

@@ -58,13 +58,19 @@ function leaveLastRun() {
   return cancelJobs(shownJobs().filter(isOfLastRun));
 }
 
-/** The route takes a list of payoffs, and the form has one. */
+/** The route takes a list of payoffs, and the form has one. A refusal's cure is put in the console's words. */
 async function fetchReference() {
+  byId("run-reference").textContent = "Solving…";
   try {
     return await post("v1/reference-prices", readReference());
   } catch (error) {
-    for (const each of error.errors ?? []) each.field = each.field.replace(/^payoffs\[0\]/, "payoff");
+    for (const each of error.errors ?? []) {
+      each.field = each.field.replace(/^payoffs\[0\]/, "payoff");
+      each.message = each.message.replace(/Price it by Monte Carlo.*/, "Press Run to simulate it.");
+    }
     throw error;
+  } finally {
+    byId("run-reference").textContent = "Reference only";
   }
 }
 

@@ -1,4 +1,4 @@
-"""`error_bound`, and pricing to it. `make bench` runs the same trials on many more trades."""
+"""`error_bound`, and pricing to it. `benchmarks.errors` runs the same trials on many more trades."""
 
 import pytest
 

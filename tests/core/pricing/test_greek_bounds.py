@@ -1,16 +1,20 @@
 """The wide bumps of notes and scripts, and the `error_bound` of their Greeks."""
 
 import pytest
+from pydantic import ValidationError
 
 from heston_core.contract.choices import Greek
+from heston_core.contract.requests import PortfolioRequest
+from heston_core.pricing.calculations import calculation_for
 from heston_core.pricing.estimators import estimator_for
+from heston_core.pricing.inputs.size_limits import SizeLimits
 from heston_core.pricing.risk.differences import finite_differences
 from heston_core.pricing.risk.greeks import Sensitivity
-from tests.support.cases import INDEX_LIKE, MODEL_1
+from tests.support.cases import CALL, INDEX_LIKE, MODEL_1
 from tests.support.in_process import NO_PDE, codes, price, reference, references, trade
 from tests.support.notes import THREE_YEAR_NOTE, THREE_YEAR_SCRIPT, seeded_note
 from tests.support.products import INDEX
-from tests.support.scripts import event, script
+from tests.support.scripts import at_maturity, event, script
 
 GREEKS = ["delta", "gamma", "d_price_d_v0"]
 WEEKS = [week / 52 for week in range(1, 53)]
@@ -62,6 +66,36 @@ def test_a_barrier_on_the_lowest_price_cannot_be_found_so_its_bump_is_not_widene
     """A bump of 6.7 would leave gamma 18% too high."""
     pay = event([1], "pay(max(spot - 100, 0) if lowest > 99 else 0)")
     assert max(stencil_of(MODEL_1, script(event(WEEKS, keep), pay, lowest=1000), "gamma")) < 3
+
+
+@pytest.mark.parametrize(("days", "level"), [(1, 100.5), (5, 100)])
+def test_a_price_that_is_kept_for_a_later_test_sizes_the_bump(days, level):
+    model = INDEX | {"sigma": 0.5, "rate": 0}
+    scripted = script(event([days / 365], "kept = spot"), event([1], f"pay(kept > {level})"))
+    (gamma,) = price(model=model, payoff=scripted, scheme="QE", paths=100_000, greeks=["gamma"]).greeks
+    digital = {"type": "digital_call", "strike": level, "maturity": days / 365}
+    (exact,) = references(model, [digital], ["gamma"])[0].greeks
+    assert abs(gamma.value - exact.value) < min(
+        gamma.error_bound, 0.1 * abs(exact.value) + 3 * gamma.standard_error
+    )
+
+
+def test_a_greeks_bound_allows_for_a_payment_that_no_path_has_met():
+    model, greeks = INDEX | {"sigma": 0.5}, ["delta", "gamma", "d_price_d_v0"]
+    result = price(model=model, payoff=at_maturity("pay(max(spot - 190, 0))"), paths=2000, greeks=greeks)
+    for ours, exact in zip(
+        result.greeks, references(model, [CALL | {"strike": 190}], greeks)[0].greeks, strict=True
+    ):
+        assert ours.value == 0 < abs(exact.value) < ours.error_bound
+
+
+def test_a_notes_delta_and_gamma_count_as_four_valuations_toward_the_limit():
+    request = PortfolioRequest(
+        model=INDEX, positions=[{"payoff": THREE_YEAR_NOTE}] * 2, greeks=["delta", "gamma"]
+    )
+    calculation_for(request, SizeLimits(max_valuations=10))
+    with pytest.raises(ValidationError, match="10 valuations"):
+        calculation_for(request, SizeLimits(max_valuations=9))
 
 
 def test_what_too_wide_a_bump_leaves_is_warned_of_and_in_the_bound(monkeypatch):

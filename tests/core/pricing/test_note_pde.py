@@ -67,6 +67,18 @@ def test_without_calls_or_a_put_it_has_the_greeks_of_digitals():
         assert abs(greek.value - exact) <= greek.error_estimate <= 0.01 * abs(exact)
 
 
+@pytest.mark.parametrize("v0", [0, 0.0025])
+def test_a_coupon_that_the_spot_nearly_decides_tomorrow(v0):
+    model, times = INDEX | {"v0": v0, "sigma": 0.6, "rho": 0}, [1 / 365 + year for year in range(6)]
+    terms = {"observation_times": times, "maturity": times[-1], "coupon": 0.05, "coupon_barrier": 1}
+    digitals = [CALL | {"type": "digital_call", "maturity": time} for time in times]
+    note, *coupons = references(
+        model, [NEVER_CALLED | terms | {"memory": False, "knock_in_barrier": None}, *digitals]
+    )
+    exact = BOND ** times[-1] + 0.05 * sum(each.price for each in coupons)
+    assert abs(note.price - exact) <= note.error_estimate < 1e-4
+
+
 @pytest.mark.parametrize(("watch", "checks"), list(zip(WATCHES, [[1], QUARTERS, None], strict=True)))
 def test_never_called_it_is_a_bond_less_a_knock_in_put(watch, checks):
     terms = {"type": "barrier_put", "barrier": 75, "direction": "down", "knock": "in"}

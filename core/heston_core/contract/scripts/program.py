@@ -151,11 +151,16 @@ class Program:
                 break
         return list(names)
 
-    def may_hide_a_barrier(self, dates: int) -> bool:
-        """Whether it tests what it keeps of the prices on these first dates, such as their lowest."""
+    @cached_property
+    def last_fixings_tested_later(self) -> list[int]:
+        """The last date of each event that keeps something of a price, for a later test against a level."""
+        return self._last_dates(lambda script: script.sets.keys() & self._tested_later)
+
+    def tests_a_running_figure(self, dates: int) -> bool:
+        """Whether a later test is of something that is kept up over these first dates: their lowest, say."""
         runs = Counter(index for events in self.timeline.events[:dates] for index in events)
-        kept = {name for index, count in runs.items() if count > 1 for name in self.events[index].script.sets}
-        return any(event.script.tested & kept & self._moved_by_prices for event in self.events_left)
+        repeated = (self.events[index].script for index, count in runs.items() if count > 1)
+        return any(script.sets.keys() & self._tested_later for script in repeated)
 
     def settles_on(self, date: int) -> bool:
         """Whether an event can pay or stop on this date of the timeline."""
@@ -169,6 +174,17 @@ class Program:
     def _last_dates(self, counts: Callable[[ScriptSummary], object]) -> list[int]:
         last_date_of = {index: date for date, events in enumerate(self.timeline.events) for index in events}
         return sorted({date for index, date in last_date_of.items() if counts(self.events[index].script)})
+
+    @cached_property
+    def _tested_later(self) -> set[str]:
+        """What is kept of earlier prices, and tested without a price of the test's own date."""
+        found: set[str] = set()
+        for script in {event.script for event in self.events_left}:
+            for test in script.tests:
+                names = test.union(*(script.sources.get(name, ()) for name in test))
+                if self._prices.isdisjoint(names):
+                    found |= names & script.needs.keys() & self._moved_by_prices
+        return found
 
     @cached_property
     def _settling_events(self) -> set[int]:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from heston_core.contract.scripts import tree
 from heston_core.contract.scripts.limits import OPERATIONS_IN_A_POWER
 from heston_core.contract.scripts.tree import Block, Expression, Name, Statement
-from heston_core.memo import Memo
+from heston_core.memo import Memo, cached_property
 
 
 class ScriptSummary:
@@ -19,7 +19,7 @@ class ScriptSummary:
         self.needs: dict[str, Name] = {}  # what it may read before it has set it, and the first such place
         self.sets: dict[str, Name] = {}  # what it may set, and the first such place
         self.sources: defaultdict[str, set[str]] = defaultdict(set)  # what each of those is worked out from
-        self.tested: set[str] = set()  # what it compares, or takes for true or false
+        self.tests: set[frozenset[str]] = set()  # the names in each comparison or condition
         self.bent: set[str] = set()  # what it takes a min, a max or an abs of
         self._set_at_each_stop: list[frozenset[str]] = []
         self.set_unless_stopped = self._follow(block, frozenset())  # on every path that runs to its end
@@ -28,6 +28,11 @@ class ScriptSummary:
     def length(self) -> int:
         """In operations, with a power at its weight."""
         return self.operations.total() + (OPERATIONS_IN_A_POWER - 1) * self.operations["**"]
+
+    @cached_property
+    def tested(self) -> set[str]:
+        """What it compares, or takes for true or false."""
+        return set().union(*self.tests)
 
     @property
     def can_pay(self) -> bool:
@@ -57,7 +62,7 @@ class ScriptSummary:
                 return set_so_far | {target.name}
             case tree.Branch(test, if_true, if_false):
                 self.operations["if"] += 1
-                self.tested |= self._read(test, set_so_far)
+                self.tests.add(frozenset(self._read(test, set_so_far)))
                 after_true = self._follow(if_true, set_so_far)
                 after_false = self._follow(if_false, set_so_far)
                 if tree.always_stops(if_true):
@@ -86,14 +91,14 @@ class ScriptSummary:
             case tree.Choice(test, if_true, if_false):
                 self.operations["choice"] += 1
                 tested = self._read(test, set_so_far)
-                self.tested |= tested
+                self.tests.add(frozenset(tested))
                 return tested | self._read(if_true, set_so_far) | self._read(if_false, set_so_far)
             case tree.Operation(operator, operands) | tree.Logical(operator, operands):
                 is_square = isinstance(expression, tree.Operation) and expression.is_square
                 self.operations["*" if is_square else operator] += 1
                 names = {name for operand in operands for name in self._read(operand, set_so_far)}
                 if operator in (*tree.COMPARISONS, "and", "or", "not"):
-                    self.tested |= names
+                    self.tests.add(frozenset(names))
                 elif operator in ("min", "max", "abs"):
                     self.bent |= names
                 return names

@@ -11,9 +11,11 @@ from heston_core.pricing.accuracy.estimates import BoundedEstimate, MonteCarloEs
 from heston_core.pricing.accuracy.references import Reference
 from heston_core.pricing.montecarlo.statistics import Statistics
 from heston_core.pricing.risk.book import Book, HalvedBump, Total
+from heston_core.pricing.risk.bumps import bump_size
 from heston_core.pricing.risk.greeks import Measure
 
 _BUMP_ERROR = 1e-4  # relative: what a small bump leaves in a Greek is no bias of the scheme
+_RARE_DEVIATIONS = 4.0  # about how far out an outcome lies that the paths have missed
 
 
 class BiasChecks(NamedTuple):
@@ -32,6 +34,15 @@ class BiasChecks(NamedTuple):
 
 def has_rough_price(measure: Measure) -> bool:
     return measure.greek is None and measure.instrument.has_exercise_boundary
+
+
+def _unseen_in(greek: Measure, in_the_price: float) -> float:
+    """What an outcome that no path has met could add to a Greek. Its chance is steep in any parameter."""
+    if not in_the_price:
+        return 0.0
+    definition = greek.sensitivity.definition
+    scale = bump_size(definition.parameter, greek.instrument.as_if_on(greek.asset), share=1.0)
+    return in_the_price * (_RARE_DEVIATIONS / scale) ** definition.order
 
 
 def _error_of_sum(terms: Sequence[tuple[float, Reference]]) -> float:
@@ -113,12 +124,13 @@ class BookEstimates:
     def _greek(self, greek: Measure) -> MonteCarloEstimate:
         value, standard_error = self.statistics.estimate(greek)
         largest_weight = max(map(abs, self.book.weights_of(greek).values()))
-        rounding = self._estimate(Measure(greek.instrument)).rounding * largest_weight
+        price = self._estimate(Measure(greek.instrument))
         halving = self.statistics.estimate(HalvedBump(greek))
         return MonteCarloEstimate(
             value,
             standard_error,
-            rounding=rounding + _BUMP_ERROR * abs(value),
+            rounding=price.rounding * largest_weight + _BUMP_ERROR * abs(value),
+            unseen=_unseen_in(greek, price.unseen),
             bump_error=abs(halving.mean),
         )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from heston_core.checkpoint import checkpoint
 from heston_core.contract.choices import Greek
 from heston_core.contract.results import ResultWarning
-from heston_core.memo import cached_property
+from heston_core.memo import Memo, cached_property
 from heston_core.pricing.approximation import Approximation
 from heston_core.pricing.fourier.claims import FourierClaim, price_claims
 from heston_core.pricing.model.dynamics import Dynamics
@@ -24,7 +24,7 @@ from heston_core.pricing.pde.refinement import (
     Goal,
     Refined,
     Tolerance,
-    distinct_claims,
+    distinct_solves,
     refine,
     work_by_mesh,
 )
@@ -67,6 +67,7 @@ class References:
         """`target` is an error that the prices' references must be able to vouch for."""
         self.measures = measures
         self._wanted_error = _TARGET_SHARE * target if target else math.inf
+        self._pde_keys = Memo()
 
     @cached_property
     def by_fourier(self) -> list[Measure]:
@@ -99,13 +100,19 @@ class References:
     def pde_key(self, measure: Measure) -> Hashable:
         """Measures with equal keys take one solve. A price's often gives its delta and gamma too."""
         claim = _claim(measure.instrument)
-        if claim.exercise_today is not None:
-            return claim, measure.greek
-        return claim, distinct_claims(_combination(measure))
+        own_key = claim, measure.greek, measure.asset
+        if measure.greek not in (Greek.DELTA, Greek.GAMMA) or claim.exercise_today is not None:
+            return own_key
+
+        def find() -> Hashable:
+            needs_no_more = len(distinct_solves(_combination(measure))) == 1
+            return (claim, None, None) if needs_no_more else own_key
+
+        return self._pde_keys.get(own_key, find)
 
     def pde_sizes(self, measure: Measure) -> list[int]:
         """In nodes times steps: what it takes to stop at each mesh that has an error estimate."""
-        return work_by_mesh(Mesh(_claim(measure.instrument)), len(distinct_claims(_combination(measure))))
+        return work_by_mesh(Mesh(_claim(measure.instrument)), len(distinct_solves(_combination(measure))))
 
     def forward_sizes(self, group: Sequence[Measure]) -> list[int]:
         """Like `pde_sizes`, for one group of `by_forward_equation`."""

@@ -103,6 +103,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
             return [knocked_in._replace(strike=None, below=notional)]
         level = self.knock_in_levels[0].price
         if checks == [payoff.maturity]:
+            # Above the barrier at maturity, the whole notional replaces what a knocked-in note repays.
             stays_clear = pde.Barrier(level, ABOVE, rebate=1.0, times=(payoff.maturity,))
             return [knocked_in._replace(barriers=(stays_clear,))]
         # Until it knocks in, the note also holds the put that it would lose. The barrier or a call ends that.

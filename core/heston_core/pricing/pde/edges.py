@@ -37,7 +37,7 @@ def _asymptote(state: float, problem: PdeProblem, timeline: PdeTimeline) -> Line
     owed_coupon = problem.owed_coupon
     owed = _asymptote(state, owed_coupon, timeline).intercepts if owed_coupon else np.zeros(len(slopes))
     for step, observation in reversed(timeline.steps_of(autocall.observations).items()):
-        earlier = slice(step + 1, None)
+        earlier = slice(step + 1, None)  # steps run back from the maturity
         is_called = state >= observation.call_level
         if is_called:
             slopes[earlier] = 0.0

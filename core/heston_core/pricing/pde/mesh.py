@@ -31,8 +31,8 @@ _START_WEIGHT = 0.4
 _STRIKE_WEIGHT = 0.6
 _BARRIER_WEIGHT = 0.75
 _LEVERAGE_WEIGHT = 1.5
-_FIRST_CALL_WIDTH = 0.25  # of the deviation up to that date, whose jump shapes today's gamma
-_FIRST_CALL_WEIGHT = 0.6
+_EARLY_WIDTH = 0.25  # of the deviation up to an early date
+_FIRST_CALL_WEIGHT = 0.6  # the jump there shapes today's gamma
 _NOTE_LEVEL_WEIGHT = 0.3
 
 # Refinement cannot see what the ranges leave out, so they are generous.
@@ -41,7 +41,7 @@ WIDEST = 12.0  # in log-price: a martingale gets this far with a chance under 1e
 _LARGEST_EXPONENT = 6.0  # of a variance that grows: beyond it, the option's value has levelled off
 _LEAST_VARIANCE = 1e-12
 _LEAST_DEVIATION = 1e-4  # as a share of the state's range on each side
-_LEAST_SHARE_BY_THEN = 1e-3  # of the deviation at maturity, for that on an earlier date
+_LEAST_SHARE_BY_THEN = 1e-4  # of a scale at maturity, for the same on an earlier date
 _ON_BARRIER = 1e-13  # relative: a node this near a barrier was meant to lie on it
 
 
@@ -98,7 +98,12 @@ def mean_variance(problem: PdeProblem) -> float:
 
 
 def _variance_axis(problem: PdeProblem) -> Axis:
-    at_zero = Focus(0.0, _VARIANCE_WIDTH * mean_variance(problem))
+    usual = mean_variance(problem)
+    if problem.autocall and problem.decision_times:
+        # Up to a near date, the variance can be far below its later mean.
+        early = mean_variance(problem._replace(maturity=problem.decision_times[0]))
+        usual = min(max(early, _LEAST_SHARE_BY_THEN * usual), usual)
+    at_zero = Focus(0.0, _VARIANCE_WIDTH * usual)
     highest = _highest_variance(problem.dynamics, problem.reversion, problem.maturity)
     cells_per_unit = _NOTE_VARIANCE_CELLS if problem.autocall else _VARIANCE_CELLS
     return Axis(0.0, highest, anchors=[0.0], foci=[at_zero], cells_per_unit=cells_per_unit)
@@ -131,7 +136,11 @@ def _log_state_axis(problem: PdeProblem, start: float) -> Axis:
     anchors = list(filter(is_in_reach, map(math.log, kinks))) or [centre]
     at_levels = _note_foci(problem, deviation) if problem.autocall else _option_foci(problem, deviation)
     foci = [focus for focus in at_levels if is_in_reach(focus.centre)]
-    foci.append(Focus(centre, _STRIKE_WIDTH * deviation, _START_WEIGHT))
+    start_width = _STRIKE_WIDTH * deviation
+    if problem.autocall and problem.decision_times:
+        # A level near the spot, on a date that is near too, would else slip between the coarse meshes' nodes.
+        start_width = min(start_width, _width_by(problem.decision_times[0], problem, deviation))
+    foci.append(Focus(centre, start_width, _START_WEIGHT))
     if problem.market.leverage:
         # A leverage bends about the start, and most sharply in its first slice.
         first_width = first_peak_width(problem.dynamics, problem.market, problem.maturity)
@@ -159,10 +168,15 @@ def _note_foci(problem: PdeProblem, deviation: float) -> list[Focus]:
         Focus(math.log(level), _STRIKE_WIDTH * deviation, _NOTE_LEVEL_WEIGHT) for level in levels if level
     ]
     if calls:
-        by_then = peak_width(problem.dynamics.scaled(problem.market.usual_leverage), calls[0].time)
-        width = _FIRST_CALL_WIDTH * min(max(by_then, _LEAST_SHARE_BY_THEN * deviation), deviation)
+        width = _width_by(calls[0].time, problem, deviation)
         foci.append(Focus(math.log(calls[0].call_level), width, _FIRST_CALL_WEIGHT))
     return foci
+
+
+def _width_by(time: float, problem: PdeProblem, deviation: float) -> float:
+    """Of a focus that resolves a jump on an early date. `deviation` is that at maturity."""
+    by_then = peak_width(problem.dynamics.scaled(problem.market.usual_leverage), time)
+    return _EARLY_WIDTH * min(max(by_then, _LEAST_SHARE_BY_THEN * deviation), deviation)
 
 
 def log_state_reach(problem: PdeProblem) -> float:

@@ -74,8 +74,8 @@ class _Refinable(Protocol):
     def work(self, fineness: int) -> int: ...
 
 
-def distinct_claims(combination: Combination) -> frozenset[tuple[PdeProblem, ...]]:
-    """Gives the problems of each. A bump of the spot may only move where their solutions are read."""
+def distinct_solves(combination: Combination) -> frozenset[tuple[PdeProblem, ...]]:
+    """Gives each claim's problems, once. A bump of the spot may only move where their solutions are read."""
     return frozenset(tuple(problem for _, problem in claim.terms) for _, claim in combination)
 
 
@@ -86,25 +86,27 @@ def work_by_mesh(mesh: _Refinable, solves: int) -> list[int]:
 
 
 def refine(mesh: Mesh, goals: Sequence[Goal], most_work: float) -> list[Refined]:
-    """Values combinations that have the same `distinct_claims`, such as a price with its delta and gamma.
+    """Values combinations that have the same `distinct_solves`, such as a price with its delta and gamma.
 
     Each stops at the first mesh that meets its own tolerance, so none depends on the others. `most_work`
     stops them short, but not before an error estimate.
     """
-    works = work_by_mesh(mesh, len(distinct_claims(goals[0].combination)))
-    solved: dict[int, list[OnMesh]] = {index: [] for index in range(len(goals))}
-    found: dict[int, Refined] = {}
-    for fineness in affordable_finenesses(works, most_work):
-        solutions: dict[PdeProblem, Solution] = {}
-        for index, on_meshes in list(solved.items()):
-            combination, tolerance = goals[index]
-            on_meshes.append(_solve(mesh, combination, fineness, solutions))
-            if len(on_meshes) < FEWEST_MESHES:
+    works = work_by_mesh(mesh, len(distinct_solves(goals[0].combination)))
+    finenesses = affordable_finenesses(works, most_work)
+    solutions: dict[int, dict[PdeProblem, Solution]] = {fineness: {} for fineness in finenesses}
+
+    def reach(goal: Goal) -> Refined:
+        solved = []
+        for fineness in finenesses:
+            solved.append(_solve(mesh, goal.combination, fineness, solutions[fineness]))
+            if len(solved) < FEWEST_MESHES:
                 continue
-            found[index] = Refined(extrapolate(on_meshes, mesh.has_drops), on_meshes[-1].gross)
-            if found[index].is_within(tolerance) and fineness >= TRUSTED_FINENESS:
-                del solved[index]
-    return list(found.values())
+            found = Refined(extrapolate(solved, mesh.has_drops), solved[-1].gross)
+            if found.is_within(goal.tolerance) and fineness >= TRUSTED_FINENESS:
+                break
+        return found
+
+    return list(map(reach, goals))
 
 
 def extrapolate(solved: Sequence[OnMesh], is_irregular: bool) -> Approximation:

@@ -169,7 +169,7 @@ class ErrorTarget:
             if bias.size > 10 * noise + reachable:  # more paths would change little
                 return self._at_the_limit(paths, estimate)
         if has_noisy_levels and plan.level_effort == 1:
-            with_quieter_levels = self._begin_again(self._for_noisy_levels(plan), plan, paths)
+            with_quieter_levels = self._begin_again(plan, paths, wanted=self._for_noisy_levels(plan))
             if with_quieter_levels:
                 return with_quieter_levels
 
@@ -200,7 +200,7 @@ class ErrorTarget:
         unreferenced = tuple(sorted({*plan.unreferenced, *_prices_for_levels(self._book)}))
         if len(unreferenced) == len(plan.unreferenced):
             return None
-        return self._begin_again(plan.model_copy(update={"unreferenced": unreferenced}), plan, paths)
+        return self._begin_again(plan, paths, wanted=plan.model_copy(update={"unreferenced": unreferenced}))
 
     def _take_more_steps(
         self, plan: Plan, paths: int, bias: _ShownBias, has_noisy_levels: bool
@@ -211,14 +211,16 @@ class ErrorTarget:
         if steps is None:
             return None
         finer = plan.model_copy(update={"steps": steps})
-        return self._begin_again(self._for_noisy_levels(finer) if has_noisy_levels else finer, plan, paths)
+        return self._begin_again(
+            plan, paths, wanted=self._for_noisy_levels(finer) if has_noisy_levels else finer
+        )
 
     def _for_noisy_levels(self, plan: Plan) -> Plan:
-        """With more work on the levels, and at least the usual steps if the limit allows them."""
+        """With more work on the levels, and the usual steps as far as the limit allows."""
         assert plan.steps is not None
-        steps = max(plan.steps, self._usual_steps)
-        if self._workloads.grid_steps(steps) > plan.limits.steps:
-            steps = plan.steps
+        steps = plan.steps
+        while steps < self._usual_steps and self._workloads.grid_steps(2 * steps) <= plan.limits.steps:
+            steps *= 2
         return plan.model_copy(update={"steps": steps, "level_effort": _EFFORT_ON_NOISY_LEVELS})
 
     @cached_property
@@ -242,7 +244,7 @@ class ErrorTarget:
             steps *= 2
         return best
 
-    def _begin_again(self, wanted: Plan, plan: Plan, paths: int) -> Decision | None:
+    def _begin_again(self, plan: Plan, paths: int, *, wanted: Plan) -> Decision | None:
         """Leaves `plan` after these paths, for the steps and the levels of `wanted`.
 
         None if the work that is left would give fewer paths than there are.

@@ -18,6 +18,7 @@ from functools import cache
 from typing import NamedTuple
 
 from heston_core.checkpoint import checkpoint
+from heston_core.contract.choices import Greek
 from heston_core.memo import Memo, cached_property
 from heston_core.pricing.estimators import estimator_for
 from heston_core.pricing.estimators.general import AnyEstimator
@@ -113,8 +114,9 @@ class Book:
             return
         at = ("greeks" if self.sensitivities else "scenarios",)
         cure = "Ask for fewer at once, or split the book"
-        size_limits.check("max_valuations", len(self._valued), "valuations", at, cure)
-        dates = sum(each.instrument.date_count for each in self._valued)
+        counted = self._valued.keys() - self._wider_bumps_of_gammas()
+        size_limits.check("max_valuations", len(counted), "valuations", at, cure)
+        dates = sum(each.instrument.date_count for each in counted)
         size_limits.check("max_dates", dates, "dates, over all bumps and scenarios", at, cure)
 
     def estimator(self, instrument: AnyInstrument) -> AnyEstimator:
@@ -207,6 +209,17 @@ class Book:
             return estimator_for(bumped, self._variance_reduction)
 
         return self._bumped_estimators.get(bump, make)
+
+    def _wider_bumps_of_gammas(self) -> set[Measure | Bump]:
+        """Those beyond a wide delta's. Limits count the two Greeks as if they shared all their bumps."""
+        wider = set()
+        for gamma, own in self.finite_differences.items():
+            of_delta = self.finite_differences.get(gamma._replace(greek=Greek.DELTA))
+            if gamma.greek is Greek.GAMMA and of_delta and of_delta.is_wide:
+                wider |= {
+                    _bumped_price(gamma, amount) for amount in own.stencil if abs(amount) > of_delta.reach
+                }
+        return wider
 
     def _moved_by(self, sensitivity: Sensitivity) -> list[Holding]:
         return [held for held in self.holdings if sensitivity.can_move(held.instrument)]

@@ -16,8 +16,9 @@ from heston_core.pricing.payoffs.touch import Touch
 from heston_core.pricing.risk.greeks import Sensitivity
 
 LARGEST_DATE_SHARE = 0.25  # of the time to the first date, which a bump must leave well ahead
-_WIDENING = 2.5  # it then leaves under half a standard error in a note's gamma, on a million paths
-_NOTE_WIDENING = 4.0  # a note's delta is small beside its jumps, so its bump is as wide as its bends allow
+# How much wider a noisy Greek's bump is. In a note's gamma it leaves under half the noise of a million paths.
+_WIDENING = 2.5
+_NOTE_WIDENING = 4.0  # of the spot's, on top of that: a note's delta is small beside its jumps
 _CORRELATION_WIDENING = 4.0  # a price is nearly linear in it, and paths part quickly when it moves
 
 
@@ -35,18 +36,18 @@ def simulated_bump(sensitivity: Sensitivity, instrument: AnyInstrument, share: f
 
 
 def _widened_spot_bump(sensitivity: Sensitivity, instrument: AnyInstrument, share: float) -> float:
+    """It may pass the width of an early bend, which extrapolation allows for, but never a barrier."""
     on_one_asset = instrument.as_if_on(sensitivity.asset)
-    if _is_like_a_note(instrument):
-        share *= _NOTE_WIDENING
+    market = on_one_asset.market
+    usual = bump_size("spot", on_one_asset, _NOTE_WIDENING * share if _is_like_a_note(instrument) else share)
     # Delta has less noise, and shares the prices of gamma's halved bump.
-    widening = _WIDENING if sensitivity.greek is Greek.GAMMA else _WIDENING / 2
-    clear = _clear_of_barriers(on_one_asset)
-    if isinstance(instrument, Script):
-        distance = instrument.barrier_distance * on_one_asset.market.spot
-        clear = _short_of(distance, on_one_asset, first_check=instrument.dates[0])
-        if instrument.may_hide_a_barrier:
-            widening = 1.0
-    return min(widening * bump_size("spot", on_one_asset, share), clear * on_one_asset.market.unit)
+    widened = usual * (_WIDENING if sensitivity.greek is Greek.GAMMA else _WIDENING / 2)
+    if not isinstance(instrument, Script):
+        return min(widened, _clear_of_barriers(on_one_asset) * market.unit)
+    if instrument.barrier_distance is None:
+        return usual
+    clear = _short_of(instrument.barrier_distance * market.spot, on_one_asset, instrument.dates[0])
+    return min(widened, clear * market.unit)
 
 
 def bump_size(parameter: str, instrument: AnyInstrument, share: float) -> float:
@@ -125,7 +126,7 @@ def _first_observation(note: Autocallable) -> float:
 
 
 def _within_early_bends(instrument: AnyInstrument) -> float:
-    """The largest bump of the spot for a price that an early date bends sharply."""
+    """The distance in the spot over which an early date bends the price sharply."""
     match instrument:
         case Autocallable():
             return _spot_width(instrument, _first_observation(instrument)) / 2

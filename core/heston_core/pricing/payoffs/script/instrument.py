@@ -110,21 +110,25 @@ class Script(Instrument[ScriptPayoff]):
 
     @cached_property
     def first_bend(self) -> int:
-        """The first date that surely bends its price: that of its first payment, or an event's last test."""
+        """The first date on which a level surely bends its price, as an index in its dates.
+
+        That is its first payment, or the last date of an event that tests a price or keeps one for a test.
+        """
         program = self.program
-        return min([*program.settlement_dates[:1], *program.last_bends[:1]], default=0)
+        candidates = program.settlement_dates, program.last_bends, program.last_fixings_tested_later
+        return min((dates[0] for dates in candidates if dates), default=0)
 
     @cached_property
-    def barrier_distance(self) -> float:
-        """As a share of the spot, to the nearest level that it watches before then. It may be infinite."""
+    def barrier_distance(self) -> float | None:
+        """To the nearest level that it watches before `first_bend`, as a share of the price.
+
+        It is infinite if none is near. It is None if there may be one that trying prices cannot find.
+        """
         if not (self.first_bend and self.program.can_jump):
             return math.inf
+        if self.program.tests_a_running_figure(self.first_bend):
+            return None
         return self._made_up_paths().nearest_jump(min(self.first_bend, _DATES_THAT_SHOW_A_BARRIER))
-
-    @cached_property
-    def may_hide_a_barrier(self) -> bool:
-        """One that `barrier_distance` cannot find."""
-        return self.program.may_hide_a_barrier(self.first_bend)
 
     @cached_property
     def _hedged_dates(self) -> list[int]:

@@ -63,18 +63,20 @@ class MadeUpPaths(NamedTuple):
         return values is not None and line_through(values, [last_prices, put]) is not None
 
     def nearest_jump(self, dates: int) -> float:
-        """How far from their forward prices must stay over these first dates, for a variable to jump.
+        """Finds a barrier: the least move of the price over these first dates at which a variable jumps.
 
-        That finds a barrier. It is a share of the forward, and infinite if none is near.
+        It is a share of the price, and infinite if none is near.
         """
         interpreter = self._run([1 + _NEAR_MOVES] * dates, len(_NEAR_MOVES))
         if interpreter is None or not self.program.changing_variables:
             return math.inf
         variables = np.array([interpreter.variable(name) for name in self.program.changing_variables])
         changes = np.abs(np.diff(variables))
-        beside = np.maximum(changes[:, :-2], changes[:, 2:])
-        is_jump = (changes[:, 1:-1] > _JUMP * beside + _ROUNDING * np.abs(variables[:, 1:-2])).any(axis=0)
-        return float(np.abs(_NEAR_MOVES[1:-2][is_jump]).min(initial=math.inf))
+        below, here, above = changes[:, :-2], changes[:, 1:-1], changes[:, 2:]
+        rounding = _ROUNDING * np.abs(variables).max(axis=1, keepdims=True)
+        is_jump = (here > _JUMP * np.maximum(below, above) + rounding).any(axis=0)
+        middles = (_NEAR_MOVES[:-1] + _NEAR_MOVES[1:]) / 2
+        return float(np.abs(middles[1:-1][is_jump]).min(initial=math.inf))
 
     def growths(self) -> list[Growth]:
         return [growth for each in self._by_moving_asset() for growth in each._own_growths()]
