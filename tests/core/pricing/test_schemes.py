@@ -14,7 +14,7 @@ from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
 from tests.support import literal
-from tests.support.cases import CALL, MODEL_1, MODEL_2, MODEL_3, MODEL_4, published
+from tests.support.cases import CALL, INDEX_LIKE, MODEL_1, MODEL_2, MODEL_3, MODEL_4, published
 from tests.support.in_process import assert_agrees, book, dynamics, price
 from tests.support.normals import normals
 
@@ -85,6 +85,15 @@ def test_single_precision_shocks_leave_no_trace(scheme, model, steps):
     log_mean, integral = double_precision_state(scheme, model, 1 / steps, normals(steps, 2048))
     assert abs(np.mean(ours[LOG_MEAN] - log_mean)) < 1e-6 * log_mean.std()
     assert abs(np.mean(ours[INTEGRAL] - integral)) < 1e-6 * integral.std()
+
+
+@pytest.mark.parametrize("model", [MODEL_3, INDEX_LIKE], ids=["packed lanes", "whole tiles"])
+@pytest.mark.parametrize("steps", [8, 64], ids=["logarithms", "series"])
+def test_each_way_through_qes_exponential_branch_gives_the_literal_paths(model, steps):
+    ours = simulate(QE, model, 1, steps, 1000).state
+    log_mean, integral = double_precision_state(QE, model, 1 / steps, normals(steps, 1000))
+    assert np.abs(ours[LOG_MEAN] - log_mean).mean() < 1e-6 * log_mean.std()
+    assert np.abs(ours[INTEGRAL] - integral).mean() < 1e-6 * integral.std()
 
 
 @pytest.mark.parametrize("scheme", Scheme)

@@ -115,11 +115,16 @@ def test_summed_draws_are_the_fine_grids_increments():
         (functions.exp32, np.exp, np.linspace(-30, 5, 4001, dtype="f"), 3e-7),
         (functions.log32, np.log, np.geomspace(1e-30, 1e30, 4000, dtype="f"), 3e-7),
         (functions.log1p32, np.log1p, np.linspace(-0.99, 3, 4000, dtype="f"), 5e-7),
-        (functions.normal_survival32, lambda z: special.ndtr(-z), np.linspace(-7, 7, 4001, dtype="f"), 3e-6),
     ],
 )
 def test_elementary_functions(function, exact, points, error):
     np.testing.assert_allclose(evaluate(function, points), exact(points.astype(float)), rtol=error)
+
+
+def test_the_normal_tail_in_single_precision():
+    z = np.linspace(-7, 7, 4001, dtype="f")
+    tails = np.exp(-evaluate(functions.minus_log_normal_tail32, z))
+    np.testing.assert_allclose(tails, special.ndtr(-z.astype(float).clip(min=-0.85)), rtol=3e-6)
 
 
 @njit

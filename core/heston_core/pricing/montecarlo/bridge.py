@@ -23,7 +23,7 @@ from heston_core.pricing.simd.compiler import Singles, inlined
 from heston_core.pricing.simd.functions import exp32, positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
-from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
+from heston_core.pricing.simd.packing import MOST_PACKED, count_below, lanes_below, pack, padded, unpack
 
 _NO_CHANCE = 25.0  # exp(-25) a step is far below any standard error
 _LEAST_VARIANCE = 1e-30  # so that a path beyond the barrier counts as near it, even with no variance
@@ -84,14 +84,14 @@ def cross(
     It adds to `gone`, each path's chance that it has crossed, and to `paid`, the value of 1 that is paid when
     it does. `starts` and `ends` are the step's log-prices, and `variances` its integrated variances.
     """
-    # Positive where a path is not yet gone and 2 d d' / V may be under _NO_CHANCE. No other lane needs work.
-    nearness = stack_array(np.float32, TILE)
+    # Negative where a path is not yet gone and 2 d d' / V may be under _NO_CHANCE. No other lane needs work.
+    remoteness = stack_array(np.float32, TILE)
     for i in range(TILE):
         before, after = _distances(starts[i], ends[i], step)
         # V is at most this.
         most = variances[i] + abs(step.skew) * f32(0.5) * (abs(before) + abs(after)) + f32(_LEAST_VARIANCE)
-        nearness[i] = (f32(_NO_CHANCE / 2) * most - positive_part(before) * after) * (f32(1) - gone[i])
-    count = count_positive(nearness)
+        remoteness[i] = (positive_part(before) * after - f32(_NO_CHANCE / 2) * most) * (f32(1) - gone[i])
+    count = count_below(remoteness, f32(0))
     if count > MOST_PACKED:
         _cross_lanes(gone, paid, starts, ends, variances, TILE, step)
     elif count:
@@ -101,7 +101,7 @@ def cross(
         near_starts = stack_array(np.float32, TILE)
         near_ends = stack_array(np.float32, TILE)
         near_variances = stack_array(np.float32, TILE)
-        positive_lanes(lanes, nearness)
+        lanes_below(lanes, remoteness, f32(0))
         pack(near_gone, gone, lanes, count)
         pack(near_paid, paid, lanes, count)
         pack(near_starts, starts, lanes, count)

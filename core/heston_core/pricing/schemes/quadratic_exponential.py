@@ -20,6 +20,9 @@ from the same normal, as the chance of a smaller one:
     v' = scale max(log((1 - p) / (1 - U)), 0)
     log E[exp(c d)] = log(1 + A m / (1 - A scale)) - A m
 
+With r(t) = -(t + log(1 - t)) / 2, the last is 2 r(A scale) - 2 r(A scale - A m). So on short steps one series
+serves both branches.
+
 Tested against published biases, and a literal NumPy version.
 """
 
@@ -32,9 +35,10 @@ import numpy as np
 from heston_core.pricing.model.dynamics import Dynamics
 from heston_core.pricing.model.moments import mean_decay
 from heston_core.pricing.schemes.base import Discretization, StepOutcome
-from heston_core.pricing.schemes.quadratic_exponential_kernel import KERNELS, SWITCH, TINY, QeStep
+from heston_core.pricing.schemes.quadratic_exponential_kernel import KERNELS, TINY, QeStep
 from heston_core.pricing.simd.compiler import Doubles
 
+SWITCH = 1.5  # the psi above which the exponential branch is taken
 _SURVIVAL = np.vectorize(lambda z: math.erfc(z / math.sqrt(2)) / 2)
 _QUANTILE = np.vectorize(lambda chance: NormalDist().inv_cdf(min(max(chance, 1e-300), 1 - 1e-16)))
 _SINGLE_PRECISION_MARGIN = 0.999  # on the condition for the correction to exist
@@ -43,27 +47,28 @@ _SINGLE_PRECISION_MARGIN = 0.999  # on the condition for the correction to exist
 def _coefficients(dynamics: Dynamics, dt: float) -> QeStep:
     reversion = dynamics.kappa * dt
     horizon = dt * mean_decay(dynamics, dt)
+    inflow = dynamics.kappa * dynamics.theta * horizon
     return QeStep(
         dt=dt,
         decay=math.exp(-reversion),
-        inflow=dynamics.kappa * dynamics.theta * horizon,
+        inflow=inflow,
         horizon=horizon,
         sigma=dynamics.sigma,
         loading=dynamics.rho * (1 + reversion / 2) - dynamics.sigma * dt * dynamics.rho**2 / 4,
+        switching_mean=_switching_mean(dynamics.sigma**2 * horizon, inflow),
     )
 
 
-def _switching_mean(step: QeStep) -> float:
+def _switching_mean(spread: float, inflow: float) -> float:
     """The m below which psi is above the switch, or 0 if it never is.
 
     It is the larger root of SWITCH m^2 = spread (m - inflow / 2), with spread = sigma^2 horizon.
     """
-    spread = step.sigma**2 * step.horizon
-    discriminant = spread**2 - 2 * SWITCH * spread * step.inflow
+    discriminant = spread**2 - 2 * SWITCH * spread * inflow
     if discriminant < 0:
         return 0.0
     meeting = (spread + math.sqrt(discriminant)) / (2 * SWITCH)
-    return meeting if meeting >= step.inflow else 0.0  # no variance has a smaller m than the inflow
+    return meeting if meeting >= inflow else 0.0  # no variance has a smaller m than the inflow
 
 
 class _BranchTerms(NamedTuple):
@@ -86,8 +91,7 @@ class _Law:
     def __init__(self, dynamics: Dynamics, dt: float) -> None:
         step = _coefficients(dynamics, dt)
         self._step = step
-        self._switching_mean = _switching_mean(step)
-        self.switch = max(self._switching_mean - step.inflow, 0.0) / max(step.decay, TINY)
+        self.switch = max(step.switching_mean - step.inflow, 0.0) / max(step.decay, TINY)
 
     def breaks(self, v: Doubles) -> Doubles:
         m, _, root, scale = self._terms(v)
@@ -104,14 +108,14 @@ class _Law:
 
         to_zero = normal_to(0.0)
         exponential = np.hstack([to_zero, to_zero, normal_to(self.switch)])
-        breaks = np.nan_to_num(np.where(m < self._switching_mean, exponential, quadratic), nan=-np.inf)
+        breaks = np.nan_to_num(np.where(m < self._step.switching_mean, exponential, quadratic), nan=-np.inf)
         return breaks if self.switch else breaks[:, :1]
 
     def outcome(self, v: Doubles, normals: Doubles) -> StepOutcome:
         step = self._step
         terms = self._terms(v)
         shocks, corrections = self._quadratic_branch(terms, normals)
-        rows = terms.m[:, 0] < self._switching_mean
+        rows = terms.m[:, 0] < self._step.switching_mean
         if rows.any():
             shocks[rows], corrections[rows] = self._exponential_branch(
                 terms.m[rows], terms.scale[rows], normals[rows]
@@ -155,7 +159,7 @@ def _tail_scale(step: QeStep, variance: float | None) -> float:
     spread = step.sigma**2 * step.horizon
     if variance is None:
         # The tail is widest where the branches meet, or else in the limit of a large variance.
-        return max(spread / 2, _switching_mean(step) * (1 + SWITCH) / 2)
+        return max(spread / 2, step.switching_mean * (1 + SWITCH) / 2)
     m = step.decay * variance + step.inflow + TINY
     psi = spread * (m - step.inflow / 2) / m**2
     if psi > SWITCH:

@@ -3,6 +3,7 @@
 A step works out two things for each lane: the shock d, and the martingale correction log E[exp(c d)].
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,16 +22,15 @@ from heston_core.pricing.schemes.stepping import (
     record,
 )
 from heston_core.pricing.simd.compiler import Doubles, Singles, inlined, kernel
-from heston_core.pricing.simd.functions import log1p32, log32, normal_survival32, positive_part
+from heston_core.pricing.simd.functions import log1p32, log32, minus_log_normal_tail32, positive_part
 from heston_core.pricing.simd.intrinsics import polynomial, stack_array
 from heston_core.pricing.simd.normals import TILE, NormalSource, draw_tile
-from heston_core.pricing.simd.packing import MOST_PACKED, count_positive, pack, padded, positive_lanes, unpack
+from heston_core.pricing.simd.packing import MOST_PACKED, count_below, lanes_below, pack, padded, unpack
 
-SWITCH = 1.5  # the psi above which the exponential branch is taken
 TINY = 1e-30  # keeps 0 / 0 away when the variance has died out
 _SMALL_TILT = 0.03  # below it, these series are exact in single precision
 _GEOMETRIC = (1.0,) * 5  # 1 / (1 - t)
-_LOGARITHMIC = (1 / 4, 1 / 6, 1 / 8, 1 / 10)  # -(t + log(1 - t)) / (2 t^2)
+_LOGARITHMIC = (1 / 4, 1 / 6, 1 / 8, 1 / 10)  # r(t) / t^2
 
 
 class QeStep(NamedTuple):
@@ -42,6 +42,7 @@ class QeStep(NamedTuple):
     horizon: float  # (1 - decay) / kappa
     sigma: float
     loading: float  # c
+    switching_mean: float  # the m below which the exponential branch is taken
 
 
 @inlined
@@ -51,79 +52,113 @@ def _q(mean: f32, step: QeStep) -> f32:
 
 
 @inlined
+def _is_exponential(mean: f32, step: QeStep) -> bool:
+    return bool(mean < f32(step.switching_mean))
+
+
+@inlined
+def _has_small_tilts(step: QeStep) -> bool:
+    """Whether the series serve every lane. Neither a tilt nor A scale is above this product."""
+    return abs(step.loading) * step.sigma * step.horizon < _SMALL_TILT
+
+
+@inlined
+def _log_remainder(t: f32) -> f32:
+    """r(t), for a small t."""
+    return t * t * polynomial(t, _LOGARITHMIC)
+
+
+@inlined
 def _quadratic_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
-    """Fill every lane's shock and correction from the quadratic branch."""
+    """Fill the shocks and corrections from the quadratic branch, or with zeros where it does not apply."""
     sigma = f32(step.sigma)
     loading = f32(step.loading)
     quadratics = stack_array(np.float32, TILE)
     linears_squared = stack_array(np.float32, TILE)
-    # Several short loops overlap their roots better than one long one.
+    # In one loop, the chain of two roots and a division would outgrow the processor's scheduler.
     for i in range(TILE):
-        q = _q(means[i], step)
+        q = f32(0) if _is_exponential(means[i], step) else _q(means[i], step)
         root = np.sqrt(means[i] * means[i] - f32(0.5) * sigma * sigma * q)  # a b^2
         share = q / (means[i] + root)
         quadratics[i] = f32(0.5) * sigma * share
         linears_squared[i] = f32(2) * root * share
-    for i in range(TILE):
-        z = normals[i]
-        shocks[i] = np.sqrt(linears_squared[i]) * z + quadratics[i] * (z * z - f32(1))
-    if abs(step.loading) * step.sigma * step.horizon < _SMALL_TILT:  # that bounds every lane's tilt
+
+    def fill(is_small: bool) -> None:
+        """The correction is worked out while the processor waits for the shock's root."""
         for i in range(TILE):
+            z = normals[i]
+            shocks[i] = np.sqrt(linears_squared[i]) * z + quadratics[i] * (z * z - f32(1))
             tilt = f32(2) * loading * quadratics[i]
             gaussian = f32(0.5) * loading * loading * linears_squared[i]
-            of_linear = gaussian * polynomial(tilt, _GEOMETRIC)
-            of_quadratic = tilt * tilt * polynomial(tilt, _LOGARITHMIC)
-            corrections[i] = of_linear + of_quadratic
+            if is_small:
+                corrections[i] = gaussian * polynomial(tilt, _GEOMETRIC) + _log_remainder(tilt)
+            else:
+                corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
+
+    if _has_small_tilts(step):
+        fill(True)
     else:
-        for i in range(TILE):
-            tilt = f32(2) * loading * quadratics[i]
-            gaussian = f32(0.5) * loading * loading * linears_squared[i]
-            corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
+        fill(False)
 
 
 @inlined
 def _exponential_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, lanes: int, step: QeStep
 ) -> None:
-    """Fill the shocks and corrections of the first `lanes` from the exponential branch."""
+    """Add the exponential branch's shocks and corrections to those of the first `lanes` that take it."""
     sigma = f32(step.sigma)
     exponent = f32(step.loading / step.sigma)  # A
-    tails = stack_array(np.float32, TILE)  # 1 - U
     scales = stack_array(np.float32, TILE)  # 1 / beta
+    logs = stack_array(np.float32, TILE)  # in the end, log((1 - p) / (1 - U))
     for i in range(lanes):
-        tails[i] = normal_survival32(normals[i])
+        inverse_mean = f32(1) / means[i]
+        scales[i] = f32(0.5) * (means[i] + sigma * sigma * _q(means[i], step) * inverse_mean)
+        logs[i] = scales[i] * inverse_mean
     for i in range(lanes):
-        m = means[i]
-        scales[i] = f32(0.5) * (m + sigma * sigma * _q(m, step) / m)
-        corrections[i] = log1p32(exponent * m / (f32(1) - exponent * scales[i])) - exponent * m
+        logs[i] = log32(logs[i])
     for i in range(lanes):
-        next_variance = scales[i] * positive_part(log32(means[i] / (scales[i] * tails[i])))
-        shocks[i] = (next_variance - means[i]) * (f32(1) / sigma)
+        # p is at least 0.2, so v' is 0 wherever that function levels off.
+        logs[i] = minus_log_normal_tail32(normals[i]) - logs[i]
+
+    def add(is_small: bool) -> None:
+        for i in range(lanes):
+            shock = (scales[i] * positive_part(logs[i]) - means[i]) * (f32(1) / sigma)
+            tilt = exponent * scales[i]
+            drift = exponent * means[i]
+            if is_small:
+                correction = f32(2) * (_log_remainder(tilt) - _log_remainder(tilt - drift))
+            else:
+                correction = log1p32(drift / (f32(1) - tilt)) - drift
+            # To overwrite only some lanes takes masked stores, which are slow on some processors.
+            applies = _is_exponential(means[i], step)
+            shocks[i] += shock if applies else f32(0)
+            corrections[i] += correction if applies else f32(0)
+
+    if _has_small_tilts(step):
+        add(True)
+    else:
+        add(False)
 
 
 @inlined
 def _switch_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
-    """Overwrite the lanes whose psi is above the switch with the exponential branch."""
-    excess = stack_array(np.float32, TILE)  # m^2 (psi / SWITCH - 1)
-    for i in range(TILE):
-        excess[i] = f32(step.sigma * step.sigma / SWITCH) * _q(means[i], step) - means[i] * means[i]
-    new_shocks = stack_array(np.float32, TILE)
-    new_corrections = stack_array(np.float32, TILE)
-    count = count_positive(excess)
+    """Take the exponential branch where it applies: on the whole tile, or on those lanes alone."""
+    count = count_below(means, f32(step.switching_mean))
     if count > MOST_PACKED:
-        _exponential_branch(new_shocks, new_corrections, means, normals, TILE, step)
-        for i in range(TILE):
-            if excess[i] > 0:
-                shocks[i], corrections[i] = new_shocks[i], new_corrections[i]
+        _exponential_branch(shocks, corrections, means, normals, TILE, step)
     elif count:
         lanes = stack_array(np.uint32, TILE)
         packed_means = stack_array(np.float32, TILE)
         packed_normals = stack_array(np.float32, TILE)
-        positive_lanes(lanes, excess)
+        new_shocks = stack_array(np.float32, TILE)
+        new_corrections = stack_array(np.float32, TILE)
+        for j in range(padded(count)):
+            new_shocks[j] = new_corrections[j] = 0
+        lanes_below(lanes, means, f32(step.switching_mean))
         pack(packed_means, means, lanes, count)
         pack(packed_normals, normals, lanes, count)
         _exponential_branch(new_shocks, new_corrections, packed_means, packed_normals, padded(count), step)
@@ -131,7 +166,7 @@ def _switch_branch(
         unpack(corrections, new_corrections, lanes, count)
 
 
-@kernel
+@partial(kernel, allocates=False)
 def _draw_shocks(
     shocks: Singles, corrections: Singles, means: Singles, source: NormalSource, step: QeStep
 ) -> None:
@@ -145,13 +180,14 @@ def _draw_shocks(
 def _step(real: Real) -> TakeStep:
     @inlined
     def take_step(tile: Any, frame: Singles, source: NormalSource, row: Doubles, is_last: bool) -> None:
-        dt, decay, inflow, horizon, sigma, loading = row
+        dt, decay, inflow, horizon, sigma, loading, switching_mean = row
+        step = QeStep(dt, decay, inflow, horizon, sigma, loading, switching_mean)
         means = stack_array(np.float32, TILE)
         shocks = stack_array(np.float32, TILE)
         corrections = stack_array(np.float32, TILE)
         for i in range(TILE):
             means[i] = real(decay) * tile[i] + real(inflow + TINY)
-        _draw_shocks(shocks, corrections, means, source, QeStep(dt, decay, inflow, horizon, sigma, loading))
+        _draw_shocks(shocks, corrections, means, source, step)
 
         def move(i: int) -> StepGains:
             """Step lane i to v' = m + sigma d."""

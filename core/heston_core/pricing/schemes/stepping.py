@@ -150,4 +150,4 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
 
     # Numba tells cached machine code apart by name, so each closure needs its own.
     advance.__qualname__ = f"advance_{name}_{real.__name__}"
-    return kernel(advance)
+    return kernel(advance, allocates=False)

@@ -56,7 +56,20 @@ def _scaled_tail(y: float) -> float:
 
 _TAIL_START = 2 / (1 + _TAIL_END / _TAIL_SCALE) - 1
 _TAIL = fit(_scaled_tail, _TAIL_START, 1, 17)
-_TAIL32 = fit(_scaled_tail, -0.2, 1, 7)  # to x = 7.5, past the largest normal that is drawn
+
+# In single precision, -log P(Z > z) = z^2 / 2 + p(z - _LOG_TAIL_CENTRE).
+_LOG_TAIL_CENTRE = 2.0  # about 0, the polynomial's terms would cancel
+_LOG_TAIL_START = -0.85  # P(Z > z) is just over 0.8 here
+_LOG_TAIL_END = 7.5  # past the largest normal that is drawn
+
+
+def _log_tail_rest(offset: float) -> float:
+    """The function that this p stands for."""
+    z = _LOG_TAIL_CENTRE + offset
+    return -math.log(math.erfc(z / math.sqrt(2)) / 2) - z * z / 2
+
+
+_LOG_TAIL32 = fit(_log_tail_rest, _LOG_TAIL_START - _LOG_TAIL_CENTRE, _LOG_TAIL_END - _LOG_TAIL_CENTRE, 14)
 
 
 @inlined
@@ -144,8 +157,7 @@ def scaled_normal_tail(x: float) -> float:
 
 
 @inlined
-def normal_survival32(z: f32) -> f32:
-    """P(Z > z), for |z| under 7.5."""
-    t = f32(_TAIL_SCALE) / (f32(_TAIL_SCALE) + abs(z))
-    tail = t * polynomial(f32(2) * t - f32(1), _TAIL32) * exp32(f32(-0.5) * z * z)
-    return tail if z > f32(0) else f32(1) - tail
+def minus_log_normal_tail32(z: f32) -> f32:
+    """-log P(Z > z), for z under 7.5. It levels off below z = -0.85, where that chance is over 0.8."""
+    z = z if z > f32(_LOG_TAIL_START) else f32(_LOG_TAIL_START)
+    return f32(0.5) * z * z + polynomial(z - f32(_LOG_TAIL_CENTRE), _LOG_TAIL32)

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from heston_core.pricing.simd.compiler import CACHE_LINE
 
-WORD_BITS = 64  # the lanes that `positive_bits` tests at once
+WORD_BITS = 64  # the lanes that `bits_below` tests at once
 _MOST_TERMS_IN_ONE_CHAIN = 6
 _SAME_WIDTH = {
     types.float32: types.uint32,
@@ -78,16 +78,19 @@ def _stack_array(_: Any, dtype: Any, length: Any) -> Any:
     return array_type(dtype, length), emit
 
 
-def _positive_bits(_: Any, values: Any, start: Any) -> Any:
+def _bits_below(_: Any, values: Any, start: Any, limit: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(values)(context, builder, arguments[0]).data
         vector = ir.VectorType(ir.FloatType(), WORD_BITS)
         address = builder.gep(data, [arguments[1]])
         singles = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
-        is_positive = builder.fcmp_ordered(">", singles, ir.Constant(vector, None))
-        return builder.bitcast(is_positive, ir.IntType(WORD_BITS))
+        in_first_lane = builder.insert_element(ir.Constant(vector, None), arguments[2], ir.IntType(32)(0))
+        all_from_the_first = ir.Constant(ir.VectorType(ir.IntType(32), WORD_BITS), None)
+        limits = builder.shuffle_vector(in_first_lane, in_first_lane, all_from_the_first)
+        is_below = builder.fcmp_ordered("<", singles, limits)
+        return builder.bitcast(is_below, ir.IntType(WORD_BITS))
 
-    return types.uint64(values, types.intp), emit
+    return types.uint64(values, types.intp, types.float32), emit
 
 
 def _count_bits(_: Any, word: Any) -> Any:
@@ -106,7 +109,7 @@ reinterpret: Callable[[Any], Any] = intrinsic(_reinterpret)
 polynomial: Callable[[Any, tuple[float, ...]], Any] = intrinsic(_polynomial)
 # Lets a loop keep one partial sum per vector lane. The order is fixed once compiled.
 add_in_any_order: Callable[[float, float], float] = intrinsic(_add_in_any_order)
-# A bit for each of the WORD_BITS singles from an index on, set where that is above zero.
-positive_bits: Callable[[Any, int], Any] = intrinsic(_positive_bits)
+# A bit for each of the WORD_BITS singles from an index on, set where that is below a limit.
+bits_below: Callable[[Any, int, Any], Any] = intrinsic(_bits_below)
 # How many bits of a word are set.
 count_bits: Callable[[Any], int] = intrinsic(_count_bits)

@@ -12,6 +12,7 @@ Paths lie in tiles of TILE lanes. In a tile the first paths of the pairs come fi
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,7 +176,7 @@ def _draw(normals: Singles, generators: Words, first_lane: int, pairs: int) -> N
             normals[u64(pairs + i)] = normals[PAIRS + i]
 
 
-@kernel
+@partial(kernel, allocates=False)
 def draw_tile(normals: Singles, source: NormalSource) -> None:
     """One step's normals for a tile. Several `draws` are summed into one, as a coarser grid sees them."""
     generators, first_lane, lanes, draws, given = source

@@ -1,45 +1,53 @@
 """Work that few lanes of a tile need is done on those lanes alone, packed side by side.
 
-A kernel lists those lanes with `positive_lanes`, and copies their inputs to the front of scratch arrays with
+A kernel lists those lanes with `lanes_below`, and copies their inputs to the front of scratch arrays with
 `pack`. It computes `padded(count)` lanes there, and copies the results back with `unpack`.
 """
 
+from numba import float32 as f32
 from numba import uint64 as u64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from heston_core.pricing.simd.compiler import Singles, Words, inlined
-from heston_core.pricing.simd.intrinsics import WORD_BITS, count_bits, positive_bits
+from heston_core.pricing.simd.intrinsics import WORD_BITS, bits_below, count_bits
 from heston_core.pricing.simd.normals import TILE
 
 MOST_PACKED = TILE // 4  # beyond it, computing every lane is quicker
 _PADDING = 32  # a vectorised loop over a multiple of this many lanes has none left to take one by one
+_LISTED_AT_ONCE = 8
 
 
 @inlined
-def count_positive(values: Singles) -> int:
-    """How many of a tile's values are above zero."""
+def _rounded_up(count: int, power_of_two: int) -> int:
+    return (count + power_of_two - 1) & -power_of_two
+
+
+@inlined
+def count_below(values: Singles, limit: f32) -> int:
+    """How many of a tile's values are below the limit."""
     count = 0
     for first in range(0, TILE, WORD_BITS):
-        count += count_bits(positive_bits(values, first))
+        count += count_bits(bits_below(values, first, limit))
     return count
 
 
 @inlined
-def positive_lanes(lanes: Words, values: Singles) -> None:
-    """Fill the front of `lanes` with the indices of a tile's values that are above zero."""
-    found = u64(0)
+def lanes_below(lanes: Words, values: Singles, limit: f32) -> None:
+    """Fill the front of `lanes` with the indices of a tile's values that are below the limit."""
+    found = 0
     for first in range(0, TILE, WORD_BITS):
-        remaining = positive_bits(values, first)
-        while remaining:
-            lanes[found] = u64(first) + trailing_zeros(remaining)
-            found += u64(1)
+        remaining = bits_below(values, first, limit)
+        count = count_bits(remaining)
+        # The processor can foresee the end of a loop in whole groups. What it writes too many is never read.
+        for j in range(_rounded_up(count, _LISTED_AT_ONCE)):
+            lanes[u64(found + j)] = u64(first) + trailing_zeros(remaining)
             remaining &= remaining - u64(1)  # clears the lowest bit that is set
+        found += count
 
 
 @inlined
 def padded(count: int) -> int:
-    """`count`, rounded up to a multiple of _PADDING."""
-    return (count + _PADDING - 1) & -_PADDING
+    return _rounded_up(count, _PADDING)
 
 
 @inlined
