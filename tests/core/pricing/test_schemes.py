@@ -8,11 +8,13 @@ from scipy import special
 from heston_core.contract.choices import Scheme
 from heston_core.contract.model import HestonModel
 from heston_core.pricing.failure import CalculationError
+from heston_core.pricing.montecarlo import heston_paths
 from heston_core.pricing.montecarlo.grid import Grid
-from heston_core.pricing.montecarlo.heston_paths import HestonPaths
+from heston_core.pricing.montecarlo.heston_paths import HestonPaths, with_normals_drawn_ahead
 from heston_core.pricing.montecarlo.path_set import Batch, PathSet
 from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN
+from heston_core.pricing.simd.normals import TILE
 from tests.support import literal
 from tests.support.cases import CALL, INDEX_LIKE, MODEL_1, MODEL_2, MODEL_3, MODEL_4, published
 from tests.support.in_process import assert_agrees, book, dynamics, price
@@ -94,6 +96,23 @@ def test_each_way_through_qes_exponential_branch_gives_the_literal_paths(model, 
     log_mean, integral = double_precision_state(QE, model, 1 / steps, normals(steps, 1000))
     assert np.abs(ours[LOG_MEAN] - log_mean).mean() < 1e-6 * log_mean.std()
     assert np.abs(ours[INTEGRAL] - integral).mean() < 1e-6 * integral.std()
+
+
+@pytest.mark.parametrize(("scheme", "tolerance"), [(QE, 0), ("symmetrized_euler", 1e-5)])
+@pytest.mark.parametrize("tiles_with_room", [0, 1, 3])
+def test_normals_drawn_ahead_give_the_same_paths(monkeypatch, scheme, tolerance, tiles_with_room):
+    grid = Grid.through([[0.3, 1]], 10).coarsened(2)  # steps of one draw, and of two
+    monkeypatch.setattr(heston_paths, "_MOST_DRAWN_AHEAD", tiles_with_room * 10 * TILE)
+    path_set = PathSet(dynamics(MODEL_3), SCHEMES[scheme], grid)
+    batch = Batch(seed=1, stream=0, first_path=64, paths=2 * TILE + 99)
+    ahead = with_normals_drawn_ahead(batch, draws=10)
+    assert len(ahead.drawn_ahead) == tiles_with_room
+
+    drawing, reading = HestonPaths(path_set, batch), HestonPaths(path_set, ahead)
+    for step in (3, grid.steps):
+        drawing.advance_to(step)
+        reading.advance_to(step)
+    np.testing.assert_allclose(reading.state, drawing.state, rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize("scheme", Scheme)

@@ -9,6 +9,7 @@ import numpy as np
 from heston_core.checkpoint import checkpoint
 from heston_core.memo import cached_property
 from heston_core.pricing.failure import overflow
+from heston_core.pricing.model.basket import BasketMarket
 from heston_core.pricing.model.moments import variance_dispersion
 from heston_core.pricing.montecarlo.arrays import add_multiple
 from heston_core.pricing.montecarlo.controls import (
@@ -17,6 +18,7 @@ from heston_core.pricing.montecarlo.controls import (
     fit_coefficients,
     subtract_controls,
 )
+from heston_core.pricing.montecarlo.heston_paths import with_normals_drawn_ahead
 from heston_core.pricing.montecarlo.moments import Moments, mean_and_squares
 from heston_core.pricing.montecarlo.open_sums import OpenSum
 from heston_core.pricing.montecarlo.path_set import Batch
@@ -163,8 +165,20 @@ class Experiment:
         return Moments(batch.paths, means, squares, in_the_money, tallies, open_sums)
 
     def _samples(self, batch: Batch, only: Slice) -> Iterator[tuple[Name, Sample]]:
+        if self._shared_draws:
+            batch = with_normals_drawn_ahead(batch, self._shared_draws)
         for shared in self.shared_paths:
             yield from shared.samples(batch, only)
+
+    @cached_property
+    def _shared_draws(self) -> int:
+        """How many normals to draw ahead on each path. They are none unless several sets of paths read them.
+
+        It is the same in every slice, as an Euler step's last bits depend on whether it draws its own.
+        """
+        of_one_asset = [each for each in self.one_per_path_set if not isinstance(each.market, BasketMarket)]
+        draws = [each.grid.steps + each.grid.extra_draws for each in of_one_asset]
+        return max(draws) if len(draws) > 1 else 0
 
     @cached_property
     def _terms_by_valuation(self) -> dict[Name, list[_Term]]:

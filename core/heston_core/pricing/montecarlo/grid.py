@@ -87,8 +87,10 @@ class Grid:
 
     @cached_property
     def by_step(self) -> Integers:
-        """A row for each step, as the kernels want it: the index of its segment, and its draws."""
-        return np.repeat(list(enumerate(self.draws)), self.counts, axis=0)
+        """A row for each step, as the kernels want it: its segment, its draws, and the draws before it."""
+        segments = np.repeat(range(len(self.counts)), self.counts)
+        draws = np.repeat(self.draws, self.counts)
+        return np.column_stack([segments, draws, np.cumsum(draws) - draws])
 
     @cached_property
     def lengths_by_step(self) -> Doubles:

@@ -4,6 +4,7 @@ So only the variance is stepped, and a price is drawn only where a payoff asks f
 give, these give that conditional law, on which `estimators/conditional/` builds.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,12 @@ from heston_core.pricing.schemes.stepping import (
     STATE_ROWS,
     VARIANCE,
 )
-from heston_core.pricing.simd.compiler import Doubles, Singles, Words, aligned_zeros, kernel
-from heston_core.pricing.simd.normals import generators_for
+from heston_core.pricing.simd.compiler import Doubles, Singles, Words, aligned_empty, aligned_zeros, kernel
+from heston_core.pricing.simd.normals import TILE, draw_ahead, generators_for
 
 _NO_FRAMES = np.empty((0, 0, 0), np.float32)
 _STEPS_BETWEEN_CHECKPOINTS = 2048
+_MOST_DRAWN_AHEAD = 2**21  # normals: 8 MB, which the L3 cache can hold
 # The variance and the price draw from random streams of their own.
 _FOR_THE_VARIANCE, _FOR_THE_PRICE = 0, 1
 
@@ -44,6 +46,21 @@ class _DrawnPrices(NamedTuple):
     rows: Doubles  # the first has the log-prices
 
 
+def _generators(batch: Batch, purpose: int) -> Words:
+    return generators_for(batch.seed, 2 * batch.stream + purpose, batch.first_path, batch.lanes)
+
+
+def with_normals_drawn_ahead(batch: Batch, draws: int) -> Batch:
+    """The batch, with the variance's first `draws` normals on each path, for several sets of paths to read.
+
+    Tiles for which there is no room are left to draw their own.
+    """
+    tiles = min(math.ceil(batch.lanes / TILE), _MOST_DRAWN_AHEAD // (draws * TILE))
+    normals = aligned_empty(tiles, draws * TILE, np.float32)
+    draw_ahead(normals, _generators(batch, _FOR_THE_VARIANCE), batch.lanes)
+    return batch._replace(drawn_ahead=normals)
+
+
 class HestonPaths(Paths):
     def __init__(self, path_set: PathSet, batch: Batch) -> None:
         super().__init__(path_set, batch)
@@ -53,7 +70,7 @@ class HestonPaths(Paths):
         self.state = aligned_zeros(STATE_ROWS, batch.lanes)  # see schemes/base.py
         self.state[VARIANCE] = self.dynamics.v0
         self._batch = batch
-        self._variance_generators = self._generators(_FOR_THE_VARIANCE)
+        self._variance_generators = _generators(batch, _FOR_THE_VARIANCE)
         self._drawn_prices: _DrawnPrices | None = None
         self._last_drawn_step = 0
         # All payoffs of one date share these three. They are forgotten when the paths move.
@@ -129,7 +146,8 @@ class HestonPaths(Paths):
     def _step_variance(self, stop: int, frames: Singles, first_frame: int) -> None:
         steps = self.grid.by_step[self.step : stop]
         coefficients = self.path_set.step_coefficients
-        self.path_set.advance(self.state, frames, first_frame, self._variance_generators, steps, coefficients)
+        generators, drawn_ahead = self._variance_generators, self._batch.drawn_ahead
+        self.path_set.advance(self.state, frames, first_frame, generators, drawn_ahead, steps, coefficients)
         self.step = stop
 
     def _take_watched_steps(self, end: int) -> None:
@@ -147,13 +165,9 @@ class HestonPaths(Paths):
         """They are set up at their first use, as many jobs never draw a price."""
         if self._drawn_prices is None:
             self._drawn_prices = _DrawnPrices(
-                self._generators(_FOR_THE_PRICE), aligned_zeros(DRAWN_ROWS, self.lanes)
+                _generators(self._batch, _FOR_THE_PRICE), aligned_zeros(DRAWN_ROWS, self.lanes)
             )
         return self._drawn_prices
-
-    def _generators(self, purpose: int) -> Words:
-        batch = self._batch
-        return generators_for(batch.seed, 2 * batch.stream + purpose, batch.first_path, batch.lanes)
 
 
 @kernel

@@ -179,9 +179,9 @@ class JointPaths:
 
     @cached_property
     def _generators(self) -> Words:
-        seed, stream, first_path, _ = self.batch
-        streams = [stream + _STREAMS_APART * (1 + normal) for normal in range(2 * len(self.assets))]
-        by_stream = [generators_for(seed, each, first_path, self.batch.lanes) for each in streams]
+        batch = self.batch
+        streams = [batch.stream + _STREAMS_APART * (1 + normal) for normal in range(2 * len(self.assets))]
+        by_stream = [generators_for(batch.seed, each, batch.first_path, batch.lanes) for each in streams]
         generators = aligned_empty(len(streams), by_stream[0].size, np.uint32).reshape(
             -1, *by_stream[0].shape
         )

@@ -195,7 +195,7 @@ def _joint_kernel(kernels: Kernels, real: Real) -> JointAdvance:
                     if step.price_drift:
                         _add_quanto_drift(state, step)
                     _split_normals(of_variance, own, mixed, state, step)
-                    given = NormalSource(generators[0], first_lane, in_tile, draws, of_variance)
+                    given = NormalSource(generators[0], first_lane, in_tile, draws=1, given=of_variance)
                     is_last = index + 1 == len(steps)
                     take_step(state, frame, given, coefficients.of_scheme[asset, segment], is_last)
                     _move_price(state, frame, own, step)

@@ -14,7 +14,7 @@ from heston_core.pricing.montecarlo.grid import Grid
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.schemes.frames import FULL_FRAME
 from heston_core.pricing.schemes.stepping import Advance
-from heston_core.pricing.simd.compiler import Doubles
+from heston_core.pricing.simd.compiler import Doubles, Singles
 
 
 class Batch(NamedTuple):
@@ -24,6 +24,7 @@ class Batch(NamedTuple):
     stream: int
     first_path: int
     paths: int
+    drawn_ahead: Singles = np.empty((0, 0), np.float32)  # see `with_normals_drawn_ahead`
 
     @property
     def lanes(self) -> int:

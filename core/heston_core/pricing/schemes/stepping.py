@@ -25,9 +25,9 @@ from heston_core.pricing.simd.normals import TILE, NormalSource
 # Rows of the state of a batch of paths, which has a column for each path. `base.py` says what they mean.
 STATE_ROWS = 5
 VARIANCE, INTEGRAL, NOISE, NOISE_VARIANCE, LOG_MEAN = range(STATE_ROWS)
-# Columns of `steps`, which has a row for each step: the segment of the time grid in which it lies, and how
-# many normals it sums into one.
-STEP_SEGMENT, STEP_DRAWS = range(2)
+# Columns of `steps`, which has a row for each step: the segment of the time grid in which it lies, how
+# many normals it sums into one, and how many were drawn before those.
+STEP_SEGMENT, STEP_DRAWS, STEP_FIRST_DRAW = range(3)
 
 _TILE_SIZE = STATE_ROWS * TILE
 _STEPS_BETWEEN_CARRIES = 32  # of a tile's partial sums into the double-precision totals
@@ -42,7 +42,7 @@ Real = type[np.floating[Any]]  # the precision of a kernel: np.float32 or np.flo
 # to the four sums, and fills the frame unless that is empty. The sums are read only after the last step.
 TakeStep = Callable[[Any, Singles, NormalSource, Doubles, bool], None]
 # The kernel that takes a batch through several steps: see `advance` below.
-Advance = Callable[[Doubles, Singles, int, Words, Integers, Doubles], None]
+Advance = Callable[[Doubles, Singles, int, Words, Singles, Integers, Doubles], None]
 
 
 class StepGains(NamedTuple):
@@ -104,12 +104,14 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
         frames: Singles,
         first_frame: int,
         generators: Words,
+        drawn_ahead: Singles,
         steps: Integers,
         coefficients: Doubles,
     ) -> None:
         """Take every path through `steps`. `coefficients` has a row for each segment of the time grid.
 
-        Unless `frames` is empty, the steps leave their frames in it, from `first_frame` on.
+        Unless `frames` is empty, the steps leave their frames in it, from `first_frame` on. A tile that has a
+        row in `drawn_ahead` takes its normals from there.
         """
         tile = stack_array(real, _TILE_SIZE)
         no_frame = stack_array(np.float32, 0)
@@ -136,13 +138,16 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
 
         for first_lane in range(0, state.shape[1], TILE):
             lanes = min(TILE, state.shape[1] - first_lane)
+            tile_index = first_lane // TILE
+            normals = drawn_ahead[tile_index] if tile_index < len(drawn_ahead) else none_given
             load_variances(first_lane, lanes)
             for start in range(0, len(steps), _STEPS_BETWEEN_CARRIES):
                 clear_sums()
                 end = min(start + _STEPS_BETWEEN_CARRIES, len(steps))
                 for step in range(start, end):
-                    frame = frames[first_lane // TILE, first_frame + step] if len(frames) else no_frame
-                    source = NormalSource(generators, first_lane, lanes, steps[step, STEP_DRAWS], none_given)
+                    frame = frames[tile_index, first_frame + step] if len(frames) else no_frame
+                    given = normals[steps[step, STEP_FIRST_DRAW] * TILE :]
+                    source = NormalSource(generators, first_lane, lanes, steps[step, STEP_DRAWS], given)
                     is_last = step + 1 == end
                     take_step(tile, frame, source, coefficients[steps[step, STEP_SEGMENT]], is_last)
                 carry_sums(first_lane, lanes)

@@ -46,7 +46,7 @@ class NormalSource(NamedTuple):
     first_lane: int  # of the tile, in the batch
     lanes: int  # TILE, or fewer in a batch's last tile
     draws: int  # normals that are summed into one
-    given: Singles  # a tile's normals, where they are not to be drawn; otherwise empty
+    given: Singles  # where they are not to be drawn, a tile's normals for each of the draws; otherwise empty
 
 
 @inlined
@@ -180,17 +180,30 @@ def _draw(normals: Singles, generators: Words, first_lane: int, pairs: int) -> N
 def draw_tile(normals: Singles, source: NormalSource) -> None:
     """One step's normals for a tile. Several `draws` are summed into one, as a coarser grid sees them."""
     generators, first_lane, lanes, draws, given = source
+    pairs = lanes >> 1
     if len(given):
         for i in range(TILE):
             normals[i] = given[i]
-        return
-    pairs = lanes >> 1
-    _draw(normals, generators, first_lane, pairs)
-    if draws > 1:
+        for draw in range(1, draws):
+            for i in range(TILE):
+                normals[i] += given[u64(draw * TILE + i)]
+    else:
+        _draw(normals, generators, first_lane, pairs)
         more = stack_array(np.float32, TILE)
-        for _ in range(draws - 1):
+        for _ in range(1, draws):
             _draw(more, generators, first_lane, pairs)
             for i in range(TILE):
                 normals[i] += more[i]
+    if draws > 1:
         for i in range(TILE):
             normals[i] *= f32(1 / math.sqrt(draws))
+
+
+@partial(kernel, allocates=False)
+def draw_ahead(normals: Singles, generators: Words, lanes: int) -> None:
+    """Fill a row of `normals` for each of the first tiles of a batch, with one draw after another."""
+    none_given = stack_array(np.float32, 0)
+    for tile in range(len(normals)):
+        source = NormalSource(generators, tile * TILE, min(TILE, lanes - tile * TILE), 1, none_given)
+        for start in range(0, normals.shape[1], TILE):
+            draw_tile(normals[tile, start:], source)
