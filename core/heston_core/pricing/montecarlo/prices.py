@@ -9,6 +9,8 @@ INTEGRAL gained. A watched step sums one normal for each step of the finest grid
 date takes one.
 """
 
+from functools import partial
+
 import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
@@ -86,7 +88,7 @@ def _move_prices(
             _move_price(i, f32(1), normals[i], frame, log_prices, noises, independent_share)
 
 
-@kernel
+@partial(kernel, allocates=False)
 def draw_for_frames(
     drawn: Doubles,
     state: Doubles,

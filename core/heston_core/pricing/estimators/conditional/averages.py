@@ -7,6 +7,7 @@ LOG_MEAN and INTEGRAL, that average is Gaussian given the variance path:
 """
 
 from bisect import bisect_left
+from functools import partial
 
 import numpy as np
 from numba import float32 as f32
@@ -168,7 +169,7 @@ def _add_to_law(law: Singles, holding: Singles, frame: Singles, weight: f32, rho
         add_to_holding(holding, i, frame[FRAMED_NOISE + i], frame[FRAMED_NOISE_VARIANCE + i], mean, f32(rho))
 
 
-@kernel
+@partial(kernel, allocates=False)
 def _add_frames(
     log_moments: Doubles,
     price_sums: Doubles,
