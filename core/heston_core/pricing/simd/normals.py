@@ -145,7 +145,7 @@ def can_move_in_pairs(source: NormalSource) -> bool:
 
 @inlined
 def move_in_pairs(source: NormalSource, move: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-    """Draw a step's normals, and call `move(i, square, factor, *arguments)` for each lane i as they come.
+    """Draw a step's normals, and call `move(i, square, factor, *arguments)` for each lane i.
 
     The lane's normal is sqrt(square) * factor. It comes in two parts so that `move` can put `square` under
     the root that it takes of the variance anyway: two roots for a pair of paths, not three.
@@ -153,10 +153,12 @@ def move_in_pairs(source: NormalSource, move: Callable[..., Any], arguments: tup
     squares = stack_array(np.float32, PAIRS)
     turns = stack_array(np.uint32, PAIRS)
     _draw_polar(squares, turns, source.generators, source.first_lane)
+    factors = stack_array(np.float32, TILE)
+    for i in range(PAIRS):  # apart from the moves, as in `_draw_polar`
+        factors[i], factors[PAIRS + i] = _direction(turns[i])
     for i in range(PAIRS):
-        sine, cosine = _direction(turns[i])
-        move(i, squares[i], sine, *arguments)
-        move(PAIRS + i, squares[i], cosine, *arguments)
+        move(i, squares[i], factors[i], *arguments)
+        move(PAIRS + i, squares[i], factors[PAIRS + i], *arguments)
 
 
 @inlined
