@@ -33,6 +33,21 @@ SEQUENTIAL = {"_solve_variances", "_solve_ratios"}
 # They run on a curve's pillars or a mesh's axis, not per path or per node.
 ALONG_ONE_AXIS = {"_corners", "_lagrange_weights", "_monotone_cubic"}
 
+# Nothing is run, so the processor need not have AVX-512.
+PRINT_WHO_USES_ZMM = """
+import numba
+from heston_core.pricing.simd.compiler import inlined, kernel
+
+def double(values):
+    for i in range(len(values)):
+        values[i] *= 2
+
+inlined_double = inlined(double)
+for compiled in kernel(double), kernel(lambda values: inlined_double(values)), numba.njit(double):
+    compiled.compile("(float32[::1],)")
+    print("zmm" in compiled.inspect_asm(compiled.signatures[0]))
+"""
+
 
 def compile_afresh(cache, **variables):
     env = os.environ | {"HESTON_KERNEL_CACHE": str(cache)} | variables
@@ -47,6 +62,14 @@ def with_scalar_loops(report):
 
 def test_every_hot_loop_is_vectorised(tmp_path):
     assert with_scalar_loops(compile_afresh(tmp_path)) == {"calls_libm"}  # the decoy
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="compiles for a Xeon")
+def test_our_kernels_alone_get_wide_vectors_on_a_xeon(tmp_path):
+    variables = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": ""}
+    env = os.environ | {"HESTON_KERNEL_CACHE": str(tmp_path)} | variables
+    printed = subprocess.check_output([sys.executable, "-c", PRINT_WHO_USES_ZMM], env=env, text=True)
+    assert printed.split() == ["True", "True", "False"]
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="compiles for AVX2")

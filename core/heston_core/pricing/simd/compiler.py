@@ -17,6 +17,8 @@ from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import DTypeLike, NDArray
 
+from heston_core.pricing.simd.wide_vectors import WideVectorCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -26,7 +28,7 @@ Complexes = NDArray[np.complex128]
 
 # Fused multiply-adds but no reordering, so NaN and infinity keep their meaning.
 # error_model="numpy" drops the division checks that block vectorisation.
-_OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy"}
+_OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "pipeline_class": WideVectorCompiler}
 CACHE_LINE = 64
 
 
