@@ -156,7 +156,7 @@ def _switch_branch(
         packed_normals = stack_array(np.float32, TILE)
         new_shocks = stack_array(np.float32, TILE)
         new_corrections = stack_array(np.float32, TILE)
-        for j in range(padded(count)):
+        for j in range(MOST_PACKED):
             new_shocks[j] = new_corrections[j] = 0
         lanes_below(lanes, means, f32(step.switching_mean))
         pack(packed_means, means, lanes, count)
