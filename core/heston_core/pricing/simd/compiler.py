@@ -26,9 +26,12 @@ Words = NDArray[np.uint32]
 Integers = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
 
-# Fused multiply-adds but no reordering, so NaN and infinity keep their meaning.
-# error_model="numpy" drops the division checks that block vectorisation.
-_OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "pipeline_class": WideVectorCompiler}
+_OPTIONS = {
+    "fastmath": {"contract", "nsz"},  # fused multiply-adds but no reordering, so NaN and infinity survive
+    "error_model": "numpy",  # drops the division checks that block vectorisation
+    "pipeline_class": WideVectorCompiler,
+    "no_cfunc_wrapper": True,  # an entry point for C, which nothing calls, takes time to compile
+}
 CACHE_LINE = 64
 
 
