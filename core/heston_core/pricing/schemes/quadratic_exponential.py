@@ -20,8 +20,8 @@ from the same normal, as the chance of a smaller one:
     v' = scale max(log((1 - p) / (1 - U)), 0)
     log E[exp(c d)] = log(1 + A m / (1 - A scale)) - A m
 
-With r(t) = -(t + log(1 - t)) / 2, the last is 2 r(A scale) - 2 r(A scale - A m). So on short steps one series
-serves both branches.
+That logarithm is 2 artanh(ratio / 2), with ratio = A m / (1 - middle) and middle = A (scale - m / 2). So on a
+short step the correction is ratio (middle + ratio^2 / 12), in which nothing cancels.
 
 Tested against published biases, and a literal NumPy version.
 """

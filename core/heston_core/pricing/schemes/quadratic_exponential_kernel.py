@@ -30,7 +30,7 @@ from heston_core.pricing.simd.packing import MOST_PACKED, count_below, lanes_bel
 TINY = 1e-30  # keeps 0 / 0 away when the variance has died out
 _SMALL_TILT = 0.03  # below it, these series are exact in single precision
 _GEOMETRIC = (1.0,) * 5  # 1 / (1 - t)
-_LOGARITHMIC = (1 / 4, 1 / 6, 1 / 8, 1 / 10)  # r(t) / t^2
+_LOGARITHMIC = (1 / 4, 1 / 6, 1 / 8, 1 / 10)  # -(t + log(1 - t)) / (2 t^2)
 
 
 class QeStep(NamedTuple):
@@ -63,12 +63,6 @@ def _has_small_tilts(step: QeStep) -> bool:
 
 
 @inlined
-def _log_remainder(t: f32) -> f32:
-    """r(t), for a small t."""
-    return t * t * polynomial(t, _LOGARITHMIC)
-
-
-@inlined
 def _quadratic_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
@@ -93,7 +87,9 @@ def _quadratic_branch(
             tilt = f32(2) * loading * quadratics[i]
             gaussian = f32(0.5) * loading * loading * linears_squared[i]
             if is_small:
-                corrections[i] = gaussian * polynomial(tilt, _GEOMETRIC) + _log_remainder(tilt)
+                of_linear = gaussian * polynomial(tilt, _GEOMETRIC)
+                of_quadratic = tilt * tilt * polynomial(tilt, _LOGARITHMIC)
+                corrections[i] = of_linear + of_quadratic
             else:
                 corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
 
@@ -128,7 +124,9 @@ def _exponential_branch(
             tilt = exponent * scales[i]
             drift = exponent * means[i]
             if is_small:
-                correction = f32(2) * (_log_remainder(tilt) - _log_remainder(tilt - drift))
+                middle = tilt - f32(0.5) * drift
+                ratio = drift * polynomial(middle, _GEOMETRIC)
+                correction = ratio * (middle + f32(1 / 12) * ratio * ratio)
             else:
                 correction = log1p32(drift / (f32(1) - tilt)) - drift
             # To overwrite only some lanes takes masked stores, which are slow on some processors.
