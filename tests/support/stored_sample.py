@@ -15,7 +15,7 @@ from tests.support.baskets import INDEX_A, INDEX_B, INDICES, QUANTO, WORST_KNOCK
 from tests.support.cases import ASIAN, BARRIER, CALL, DATA, ENDLESS, MODEL_1, OVERFLOWING, REQUEST, SMALL
 from tests.support.leverages import FIXED_DROPS, LEVERED
 from tests.support.processes import Service, eventually
-from tests.support.products import NOTE, PRODUCTS
+from tests.support.products import INDEX, NOTE, PRODUCTS
 from tests.support.scripts import SCRIPTED_NOTE, at_maturity
 
 POSITIONS = [{"label": "Zürich", "quantity": -2, "payoff": payoff} for payoff in (CALL, ASIAN, BARRIER)]
@@ -77,6 +77,7 @@ UNFINISHED = [
     ("prices", REQUEST | {"model": LEVERED | FIXED_DROPS, "payoff": ASIAN}),
     ("prices", REQUEST | {"payoff": SCRIPTED_NOTE, "paths": 3e6}),
     ("prices", REQUEST | {"model": BY_RETURNS, "payoff": WORST_KNOCK_IN, "scheme": "QE"}),
+    ("prices", {"model": INDEX, "payoff": SCRIPTED_NOTE, "seed": 1, "target_error": 2e-4}),
 ]
 IDEMPOTENCY = {"Idempotency-Key": "stored"}
 
