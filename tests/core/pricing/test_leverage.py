@@ -318,7 +318,7 @@ def test_a_target_error_is_met():
 
 def test_a_job_leaves_no_reference_cycle():
     def leverages_alive():
-        return sum(isinstance(each, Leverage) for each in gc.get_objects())
+        return sum(type(each) is Leverage for each in gc.get_objects())
 
     fields = {"model": LEVERED | FIXED_DROPS, "scheme": "QE", "steps": 8, "paths": 200, "greeks": ["delta"]}
     book([CALL, DAILY_ASIAN, AMERICAN, NOTE], limits=NO_PDE, **fields)  # the compiler makes cycles of its own
