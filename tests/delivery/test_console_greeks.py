@@ -35,9 +35,9 @@ def test_every_greek_of_one_asset_is_shown_with_its_errors(page, http):
 
 
 def test_an_american_is_led_to_its_reference(page, http):
-    expect(page.locator("#early-exercise")).to_be_hidden()
+    expect(page.locator("#reference-hint")).to_be_hidden()
     field(page, "payoff.type").select_option("american_put")
-    expect(page.locator("#early-exercise")).to_be_visible()
+    expect(page.locator("#reference-hint")).to_be_visible()
     page.locator("#greeks input:visible").first.check()
     with page.expect_response("**/v1/reference-prices") as answered:
         button(page, "Reference only").click()

@@ -76,6 +76,7 @@ async function fetchReference() {
 
 async function runReference() {
   const thisPress = ++pressesOfRun;
+  byId("reference").hidden = true; // beside a refusal, it would seem to be that of the new trade
   await leaveLastRun();
   const answer = await fetchReference();
   if (thisPress !== pressesOfRun) return;

@@ -142,6 +142,13 @@ function followRenaming() {
   if (tellsAssetsApart) offerAssets(names, (name) => names[earlierNames.indexOf(name)] ?? name);
 }
 
+/** Whether the payoff is one whose PDE is both quicker and more exact than its simulation. */
+function isBestSolved() {
+  if (chosenKind() !== "price") return false;
+  const type = form.elements["payoff.type"].value;
+  return type.startsWith("american") || (type === "autocallable" && offeredNames.length === 0);
+}
+
 /** Brings everything that depends on a choice in the form up to date. */
 function refresh() {
   for (const part of document.querySelectorAll("[data-for]")) {
@@ -157,8 +164,7 @@ function refresh() {
   parts.scenarios.field.showWhetherStale();
   parts.compared.field.offerAllBut(parts.scheme.read().scheme);
   assignPaths();
-  const isAmerican = chosenKind() === "price" && form.elements["payoff.type"].value.startsWith("american");
-  byId("early-exercise").hidden = !isAmerican;
+  byId("reference-hint").hidden = !isBestSolved();
 }
 
 /** `onFiles` hears of each new choice of quote files, or of a role in them. */
