@@ -172,12 +172,12 @@ class Experiment:
 
     @cached_property
     def _shared_draws(self) -> int:
-        """How many normals to draw ahead on each path. They are none unless several sets of paths read them.
+        """How many normals to draw ahead on each path: 0, unless several sets of paths read them.
 
         It is the same in every slice, as an Euler step's last bits depend on whether it draws its own.
         """
         of_one_asset = [each for each in self.one_per_path_set if not isinstance(each.market, BasketMarket)]
-        draws = [each.grid.steps + each.grid.extra_draws for each in of_one_asset]
+        draws = [each.grid.total_draws for each in of_one_asset]
         return max(draws) if len(draws) > 1 else 0
 
     @cached_property

@@ -125,6 +125,10 @@ class Grid:
         """The normals that a path draws beyond one a step."""
         return sum(count * (draws - 1) for count, draws in zip(self.counts, self.draws, strict=True))
 
+    @property
+    def total_draws(self) -> int:
+        return self.steps + self.extra_draws
+
     @cached_property
     def longest_step(self) -> float:
         return max(self.step_lengths)

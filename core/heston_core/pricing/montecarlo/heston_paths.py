@@ -29,7 +29,8 @@ from heston_core.pricing.simd.normals import TILE, draw_ahead, generators_for
 
 _NO_FRAMES = np.empty((0, 0, 0), np.float32)
 _STEPS_BETWEEN_CHECKPOINTS = 2048
-_MOST_DRAWN_AHEAD = 2**21  # normals: 8 MB, which the L3 cache can hold
+# Normals: 8 MB, which the L3 cache can hold. A change to it moves the last bits of Euler prices.
+_MOST_DRAWN_AHEAD = 2**21
 # The variance and the price draw from random streams of their own.
 _FOR_THE_VARIANCE, _FOR_THE_PRICE = 0, 1
 
@@ -69,6 +70,8 @@ class HestonPaths(Paths):
         self.independent_share = (1 - self.dynamics.rho) * (1 + self.dynamics.rho)
         self.state = aligned_zeros(STATE_ROWS, batch.lanes)  # see schemes/base.py
         self.state[VARIANCE] = self.dynamics.v0
+        # Past the last that was drawn ahead, a tile would begin its random numbers again.
+        assert not len(batch.drawn_ahead) or batch.drawn_ahead.shape[1] >= self.grid.total_draws * TILE
         self._batch = batch
         self._variance_generators = _generators(batch, _FOR_THE_VARIANCE)
         self._drawn_prices: _DrawnPrices | None = None

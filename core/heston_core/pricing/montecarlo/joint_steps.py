@@ -35,7 +35,14 @@ from heston_core.pricing.schemes import SCHEMES
 from heston_core.pricing.schemes.base import Discretization
 from heston_core.pricing.schemes.frames import FRAMED_INTEGRAL, FRAMED_LOG_MEAN, FRAMED_LOG_PRICE, SHORT_FRAME
 from heston_core.pricing.schemes.stepping import STATE_ROWS, STEP_DRAWS, STEP_SEGMENT, Kernels, Real
-from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
+from heston_core.pricing.simd.compiler import (
+    Doubles,
+    Integers,
+    Singles,
+    Words,
+    inlined,
+    kernel_without_allocation,
+)
 from heston_core.pricing.simd.functions import positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE, NormalSource, draw_tile
@@ -202,7 +209,7 @@ def _joint_kernel(kernels: Kernels, real: Real) -> JointAdvance:
 
     # Numba tells cached machine code apart by name, so each closure needs its own.
     advance.__qualname__ = f"advance_jointly_{kernels.name}_{real.__name__}"
-    return kernel(advance, allocates=False)
+    return kernel_without_allocation(advance)
 
 
 JOINT_KERNELS = {

@@ -9,15 +9,21 @@ INTEGRAL gained. A watched step sums one normal for each step of the finest grid
 date takes one.
 """
 
-from functools import partial
-
 import numpy as np
 from numba import float32 as f32
 from numba import uint64 as u64
 
 from heston_core.pricing.schemes.frames import FRAMED_INTEGRAL, FRAMED_LOG_MEAN, FRAMED_LOG_PRICE
 from heston_core.pricing.schemes.stepping import INTEGRAL, LOG_MEAN, STEP_DRAWS
-from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
+from heston_core.pricing.simd.compiler import (
+    Doubles,
+    Integers,
+    Singles,
+    Words,
+    inlined,
+    kernel,
+    kernel_without_allocation,
+)
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE, NormalSource, can_move_in_pairs, draw_tile, move_in_pairs
 
@@ -88,7 +94,7 @@ def _move_prices(
             _move_price(i, f32(1), normals[i], frame, log_prices, noises, independent_share)
 
 
-@partial(kernel, allocates=False)
+@kernel_without_allocation
 def draw_for_frames(
     drawn: Doubles,
     state: Doubles,

@@ -38,7 +38,8 @@ from heston_core.pricing.schemes.base import Discretization, StepOutcome
 from heston_core.pricing.schemes.quadratic_exponential_kernel import KERNELS, TINY, QeStep
 from heston_core.pricing.simd.compiler import Doubles
 
-SWITCH = 1.5  # the psi above which the exponential branch is taken
+# The psi above which the exponential branch is taken. `minus_log_normal_tail32` would not serve a lower one.
+SWITCH = 1.5
 _SURVIVAL = np.vectorize(lambda z: math.erfc(z / math.sqrt(2)) / 2)
 _QUANTILE = np.vectorize(lambda chance: NormalDist().inv_cdf(min(max(chance, 1e-300), 1 - 1e-16)))
 _SINGLE_PRECISION_MARGIN = 0.999  # on the condition for the correction to exist

@@ -3,7 +3,6 @@
 A step works out two things for each lane: the shock d, and the martingale correction log E[exp(c d)].
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from heston_core.pricing.schemes.stepping import (
     TakeStep,
     record,
 )
-from heston_core.pricing.simd.compiler import Doubles, Singles, inlined, kernel
+from heston_core.pricing.simd.compiler import Doubles, Singles, inlined, kernel_without_allocation
 from heston_core.pricing.simd.functions import log1p32, log32, minus_log_normal_tail32, positive_part
 from heston_core.pricing.simd.intrinsics import polynomial, stack_array
 from heston_core.pricing.simd.normals import TILE, NormalSource, draw_tile
@@ -58,7 +57,7 @@ def _is_exponential(mean: f32, step: QeStep) -> bool:
 
 @inlined
 def _has_small_tilts(step: QeStep) -> bool:
-    """Whether the series serve every lane. Neither a tilt nor A scale is above this product."""
+    """Whether the series serve every lane. This product bounds both branches' tilts."""
     return abs(step.loading) * step.sigma * step.horizon < _SMALL_TILT
 
 
@@ -93,7 +92,7 @@ def _quadratic_branch(
             else:
                 corrections[i] = gaussian / (f32(1) - tilt) - f32(0.5) * (tilt + log1p32(-tilt))
 
-    if _has_small_tilts(step):
+    if _has_small_tilts(step):  # a constant keeps the test out of the loop
         fill(True)
     else:
         fill(False)
@@ -107,21 +106,21 @@ def _exponential_branch(
     sigma = f32(step.sigma)
     exponent = f32(step.loading / step.sigma)  # A
     scales = stack_array(np.float32, TILE)  # 1 / beta
-    logs = stack_array(np.float32, TILE)  # in the end, log((1 - p) / (1 - U))
+    logs = stack_array(np.float32, TILE)  # three short loops build log((1 - p) / (1 - U)) in it
     for i in range(lanes):
         inverse_mean = f32(1) / means[i]
         scales[i] = f32(0.5) * (means[i] + sigma * sigma * _q(means[i], step) * inverse_mean)
-        logs[i] = scales[i] * inverse_mean
+        logs[i] = scales[i] * inverse_mean  # 1 / (1 - p)
     for i in range(lanes):
-        logs[i] = log32(logs[i])
+        logs[i] = log32(logs[i])  # -log(1 - p)
     for i in range(lanes):
-        # p is at least 0.2, so v' is 0 wherever that function levels off.
+        # p is at least 0.2, so v' is 0 for the low normals on which the tail's logarithm is not exact.
         logs[i] = minus_log_normal_tail32(normals[i]) - logs[i]
 
     def add(is_small: bool) -> None:
         for i in range(lanes):
             shock = (scales[i] * positive_part(logs[i]) - means[i]) * (f32(1) / sigma)
-            tilt = exponent * scales[i]
+            tilt = exponent * scales[i]  # in this branch, A scale
             drift = exponent * means[i]
             if is_small:
                 middle = tilt - f32(0.5) * drift
@@ -144,7 +143,10 @@ def _exponential_branch(
 def _switch_branch(
     shocks: Singles, corrections: Singles, means: Singles, normals: Singles, step: QeStep
 ) -> None:
-    """Take the exponential branch where it applies: on the whole tile, or on those lanes alone."""
+    """Take the exponential branch where it applies: on the whole tile, or on those lanes alone.
+
+    It adds to the zeros that the quadratic branch has left in those lanes.
+    """
     count = count_below(means, f32(step.switching_mean))
     if count > MOST_PACKED:
         _exponential_branch(shocks, corrections, means, normals, TILE, step)
@@ -164,7 +166,7 @@ def _switch_branch(
         unpack(corrections, new_corrections, lanes, count)
 
 
-@partial(kernel, allocates=False)
+@kernel_without_allocation
 def _draw_shocks(
     shocks: Singles, corrections: Singles, means: Singles, source: NormalSource, step: QeStep
 ) -> None:

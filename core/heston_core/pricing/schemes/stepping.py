@@ -18,7 +18,14 @@ from heston_core.pricing.schemes.frames import (
     FRAMED_NOISE_VARIANCE,
     FRAMED_VARIANCE,
 )
-from heston_core.pricing.simd.compiler import Doubles, Integers, Singles, Words, inlined, kernel
+from heston_core.pricing.simd.compiler import (
+    Doubles,
+    Integers,
+    Singles,
+    Words,
+    inlined,
+    kernel_without_allocation,
+)
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE, NormalSource
 
@@ -155,4 +162,4 @@ def _kernel(name: str, real: Real, take_step: TakeStep) -> Advance:
 
     # Numba tells cached machine code apart by name, so each closure needs its own.
     advance.__qualname__ = f"advance_{name}_{real.__name__}"
-    return kernel(advance, allocates=False)
+    return kernel_without_allocation(advance)

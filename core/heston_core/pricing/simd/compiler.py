@@ -122,8 +122,17 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             _warn_once(f"Cannot write to the kernel cache ({reason}), so the next start compiles too.")
 
 
-def kernel(function: Function, allocates: bool = True) -> Function:
-    """Compile on first call, or load from the cache. Unless it `allocates`, its views count no references."""
+def kernel(function: Function) -> Function:
+    """Compile on first call, or load from the cache."""
+    return _compiled(function, allocates=True)
+
+
+def kernel_without_allocation(function: Function) -> Function:
+    """Likewise, for one that makes no array. It is quicker, as its views then count no references."""
+    return _compiled(function, allocates=False)
+
+
+def _compiled(function: Function, allocates: bool) -> Function:
     compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     if CACHE_IS_WRITABLE:
         with suppress(RuntimeError):  # Numba found that it cannot write there after all

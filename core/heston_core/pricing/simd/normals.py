@@ -12,7 +12,6 @@ Paths lie in tiles of TILE lanes. In a tile the first paths of the pairs come fi
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,14 @@ from numba import int32 as i32
 from numba import uint32 as u32
 from numba import uint64 as u64
 
-from heston_core.pricing.simd.compiler import Singles, Words, aligned_zeros, inlined, kernel
+from heston_core.pricing.simd.compiler import (
+    Singles,
+    Words,
+    aligned_zeros,
+    inlined,
+    kernel,
+    kernel_without_allocation,
+)
 from heston_core.pricing.simd.functions import fit, log32
 from heston_core.pricing.simd.intrinsics import polynomial, reinterpret, stack_array
 
@@ -46,7 +52,7 @@ class NormalSource(NamedTuple):
     first_lane: int  # of the tile, in the batch
     lanes: int  # TILE, or fewer in a batch's last tile
     draws: int  # normals that are summed into one
-    given: Singles  # where they are not to be drawn, a tile's normals for each of the draws; otherwise empty
+    given: Singles  # starts with a tile's normals for each of the draws; empty if they are to be drawn
 
 
 @inlined
@@ -178,7 +184,7 @@ def _draw(normals: Singles, generators: Words, first_lane: int, pairs: int) -> N
             normals[u64(pairs + i)] = normals[PAIRS + i]
 
 
-@partial(kernel, allocates=False)
+@kernel_without_allocation
 def draw_tile(normals: Singles, source: NormalSource) -> None:
     """One step's normals for a tile. Several `draws` are summed into one, as a coarser grid sees them."""
     generators, first_lane, lanes, draws, given = source
@@ -201,7 +207,7 @@ def draw_tile(normals: Singles, source: NormalSource) -> None:
             normals[i] *= f32(1 / math.sqrt(draws))
 
 
-@partial(kernel, allocates=False)
+@kernel_without_allocation
 def draw_ahead(normals: Singles, generators: Words, lanes: int) -> None:
     """Fill a row of `normals` for each of the first tiles of a batch, with one draw after another."""
     none_given = stack_array(np.float32, 0)

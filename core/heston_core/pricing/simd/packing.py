@@ -33,7 +33,10 @@ def count_below(values: Singles, limit: f32) -> int:
 
 @inlined
 def lanes_below(lanes: Words, values: Singles, limit: f32) -> None:
-    """Fill the front of `lanes` with the indices of a tile's values that are below the limit."""
+    """Fill the front of `lanes` with the indices of a tile's values that are below the limit.
+
+    It needs room for _LISTED_AT_ONCE more than there are.
+    """
     found = 0
     for first in range(0, TILE, WORD_BITS):
         remaining = bits_below(values, first, limit)

@@ -7,7 +7,6 @@ LOG_MEAN and INTEGRAL, that average is Gaussian given the variance path:
 """
 
 from bisect import bisect_left
-from functools import partial
 
 import numpy as np
 from numba import float32 as f32
@@ -43,7 +42,14 @@ from heston_core.pricing.schemes.frames import (
     FRAMED_VARIANCE,
 )
 from heston_core.pricing.schemes.stepping import STATE_ROWS, VARIANCE
-from heston_core.pricing.simd.compiler import Doubles, Singles, aligned_zeros, inlined, kernel
+from heston_core.pricing.simd.compiler import (
+    Doubles,
+    Singles,
+    aligned_zeros,
+    inlined,
+    kernel,
+    kernel_without_allocation,
+)
 from heston_core.pricing.simd.functions import positive_part
 from heston_core.pricing.simd.intrinsics import stack_array
 from heston_core.pricing.simd.normals import TILE
@@ -169,7 +175,7 @@ def _add_to_law(law: Singles, holding: Singles, frame: Singles, weight: f32, rho
         add_to_holding(holding, i, frame[FRAMED_NOISE + i], frame[FRAMED_NOISE_VARIANCE + i], mean, f32(rho))
 
 
-@partial(kernel, allocates=False)
+@kernel_without_allocation
 def _add_frames(
     log_moments: Doubles,
     price_sums: Doubles,
