@@ -38,6 +38,7 @@ _CANCELLATION = 4e-16  # of the terms of a Greek: what is left below this is rou
 _PDE_ACCURACY = 1e-4  # relative
 _PDE_GREEK_ACCURACY = 1e-3
 _NOTE_GREEK_ACCURACY = 1e-2  # its Greeks are what is left of large jumps that nearly cancel
+_OPTIONS_IN_A_NOTE = 0.25  # about the share of its price that is not a bond
 _TINY_PRICE = 1e-4  # of a payoff's size: below it, the PDE's accuracy is absolute
 _TINY_FORWARD_PRICE = 1e-2  # or one option far out of the money would keep a whole chain refining
 _TARGET_SHARE = 0.15  # of a target error, that a reference's own error may take
@@ -278,7 +279,10 @@ def _pde_tolerance(measure: Measure, terms: Sequence[tuple[float, object]]) -> T
     order = DEFINITIONS[measure.greek].order
     first_weight, _ = terms[0]
     of_terms = _PDE_GREEK_ACCURACY * 0.1 * (REFERENCE_BUMPS[order] / order) ** order
-    relative = _NOTE_GREEK_ACCURACY if isinstance(measure.instrument, Autocallable) else _PDE_GREEK_ACCURACY
+    relative = _PDE_GREEK_ACCURACY
+    if isinstance(measure.instrument, Autocallable):
+        relative = _NOTE_GREEK_ACCURACY
+        of_terms *= _OPTIONS_IN_A_NOTE
     return Tolerance(relative, absolute=of_terms * tiny_price * abs(first_weight), of_terms=of_terms)
 
 
