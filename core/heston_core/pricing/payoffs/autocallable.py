@@ -87,6 +87,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
         payoff = self.payoff
         strike = payoff.put_strike * self._initial_price
         notional = pde.Line(0.0, self.discount)
+        autocall = self._autocall
         knocked_in = pde.PdeProblem(
             self.dynamics,
             self.market.for_pde(),
@@ -94,7 +95,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
             strike,
             below=pde.Line(self.discount / strike, 0.0),
             above=notional,
-            autocall=self._autocall,
+            autocall=autocall,
         )
         if self.is_knocked_in:
             return [knocked_in]
@@ -111,7 +112,7 @@ class Autocallable(Instrument[AutocallablePayoff]):
             below=pde.Line(-self.discount / strike, self.discount),
             above=pde.NOTHING,
             barriers=(pde.Barrier(level, BELOW, rebate=0.0, times=tuple(checks) if checks else None),),
-            autocall=pde.Autocall(self._autocall.observations, notional=0.0, coupon=0.0),
+            autocall=pde.Autocall(autocall.observations, notional=0.0, coupon=0.0),
         )
         return [protection, knocked_in]
 
@@ -134,8 +135,11 @@ class Autocallable(Instrument[AutocallablePayoff]):
             return math.inf if level is None else level * self._initial_price
 
         for time, call_level in zip(payoff.observation_times, payoff.call_levels, strict=True):
-            coupon_level = call_level if payoff.coupon_barrier is None else payoff.coupon_barrier
-            yield pde.Observation(time, as_price(call_level), as_price(coupon_level))
+            yield pde.Observation(time, as_price(call_level), as_price(self._coupon_level(call_level)))
+
+    def _coupon_level(self, call_level: float | None) -> float | None:
+        """Without a coupon barrier, a date's call level earns its coupon."""
+        return call_level if self.payoff.coupon_barrier is None else self.payoff.coupon_barrier
 
     @property
     def knock_in_levels(self) -> list[BarrierLevel]:
@@ -174,12 +178,11 @@ class Autocallable(Instrument[AutocallablePayoff]):
     def _observe(self, note: Doubles, paths: Paths, time: float, call_level: float | None) -> float:
         """Pay one observation's coupons and calls. Returns the count of paths that are called."""
         payoff = self.payoff
-        coupon_level = call_level if payoff.coupon_barrier is None else payoff.coupon_barrier
         return _pay_coupons_and_calls(
             note,
             paths.log_price(),
             self._log_level(call_level, time),
-            self._log_level(coupon_level, time),
+            self._log_level(self._coupon_level(call_level), time),
             payoff.coupon,
             float(payoff.memory),
             self.market.discount(time),

@@ -53,7 +53,8 @@ Recorder = Callable[[ExerciseChoice], None]
 def march(problem: PdeProblem, nodes: Nodes, record: Recorder | None = None) -> Solution:
     """Rolls the payoff back to now. `record` hears of every chance of early exercise, the latest first."""
     contract = _Rollback(problem, nodes, record)
-    owed = _Rollback(problem.owed_coupon, nodes, record=None) if problem.owed_coupon else None
+    owed_coupon = problem.owed_coupon
+    owed = _Rollback(owed_coupon, nodes, record=None) if owed_coupon else None
     surfaces = [contract, owed] if owed else [contract]
     for step, next_stop in pairwise(contract.stops()):
         checkpoint()
